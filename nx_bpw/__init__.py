@@ -1,0 +1,75 @@
+"""Random independent sets, counting them, and the structure that makes both tractable.
+
+NetworkX imports this package while it is itself being imported, so every name loads on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_NAMES_BY_MODULE = {
+    "plugin.front": "hardcore_sample independence_polynomial is_claw_free bipartite_pathwidth",
+    "api.sampling": "hardcore_samples",
+    "api.chain": "GlauberChain",
+    "api.counting": "independent_set_counts partition_function",
+    "api.estimation": "log_partition_function log_independent_set_count hardcore_marginals",
+    "api.classes": "find_claw is_fork_free find_fork is_fast find_fast_obstruction",
+    "api.widths": "pathwidth is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
+    "api.theory": "mixing_time_bound canonical_path blow_up",
+    "graph": "Graph from_networkx",
+    "results": "Samples Diagnostics Marginals Estimate WidthBounds PathState",
+    "errors": "LimitExceeded ConvergenceError",
+}
+_HOME = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
+__all__ = sorted(_HOME)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "drawing"]
+
+
+if TYPE_CHECKING:
+    from . import drawing as drawing
+    from .api.chain import GlauberChain as GlauberChain
+    from .api.classes import find_claw as find_claw
+    from .api.classes import find_fast_obstruction as find_fast_obstruction
+    from .api.classes import find_fork as find_fork
+    from .api.classes import is_fast as is_fast
+    from .api.classes import is_fork_free as is_fork_free
+    from .api.counting import independent_set_counts as independent_set_counts
+    from .api.counting import partition_function as partition_function
+    from .api.estimation import hardcore_marginals as hardcore_marginals
+    from .api.estimation import log_independent_set_count as log_independent_set_count
+    from .api.estimation import log_partition_function as log_partition_function
+    from .api.sampling import hardcore_samples as hardcore_samples
+    from .api.theory import blow_up as blow_up
+    from .api.theory import canonical_path as canonical_path
+    from .api.theory import mixing_time_bound as mixing_time_bound
+    from .api.widths import bipartite_pathwidth_bounds as bipartite_pathwidth_bounds
+    from .api.widths import is_path_decomposition as is_path_decomposition
+    from .api.widths import pathwidth as pathwidth
+    from .api.widths import pathwidth_bounds as pathwidth_bounds
+    from .errors import ConvergenceError as ConvergenceError
+    from .errors import LimitExceeded as LimitExceeded
+    from .graph import Graph as Graph
+    from .graph import from_networkx as from_networkx
+    from .plugin.front import bipartite_pathwidth as bipartite_pathwidth
+    from .plugin.front import hardcore_sample as hardcore_sample
+    from .plugin.front import independence_polynomial as independence_polynomial
+    from .plugin.front import is_claw_free as is_claw_free
+    from .results import Diagnostics as Diagnostics
+    from .results import Estimate as Estimate
+    from .results import Marginals as Marginals
+    from .results import PathState as PathState
+    from .results import Samples as Samples
+    from .results import WidthBounds as WidthBounds
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name == "drawing":
+            return import_module(".drawing", __name__)
+        if name not in _HOME:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f".{_HOME[name]}", __name__), name)
+        return value

@@ -1,0 +1,1 @@
+"""The documented functions. Labels and argument checks stop here."""

@@ -1,0 +1,171 @@
+"""Markov chains that the user drives."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from ..adjacency import Adjacency
+from ..jit import Array
+from ..limits import Watch
+from ..results import check_version
+from ..sampling.bounded import MOST_STEPS
+from ..sampling.chains import Chains
+from .arguments import key_from, nonnegative, whole
+from .model import Model, check_independent, read_set
+
+_INSTEAD = "use fewer chains"
+
+
+def _is_matrix(start: Any) -> bool:
+    if isinstance(start, np.ndarray):
+        return start.dtype == bool or start.ndim == 2
+    return isinstance(start, list) and bool(start) and all(isinstance(row, list) for row in start)
+
+
+def _read_start(start: Any, model: Model, chains: int) -> Array:
+    graph = model.graph
+    if start is None:
+        return np.zeros((chains, len(model.kept)), bool)
+    if _is_matrix(start):
+        given = np.atleast_2d(start)
+        if given.shape not in ((chains, len(graph)), (1, len(graph))):
+            raise ValueError(
+                f"start has shape {np.shape(start)}, not chains x nodes, {(chains, len(graph))}."
+            )
+        flags = given.astype(bool)
+        if (flags != given).any():
+            raise ValueError("start, as an array, must hold only True and False, or 1 and 0.")
+    else:
+        flags = read_set(graph, start, "start")[None]
+    check_independent(graph, flags, "start")
+    excluded = np.count_nonzero(flags, axis=0) > 0
+    excluded[model.kept] = False
+    if excluded.any():
+        raise ValueError(f"start holds node {graph.nodes[excluded.argmax()]!r}, whose weight is 0.")
+    return np.broadcast_to(flags[:, model.kept], (chains, len(model.kept))).copy()
+
+
+class GlauberChain:
+    """Independent copies of the Glauber dynamics for the hard-core model.
+
+    Nothing here checks that the chains have mixed: `hardcore_samples` does. A chain can be
+    pickled, and resumes where it stopped. It is for one thread at a time.
+
+    Parameters
+    ----------
+    G : graph
+        Later changes to it do not reach the chain.
+    lam : number
+    weight : str or mapping, optional
+        Node v has fugacity ``lam * w(v)``.
+    chains : int
+    start : collection of nodes, or array, optional
+        One independent set for all chains, or an array like `states`. The default is the empty set.
+    seed : None, int, random.Random, numpy.random.Generator or numpy.random.RandomState
+
+    Examples
+    --------
+    >>> chain = nx_bpw.GlauberChain(nx.cycle_graph(100), chains=1000, seed=1)
+    >>> chain.sweep(50)
+    >>> chain.states.shape
+    (1000, 100)
+    >>> round(float(chain.states.mean()), 2)
+    0.28
+    """
+
+    __module__ = "nx_bpw"
+    _VERSION = 1
+
+    def __init__(
+        self,
+        G: Any,
+        lam: Any = 1.0,
+        *,
+        weight: Any = None,
+        chains: int = 1,
+        start: Any = None,
+        seed: Any = None,
+    ) -> None:
+        lam, chains = nonnegative(lam, "lam"), whole(chains, "chains", least=1)
+        model = Model(G, weight)
+        with Watch(_INSTEAD) as watch:
+            watch.reserve(chains * (3 * len(model.graph) + 8), f"{chains:,} chains")
+            sets = _read_start(start, model, chains)
+        self._nodes, self._kept = model.graph.nodes, model.kept
+        self._chains = Chains(model.adjacency, *model.chain_rates(lam), sets, key_from(seed))
+
+    @property
+    def nodes(self) -> list[Hashable]:
+        """The graph's nodes, in the order of the columns of `states`."""
+        return list(self._nodes)
+
+    @property
+    def states(self) -> Array:
+        """A copy of the current sets: a bool array, chains x nodes."""
+        if len(self._kept) == len(self._nodes):
+            return self._chains.sets().copy()
+        states = np.zeros((self._chains.count, len(self._nodes)), bool)
+        states[:, self._kept] = self._chains.sets()
+        return states
+
+    def step(self, k: int = 1) -> None:
+        """Make `k` transitions of the paper's random-site chain, in each chain.
+
+        Let m(v) = max(w(v), 1). A transition picks v in proportion to m(v). It deletes v with
+        probability 1 / ((1 + lam) m(v)), or inserts it, if it is free, with probability
+        lam w(v) / ((1 + lam) m(v)). Nodes of weight 0 are left out.
+        """
+        with Watch(_INSTEAD) as watch:
+            self._chains.step(whole(k, "k", most=MOST_STEPS - self._chains.steps), watch)
+
+    def sweep(self, k: int = 1) -> None:
+        """Make `k` passes over all nodes, one colour class at a time, in each chain.
+
+        A free node of fugacity f is occupied afresh with probability f / (1 + f). Sweeps have the
+        same equilibrium as steps, and are far faster for each node, most of all with many chains.
+        """
+        with Watch(_INSTEAD) as watch:
+            self._chains.sweep(whole(k, "k", most=MOST_STEPS - self._chains.sweeps), watch)
+
+    def __repr__(self) -> str:
+        chains = self._chains
+        return (
+            f"GlauberChain(nodes={len(self._nodes)}, lam={chains.lam:g}, chains={chains.count}, "
+            f"steps={chains.steps}, sweeps={chains.sweeps})"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        chains = self._chains
+        return {
+            "version": self._VERSION,
+            "nodes": self.nodes,
+            "kept": self._kept.astype("<i8").tobytes(),
+            "indptr": chains.graph.indptr.astype("<i8").tobytes(),
+            "indices": chains.graph.indices.astype("<i4").tobytes(),
+            "weights": chains.weights.astype("<f8").tobytes(),
+            "lam": chains.lam,
+            "chains": chains.count,
+            "sets": np.packbits(chains.sets().ravel(), bitorder="little").tobytes(),
+            "key": int(chains.key),
+            "steps": chains.steps,
+            "sweeps": chains.sweeps,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version(state, self._VERSION, "GlauberChain")
+
+        def array(name: str, code: str) -> Array:
+            return np.frombuffer(state[name], f"<{code}").astype(code)
+
+        self._nodes, self._kept = tuple(state["nodes"]), array("kept", "i8")
+        shape = state["chains"], len(self._kept)
+        flags = np.unpackbits(array("sets", "u1"), count=shape[0] * shape[1], bitorder="little")
+        self._chains = Chains(
+            Adjacency(array("indptr", "i8"), array("indices", "i4")),
+            state["lam"],
+            array("weights", "f8"),
+            flags.view(bool).reshape(shape),
+            np.uint64(state["key"]),
+        )
+        self._chains.steps, self._chains.sweeps = state["steps"], state["sweeps"]

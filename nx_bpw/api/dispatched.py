@@ -1,0 +1,163 @@
+"""The four functions that appear on ``networkx``.
+
+This module is loaded by ``import networkx``, so each function imports its machinery when called.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+
+def hardcore_sample(
+    G: Any,
+    lam: Any = 1.0,
+    *,
+    weight: Any = None,
+    size: int | None = None,
+    method: str = "auto",
+    steps: int | None = None,
+    eps: float | None = None,
+    seed: Any = None,
+) -> set[Hashable]:
+    """Draw a random independent set from the hard-core model.
+
+    A set S is drawn with probability proportional to the product of ``lam * w(v)`` over its
+    nodes. At the defaults every independent set is equally likely, the empty set included. So the
+    result is rarely maximal, unlike that of `networkx.maximal_independent_set`.
+
+    Parameters
+    ----------
+    G : graph
+        Undirected, without self-loops. Edge attributes are ignored.
+    lam : number
+        The fugacity, at least 0. It has no effect when `size` is given.
+    weight : str or mapping, optional
+        A node attribute's name, or a mapping from nodes. Missing means 1; 0 excludes the node.
+    size : int, optional
+        Draw among the sets of this size only: uniformly, or by the product of the weights.
+    method : {"auto", "exact", "table", "cftp", "glauber"}
+        ``"table"`` samples backward from the exact counting tables. ``"cftp"`` couples from the
+        past. ``"exact"`` takes the cheaper of those. ``"glauber"`` runs the chain: for `steps`
+        steps, for Theorem 1's number of them if `eps` is given, and otherwise in sweeps until
+        the diagnostics pass. ``"auto"`` is exact on each component where that is affordable, and
+        uses diagnosed sweeps on the others.
+    steps : int, optional
+        Run this many random-site steps from the empty set. It excludes `size`, `eps` and the
+        exact methods.
+    eps : float, optional
+        Demand a proof that the law is within this total variation distance of the target.
+    seed : None, int, random.Random, numpy.random.Generator or numpy.random.RandomState
+        None draws from the global generator of `random`. A seed's stream may change between
+        releases.
+
+    Returns
+    -------
+    set
+
+    Raises
+    ------
+    nx_bpw.ConvergenceError
+        If chains from far-apart starts do not come to agree.
+    nx_bpw.LimitExceeded
+        If the work passes a limit in ``nx.config.backends.bpw``.
+
+    Notes
+    -----
+    `nx_bpw.hardcore_samples` draws many sets at once, and reports which guarantee holds:
+
+    - ``"exact"``: the target law itself, up to floating-point rounding.
+    - ``"bounded"``: Theorem 1 of [1]_ proves total variation distance at most `eps`.
+    - ``"diagnosed"``: chains from far-apart starts agreed. That is evidence, not proof.
+    - ``"none"``: you fixed `steps`.
+
+    Examples
+    --------
+    >>> G = nx.grid_2d_graph(8, 8)
+    >>> S = nx.hardcore_sample(G, 2.0, seed=1)
+    >>> G.subgraph(S).number_of_edges()
+    0
+    >>> nx.hardcore_sample(nx.path_graph(5), size=3)
+    {0, 2, 4}
+
+    References
+    ----------
+    .. [1] M. Dyer, C. Greenhill and H. Müller, "Counting independent sets in graphs with bounded
+       bipartite pathwidth".
+    """
+    from .sampling import hardcore_samples
+
+    return hardcore_samples(
+        G, lam, weight=weight, size=size, method=method, steps=steps, eps=eps, seed=seed
+    )[0]
+
+
+def independence_polynomial(G: Any, *, weight: Any = None) -> Any:
+    """Return the independence polynomial: the coefficient of x^k counts independent k-sets.
+
+    Parameters
+    ----------
+    G : graph
+    weight : str or mapping, optional
+        Each set then counts as the product of its weights. Ints and Fractions stay exact.
+
+    Returns
+    -------
+    sympy.Expr
+        An expression in ``Symbol("x")``. `nx_bpw.independent_set_counts` gives the coefficients
+        as a list, without loading SymPy.
+
+    Raises
+    ------
+    nx_bpw.LimitExceeded
+        If the tables would pass a limit in ``nx.config.backends.bpw``.
+
+    Examples
+    --------
+    >>> nx.independence_polynomial(nx.petersen_graph())
+    5*x**4 + 30*x**3 + 30*x**2 + 10*x + 1
+    """
+    import sympy
+
+    from .counting import independent_set_counts
+
+    x = sympy.Symbol("x")
+    counts = independent_set_counts(G, weight=weight)
+    return sympy.Add(*(sympy.sympify(count) * x**k for k, count in enumerate(counts)))
+
+
+def is_claw_free(G: Any) -> bool:
+    """Return whether no node has three pairwise non-adjacent neighbours.
+
+    Line graphs are claw-free, and the chain provably mixes on claw-free graphs.
+    `nx_bpw.find_claw` returns a claw where there is one.
+
+    Examples
+    --------
+    >>> nx.is_claw_free(nx.star_graph(3))
+    False
+    >>> nx.is_claw_free(nx.line_graph(nx.petersen_graph()))
+    True
+    """
+    from .classes import find_claw
+
+    return find_claw(G) is None
+
+
+def bipartite_pathwidth(G: Any) -> int:
+    """Return the greatest pathwidth of an induced bipartite subgraph. It is always exact.
+
+    Raises
+    ------
+    nx_bpw.LimitExceeded
+        If the search passes a limit in ``nx.config.backends.bpw``. The error's `lower` and
+        `upper` hold what was proved. `nx_bpw.bipartite_pathwidth_bounds` works at any size.
+
+    Examples
+    --------
+    >>> nx.bipartite_pathwidth(nx.petersen_graph())
+    2
+    >>> nx.bipartite_pathwidth(nx.complete_graph(50))
+    1
+    """
+    from .widths import exact_bipartite_pathwidth
+
+    return exact_bipartite_pathwidth(G)

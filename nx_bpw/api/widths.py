@@ -1,0 +1,200 @@
+"""Pathwidth and bipartite pathwidth."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import LimitExceeded
+from ..graph import Graph, as_graph
+from ..jit import Array
+from ..limits import Watch
+from ..results import WidthBounds
+from ..structure.bipartite import BipartitePathwidth
+from ..structure.decomposition import bag_intervals, bags_between, covers_edges
+from ..structure.pathwidth import Pathwidth
+from .arguments import nonnegative
+
+Bags = Sequence[set[Hashable]]
+_LISTED = 2_000_000  # the most entries that a decomposition may hold as a plain list
+
+
+class LazyBags(Sequence[set[Hashable]]):
+    """A path decomposition that makes each bag when it is asked for."""
+
+    def __init__(self, nodes: Sequence[Hashable], first: Array, last: Array) -> None:
+        self._nodes, self._first, self._last = nodes, first, last
+        self._length = int(last.max()) + 1
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: Any) -> Any:
+        where = range(self._length)[index]
+        if isinstance(where, range):
+            return [self[i] for i in where]
+        members = np.flatnonzero((self._first <= where) & (where <= self._last))
+        return set(map(self._nodes.__getitem__, members.tolist()))
+
+    def __iter__(self) -> Iterator[set[Hashable]]:
+        return bags_between(self._nodes, self._first, self._last)
+
+    def __repr__(self) -> str:
+        return f"<{self._length} bags>"
+
+
+def _bags(graph: Graph, order: Array) -> Bags:
+    first, last = bag_intervals(graph._adjacency, order)
+    if (last - first).sum() > _LISTED:
+        return LazyBags(graph.nodes, first, last)
+    return list(bags_between(graph.nodes, first, last))
+
+
+def _tightened(kind: Any, graph: Graph, watch: Watch, seconds: float) -> tuple[Any, Any]:
+    """Bounds after the first pass and up to `seconds` of search, and the error that ended it."""
+    watch.seconds = math.inf
+    bounds = kind(graph._adjacency, watch)
+    watch.seconds = seconds
+    watch.renew()
+    try:
+        while bounds.lower < bounds.upper:
+            watch.check()
+            bounds.round()
+    except LimitExceeded as error:
+        return bounds, error
+    return bounds, None
+
+
+def _solved(kind: Any, graph: Graph, name: str) -> Any:
+    with Watch(f"call nx_bpw.{name.replace(' ', '_')}_bounds") as watch:
+        bounds, error = _tightened(kind, graph, watch, watch.seconds)
+    if bounds.lower < bounds.upper:
+        message = f"The {name} is from {bounds.lower} to {bounds.upper}. {error}"
+        raise LimitExceeded(message, bounds.lower, bounds.upper)
+    return bounds
+
+
+def _bounded(kind: Any, graph: Graph, time_limit: Any) -> Any:
+    seconds = math.inf
+    if time_limit is not None and time_limit != math.inf:
+        seconds = float(nonnegative(time_limit, "time_limit"))
+    with Watch() as watch:
+        return _tightened(kind, graph, watch, seconds)[0]
+
+
+def pathwidth(G: Any) -> tuple[int, Bags]:
+    """Return the exact pathwidth, and a path decomposition of that width.
+
+    Returns
+    -------
+    width : int
+    bags : list of sets
+        They are good in the paper's sense: none lies within the one before or after it. If they
+        would hold millions of entries, they come as a sequence that makes each on demand.
+
+    Raises
+    ------
+    LimitExceeded
+        If the search passes a limit in ``nx.config.backends.bpw``. The error's `lower` and
+        `upper` hold what was proved.
+
+    Examples
+    --------
+    >>> width, bags = nx_bpw.pathwidth(nx.petersen_graph())
+    >>> width, nx_bpw.is_path_decomposition(nx.petersen_graph(), bags)
+    (5, True)
+    """
+    graph = as_graph(G)
+    bounds = _solved(Pathwidth, graph, "pathwidth")
+    return bounds.upper, _bags(graph, bounds.order())
+
+
+def exact_bipartite_pathwidth(G: Any) -> int:
+    return _solved(BipartitePathwidth, as_graph(G), "bipartite pathwidth").lower
+
+
+def is_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]]) -> bool:
+    """Return whether `bags`, in this order, are a path decomposition of `G`.
+
+    They must hold every node, and nothing else. Some bag must hold both ends of each edge, and the
+    bags that hold any one node must be consecutive.
+
+    Examples
+    --------
+    >>> nx_bpw.is_path_decomposition(nx.path_graph(4), [{0, 1}, {1, 2}, {2, 3}])
+    True
+    >>> nx_bpw.is_path_decomposition(nx.path_graph(4), [{0, 1}, {2, 3}, {1, 2}])
+    False
+    """
+    graph = as_graph(G)
+    first, last = np.full((2, len(graph)), -1)
+    previous: set[Hashable] = set()
+    try:
+        for i, bag in enumerate(map(set, bags)):
+            for node in bag - previous:
+                if node not in graph or first[graph._index[node]] >= 0:
+                    return False
+                first[graph._index[node]], last[graph._index[node]] = i, 1 << 62
+            for node in previous - bag:
+                last[graph._index[node]] = i - 1
+            previous = bag
+    except TypeError as error:
+        raise TypeError(f"bags must be a sequence of collections of nodes: {error}.") from None
+    return bool((first >= 0).all()) and covers_edges(graph._adjacency, first, last)
+
+
+def pathwidth_bounds(G: Any, *, time_limit: float | None = 1.0) -> WidthBounds:
+    """Return proved bounds on the pathwidth of a graph of any size.
+
+    Parameters
+    ----------
+    G : graph
+    time_limit : float or None
+        Seconds of search, after one near-linear pass. More time can tighten the bounds. It takes
+        the place of the time limit in ``nx.config.backends.bpw``.
+
+    Returns
+    -------
+    WidthBounds
+        Its witness is a decomposition of width `upper`, as `pathwidth` returns.
+
+    Examples
+    --------
+    >>> nx_bpw.pathwidth_bounds(nx.cycle_graph(1000))
+    WidthBounds(lower=2, upper=2, reason='the witness is a path decomposition of that width')
+    """
+    graph = as_graph(G)
+    bounds = _bounded(Pathwidth, graph, time_limit)
+    reason = "the witness is a path decomposition of that width"
+    return WidthBounds(bounds.lower, bounds.upper, _bags(graph, bounds.order()), reason)
+
+
+def bipartite_pathwidth_bounds(G: Any, *, time_limit: float | None = 1.0) -> WidthBounds:
+    """Return proved bounds on the bipartite pathwidth of a graph of any size.
+
+    Parameters
+    ----------
+    G : graph
+    time_limit : float or None
+        As for `pathwidth_bounds`.
+
+    Returns
+    -------
+    WidthBounds
+        Its witness is the node set of an induced bipartite subgraph of pathwidth at least `lower`.
+        Its reason speaks of the component that may be widest.
+
+    Examples
+    --------
+    >>> bounds = nx_bpw.bipartite_pathwidth_bounds(nx.line_graph(nx.grid_2d_graph(50, 50)))
+    >>> bounds.lower, bounds.upper, len(bounds.witness) % 2
+    (2, 2, 0)
+    >>> bounds.reason
+    'it is claw-free, so its induced bipartite subgraphs are paths and even cycles'
+    """
+    graph = as_graph(G)
+    bounds = _bounded(BipartitePathwidth, graph, time_limit)
+    return WidthBounds(
+        bounds.lower, bounds.upper, set(graph._labels(bounds.witness)), bounds.reason
+    )

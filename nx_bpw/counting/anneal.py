@@ -1,0 +1,204 @@
+"""Improving an elimination tree by simulated annealing.
+
+The move lifts a node above its parent. The node inherits its parent's subtree, and so its bag.
+Only the parent gets a new bag, so a move costs one look at one bag.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import rng
+from ..adjacency import Adjacency, degree, edge_index, neighbours
+from ..jit import Array, Word, helper, kernel, stopped
+from ..limits import Watch
+from .predict import Bags, find_bags
+
+_HEAT = 1.2  # the first temperature, which falls linearly to zero
+
+
+class _Tree(NamedTuple):
+    parent: Array
+    child: Array  # the first one
+    sibling: Array  # the next one
+    bag: Array  # a row for each node, and a last row for the bag on trial
+    size: Array
+    mark: Array  # the move at which a node last entered the bag on trial
+
+
+@cache
+def _entropies() -> Array:
+    """What a node with d neighbours in a bag adds to the log of its independent subsets.
+
+    It is the mean of the values for a union of cliques and for a d-regular tree.
+    """
+    d = np.arange(1024.0)
+    low, high = np.zeros(1024), np.full(1024, 1e6)
+    for _ in range(70):
+        r = (low + high) / 2
+        under = np.log(r) < (1 - d) * np.log1p(r)
+        low, high = np.where(under, r, low), np.where(under, high, r)
+    tree = np.logaddexp(0, -d * np.log1p(r)) + d * np.log1p(r) - d / 2 * np.log1p(2 * r)
+    return (tree + np.log(d + 2) / (d + 1)) / 2
+
+
+@helper
+def _put(tree: _Tree, u: int, move: int, size: int) -> int:
+    """Add u to the bag on trial, unless it is there already."""
+    tree.bag[len(tree.parent), size] = u
+    new = tree.mark[u] != move
+    tree.mark[u] = move
+    return size + new
+
+
+@helper
+def _holds(tree: _Tree, v: int, u: int) -> bool:
+    found = False
+    for i in range(tree.size[v]):
+        found |= tree.bag[v, i] == u
+    return found
+
+
+@helper
+def _log_cost(graph: Adjacency, tree: _Tree, size: int, move: int, entropy: Array) -> float:
+    total, trial = 0.0, len(tree.parent)
+    for i in range(size):
+        u, inside = tree.bag[trial, i], 0
+        if degree(graph, u) <= 8 * size:
+            for j in range(graph.indptr[u], graph.indptr[u + 1]):
+                inside += tree.mark[np.uint32(graph.indices[np.uint64(j)])] == move
+        else:
+            for j in range(size):
+                inside += edge_index(graph, u, tree.bag[trial, j]) >= 0
+        total += entropy[inside]
+    return total
+
+
+@helper
+def _try_lift(graph: Adjacency, tree: _Tree, v: int, move: int) -> int:
+    """Make the bag that v's parent would have below v, and return its size."""
+    p = tree.parent[v]
+    tree.mark[p] = move
+    size = _put(tree, v, move, 0)
+    for owner in (p, np.int32(v)):
+        c = tree.child[owner]
+        while c >= 0:
+            if c != v and (owner == p or _holds(tree, c, p)):
+                for i in range(tree.size[c]):
+                    size = _put(tree, tree.bag[c, i], move, size)
+            c = tree.sibling[c]
+    if degree(graph, p) <= 8 * tree.size[p]:
+        for u in neighbours(graph, p):
+            if tree.mark[u] != move and _holds(tree, p, u):
+                size = _put(tree, u, move, size)
+    else:
+        for i in range(tree.size[p]):
+            if edge_index(graph, p, tree.bag[p, i]) >= 0:
+                size = _put(tree, tree.bag[p, i], move, size)
+    tree.mark[p] = -1
+    return size
+
+
+@helper
+def _attach(tree: _Tree, v: int, parent: int) -> None:
+    tree.parent[v] = parent
+    if parent >= 0:
+        tree.sibling[v], tree.child[parent] = tree.child[parent], v
+
+
+@helper
+def _detach(tree: _Tree, v: int) -> None:
+    if tree.parent[v] < 0:
+        return
+    c = tree.child[tree.parent[v]]
+    if c == v:
+        tree.child[tree.parent[v]] = tree.sibling[v]
+        return
+    while tree.sibling[c] != v:
+        c = tree.sibling[c]
+    tree.sibling[c] = tree.sibling[v]
+
+
+@helper
+def _lift(tree: _Tree, v: int, size: int) -> None:
+    p = tree.parent[v]
+    _detach(tree, v)
+    _detach(tree, p)
+    c, tree.child[v] = tree.child[v], -1
+    while c >= 0:
+        following = tree.sibling[c]
+        _attach(tree, c, p if _holds(tree, c, p) else v)
+        c = following
+    _attach(tree, v, tree.parent[p])
+    _attach(tree, p, v)
+    for i in range(tree.size[p]):
+        tree.bag[v, i] = tree.bag[p, i]
+    for i in range(size):
+        tree.bag[p, i] = tree.bag[len(tree.parent), i]
+    tree.size[v], tree.size[p] = tree.size[p], size
+
+
+@kernel
+def _anneal(
+    graph: Adjacency,
+    tree: _Tree,
+    bags: Bags,
+    entropy: Array,
+    moves: int,
+    key: Word,
+    signal: Array,
+) -> Array:
+    n, widest = len(tree.parent), tree.bag.shape[1] - 2
+    cost, total = np.empty(n), 0.0
+    for v in range(n):
+        _attach(tree, v, tree.parent[v])
+        for i in range(bags.size[v]):
+            tree.bag[v, i] = bags.pool[bags.first[v] + i]
+            tree.size[v] = _put(tree, tree.bag[v, i], v, i)
+        cost[v] = np.exp(_log_cost(graph, tree, tree.size[v], v, entropy))
+        total += cost[v]
+    for move in range(n, n + moves):
+        v = rng.below(key, 2 * move, n)
+        p = tree.parent[v]
+        if p < 0 or tree.size[p] > widest:
+            continue
+        size = _try_lift(graph, tree, v, move)
+        new = np.exp(_log_cost(graph, tree, size, move, entropy))
+        # Adding the mean cost lets the cheap nodes move freely, and holds the dear ones.
+        rise = np.log((new + total / n) / (cost[v] + total / n))
+        if rise <= _HEAT * (1.0 - (move - n) / moves) * rng.exponential(key, 2 * move + 1):
+            _lift(tree, v, size)
+            total += new - cost[v]
+            cost[v], cost[p] = cost[p], new
+        if stopped(signal):
+            break
+    order, head, tail = np.empty(n, np.int32), n, n
+    for v in range(n):
+        if tree.parent[v] < 0:
+            tail -= 1
+            order[tail] = v
+    while head > tail:
+        head -= 1
+        c = tree.child[order[head]]
+        while c >= 0:
+            tail -= 1
+            order[tail], c = c, tree.sibling[c]
+    return order
+
+
+def anneal(
+    graph: Adjacency, order: Array, parent: Array, work: float, seed: int, watch: Watch
+) -> Array:
+    """An order that is probably better than `order`, after about `work` of search."""
+    n = graph.n
+    bags = watch.run(20 * n * graph.m, find_bags, graph, order, parent)
+    width = int(bags.size.max()) + 10
+    if bags.size.min() < 0 or n * width > 1e7:
+        return order
+    unset = np.full((3, n), -1, np.int32)
+    bag = np.empty((n + 1, width), np.int32)
+    tree = _Tree(parent.copy(), unset[0], unset[1], bag, np.zeros(n, np.int32), unset[2])
+    move = 200 + bags.size.mean() * (14 + 4 * graph.m / n)
+    key = rng.derive(np.uint64(0), seed)
+    return watch.run(work, _anneal, graph, tree, bags, _entropies(), int(work / move), key)

@@ -1,0 +1,115 @@
+"""The arithmetic circuit that every exact answer is read from.
+
+A gate stands for the partition function of one induced subgraph. Gates come in layers, and all
+gates of a layer do the same thing. In the layer of node v, a gate is ``a + fugacity(v) * b``:
+the subgraph without v, and without v's closed neighbourhood. Its b is -1 where v is blocked. In a
+join layer a gate is ``a * b``, over two parts with no edge between them. Layer 0 has one gate,
+the whole graph. The last layer has one gate, the empty graph, whose value is 1. Inputs always lie
+in later layers, so evaluation runs backward.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..adjacency import offsets
+from ..jit import Array, helper, inlined, kernel, stopped
+from ..limits import Watch
+
+JOIN = -1
+
+
+class Circuit(NamedTuple):
+    node: Array  # for each layer but the last: its node, or JOIN
+    left: Array  # the layer from whose first gate a is counted
+    right: Array  # the same for b
+    start: Array  # each layer's first gate, and the number of gates
+    inputs: Array  # gate g has a at 2 g and b at 2 g + 1
+    is_tree: bool  # whether each layer is read by one other layer only
+
+    @property
+    def gates(self) -> int:
+        return int(self.start[-1])
+
+    @property
+    def sizes(self) -> Array:
+        return self.start[1:] - self.start[:-1]
+
+
+@inlined
+def layer_inputs(circuit: Circuit, layer: int) -> Array:
+    return circuit.inputs[2 * circuit.start[layer] : 2 * circuit.start[layer + 1]]
+
+
+@helper
+def layer_of(circuit: Circuit, gate: int, earliest: int) -> int:
+    """The layer of a gate, which in a tree is `earliest` itself."""
+    if circuit.is_tree:
+        return earliest
+    low, high = earliest, len(circuit.node)
+    while low < high:
+        middle = (low + high) >> 1
+        if circuit.start[middle + 1] <= gate:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _two_stacks(circuit: Circuit, sizes: Array) -> tuple[Array, int]:
+    """Layers at even and odd depth use two stacks, so a layer never overwrites its inputs."""
+    unit = len(circuit.node)
+    place, side = np.zeros(unit + 1, np.int64), np.zeros(unit + 1, np.int64)
+    for layer in range(unit):
+        side[circuit.left[layer]] = side[circuit.right[layer]] = 1 - side[layer]
+    top, peak = np.zeros(2, np.int64), np.zeros(2, np.int64)
+    for layer in range(unit - 1, -1, -1):
+        place[layer] = top[side[layer]]
+        top[side[layer]] += sizes[layer]
+        peak[side[layer]] = max(peak[side[layer]], top[side[layer]])
+        if circuit.right[layer] != unit:
+            top[1 - side[layer]] = place[circuit.right[layer]]
+    for layer in range(unit):
+        place[layer] += sizes[unit] + side[layer] * peak[0]
+    return place, sizes[unit] + peak[0] + peak[1]
+
+
+def placement(circuit: Circuit, keep: bool, widths: Array | int = 1) -> tuple[Array, int]:
+    """Where each layer's values start in one array, and that array's length.
+
+    A gate takes `widths` entries. Unless `keep`, space is used again once a layer has been read.
+    """
+    sizes = circuit.sizes * widths
+    if keep or not circuit.is_tree:
+        place = offsets(sizes)
+        return place[:-1], int(place[-1])
+    return _two_stacks(circuit, sizes)
+
+
+@kernel
+def _largest_sets(circuit: Circuit, place: Array, best: Array, signal: Array) -> Array:
+    largest = np.zeros(len(place), np.int64)
+    best[place[-1]] = 0
+    for layer in range(len(circuit.node) - 1, -1, -1):
+        inputs, out = layer_inputs(circuit, layer), best[place[layer] :]
+        first, second = best[place[circuit.left[layer]] :], best[place[circuit.right[layer]] :]
+        top = 0
+        for g in range(len(inputs) // 2):
+            size, b = first[inputs[2 * g]], inputs[2 * g + 1]
+            if circuit.node[layer] == JOIN:
+                size += second[b]
+            elif b >= 0:
+                size = max(size, second[b] + 1)
+            out[g], top = size, max(top, size)
+        largest[layer] = top
+        if stopped(signal):
+            break
+    return largest
+
+
+def degrees(circuit: Circuit, watch: Watch) -> Array:
+    """For each layer, the largest independent set of any of its gates. Layer 0 gives alpha."""
+    place, length = placement(circuit, keep=False)
+    watch.reserve(4 * length, "The counting tables")
+    return watch.run(4 * circuit.gates, _largest_sets, circuit, place, np.empty(length, np.int32))

@@ -1,0 +1,215 @@
+"""Exact values and polynomials from tables, for rational weights."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq, fmpz, fmpz_poly, nmod
+
+from ..jit import Array
+from ..limits import Watch
+from . import direct, floating, modular, scaled
+from .circuit import JOIN, degrees
+from .tables import Table
+
+Exact = int | Fraction
+
+
+class Weights(NamedTuple):
+    """Node v weighs ``values[kinds[v]]``, which is not zero."""
+
+    values: list[Exact]
+    kinds: Array
+
+    def on(self, nodes: Array) -> "Weights":
+        if len(self.values) == 1 or len(nodes) == len(self.kinds):
+            return Weights(self.values, self.kinds[nodes])
+        used, kinds = np.unique(self.kinds[nodes], return_inverse=True)
+        return Weights([self.values[i] for i in used.tolist()], kinds)
+
+
+def exact_weights(weights: Sequence[Exact | float] | None, n: int, lam: Exact = 1) -> Weights:
+    """The fugacities lam * w(v). A float is taken at its exact binary value."""
+    if weights is None:
+        return Weights([lam], np.zeros(n, np.int64))
+    kind: dict[Exact | float, int] = {}
+    kinds = np.array([kind.setdefault(w, len(kind)) for w in weights], np.int64)
+    return Weights([lam * (w if isinstance(w, int) else Fraction(w)) for w in kind], kinds)
+
+
+def _product(factors: list[Any], watch: Watch, multiply: Callable[..., Any] = operator.mul) -> Any:
+    """Multiply in pairs, so that large factors meet late."""
+    while len(factors) > 1:
+        watch.check()
+        factors = [*map(multiply, factors[::2], factors[1::2]), *factors[len(factors) & ~1 :]]
+    return factors[0]
+
+
+def _lowest_terms(numerator: Any, denominator: Any) -> Exact:
+    if denominator == 1:
+        return int(numerator)
+    reduced = fmpq(numerator, denominator)
+    return Fraction(int(reduced.p), int(reduced.q))
+
+
+class _Reading:
+    """One table with its weights, and what is known of the answer's size before computing it.
+
+    `modulus` bounds the absolute value of a further factor of every weight, whose denominator is
+    `extra`.
+    """
+
+    def __init__(
+        self, table: Table, weights: Weights, watch: Watch, modulus: Exact = 1, extra: int = 1
+    ) -> None:
+        self.circuit, self.watch = table.circuit, watch
+        self.values, self.kinds = weights.on(table.nodes)
+        self._degrees: Array | None = None
+        sizes = scaled.from_numbers([max(w, -w) * modulus for w in self.values])
+        bound = floating.value(self.circuit, scaled.select(sizes, self.kinds), watch)
+        self.bits = float(scaled.log(bound)[0]) / math.log(2) + 3
+        # `scale` clears the denominators of every independent set; `all_scale` of all nodes.
+        bottoms = [w.denominator * extra for w in self.values]
+        self.scale = self.all_scale = fmpz(1)
+        self.lcm = math.lcm(*set(bottoms))
+        if self.lcm > 1:
+            powers = list(zip(bottoms, np.bincount(self.kinds).tolist()))
+            watch.reserve(sum(q.bit_length() * k for q, k in powers), "The exact answer")
+            self.scale = self.all_scale = _product([fmpz(q) ** k for q, k in powers], watch)
+            if self.lcm.bit_length() * self.alpha < self.scale.bit_length():
+                self.scale = fmpz(self.lcm) ** self.alpha
+        self.prime_count = math.ceil((self.bits + self.scale.bit_length()) / modular.PRIME_BITS)
+
+    @property
+    def degrees(self) -> Array:
+        if self._degrees is None:
+            self._degrees = degrees(self.circuit, self.watch)
+        return self._degrees
+
+    @property
+    def alpha(self) -> int:
+        return int(self.degrees[0])
+
+    def direct_work(self, polynomial: bool) -> float:
+        """The predicted work of `direct`, or infinity if `modular` is predicted to be cheaper."""
+        circuit, points = self.circuit, self.alpha + 1 if polynomial else 1
+        lanes = self.prime_count * points
+        by_primes = lanes * (0.3 * circuit.gates + 2 * len(circuit.node) + 2000 + 8 * points)
+        by_primes += 1e5 + 300 * self.prime_count * len(self.values)
+        if not circuit.is_tree or by_primes < 250 * circuit.gates:
+            return math.inf
+        terms = self.degrees[:-1] + 1.0
+        words = terms / terms[0] * (self.bits + self.all_scale.bit_length()) / 64
+        smaller = np.minimum(self.degrees[circuit.left], self.degrees[circuit.right]) + 1.0
+        factor = np.where(circuit.node == JOIN, np.minimum(smaller, 60), 1)
+        each = factor * (words * terms + 20 * terms if polynomial else words)
+        work = float((circuit.sizes[:-1] * (each + 250)).sum()) + 700 * len(circuit.node)
+        return work if work < by_primes else math.inf
+
+    def directly(self, one: Any, work: float) -> tuple[Any, Any]:
+        self.watch.expect(work / 2, "Exact arithmetic on the tables")
+        is_polynomial = isinstance(one, fmpz_poly)
+        size = (self.bits + self.all_scale.bit_length()) / 8 * (self.alpha if is_polynomial else 1)
+        self.watch.reserve(size * (8 + self.circuit.sizes.max()), "Exact arithmetic on the tables")
+        fractions = [(w.numerator, w.denominator) for w in self.values]
+        kinds = self.kinds.tolist()
+        value = direct.evaluate(self.circuit, kinds, fractions, one, is_polynomial, self.watch)
+        return value, self.all_scale
+
+    def primes(self) -> list[int]:
+        self.watch.expect(self.prime_count * (3e4 + self.circuit.gates / 8), "Exact arithmetic")
+        self.watch.reserve(100 * self.prime_count * len(self.values), "Exact arithmetic")
+        return modular.primes(self.prime_count, self.lcm)
+
+    def residues(self, primes: list[int], factors: Sequence[int], points: int) -> list[list[int]]:
+        """`scale` times the value modulo each prime, with the weights times that one's factor."""
+        weights = []
+        for p, factor in zip(primes, factors):
+            self.watch.check()
+            weights.append([_modulo(w, p) * factor % p for w in self.values])
+        values = modular.evaluate(
+            self.circuit, self.kinds, np.array(weights), np.array(primes), points, self.watch
+        )
+        scales = (int(self.scale % p) for p in primes)
+        return [[y * s % p for y in row] for row, p, s in zip(values.tolist(), primes, scales)]
+
+    def value(self) -> tuple[Any, Any]:
+        if (work := self.direct_work(polynomial=False)) < math.inf:
+            return self.directly(fmpz(1), work)
+        primes = self.primes()
+        residues = self.residues(primes, [1] * len(primes), 1)
+        return fmpz(modular.remainder(residues, primes, self.watch)[0]), self.scale
+
+    def polynomial(self) -> tuple[Any, Any]:
+        self.watch.reserve(self.alpha * self.prime_count * 20, "The exact polynomial")
+        if (work := self.direct_work(polynomial=True)) < math.inf:
+            return self.directly(fmpz_poly([1]), work)
+        primes = self.primes()
+        coefficients = []
+        for row, p in zip(self.residues(primes, [1] * len(primes), self.alpha + 1), primes):
+            self.watch.check()
+            coefficients.append(modular.interpolate(row, p))
+        return fmpz_poly(modular.remainder(coefficients, primes, self.watch)), self.scale
+
+
+def _modulo(x: Exact, p: int) -> int:
+    return x.numerator * pow(x.denominator, -1, p) % p
+
+
+def _fraction_product(parts: list[tuple[Any, Any]], one: Any, watch: Watch) -> tuple[Any, Any]:
+    return (
+        _product([one, *(top for top, _ in parts)], watch),
+        _product([fmpz(1), *(bottom for _, bottom in parts)], watch),
+    )
+
+
+def value(tables: list[Table], weights: Weights, watch: Watch) -> Exact:
+    """The partition function."""
+    parts = [_Reading(table, weights, watch).value() for table in tables]
+    return _lowest_terms(*_fraction_product(parts, fmpz(1), watch))
+
+
+def polynomial(tables: list[Table], weights: Weights, watch: Watch) -> list[Exact]:
+    """The total weight of the sets of each size."""
+    readings = [_Reading(table, weights, watch) for table in tables]
+    size = sum(r.alpha for r in readings) * sum(r.prime_count for r in readings) * 20
+    watch.reserve(size, "The exact polynomial")
+    top, bottom = _fraction_product([r.polynomial() for r in readings], fmpz_poly([1]), watch)
+    return [_lowest_terms(coefficient, bottom) for coefficient in top.coeffs()]
+
+
+def complex_value(tables: list[Table], weights: Weights, lam: complex, watch: Watch) -> complex:
+    """The partition function with every weight times `lam`, exact until one last rounding.
+
+    Floating point would lose every digit near a root. Modulo our primes -1 has two square roots,
+    and putting each for i gives the real and the imaginary part.
+    """
+    x, y = Fraction(lam.real), Fraction(lam.imag)
+    parts = [(fmpz(1), fmpz(0), fmpz(1))]
+    for table in tables:
+        reading = _Reading(
+            table, weights, watch, abs(x) + abs(y), max(x.denominator, y.denominator)
+        )
+        primes = reading.primes()
+        roots = [int(nmod(-1, p).sqrt()) for p in primes]
+        plus, minus = (
+            reading.residues(
+                primes, [_modulo(x, p) + s * i * _modulo(y, p) for p, i in zip(primes, roots)], 1
+            )
+            for s in (1, -1)
+        )
+        both = [
+            [(a + b) * pow(2, -1, p) % p, (a - b) * pow(2 * i, -1, p) % p]
+            for [a], [b], p, i in zip(plus, minus, primes, roots)
+        ]
+        real, imaginary = modular.remainder(both, primes, watch)
+        parts.append((fmpz(real), fmpz(imaginary), reading.scale))
+
+    def times(s: tuple[Any, ...], t: tuple[Any, ...]) -> tuple[Any, ...]:
+        return s[0] * t[0] - s[1] * t[1], s[0] * t[1] + s[1] * t[0], s[2] * t[2]
+
+    real, imaginary, bottom = map(int, _product(parts, watch, times))
+    return complex(real / bottom, imaginary / bottom)

@@ -1,0 +1,223 @@
+"""Building a circuit from a layout: find, from the root down, every key that can occur."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from .. import bits, rng
+from ..bits import ONE, ZERO
+from ..jit import Array, grown, helper, kernel, stopped, wide
+from ..limits import Watch
+from .circuit import JOIN, Circuit
+from .layout import Layout
+
+_BATCH = 128  # keys that are translated and hashed together
+BUILT, OVER_BUDGET, OUT_OF_MEMORY = range(3)
+
+
+@intrinsic
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, flag(1), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
+
+
+class _Translation(NamedTuple):
+    """How a parent's key becomes its child's, with scratch space for a batch."""
+
+    runs: Array  # rows of (word from, bit from, word to, bit to, length)
+    blocked: Array  # the child's bits that choosing the parent's node sets
+    keys: Array  # words x batch
+    origins: Array  # the batch's entries of `inputs`
+    slots: Array
+
+
+@helper
+def _find_runs(sources: Array, words: int, plan: _Translation) -> int:
+    """Group the bits that move by the same distance, so that each group is one shift."""
+    total, runs = 0, plan.runs
+    for w in range(words):
+        plan.blocked[w] = ZERO
+    for to in range(len(sources)):
+        if sources[to] & 1:
+            bits.add(plan.blocked, to)
+        at = (sources[to] >> 1) - 1
+        if at > 0 and at & 63 and to & 63 and sources[to - 1] >> 1 == at:
+            runs[total - 1, 4] += 1
+        elif at >= 0:
+            runs[total, 0], runs[total, 1] = at >> 6, at & 63
+            runs[total, 2], runs[total, 3], runs[total, 4] = to >> 6, to & 63, 1
+            total += 1
+    return total
+
+
+@helper
+def _translate(parents: Array, stride: int, words: int, runs: int, plan: _Translation) -> None:
+    count = len(parents) // stride
+    for w in range(words):
+        for i in range(count):
+            plan.keys[w, i] = ZERO
+    for r in range(runs):
+        column, out = parents[plan.runs[r, 0] :], plan.keys[plan.runs[r, 2]]
+        down, up = np.uint64(plan.runs[r, 1]), np.uint64(plan.runs[r, 3])
+        mask = bits.FULL >> np.uint64(64 - plan.runs[r, 4])
+        for i in range(count):
+            out[i] |= ((column[np.uint64(i * stride)] >> down) & mask) << up
+
+
+@helper
+def _intern(
+    plan: _Translation, count: int, words: int, table: Array, keys: Array, found: int, inputs: Array
+) -> int:
+    """Number the batch's keys, adding the new ones to `keys`. Returns how many keys there are."""
+    slots, mask = plan.slots, np.uint64(len(table) - 1)
+    for i in range(count):
+        slots[i] = ZERO
+    for w in range(words):
+        for i in range(count):
+            slots[i] = rng.mix(slots[i] ^ plan.keys[w, i])
+    for i in range(count):
+        _prefetch(table, wide(slots[i] & mask))
+    for i in range(count):
+        slot = slots[i] & mask
+        while True:
+            gate = wide(table[slot])
+            if gate < 0:
+                gate = table[slot] = found
+                found += 1
+                for w in range(words):
+                    keys[np.uint64(gate * words + w)] = plan.keys[w, i]
+                break
+            difference = ZERO
+            for w in range(words):
+                difference |= keys[np.uint64(gate * words + w)] ^ plan.keys[w, i]
+            if not difference:
+                break
+            slot = (slot + ONE) & mask
+        inputs[np.uint64(plan.origins[i])] = gate
+    return found
+
+
+@helper
+def _descend(
+    layout: Layout,
+    parent: int,
+    child: int,
+    parents: Array,
+    keys: Array,
+    inputs: Array,
+    table: Array,
+    plan: _Translation,
+    signal: Array,
+) -> int:
+    """Fill the inputs of `parent` that lead to `child`, and the child's keys. Returns how many."""
+    stride, words = (layout.classes[parent] >> 6) + 1, (layout.classes[child] >> 6) + 1
+    first = layout.first[child]
+    runs = _find_runs(layout.source[first : first + layout.classes[child]], words, plan)
+    is_join, blocker = layout.node[parent] == JOIN, np.uint64(layout.exposed[parent])
+    side = is_join and child == layout.right[parent]
+    for slot in range(len(table)):
+        table[slot] = -1
+    found = 0
+    for low in range(0, len(inputs) // 2, _BATCH):
+        count = total = min(_BATCH, len(inputs) // 2 - low)
+        batch = parents[low * stride : (low + count) * stride]
+        _translate(batch, stride, words, runs, plan)
+        for i in range(count):
+            plan.origins[i] = 2 * (low + i) + side
+        if not is_join:
+            for i in range(count):
+                inputs[2 * (low + i) + 1] = -1
+                plan.origins[total] = 2 * (low + i) + 1
+                for w in range(words):
+                    plan.keys[w, total] = plan.keys[w, i] | plan.blocked[w]
+                total += (batch[i * stride] & blocker) == ZERO
+        if words == 1:  # the same call, which the compiler can then specialise
+            found = _intern(plan, total, 1, table, keys, found, inputs)
+        else:
+            found = _intern(plan, total, words, table, keys, found, inputs)
+        if stopped(signal):
+            break
+    return found
+
+
+@kernel
+def _expand(
+    layout: Layout, plan: _Translation, guess: int, budget: float, room: int, signal: Array
+) -> tuple[int, Array, Array]:
+    """Keys of even and odd depths lie on two stacks, and leave once the last child has its own."""
+    unit = len(layout.node)
+    start, parent = np.zeros(unit + 2, np.int64), np.zeros(unit + 1, np.int64)
+    side, at = np.zeros(unit + 1, np.int64), np.zeros(unit + 1, np.int64)
+    inputs, table = np.empty(2 * guess, np.int32), np.empty(64, np.int32)
+    even, odd, top = np.zeros(64, np.uint64), np.zeros(64, np.uint64), np.zeros(2, np.int64)
+    start[1] = top[0] = 1
+    for step in range(2 * unit):
+        # Each layer is first reached from its parent and then, if it is a leaf, led to the unit.
+        layer = step >> 1
+        if step & 1:
+            parent[layout.left[layer]] = parent[layout.right[layer]] = layer
+        p, child = (layer, unit) if step & 1 else (parent[layer], layer)
+        if step == 0 or (step & 1 and layout.left[layer] != unit):
+            continue
+        size, classes = start[p + 1] - start[p], wide(layout.classes[child])
+        most = min(size * (1 if layout.node[p] == JOIN else 2), 1 << min(classes, 40))
+        slots, s = 4, 1 - side[p]
+        while 2 * slots < 3 * most:
+            slots *= 2
+        if start[layer + 1 if step & 1 else layer] > budget or stopped(signal):
+            return OVER_BUDGET, start, inputs
+        length, needed = 2 * start[p + 1], top[s] + most * ((classes >> 6) + 1)
+        more_inputs = length + length // 2 if length > len(inputs) else 0
+        more_keys = needed + needed // 2 if needed > len(odd if s else even) else 0
+        held = 4 * (len(inputs) + more_inputs + max(slots, len(table)))
+        if held + 8 * (len(even) + len(odd) + more_keys) > room or most >= 1 << 31:
+            return OUT_OF_MEMORY, start, inputs
+        if more_inputs:
+            inputs = grown(inputs, more_inputs)
+        if more_keys:
+            even, odd = (even, grown(odd, more_keys)) if s else (grown(even, more_keys), odd)
+        if slots > len(table):
+            table = np.empty(slots, np.int32)
+        parents, keys = (even[at[p] :], odd[top[s] :]) if s else (odd[at[p] :], even[top[s] :])
+        mine = inputs[2 * start[p] : length]
+        found = _descend(layout, p, child, parents, keys, mine, table[:slots], plan, signal)
+        if child == layout.right[p]:
+            top[1 - s] = at[p]
+        if child != unit:
+            side[child], at[child], start[child + 1] = s, top[s], start[child] + found
+            top[s] += found * ((classes >> 6) + 1)
+            signal[1] = start[child + 1]
+    start[unit + 1] = start[unit] + 1
+    return BUILT, start, inputs
+
+
+def expand(layout: Layout, predicted: float, budget: float, watch: Watch) -> Circuit | None:
+    """The circuit of a layout, or None if it has more than `budget` gates."""
+    longest = int(layout.classes.max())
+    words = longest // 64 + 1
+    plan = _Translation(
+        np.empty((longest, 5), np.int64),
+        np.empty(words, np.uint64),
+        np.empty((words, 2 * _BATCH + 1), np.uint64),
+        np.empty(2 * _BATCH + 1, np.int64),
+        np.empty(2 * _BATCH, np.uint64),
+    )
+    room = watch.room() if predicted > 1e5 else watch.memory
+    guess = int(min(1.3 * predicted, budget, room / 12)) + 1
+    status, start, inputs = watch.run(60 * predicted, _expand, layout, plan, guess, budget, room)
+    if status == OUT_OF_MEMORY:
+        raise watch.out_of_memory("The counting tables outgrew the memory")
+    if status == OVER_BUDGET:
+        return None
+    return Circuit(layout.node, layout.left, layout.right, start, inputs, True)

@@ -1,0 +1,115 @@
+"""Reading a circuit in floating point: its value, its marginals, and samples from it.
+
+One backward pass gives the odds, at each gate, of choosing the layer's node. A sample is a walk
+from the root by those odds, and the marginals are the flow of all such walks.
+"""
+
+import numpy as np
+
+from .. import rng
+from ..jit import Array, Word, helper, kernel, stopped
+from ..limits import Watch
+from . import scaled
+from .circuit import JOIN, Circuit, layer_inputs, layer_of, placement
+
+
+@helper
+def _evaluate_layer(
+    circuit: Circuit, layer: int, place: Array, weights: Array, values: Array, odds: Array
+) -> None:
+    inputs, v = layer_inputs(circuit, layer), circuit.node[layer]
+    first, second = place[circuit.left[layer]], place[circuit.right[layer]]
+    weight = scaled.load(weights, max(v, 0))
+    for g in range(len(inputs) // 2):
+        value, b = scaled.load(values, first + inputs[2 * g]), inputs[2 * g + 1]
+        chance = 0.0
+        if v == JOIN:
+            value = scaled.times(value, scaled.load(values, second + b))
+        elif b >= 0:
+            taken = scaled.times(weight, scaled.load(values, second + b))
+            if len(odds):
+                chance = scaled.ratio(taken, value)
+            value = scaled.plus(value, taken)
+        scaled.store(values, place[layer] + g, value)
+        if len(odds):
+            odds[circuit.start[layer] + g] = chance
+
+
+@kernel
+def _evaluate(
+    circuit: Circuit, place: Array, weights: Array, values: Array, odds: Array, signal: Array
+) -> None:
+    scaled.store(values, place[-1], (1.0, 0.0))
+    for layer in range(len(circuit.node) - 1, -1, -1):
+        if stopped(signal):
+            break
+        _evaluate_layer(circuit, layer, place, weights, values, odds)
+        signal[1] = circuit.start[-1] - circuit.start[layer]
+
+
+def _run(circuit: Circuit, weights: Array, odds: Array, watch: Watch) -> Array:
+    place, length = placement(circuit, keep=False)
+    watch.reserve(16 * length, "The counting tables")
+    values = np.empty(2 * length)
+    watch.bar.stage("Reading tables", circuit.gates)
+    watch.run(10 * circuit.gates, _evaluate, circuit, place, weights, values, odds)
+    return values[2 * place[0] : 2 * place[0] + 2].copy()
+
+
+def value(circuit: Circuit, weights: Array, watch: Watch) -> Array:
+    """The partition function. It and `weights` are scaled pairs."""
+    return _run(circuit, weights, np.empty(0), watch)
+
+
+def gate_odds(circuit: Circuit, fugacity: Array, watch: Watch) -> Array:
+    watch.reserve(8 * circuit.gates, "The tables of chances")
+    odds = np.empty(circuit.gates)
+    _run(circuit, scaled.from_floats(fugacity), odds, watch)
+    return odds
+
+
+@kernel
+def _flow(circuit: Circuit, odds: Array, flow: Array, chances: Array, signal: Array) -> None:
+    flow[0] = 1.0
+    for layer in range(len(circuit.node)):
+        inputs, v, here = layer_inputs(circuit, layer), circuit.node[layer], circuit.start[layer]
+        first, second = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
+        for g in range(len(inputs) // 2):
+            without = taken = flow[here + g]
+            if v != JOIN:
+                without /= 1.0 + odds[here + g]
+                taken /= 1.0 + 1.0 / odds[here + g]
+                chances[v] += taken
+            flow[first + inputs[2 * g]] += without
+            if inputs[2 * g + 1] >= 0:
+                flow[second + inputs[2 * g + 1]] += taken
+        if stopped(signal):
+            break
+
+
+def marginals(circuit: Circuit, fugacity: Array, watch: Watch) -> Array:
+    watch.reserve(16 * circuit.gates, "The tables of chances")
+    odds, chances = gate_odds(circuit, fugacity, watch), np.zeros(len(fugacity))
+    watch.run(10 * circuit.gates, _flow, circuit, odds, np.zeros(circuit.gates), chances)
+    return np.minimum(chances, 1.0)
+
+
+@kernel
+def draw(circuit: Circuit, odds: Array, key: Word, first: int, sets: Array) -> None:
+    """Fill the rows of `sets`, which are clear, with samples number `first` onward."""
+    unit = len(circuit.node)
+    waiting = np.zeros(unit + 1, np.int64)  # in a tree, the gate that the walk enters each layer by
+    for s in range(len(sets)):
+        stream, layer, gate = rng.subkey(key, first + s), 0, 0
+        while layer < unit:
+            v, left, right = circuit.node[layer], circuit.left[layer], circuit.right[layer]
+            take = False
+            if v == JOIN:
+                waiting[right] = circuit.start[right] + circuit.inputs[2 * gate + 1]
+            else:
+                take = sets[s, v] = rng.uniform(stream, v) * (1.0 + 1.0 / odds[gate]) < 1.0
+            gate = circuit.start[left] + circuit.inputs[2 * gate + take]
+            if circuit.is_tree and left == unit:
+                layer, gate = layer + 1, waiting[layer + 1]
+            else:
+                layer = layer_of(circuit, gate, left)

@@ -1,0 +1,157 @@
+"""The layers of a circuit, laid out along an elimination tree.
+
+A gate in the layer of node v is v's subtree, less the nodes that chosen ancestors block. Nodes of
+the subtree that have the same neighbours among the ancestors are blocked together. They form a
+class, and a gate's key has one bit for each class. So choices that block the same nodes share a
+gate, and twins and the neighbours of a hub cost one bit between them.
+
+A class is named by its list of adjacent ancestors, from the root down. These lists are stored in
+a trie, so that leaving out the lowest ancestor is a step to the trie's parent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..adjacency import Adjacency, neighbours
+from ..jit import Array, grown, helper, kernel, stopped
+from ..limits import Watch
+from .circuit import JOIN
+
+
+class Layout(NamedTuple):
+    """Layers in preorder, the smaller part of a join first. The unit layer comes after them."""
+
+    node: Array
+    left: Array
+    right: Array
+    exposed: Array  # whether the layer's node can be blocked; if so, by bit 0 of the key
+    first: Array  # where the layer's classes start in `source`
+    classes: Array  # how many it has; -1 in layer 0 if the layout was given up
+    source: Array  # for each class, 2 * (1 + its bit in the parent's key) + (parent blocks it)
+
+
+class _Shape(NamedTuple):
+    """A binary tree whose members are the n nodes and then the joins."""
+
+    light: Array
+    heavy: Array
+    preorder: Array
+
+
+@helper
+def _join(shape: _Shape, size: Array, joined: int, a: int, b: int) -> None:
+    shape.light[joined], shape.heavy[joined] = (a, b) if size[a] <= size[b] else (b, a)
+    size[joined] = size[a] + size[b]
+
+
+@kernel
+def _binary_tree(order: Array, parent: Array) -> _Shape:
+    """Join siblings in a balanced tree, and the largest of them last, so that it is read once."""
+    n = len(order)
+    shape = _Shape(np.empty(2 * n, np.int32), np.empty(2 * n, np.int32), np.empty(2 * n, np.int32))
+    size, queue = np.empty(2 * n, np.int32), np.empty(2 * n, np.int32)
+    child, sibling = np.empty(n + 1, np.int32), np.empty(n, np.int32)
+    for v in range(n + 1):
+        child[v] = -1
+    total, top = n, -1
+    for i in range(n + 1):
+        v = order[i] if i < n else -1  # the roots hang from the spare last entry
+        top, c, head, tail = -1, child[v], 0, 0
+        while c >= 0:
+            if top >= 0:
+                queue[tail] = top if size[c] > size[top] else c
+                tail += 1
+            if top < 0 or size[c] > size[top]:
+                top = c
+            c = sibling[c]
+        while tail > head:
+            last = tail - head == 1
+            _join(shape, size, total, queue[head], top if last else queue[head + 1])
+            if last:
+                top = total
+            queue[tail] = total
+            head, tail, total = head + 2, tail + 1, total + 1
+        if v >= 0:
+            shape.light[v] = shape.heavy[v] = top
+            size[v] = 1 + (size[top] if top >= 0 else 0)
+            sibling[v], child[parent[v]] = child[parent[v]], v
+    queue[0], tail = top, 1
+    for i in range(total):
+        tail -= 1
+        t = shape.preorder[i] = queue[tail]
+        if shape.heavy[t] >= 0:
+            queue[tail], queue[tail + 1] = shape.heavy[t], shape.light[t]
+            tail += 1 + (t >= n)
+    return _Shape(shape.light, shape.heavy, shape.preorder[:total])
+
+
+@kernel
+def _trie(graph: Adjacency, order: Array) -> tuple[Array, Array, Array]:
+    """Each node's class (0 if no ancestor is adjacent), and each class's parent and last node."""
+    room = len(graph.indices) // 2 + 1
+    own, done = np.zeros(len(order), np.int32), np.zeros(len(order), np.int32)
+    above, last, latest = (
+        np.zeros(room, np.int32),
+        np.zeros(room, np.int32),
+        np.zeros(room, np.int32),
+    )
+    last[0], total = -1, 1
+    for i in range(len(order) - 1, -1, -1):
+        u = order[i]
+        done[u] = 1
+        for v in neighbours(graph, u):
+            if not done[v]:
+                if last[latest[own[v]]] != u:
+                    latest[own[v]], above[total], last[total] = total, own[v], u
+                    total += 1
+                own[v] = latest[own[v]]
+    return own, above, last
+
+
+@kernel
+def _classes(shape: _Shape, own: Array, above: Array, last: Array, signal: Array) -> Layout:
+    n, total = len(own), len(shape.preorder)
+    layer_at = np.empty(2 * n + 1, np.int32)
+    layer_at[-1] = total
+    node, left, right = (
+        np.empty(total, np.int32),
+        np.empty(total, np.int32),
+        np.empty(total, np.int32),
+    )
+    exposed, first = np.zeros(total, np.int32), np.zeros(total + 1, np.int32)
+    classes, pool = np.zeros(total + 1, np.int32), np.empty(4 * n, np.int32)
+    seen, position = np.zeros(len(last), np.int32), np.zeros(len(last), np.int32)
+    used, limit = 0, min(64 * n + 20_000_000, 1 << 30)
+    for layer in range(total - 1, -1, -1):
+        t = shape.preorder[layer]
+        layer_at[t], first[layer], node[layer] = layer, used, t if t < n else JOIN
+        left[layer], right[layer] = layer_at[shape.light[t]], layer_at[shape.heavy[t]]
+        needed = used + 1 + classes[left[layer]] + classes[right[layer]]
+        if needed > limit or stopped(signal):
+            classes[0] = -1
+            break
+        if needed > len(pool):
+            pool = grown(pool, 2 * needed)
+        if t < n and own[t]:
+            exposed[layer], pool[used], seen[own[t]], position[own[t]] = 1, own[t], layer + 1, 1
+            used += 1
+        for side in range(1 if t < n else 2):
+            child = left[layer] if side else right[layer]
+            for i in range(first[child], first[child] + classes[child]):
+                blocked = last[pool[i]] == t
+                c = above[pool[i]] if blocked else pool[i]
+                if c and seen[c] != layer + 1:
+                    pool[used] = c
+                    used += 1
+                    seen[c], position[c] = layer + 1, used - first[layer]
+                pool[i] = 2 * position[c] + blocked
+        classes[layer] = used - first[layer]
+    return Layout(node, left, right, exposed, first, classes, pool)
+
+
+def lay_out(graph: Adjacency, order: Array, parent: Array, watch: Watch) -> Layout | None:
+    """The layout for an elimination order and its tree, or None if the keys are far too long."""
+    shape = _binary_tree(order, parent)
+    layout = watch.run(graph.n * graph.m, _classes, shape, *_trie(graph, order))
+    return layout if layout.classes[0] >= 0 else None

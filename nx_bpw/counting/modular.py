@@ -1,0 +1,182 @@
+"""Reading a circuit modulo primes, eight lanes at a time.
+
+A lane has its own prime and its own weights. So the same kernel gives a value modulo many
+primes, and a polynomial at many points. Residues are doubles and primes are below 2^50: a fused
+multiply-add recovers the low half of a product exactly, and every step is a vector instruction.
+"""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import fmpz, nmod_poly
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from ..jit import Array, helper, kernel, stopped
+from ..limits import Watch
+from ..workers import run_on_threads
+from .circuit import JOIN, Circuit, layer_inputs, placement
+
+LANES = 8
+PRIME_BITS = 49.99
+_primes = [2**50 + 1]  # a sentinel, then the primes found so far
+_finding = threading.Lock()
+
+
+def primes(count: int, avoiding: int) -> list[int]:
+    """The largest primes below 2^50 that are 1 modulo 4 and do not divide `avoiding`."""
+    chosen: list[int] = []
+    i = 1
+    with _finding:
+        while len(chosen) < count:
+            if i == len(_primes):
+                below = range(_primes[-1] - 4, 0, -4)
+                _primes.append(next(p for p in below if fmpz(p).is_probable_prime()))
+            if avoiding % _primes[i]:
+                chosen.append(_primes[i])
+            i += 1
+    return chosen
+
+
+@intrinsic
+def _multiply_add(typing: Any, rows: Any, out: Any, x: Any, y: Any, z: Any, moduli: Any) -> Any:
+    """Set rows[out] to rows[x] * rows[y] + rows[z], modulo moduli[0]. moduli[1] is its inverse.
+
+    Residues are signed. The quotient is rounded from an estimate that is off by less than 1/4, so
+    they stay below 3/4 of the prime.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), LANES)
+        kind = ir.FunctionType(vector, [vector] * 3)
+        fma = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fma.v{LANES}f64")
+
+        def row(which: int, index: Any) -> Any:
+            data = context.make_array(signature.args[which])(context, builder, args[which]).data
+            start = builder.gep(data, [builder.mul(index, index.type(LANES))])
+            return builder.bitcast(start, vector.as_pointer())
+
+        a, b, c = (builder.load(row(0, i), align=8, typ=vector) for i in args[2:5])
+        p, inverse = (builder.load(row(5, args[1].type(i)), align=8, typ=vector) for i in (0, 1))
+        rounder = ir.Constant(vector, [1.5 * 2.0**52] * LANES)
+        high = builder.fmul(a, b)
+        low = builder.call(fma, [a, b, builder.fneg(high)])
+        rounded = builder.call(fma, [builder.fadd(high, c), inverse, rounder])
+        rest = builder.call(fma, [builder.fsub(rounder, rounded), p, high])
+        builder.store(builder.fadd(rest, builder.fadd(low, c)), row(0, args[1]), align=8)
+        return context.get_dummy_value()
+
+    return types.void(rows, *[types.int64] * 4, moduli), generate
+
+
+@helper
+def _evaluate_layer(
+    circuit: Circuit, layer: int, place: Array, weight: int, rows: Array, moduli: Array
+) -> None:
+    inputs, out = layer_inputs(circuit, layer), place[layer]
+    first, second = place[circuit.left[layer]], place[circuit.right[layer]]
+    if circuit.node[layer] == JOIN:
+        for g in range(len(inputs) // 2):
+            _multiply_add(
+                rows, out + g, first + inputs[2 * g], second + inputs[2 * g + 1], 0, moduli
+            )
+    else:
+        for g in range(len(inputs) // 2):
+            b = inputs[2 * g + 1]
+            taken = (second + b) & ~(b >> 31)  # the row of zeros if the node is blocked
+            _multiply_add(rows, out + g, weight, taken, first + inputs[2 * g], moduli)
+
+
+@kernel
+def _evaluate(
+    circuit: Circuit, place: Array, kinds: Array, rows: Array, moduli: Array, signal: Array
+) -> None:
+    """Row 0 is zero, row 1 is the lanes' points, and the weight of node v is row 2 + kinds[v]."""
+    weight = len(rows) - 1
+    for layer in range(len(circuit.node) - 1, -1, -1):
+        _multiply_add(rows, weight, 1, 2 + kinds[max(circuit.node[layer], 0)], 0, moduli)
+        _evaluate_layer(circuit, layer, place, weight, rows, moduli)
+        if stopped(signal):
+            break
+
+
+def _aligned_rows(count: int) -> Array:
+    """Rows that each fill one cache line."""
+    flat = np.empty((count + 1) * LANES)
+    skip = -flat.ctypes.data % 64 // 8
+    return flat[skip : skip + count * LANES].reshape(count, LANES)
+
+
+def evaluate(
+    circuit: Circuit, kinds: Array, residues: Array, moduli: Array, points: int, watch: Watch
+) -> Array:
+    """The circuit's value for each modulus i and each point x from 1 to `points`.
+
+    Node v weighs ``x * residues[i, kinds[v]]``. Returns moduli x points.
+    """
+    place, length = placement(circuit, keep=False)
+    place = place + 2 + residues.shape[1]
+    length += 3 + residues.shape[1]
+    total = len(moduli) * points
+    passes = -(-total // LANES)
+    work = 3.0 * circuit.gates + 15.0 * len(circuit.node)
+    watch.expect(passes * work / 4, "Exact arithmetic on the tables")
+    watch.reserve(64 * length * min(passes, 2) + 8 * total, "Exact arithmetic on the tables")
+    signed = (residues - moduli[:, None] * (2 * residues > moduli[:, None])).astype(float)
+
+    def run_passes(first: int, last: int, watch: Watch) -> Array:
+        watch.reserve(64 * length, "Exact arithmetic on the tables")
+        rows, results = _aligned_rows(length), np.empty((last - first, LANES), np.int64)
+        rows[0], rows[place[-1]] = 0.0, 1.0
+        for i in range(first, last):
+            which, point = np.divmod(np.minimum(np.arange(LANES) + i * LANES, total - 1), points)
+            rows[1], rows[2 : 2 + signed.shape[1]] = point + 1, signed[which].T
+            p = moduli[which]
+            watch.run(work, _evaluate, circuit, place, kinds, rows, np.array([p, 1.0 / p]))
+            results[i - first] = rows[place[0]].astype(np.int64) % p
+        return results
+
+    step = max(1, min(-(-passes // 8), int(2e8 / work)))
+    jobs = [(first, min(first + step, passes)) for first in range(0, passes, step)]
+    watch.bar.stage("Counting", passes)
+    results = []
+    for result in run_on_threads(run_passes, jobs, passes * work * (work > 1e5), watch):
+        results.append(result)
+        watch.bar.advance(len(result))
+    return np.concatenate(results).ravel()[:total].reshape(len(moduli), points)
+
+
+def interpolate(values: Sequence[int], p: int) -> list[int]:
+    """The coefficients modulo p of the polynomial with these values at 1, 2, 3, ..."""
+    size = len(values)
+    factorial = 1
+    for k in range(2, size):
+        factorial = factorial * k % p
+    inverses = [pow(factorial, -1, p)] * size
+    for k in range(size - 1, 0, -1):
+        inverses[k - 1] = inverses[k] * k % p
+    # Newton's forward differences, over k!, are one convolution.
+    differences = nmod_poly([y * f % p for y, f in zip(values, inverses)], p) * nmod_poly(
+        [p - f if k % 2 else f for k, f in enumerate(inverses)], p
+    )
+    result, x = nmod_poly([], p), nmod_poly([0, 1], p)
+    for k in range(size - 1, -1, -1):
+        result = result * (x - (k + 1)) + differences[k]
+    return [int(result[k]) for k in range(size)]
+
+
+def remainder(residues: Sequence[Sequence[int]], moduli: Sequence[int], watch: Watch) -> list[int]:
+    """The integers of least absolute value with these residues, one row for each modulus."""
+    level = [(fmpz(p), row) for p, row in zip(moduli, residues)]
+    while len(level) > 1:
+        merged = []
+        for (p, xs), (q, ys) in zip(level[::2], level[1::2]):
+            watch.check()
+            inverse = pow(p, -1, q)
+            merged.append((p * q, [x + p * ((y - x) * inverse % q) for x, y in zip(xs, ys)]))
+        level = merged + level[2 * len(merged) :]
+    product, numbers = level[0]
+    return [int(x - product if 2 * x > product else x) for x in numbers]

@@ -1,0 +1,98 @@
+"""Non-negative floats of unlimited range: a pair (m, e) stands for m * 2^(256 e).
+
+m lies between 2^-128 and 2^128, or is 0 with e = -inf. Unlike logarithms, such pairs keep full
+relative precision however large the value, and adding them needs no exponential.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ..jit import Array, helper
+
+Scaled = tuple[float, float]
+NOTHING = (0.0, -math.inf)
+_UP, _DOWN, _HIGH, _LOW = 2.0**256, 2.0**-256, 2.0**128, 2.0**-128
+
+
+@helper
+def load(values: Array, i: int) -> Scaled:
+    return values[np.uint64(2 * i)], values[np.uint64(2 * i + 1)]
+
+
+@helper
+def store(values: Array, i: int, x: Scaled) -> None:
+    values[np.uint64(2 * i)], values[np.uint64(2 * i + 1)] = x
+
+
+@helper
+def _normal(m: float, e: float) -> Scaled:
+    if m > _HIGH:
+        return m * _DOWN, e + 1.0
+    if m < _LOW:
+        return m * _UP, e - 1.0
+    return m, e
+
+
+@helper
+def times(x: Scaled, y: Scaled) -> Scaled:
+    return _normal(x[0] * y[0], x[1] + y[1])
+
+
+@helper
+def plus(x: Scaled, y: Scaled) -> Scaled:
+    if x[1] == y[1]:
+        return _normal(x[0] + y[0], x[1])
+    if x[1] < y[1]:
+        x, y = y, x
+    return _normal(x[0] + y[0] * _DOWN, x[1]) if x[1] == y[1] + 1.0 else x
+
+
+@helper
+def ratio(x: Scaled, y: Scaled) -> float:
+    """x / y as a float, which may be 0 or infinite. y is not 0."""
+    quotient = x[0] / y[0]
+    for _ in range(int(min(abs(x[1] - y[1]), 6.0))):
+        quotient *= _UP if x[1] > y[1] else _DOWN
+    return quotient
+
+
+def _pairs(mantissas: Array, exponents: Array) -> Array:
+    e = (exponents + 127) >> 8
+    pairs = np.empty(2 * len(e))
+    pairs[0::2], pairs[1::2] = np.ldexp(mantissas, exponents - (e << 8)), e
+    return pairs
+
+
+def from_floats(values: Array) -> Array:
+    """Positive floats as a flat array of pairs."""
+    return _pairs(*np.frexp(values))
+
+
+def from_numbers(values: Sequence[int | Fraction | float]) -> Array:
+    """Positive numbers of any size as a flat array of pairs."""
+    exact = [Fraction(value) for value in values]
+    shifts = [x.numerator.bit_length() - x.denominator.bit_length() for x in exact]
+    mantissas = [float(x / Fraction(2) ** shift) for x, shift in zip(exact, shifts)]
+    return _pairs(np.array(mantissas), np.array(shifts, np.int64))
+
+
+def select(pairs: Array, indices: Array) -> Array:
+    return pairs.reshape(-1, 2)[indices].ravel()
+
+
+def log(pairs: Array) -> Array:
+    """The natural logarithm of each pair."""
+    with np.errstate(divide="ignore"):
+        return np.log(pairs[0::2]) + pairs[1::2] * (256 * math.log(2))
+
+
+def to_float(factors: Sequence[Array]) -> float:
+    """The product of pairs as a float. Raises OverflowError if it is too large."""
+    mantissa, exponent = 1.0, 0
+    for m, e in factors:
+        mantissa, shift = math.frexp(mantissa * m)
+        exponent += shift + (256 * int(e) if m else 0)
+    return math.ldexp(mantissa, exponent)

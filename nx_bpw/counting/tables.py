@@ -1,0 +1,84 @@
+"""Compiling a whole graph: a circuit for all its easy components, and one for each other."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..adjacency import Adjacency, components, inverse
+from ..jit import Array
+from ..limits import Watch
+from ..structure.elimination import eliminate, elimination_tree
+from .circuit import Circuit
+from .expand import expand
+from .layout import lay_out
+from .search import compile_connected
+
+_EASY_DEGREE = 10
+_EASY_GATES = 40  # for each node
+_SMALL = 10_000  # gates that are cheaper to build than to search for fewer
+
+
+class Table(NamedTuple):
+    """The circuit of the subgraph on `nodes`, which the circuit numbers from 0."""
+
+    nodes: Array
+    circuit: Circuit
+
+
+def _along(graph: Adjacency, order: Array, gates: float, watch: Watch) -> Circuit | None:
+    watch.bar.stage("Building tables")
+    layout = lay_out(graph, order, elimination_tree(graph, order), watch)
+    return layout and expand(layout, gates, math.inf, watch)
+
+
+def compile_tables(graph: Adjacency, budget: float, watch: Watch) -> tuple[list[Table], Array]:
+    """Tables for the components that fit in about `budget` gates, and the nodes of the others.
+
+    Easy components are always compiled: their cost is linear. The others share the budget, the
+    smallest first. An infinite budget leaves no node out.
+    """
+    n = graph.n
+    if n == 0:
+        return [], np.arange(0)
+    watch.reserve(300 * n + 30 * graph.m, "The counting tables")
+    order, later, _ = eliminate(graph, np.arange(n, dtype=np.int32), _EASY_DEGREE, watch)
+    bound = np.ldexp(1.0, later)
+    if len(order) == n and (gates := float(bound.sum())) <= _SMALL:
+        circuit = _along(graph, order, gates, watch)
+        assert circuit is not None
+        return [Table(np.arange(n), circuit)], np.arange(0)
+
+    parts = components(graph)
+    sizes = parts.sizes
+    bound[later < 0] = math.inf
+    easy = np.bincount(parts.label, bound) <= _EASY_GATES * sizes + _SMALL
+    tables, rest = [], [np.arange(0)]
+    if easy.any():
+        is_easy = easy[parts.label]
+        nodes, order = np.flatnonzero(is_easy), order[is_easy[order]]
+        order = inverse(np.argsort(~is_easy, kind="stable"))[order]
+        circuit = _along(graph.induced(nodes), order, float(bound[nodes].sum()), watch)
+        if circuit is None:
+            easy[:] = False
+        else:
+            tables.append(Table(nodes, circuit))
+    hard, held = np.flatnonzero(~easy), 0
+    for nodes in parts.members(hard[np.argsort(sizes[hard], kind="stable")]):
+        circuit = None
+        if budget > 10 * len(nodes):
+            circuit = compile_connected(graph.induced(nodes), budget, watch)
+        if circuit is None:
+            rest.append(nodes)
+            budget *= 0.7  # so that many failures cost a bounded multiple of one
+        else:
+            tables.append(Table(nodes, circuit))
+            budget -= max(0, circuit.gates - _EASY_GATES * len(nodes))
+            held += 8 * circuit.gates
+            if held > watch.memory:
+                raise watch.out_of_memory("The counting tables outgrew the memory")
+    return tables, np.sort(np.concatenate(rest))
+
+
+def all_tables(graph: Adjacency, watch: Watch) -> list[Table]:
+    return compile_tables(graph, math.inf, watch)[0]

@@ -1,0 +1,47 @@
+"""The two errors that the library adds to NetworkX's."""
+
+from typing import Any
+
+import networkx as nx
+
+
+class LimitExceeded(nx.NetworkXException):
+    """The work would pass, or has passed, a limit in ``nx.config.backends.bpw``.
+
+    Attributes
+    ----------
+    lower, upper : int or None
+        For a width, the bounds proved so far.
+    largest_size : int or None
+        For a `size` that was not reached, the largest size that was seen.
+    """
+
+    __module__ = "nx_bpw"
+
+    def __init__(
+        self,
+        message: str,
+        lower: int | None = None,
+        upper: int | None = None,
+        largest_size: int | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.lower = lower
+        self.upper = upper
+        self.largest_size = largest_size
+
+
+class ConvergenceError(nx.NetworkXException):
+    """Chains from far-apart starts did not come to agree.
+
+    Attributes
+    ----------
+    diagnostics : Diagnostics
+        What the chains did. `nx_bpw.drawing.draw_traces` plots it.
+    """
+
+    __module__ = "nx_bpw"
+
+    def __init__(self, message: str, diagnostics: Any = None) -> None:
+        super().__init__(message)
+        self.diagnostics = diagnostics

@@ -1,0 +1,1 @@
+"""Monte Carlo estimates of partition functions, counts by size and marginals."""

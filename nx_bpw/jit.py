@@ -1,0 +1,77 @@
+"""How kernels are compiled, cached and told to stop."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event, types
+from numba.extending import intrinsic
+
+from .limits import pauses
+
+Array = np.ndarray[Any, Any]
+Word = Any  # an unsigned 64-bit integer inside a kernel
+wide: Callable[[Any], Any] = np.int64  # casts to a signed 64-bit integer inside a kernel
+
+
+def kernel(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+    """Compile `function` without the GIL, cached on disk if any cache folder can be written."""
+    settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
+    settings.update(options)
+    try:
+        return numba.njit(cache=True, **settings)(function)
+    except RuntimeError:
+        return numba.njit(**settings)(function)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that, like a `helper`, counts no references and so cannot allocate."""
+    return kernel(function, _nrt=False)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call, and that LLVM folds into them.
+
+    It counts no references to its arrays, which would cost more than its work. So it can neither
+    allocate an array nor return one.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return numba.njit(error_model="numpy", _nrt=False, **options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Paste a function into the kernels and helpers that call it. It may return a view."""
+    return numba.njit(inline="always")(function)
+
+
+@intrinsic
+def stopped(typing: Any, signal: Any) -> Any:
+    """Whether `Watch.signal` is set. The load is atomic, so it is never hoisted from a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        flag = builder.load_atomic(data, "monotonic", 8, typ=context.get_value_type(types.int64))
+        return builder.icmp_signed("!=", flag, flag.type(0))
+
+    return types.boolean(signal), generate
+
+
+@kernel
+def grown(array: Array, size: int) -> Array:
+    """A copy of a flat array with room for `size` items."""
+    larger = np.empty(size, array.dtype)
+    for i in range(len(array)):
+        larger[i] = array[i]
+    return larger
+
+
+class _CompilerListener(event.Listener):
+    def on_start(self, _: object) -> None:
+        pauses.begin()
+
+    def on_end(self, _: object) -> None:
+        pauses.end()
+
+
+event.register("numba:compiler_lock", _CompilerListener())

@@ -1,0 +1,198 @@
+"""The time and memory limits of one call, and how compiled code is stopped.
+
+Work is counted in units of about one nanosecond of one core. Methods are chosen by such counts;
+the clock and the limits can only end a call.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from . import machine
+from .errors import LimitExceeded
+from .progress import Bar
+
+_BRIEF = 2e7  # work that need not be interruptible
+_SMALL = 1 << 24  # bytes that are not worth asking the system about
+
+
+class _Pauses:
+    """The time spent compiling and loading libraries, which no time limit counts."""
+
+    def __init__(self) -> None:
+        self._open: list[float] = []
+        self._total = 0.0
+
+    def begin(self) -> None:
+        self._open.append(time.monotonic())
+
+    def end(self) -> None:
+        if len(self._open) == 1:
+            self._total += time.monotonic() - self._open[0]
+        del self._open[-1:]
+
+    @contextmanager
+    def during(self) -> Iterator[None]:
+        self.begin()
+        try:
+            yield
+        finally:
+            self.end()
+
+    def now(self) -> float:
+        """A clock that stands still during pauses."""
+        return min(self._open, default=time.monotonic()) - self._total
+
+
+pauses = _Pauses()
+
+
+class Watch:
+    """What one call may spend: time, memory and workers. It also holds the progress bar.
+
+    `instead` ends every error message, and names what the user could call instead. `signal` is
+    shared with kernels: they return early once its first word is set, and may count their
+    progress in the second.
+    """
+
+    def __init__(
+        self, instead: str = "", n_jobs: int | None = None, progress: bool = False
+    ) -> None:
+        settings = nx.config.backends.bpw
+        self.instead = instead
+        self.seconds = math.inf if settings.time_limit is None else settings.time_limit
+        self.memory = int(min(settings.memory_limit or machine.default_memory_limit(), 1 << 62))
+        self.n_jobs = settings.n_jobs if n_jobs is None else n_jobs
+        self.bar = Bar(progress)
+        self.signal = np.zeros(2, np.int64)
+        self._start = pauses.now()
+
+    def __enter__(self) -> Watch:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.bar.close()
+        if isinstance(error, MemoryError):
+            raise self.out_of_memory("The work needs more memory than the system gives") from error
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Clocks differ between machines, so a worker is told the time spent.
+        return {**self.__dict__, "_start": self.elapsed(), "bar": Bar(False), "signal": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, signal=np.zeros(2, np.int64))
+        self._start = pauses.now() - state["_start"]
+
+    def __copy__(self) -> Watch:
+        twin = object.__new__(Watch)
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def timed(self, seconds: float) -> Watch:
+        """The same watch with another time limit, counted from now."""
+        twin = copy.copy(self)
+        twin.seconds = seconds
+        twin.renew()
+        return twin
+
+    def silent(self) -> Watch:
+        """The same watch without the bar."""
+        twin = copy.copy(self)
+        twin.bar = Bar(False)
+        return twin
+
+    def for_worker(self, workers: int) -> Watch:
+        """The watch of one of several workers: one thread, no bar, and a share of the memory."""
+        twin = self.silent()
+        twin.n_jobs, twin.memory = 1, self.memory // workers
+        return twin
+
+    def elapsed(self) -> float:
+        return pauses.now() - self._start
+
+    def renew(self) -> None:
+        """Start the time again, because part of the result is in hand."""
+        self._start = pauses.now()
+
+    def out_of_time(self, what: str) -> LimitExceeded:
+        return LimitExceeded(
+            f"{what}. Raise nx.config.backends.bpw.time_limit (now {self.seconds:g} s; None for no "
+            f"limit){self.instead and ', or '}{self.instead}."
+        )
+
+    def out_of_memory(self, what: str) -> LimitExceeded:
+        return LimitExceeded(
+            f"{what}. Raise nx.config.backends.bpw.memory_limit (now {self.memory:,} bytes) if "
+            f"the process may use more{self.instead and ', or '}{self.instead}."
+        )
+
+    def check_stopped(self) -> None:
+        """Raise if another thread of this call has failed or was interrupted."""
+        if self.signal[0]:
+            raise self.out_of_time("The call was stopped")
+
+    def check(self) -> None:
+        """Raise if the time is up."""
+        if self.elapsed() > self.seconds:
+            raise self.out_of_time("The time limit was reached")
+        self.check_stopped()
+
+    def expect(self, work: float, what: str) -> None:
+        """Refuse work that is predicted to take well over the time limit."""
+        if work > 2e9 * self.seconds:
+            raise self.out_of_time(f"{what} would take about {work / 1e9:.2g} s")
+
+    def room(self) -> int:
+        """The bytes that one step may allocate."""
+        return min(self.memory, machine.spare_memory())
+
+    def reserve(self, size: float, what: str) -> None:
+        """Refuse to allocate `size` bytes if they pass the memory limit."""
+        if size > self.memory or (size > _SMALL and size > self.room()):
+            raise self.out_of_memory(f"{what} would need about {min(size, 1e300):.2g} bytes")
+
+    def run(self, work: float, kernel: Callable[..., Any], *args: Any) -> Any:
+        """Call ``kernel(*args, signal)``, staying awake for Ctrl-C and the time limit.
+
+        Unless `work` is brief, the kernel runs on a thread of its own while this one waits.
+        """
+        self.check()
+        if work < _BRIEF:
+            result = kernel(*args, self.signal)
+            self.check_stopped()
+            return result
+        results, errors = [], []
+        finished = threading.Event()
+
+        def target() -> None:
+            try:
+                results.append(kernel(*args, self.signal))
+            except BaseException as error:
+                errors.append(error)
+            finished.set()
+
+        self.signal[1] = shown = 0
+        try:
+            threading.Thread(target=target, name="nx-bpw").start()
+            while not finished.wait(0.02):
+                self.check()
+                done = int(self.signal[1])
+                self.bar.advance(done - shown)
+                shown = done
+        except BaseException:
+            self.signal[0] = 1
+            finished.wait(0.5)
+            raise
+        if errors:
+            raise errors.pop()
+        self.check_stopped()
+        return results.pop()

@@ -1,0 +1,242 @@
+"""What the public functions return."""
+
+from __future__ import annotations
+
+import operator
+import pickle
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, overload
+
+import numpy as np
+
+from .jit import Array
+
+
+def check_version(state: dict[str, Any], newest: int, what: str) -> None:
+    """Refuse a pickled state that a later release wrote."""
+    if state["version"] > newest:
+        raise pickle.UnpicklingError(
+            f"This {what} was stored in format version {state['version']}, and this release of "
+            f"nx-bpw reads versions up to {newest}. Upgrade nx-bpw."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics:
+    """How chains from far-apart starts compared.
+
+    Attributes
+    ----------
+    sweeps : int
+        The length of each chain. The first half is left out of the comparison.
+    r_hat : float
+        The worst R-hat, over the set size, the nodes and the slowest collective mode.
+    ess : float
+        The least effective sample size, over the same statistics.
+    traces : numpy.ndarray
+        Set size, chains x time, at equal spacing over the whole run. It counts the components
+        that were diagnosed.
+    """
+
+    __module__ = "nx_bpw"
+
+    sweeps: int
+    r_hat: float
+    ess: float
+    traces: Array
+
+    def __repr__(self) -> str:
+        return f"Diagnostics(sweeps={self.sweeps}, r_hat={self.r_hat:.3f}, ess={self.ess:.0f})"
+
+
+class Samples(Sequence[set[Hashable]]):
+    """A sequence of independent sets, stored at one bit a node.
+
+    Attributes
+    ----------
+    nodes : list
+        The graph's nodes, in the order of the columns of `to_numpy`.
+    method : str
+        ``"table"``, ``"cftp"`` or ``"glauber"``: that of the weakest component.
+    guarantee : str
+        ``"exact"``, ``"bounded"``, ``"diagnosed"`` or ``"none"``: see `hardcore_sample`.
+    diagnostics : Diagnostics or None
+        None where no chain was diagnosed.
+    """
+
+    __module__ = "nx_bpw"
+    _VERSION = 1
+
+    def __init__(
+        self,
+        nodes: Iterable[Hashable],
+        rows: Array,
+        method: str,
+        guarantee: str,
+        diagnostics: Diagnostics | None = None,
+    ) -> None:
+        self._nodes = tuple(nodes)
+        self._rows = rows  # count x ceil(nodes / 8) bytes, lowest bit first
+        self.method = method
+        self.guarantee = guarantee
+        self.diagnostics = diagnostics
+
+    @property
+    def nodes(self) -> list[Hashable]:
+        return list(self._nodes)
+
+    def _flags(self, rows: Array) -> Array:
+        return np.unpackbits(rows, axis=-1, count=len(self._nodes), bitorder="little").view(bool)
+
+    def to_numpy(self) -> Array:
+        """The samples as a bool array, count x nodes."""
+        return self._flags(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @overload
+    def __getitem__(self, i: int) -> set[Hashable]: ...
+    @overload
+    def __getitem__(self, i: slice) -> Samples: ...
+    def __getitem__(self, i: int | slice) -> set[Hashable] | Samples:
+        if isinstance(i, slice):
+            rows = self._rows[i]
+            return Samples(self._nodes, rows, self.method, self.guarantee, self.diagnostics)
+        members = self._flags(self._rows[operator.index(i)]).nonzero()[0]
+        return set(map(self._nodes.__getitem__, members.tolist()))
+
+    def __iter__(self) -> Iterator[set[Hashable]]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Samples | list):
+            return NotImplemented
+        return len(self) == len(other) and all(map(operator.eq, self, other))
+
+    def __repr__(self) -> str:
+        return (
+            f"Samples(count={len(self)}, nodes={len(self._nodes)}, method={self.method!r}, "
+            f"guarantee={self.guarantee!r})"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        found = self.diagnostics
+        return {
+            "version": self._VERSION,
+            "nodes": self.nodes,
+            "count": len(self),
+            "rows": self._rows.tobytes(),
+            "method": self.method,
+            "guarantee": self.guarantee,
+            "diagnostics": found and {**vars(found), "traces": found.traces.tolist()},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version(state, self._VERSION, "Samples")
+        self._nodes = tuple(state["nodes"])
+        shape = state["count"], (len(self._nodes) + 7) // 8
+        self._rows = np.frombuffer(state["rows"], np.uint8).reshape(shape)
+        self.method, self.guarantee = state["method"], state["guarantee"]
+        found = state["diagnostics"]
+        self.diagnostics = found and Diagnostics(**{**found, "traces": np.array(found["traces"])})
+
+
+class Marginals(dict[Hashable, float]):
+    """A dict from each node to the chance that it is in the set.
+
+    Attributes
+    ----------
+    guarantee : str
+        ``"exact"`` or ``"diagnosed"``.
+    """
+
+    __module__ = "nx_bpw"
+
+    def __init__(self, chances: Any = (), guarantee: str = "exact") -> None:
+        super().__init__(chances)
+        self.guarantee = guarantee
+
+    def __repr__(self) -> str:
+        shown = [f"{node!r}: {chance:.4g}" for _, (node, chance) in zip(range(4), self.items())]
+        if len(self) > len(shown):
+            shown.append(f"... {len(self) - len(shown)} more")
+        return f"Marginals({{{', '.join(shown)}}}, guarantee={self.guarantee!r})"
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A logarithm and an interval around it. ``float(estimate)`` is the value.
+
+    Attributes
+    ----------
+    value, low, high : float
+        All three are equal when the value is exact.
+    guarantee : str
+        ``"exact"`` or ``"diagnosed"``.
+    """
+
+    __module__ = "nx_bpw"
+
+    value: float
+    low: float
+    high: float
+    guarantee: str
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        margin = "" if self.low == self.high else f" +- {self.high - self.value:.2g}"
+        return f"Estimate({self.value:.8g}{margin}, guarantee={self.guarantee!r})"
+
+
+@dataclass(frozen=True)
+class WidthBounds:
+    """Proved bounds on a width.
+
+    Attributes
+    ----------
+    lower, upper : int
+    witness : list of sets, or set
+        For pathwidth, bags of width `upper`. For bipartite pathwidth, the nodes of an induced
+        bipartite subgraph whose pathwidth is at least `lower`.
+    reason : str
+        Why `upper` holds.
+    """
+
+    __module__ = "nx_bpw"
+
+    lower: int
+    upper: int
+    witness: Any = field(repr=False)
+    reason: str
+
+
+@dataclass(frozen=True, repr=False)
+class PathState:
+    """One state of a canonical path, as the next move leaves it.
+
+    Attributes
+    ----------
+    state, encoding : frozenset
+        The independent sets that the paper calls Z and W.
+    remembered : frozenset
+        R: the nodes of the symmetric difference that are in neither.
+    bag : frozenset
+        The bag in which the next move is made. It is empty in the last state.
+    """
+
+    __module__ = "nx_bpw"
+
+    state: frozenset[Hashable]
+    encoding: frozenset[Hashable]
+    remembered: frozenset[Hashable]
+    bag: frozenset[Hashable]
+
+    def __repr__(self) -> str:
+        def short(nodes: frozenset[Hashable]) -> str:
+            return repr(set(nodes)) if len(nodes) <= 6 else f"<{len(nodes)} nodes>"
+
+        return f"PathState({', '.join(f'{k}={short(v)}' for k, v in vars(self).items())})"

@@ -1,0 +1,110 @@
+"""Chains that the user drives, by steps or by sweeps."""
+
+import math
+
+import numpy as np
+
+from .. import rng
+from ..adjacency import Adjacency
+from ..jit import Array, Word
+from ..limits import Watch
+from ..workers import run_on_threads
+from .products import one_thread
+from .site import STEP_WORK, run_steps, site_rule, status_of
+from .sweeps import Sweeper, coins_for, schedule, to_sets, to_words
+
+
+class Chains:
+    """The sets of all chains, held in the form that the last kind of move wanted.
+
+    Randomness is counted by `steps` and `sweeps`, so a run does not depend on how it is cut into
+    calls. An interrupted call leaves every chain at an independent set, and uses up its counts.
+    """
+
+    def __init__(
+        self, graph: Adjacency, lam: float, weights: Array, sets: Array, key: Word
+    ) -> None:
+        self.graph, self.lam, self.weights, self.key = graph, lam, weights, key
+        self.count = len(sets)
+        self.steps = self.sweeps = 0
+        self._sets = sets
+        self._stepping: _Stepping | None = None
+        self._sweeping: _Sweeping | None = None
+        self._current: _Stepping | _Sweeping | None = None
+
+    def sets(self) -> Array:
+        """Flags, chains x nodes."""
+        return self._sets if self._current is None else self._current.sets()
+
+    def _switch(self, form: "_Stepping | _Sweeping") -> None:
+        if self._current is not form:
+            form.load(self.sets())
+            self._current, self._sets = form, np.empty(0)
+
+    def step(self, steps: int, watch: Watch) -> None:
+        self._stepping = self._stepping or _Stepping(self, watch)
+        self._switch(self._stepping)
+        self.steps += steps
+        self._stepping.run(self.steps - steps, self.steps, watch.timed(math.inf))
+
+    def sweep(self, sweeps: int, watch: Watch) -> None:
+        self.sweeps += sweeps
+        if self.graph.n:
+            self._sweeping = self._sweeping or _Sweeping(self, watch.timed(math.inf))
+            self._switch(self._sweeping)
+            self._sweeping.run(self.sweeps - sweeps, self.sweeps, watch)
+
+
+class _Stepping:
+    def __init__(self, chains: Chains, watch: Watch) -> None:
+        watch.reserve(chains.count * (6 * chains.graph.n + 50), "Stepping these chains")
+        self.graph, self.rule = chains.graph, site_rule(chains.lam, chains.weights)
+        self.keys = rng.subkeys(rng.derive(chains.key, 0), 0, chains.count)
+
+    def load(self, sets: Array) -> None:
+        self.status = status_of(self.graph, np.ascontiguousarray(sets))
+
+    def sets(self) -> Array:
+        return self.status == 1
+
+    def run(self, first: int, last: int, watch: Watch) -> None:
+        count, each = len(self.keys), STEP_WORK * (last - first)
+
+        def advance(low: int, high: int, watch: Watch) -> None:
+            status, keys = self.status[low:high], self.keys[low:high]
+            watch.run(each * len(keys), run_steps, self.graph, self.rule, status, keys, first, last)
+
+        size = -(-count // 16) if count * each > 1e6 else count
+        jobs = [(low, low + size) for low in range(0, count, size)]
+        list(run_on_threads(advance, jobs, count * each, watch))
+
+
+class _Sweeping:
+    def __init__(self, chains: Chains, watch: Watch) -> None:
+        self.count, groups = chains.count, -(-chains.count // 64)
+        self.plan = schedule(chains.graph, watch)
+        watch.reserve(self.plan.bytes(groups), "Sweeping these chains")
+        self.coins = coins_for(self.plan, chains.lam * chains.weights)
+        self.keys = rng.subkeys(rng.derive(chains.key, 1), 0, groups)
+        size = max(min(self.plan.block, -(-groups // 2)), -(-groups // 64))
+        self.spans = [slice(low, min(low + size, groups)) for low in range(0, groups, size)]
+        with one_thread():
+            self.blocks = [Sweeper(self.plan, span.stop - span.start) for span in self.spans]
+
+    def load(self, sets: Array) -> None:
+        words = to_words(sets)
+        for block, span in zip(self.blocks, self.spans):
+            block.put(words[:, span])
+
+    def sets(self) -> Array:
+        return to_sets(np.hstack([block.get() for block in self.blocks]), self.count)
+
+    def run(self, first: int, last: int, watch: Watch) -> None:
+        def advance(block: Sweeper, span: slice, watch: Watch) -> None:
+            with one_thread():
+                for time in range(first, last):
+                    watch.check_stopped()
+                    block.sweep(self.coins, self.keys[span], time)
+
+        work = (last - first) * self.plan.work(len(self.keys)) * self.plan.worth_threads
+        list(run_on_threads(advance, list(zip(self.blocks, self.spans)), work, watch))

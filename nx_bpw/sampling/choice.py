@@ -1,0 +1,104 @@
+"""Choosing a sampler for each component, by counted work and by pilot runs."""
+
+import math
+from collections.abc import Callable
+from itertools import count as forever
+
+import numpy as np
+
+from .. import rng
+from ..adjacency import Adjacency, components
+from ..counting.tables import Table, compile_tables
+from ..jit import Array, Word
+from ..limits import Watch
+from .cftp import CftpSampler, run_pilot
+from .couplings import CliqueCoupling, Coupling, NodeCoupling
+from .diagnostics import Diagnoser, Disagreement
+from .samplers import Plan, Sampler, SweepSampler, TableSampler
+from .sweeps import coins_for
+
+TABLE_BUDGET = 1.5e7  # gates that "auto" builds rather than give up exactness
+_COUPLINGS: list[Callable[[Adjacency, Array, Watch], Coupling]] = [NodeCoupling, CliqueCoupling]
+
+
+def table_parts(tables: list[Table], fugacity: Array, watch: Watch) -> list[tuple[Array, Sampler]]:
+    return [(nodes, TableSampler(circuit, fugacity[nodes], watch)) for nodes, circuit in tables]
+
+
+class _Chooser:
+    """Takes components away from `rest` as samplers are found for them."""
+
+    def __init__(self, graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> None:
+        self.graph, self.fugacity, self.key, self.watch = graph, fugacity, key, watch
+        self.rest = np.arange(graph.n)
+        self.parts: list[tuple[Array, Sampler]] = []
+
+    def try_tables(self, budget: float) -> None:
+        if len(self.rest):
+            tables, left = compile_tables(self.graph.induced(self.rest), budget, self.watch)
+            found = table_parts(tables, self.fugacity[self.rest], self.watch)
+            self.parts += Plan(found).within(self.rest).parts
+            self.rest = self.rest[left]
+
+    def try_coupling(self, effort: int) -> None:
+        for i, kind in enumerate(_COUPLINGS):
+            if not len(self.rest):
+                return
+            self.watch.bar.stage("Pilot runs")
+            graph = self.graph.induced(self.rest)
+            parts, coupling = components(graph), kind(graph, self.fugacity[self.rest], self.watch)
+            pilot = run_pilot(coupling, parts, effort, rng.derive(self.key, effort, i), self.watch)
+            met = pilot.met[parts.label]
+            if met.any():
+                nodes, self.rest = self.rest[met], self.rest[~met]
+                if len(self.rest):
+                    # Components are covered and coloured independently, so the pilots still speak
+                    # for this smaller chain.
+                    coupling = kind(self.graph.induced(nodes), self.fugacity[nodes], self.watch)
+                self.parts.append((nodes, CftpSampler(coupling, pilot.sweeps)))
+
+    def insist(self, with_tables: bool) -> None:
+        """Try ever harder for an exact sampler, until the time limit ends the call."""
+        for effort in forever(1):
+            if not len(self.rest):
+                return
+            what = f"No exact method has worked yet on {len(self.rest):,} nodes. The next attempt"
+            self.watch.expect(16e9 * self.watch.elapsed(), what)
+            self.try_coupling(effort)
+            if with_tables:
+                self.try_tables(TABLE_BUDGET * 4**effort)
+
+    def diagnosed(self) -> Plan:
+        if not len(self.rest):
+            return Plan(self.parts)
+        self.watch.bar.stage("Comparing chains")
+        fugacity, key = self.fugacity[self.rest], rng.derive(self.key, 1 << 32)
+        chains = Diagnoser(self.graph.induced(self.rest), fugacity, key, self.watch)
+        with Disagreement.within(self.rest):
+            found = chains.run(1.0, key, self.watch).diagnostics
+        sampler = SweepSampler(chains.plan, coins_for(chains.plan, fugacity), found.sweeps)
+        return Plan([*self.parts, (self.rest, sampler)], found)
+
+
+def choose(
+    graph: Adjacency, fugacity: Array, method: str, count: int, key: Word, watch: Watch
+) -> Plan:
+    """A plan for drawing `count` samples. `key` drives the pilots, and must drive no sample."""
+    chooser = _Chooser(graph, fugacity, key, watch)
+    if method == "table":
+        chooser.try_tables(math.inf)
+    elif method == "cftp":
+        chooser.try_coupling(0)
+        chooser.insist(with_tables=False)
+    elif method != "glauber":
+        # Tables first where they may well be cheaper than coupling: on small or tree-like graphs,
+        # and for many samples. They get about the work that coupling would take.
+        budget = min(TABLE_BUDGET, 1e5 + (graph.n + graph.m) * (20 + count))
+        if graph.n <= 2000 or count >= 64 or graph.m <= 1.05 * graph.n:
+            chooser.try_tables(budget)
+        chooser.try_coupling(0)
+        if budget < TABLE_BUDGET or count < 64:
+            chooser.try_tables(TABLE_BUDGET)
+        if method == "exact":
+            chooser.insist(with_tables=True)
+    return chooser.diagnosed()

@@ -1,0 +1,158 @@
+"""Running chains from far-apart starts until they agree.
+
+Sixty-four chains are compared over the second half of their run, which is doubled until they pass.
+For a statistic, the *share* is the variance of the chains' time averages over its whole variance.
+It falls like 1 / time if the chains mix, and stays near 1 if they are stuck apart. R-hat is
+1 / sqrt(1 - share), and the effective sample size is chains / share. Three things are compared:
+
+- the set size, with each chain split in two, which also catches a drift that all of them share;
+- whether each node is free. Unlike being occupied, this differs between phases even at a small
+  fugacity. The worst of many nodes is large by chance, so the threshold grows with their number;
+- the direction in which the chains differ most. It is found from half of them and tested on the
+  others, and sees a small difference that is spread over many nodes.
+"""
+
+import math
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import bits, rng
+from ..adjacency import Adjacency
+from ..jit import Array, Word
+from ..limits import Watch
+from ..results import Diagnostics
+from .products import one_thread
+from .starts import far_apart_starts
+from .sweeps import Sweeper, Tally, coins_for, lane_counts, schedule
+
+_SNAPSHOTS = 64  # in each half of the run
+_SHARE = 0.08  # passes for a single node; the window is then some 25 autocorrelation times
+_SIZE_SHARE = 0.2  # each window is half as long
+_MODE_SHARE = 0.2  # its whole variance is estimated from one snapshot
+_BUDGET = 2.5e10
+
+
+class Disagreement(Exception):
+    """Chains that did not agree, before the node has its label."""
+
+    def __init__(
+        self, what: str, node: int, rates: tuple[float, float], found: Diagnostics
+    ) -> None:
+        super().__init__(what, node, rates, found)
+        self.what, self.node, self.rates, self.diagnostics = what, node, rates, found
+
+    @staticmethod
+    @contextmanager
+    def within(nodes: Array) -> Iterator[None]:
+        """Renumber the node of a disagreement that is found on the subgraph of `nodes`."""
+        try:
+            yield
+        except Disagreement as found:
+            found.node = int(nodes[found.node])
+            raise
+
+    def explain(self, label: Hashable) -> str:
+        sizes = self.diagnostics.traces[:, _SNAPSHOTS:].mean(axis=1)
+        return (
+            f"Chains from far-apart starts still disagree after {self.diagnostics.sweeps:,} sweeps "
+            f"(R-hat {self.diagnostics.r_hat:.3g}), most of all on {self.what}. Their mean set "
+            f"sizes run from {sizes.min():.1f} to {sizes.max():.1f}, and node {label!r} was free "
+            f"{self.rates[0]:.0%} of the time in one and {self.rates[1]:.0%} in another. The model "
+            "has several phases here, or mixes too slowly. Try a smaller lam or size, or "
+            'method="exact". To follow one phase on purpose, give nx_bpw.GlauberChain a start.'
+        )
+
+
+def _size_share(sizes: Array) -> float:
+    whole = sizes.var()
+    return float(sizes.reshape(128, -1).mean(axis=1).var() / whole) if whole else 0.0
+
+
+def _node_shares(tally: Tally) -> Array:
+    first, second = tally.moments(0) / [[64 * _SNAPSHOTS], [64 * _SNAPSHOTS**2]]
+    return (second - first**2) / np.maximum(first - first**2, 1e-300)
+
+
+def _mode_share(counts: Array, last: Array) -> float:
+    """Products are of whole numbers, so they are exact and do not depend on BLAS's threads."""
+    chunks = [slice(low, low + (1 << 14)) for low in range(0, len(counts), 1 << 14)]
+    averaged, instant = np.zeros((64, 64)), np.zeros((64, 64))
+    for chunk in chunks:
+        block = counts[chunk].astype(float)
+        averaged += block.T @ block
+        instant += block.T @ bits.unpack(last[chunk, None], 64).astype(float)
+    centre = np.eye(32) - 1 / 32
+    between = whole = 0.0
+    for fit, test in ((slice(32), slice(32, 64)), (slice(32, 64), slice(32))):
+        mixture = centre @ np.linalg.eigh(centre @ averaged[fit, fit] @ centre)[1][:, -1]
+        between += (mixture @ averaged[fit, test]).var() / _SNAPSHOTS**2
+        whole += (mixture @ instant[fit, test]).var()
+    return float(between / max(whole, between, 1e-6))
+
+
+def _allowance(n: int) -> float:
+    """About the largest of n variance ratios on 63 degrees of freedom (Wilson and Hilferty)."""
+    spread = 2 / (9 * 63)
+    return (1 - spread + math.sqrt(2 * spread * math.log(n + 1))) ** 3
+
+
+class Agreement(NamedTuple):
+    diagnostics: Diagnostics
+    states: Array  # where the chains ended, one word a node
+
+    @property
+    def sizes(self) -> Array:
+        return self.diagnostics.traces[:, _SNAPSHOTS:]
+
+
+class Diagnoser:
+    """Diagnoses one graph at any multiple of the given fugacities."""
+
+    def __init__(self, graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> None:
+        self.plan, self.fugacity = schedule(graph, watch), fugacity
+        watch.reserve(self.plan.bytes(self.plan.block) + 200 * graph.n, "The chains")
+        self._starts = far_apart_starts(graph, self.plan.order, fugacity, key, watch)
+
+    def run(self, scale: float, key: Word, watch: Watch) -> Agreement:
+        """Sweep until the chains agree. Raises `Disagreement` when a budget of work says never."""
+        plan, n = self.plan, len(self.fugacity)
+        coins, keys = coins_for(plan, scale * self.fugacity), rng.subkeys(key, 0, 1)
+        most = min(1 << 17, max(1 << 11, _BUDGET / plan.work(1)))
+        trace: list[Array] = []
+        time, sweeps = 0, 2 * _SNAPSHOTS
+        with one_thread():
+            chains = Sweeper(plan, 1, record=True)
+            chains.put(self._starts)
+            while True:
+                tally, spacing = Tally(1, n), sweeps // (2 * _SNAPSHOTS)
+                while time < sweeps:
+                    watch.check()
+                    time += 1
+                    chains.sweep(coins, keys, time)
+                    if time % spacing == 0:
+                        trace.append(lane_counts(chains.occupied))
+                        watch.bar.advance(spacing)
+                        if 2 * time > sweeps:
+                            tally.add(chains.free)
+                traces, counts = np.column_stack(trace), tally.counts(0)
+                shares = _node_shares(tally)
+                worst = int(shares.argmax())
+                tests = {
+                    "the set size": (_size_share(traces[:, _SNAPSHOTS:]), _SIZE_SHARE),
+                    "single nodes": (float(shares[worst]), _SHARE * _allowance(n)),
+                    "a pattern over many nodes": (_mode_share(counts, chains.free[0]), _MODE_SHARE),
+                }
+                share = max(1 / _SNAPSHOTS, *(share for share, _ in tests.values()))
+                r_hat = 1 / math.sqrt(1 - share) if share < 1 else math.inf
+                found = Diagnostics(sweeps, r_hat, 64 / share, traces)
+                what = max(tests, key=lambda name: tests[name][0] / tests[name][1])
+                excess = tests[what][0] / tests[what][1]
+                if excess <= 1:
+                    return Agreement(found, chains.get())
+                if sweeps * max(2, excess) > most:  # a share falls no faster than 1 / time
+                    rates = counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS
+                    raise Disagreement(what, int(plan.order[worst]), rates, found)
+                trace, sweeps = trace[1::2], 2 * sweeps

@@ -1,0 +1,160 @@
+"""Samplers that are ready to draw, and drawing from several of them at once.
+
+Sample number i depends only on the key and on i, so a run can be cut into jobs anywhere that
+keeps groups of 64 chains whole.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .. import rng
+from ..adjacency import Adjacency
+from ..counting import floating
+from ..counting.circuit import Circuit
+from ..jit import Array, Word
+from ..limits import Watch
+from ..results import Diagnostics
+from ..workers import run_jobs, worker_count
+from .products import one_thread
+from .site import STEP_WORK, SiteRule, run_steps
+from .sweeps import Coins, Schedule, Sweeper, to_sets
+
+_JOB_WORK = 5e8
+_BATCH_BYTES = 1 << 24
+
+
+class Sampler(Protocol):
+    method: str
+    guarantee: str
+    unit: int  # `first` is a multiple of this
+    batch: int  # samples that are best drawn together
+    work: float  # for each of them
+
+    def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
+        """Samples `first` onward as flags, chains x nodes. The time limit does not apply."""
+
+
+def batch_for(work: float) -> int:
+    """As many samples as a kernel may draw without returning to Python."""
+    return max(1, int(5e7 / (work + 50)))
+
+
+class TableSampler:
+    method, guarantee, unit = "table", "exact", 1
+
+    def __init__(self, circuit: Circuit, fugacity: Array, watch: Watch) -> None:
+        self.circuit, self.n = circuit, len(fugacity)
+        self.odds = floating.gate_odds(circuit, fugacity, watch)
+        self.work = 15.0 * len(circuit.node)
+        self.batch = batch_for(self.work)
+
+    def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
+        sets = np.zeros((chains, self.n), bool)
+        floating.draw(self.circuit, self.odds, key, first, sets)
+        return sets
+
+
+class SweepSampler:
+    """Each sample is a fresh chain from the empty set, run as long as the diagnosed ones were."""
+
+    method, guarantee, unit = "glauber", "diagnosed", 64
+
+    def __init__(self, plan: Schedule, coins: Coins, sweeps: int) -> None:
+        self.plan, self.coins, self.sweeps = plan, coins, sweeps
+        self.batch = 64 * plan.block
+        self.work = sweeps * plan.work(plan.block) / self.batch
+
+    def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
+        keys = rng.subkeys(key, first // 64, -(-chains // 64))
+        with one_thread():
+            sweeper = Sweeper(self.plan, len(keys))
+            for time in range(self.sweeps):
+                watch.check_stopped()
+                sweeper.sweep(self.coins, keys, time)
+        return to_sets(sweeper.get(), chains)
+
+
+class StepSampler:
+    """A fixed number of random-site steps from the empty set."""
+
+    method, unit = "glauber", 1
+
+    def __init__(self, graph: Adjacency, rule: SiteRule, steps: int, guarantee: str) -> None:
+        self.graph, self.rule, self.steps, self.guarantee = graph, rule, steps, guarantee
+        self.work = float(STEP_WORK * steps + graph.n + 1000)
+        self.batch = batch_for(self.work)
+
+    def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
+        status, keys = np.zeros((chains, self.graph.n), np.int32), rng.subkeys(key, first, chains)
+        untimed = watch.timed(np.inf)
+        untimed.run(
+            chains * self.work, run_steps, self.graph, self.rule, status, keys, 0, self.steps
+        )
+        return status == 1
+
+
+class Plan(NamedTuple):
+    """A sampler for each of some unions of components. Other nodes are never chosen."""
+
+    parts: list[tuple[Array, Sampler]]
+    diagnostics: Diagnostics | None = None
+
+    def within(self, nodes: Array) -> "Plan":
+        """The plan for a subgraph, in the numbering of the graph that `nodes` index."""
+        return Plan([(nodes[own], sampler) for own, sampler in self.parts], self.diagnostics)
+
+    @property
+    def work(self) -> float:
+        return sum(sampler.work for _, sampler in self.parts)
+
+    def weakest(self) -> Sampler | None:
+        samplers = (sampler for _, sampler in self.parts)
+        return max(
+            samplers, key=lambda s: ("table", "cftp", "glauber").index(s.method), default=None
+        )
+
+
+def _unit(plan: Plan) -> int:
+    return max((sampler.unit for _, sampler in plan.parts), default=1)
+
+
+def _draw_job(plan: Plan, n: int, key: Word, first: int, last: int, watch: Watch) -> Array:
+    rows = np.empty((last - first, (n + 7) // 8), np.uint8)
+    step = _unit(plan) * max(1, _BATCH_BYTES // (n + 1) // _unit(plan))
+    for low in range(first, last, step):
+        high = min(low + step, last)
+        sets = np.zeros((high - low, n), bool)
+        for i, (nodes, sampler) in enumerate(plan.parts):
+            columns = slice(None) if len(nodes) == n else nodes
+            for start in range(low, high, sampler.batch):
+                watch.check_stopped()
+                chains = min(sampler.batch, high - start)
+                drawn = sampler.draw(rng.derive(key, i), start, chains, watch)
+                sets[start - low : start - low + chains, columns] = drawn
+        rows[low - first : high - first] = np.packbits(sets, axis=1, bitorder="little")
+    return rows
+
+
+def reserve_rows(count: int, n: int, watch: Watch) -> None:
+    watch.reserve(count * max(1, (n + 7) // 8), f"{count:,} samples")
+
+
+def draw_rows(plan: Plan, n: int, key: Word, first: int, count: int, watch: Watch) -> Array:
+    """Samples number `first` onward, which is a multiple of 64, packed as rows of bytes."""
+    unit, work = _unit(plan), count * (plan.work + n)
+    if count <= unit or (work < 1e6 and watch.n_jobs is None):
+        rows = _draw_job(plan, n, key, first, first + count, watch)
+        watch.bar.advance(count)
+        return rows
+    workers = worker_count(watch)
+    pieces = workers * min(64, int(work / _JOB_WORK / workers) + 1)
+    step = unit * -(-count // (unit * pieces))
+    starts = range(first, first + count, step)
+    jobs = [(plan, n, key, low, min(low + step, first + count)) for low in starts]
+    rows, done = np.empty((count, (n + 7) // 8), np.uint8), 0
+    for piece in run_jobs(_draw_job, jobs, work, watch):
+        rows[done : done + len(piece)] = piece
+        done += len(piece)
+        watch.bar.advance(len(piece))
+    return rows

@@ -1,0 +1,100 @@
+"""The paper's random-site chain.
+
+With m(v) = max(w(v), 1): pick v in proportion to m(v). Delete it with chance 1 / ((1 + lam) m(v)),
+or insert it, if it is free, with chance lam w(v) / ((1 + lam) m(v)).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import rng
+from ..adjacency import Adjacency, neighbours
+from ..jit import Array, Word, helper, kernel, stopped
+
+STEP_WORK = 10
+
+
+class SiteRule(NamedTuple):
+    chances: Array  # for each node: of insertion, and of deletion
+    keep: Array  # Walker's alias table, empty when the choice is uniform
+    alias: Array
+
+
+@kernel
+def _alias_table(mass: Array) -> tuple[Array, Array]:
+    """Top up each column below 1 from one above it. `mass` has mean 1, and is overwritten."""
+    n = len(mass)
+    alias, queue = np.arange(n), np.empty(n, np.int64)
+    small, large = 0, n
+    for v in range(n):
+        if mass[v] < 1.0:
+            queue[small] = v
+            small += 1
+        else:
+            large -= 1
+            queue[large] = v
+    for i in range(n):
+        if i >= large or large == n:
+            break
+        v, donor = queue[i], queue[large]
+        alias[v] = donor
+        mass[donor] -= 1.0 - mass[v]
+        large += mass[donor] < 1.0
+    return mass, alias
+
+
+def site_rule(lam: float, weights: Array) -> SiteRule:
+    mass = np.maximum(weights, 1.0)
+    chances = np.column_stack([lam / (1.0 + lam) * (weights / mass), 1.0 / (1.0 + lam) / mass])
+    if len(mass) == 0 or mass.min() == mass.max():
+        return SiteRule(chances, np.empty(0), np.empty(0, np.int64))
+    mass /= mass.max()
+    return SiteRule(chances, *_alias_table(mass / mass.mean()))
+
+
+@helper
+def _run(graph: Adjacency, rule: SiteRule, status: Array, key: Word, first: int, last: int) -> None:
+    for step in range(first, last):
+        v = np.uint64(rng.below(key, 3 * step, len(status)))
+        if len(rule.keep) and rng.uniform(key, 3 * step + 1) >= rule.keep[v]:
+            v = np.uint64(rule.alias[v])
+        now = status[v]
+        if (now < 2) & (rng.uniform(key, 3 * step + 2) < rule.chances[v, np.uint64(now & 1)]):
+            status[v] = 1 - now
+            for i in range(graph.indptr[v], graph.indptr[v + np.uint64(1)]):
+                status[np.uint32(graph.indices[np.uint64(i)])] += 2 - 4 * now
+
+
+@kernel
+def run_steps(
+    graph: Adjacency,
+    rule: SiteRule,
+    status: Array,
+    keys: Array,
+    first: int,
+    last: int,
+    signal: Array,
+) -> None:
+    """Make steps `first` to `last` of each chain.
+
+    status[chain, v] is 1 if v is occupied, and otherwise twice its number of occupied neighbours.
+    """
+    for chain in range(len(keys) if status.shape[1] else 0):
+        for low in range(first, last, 1 << 14):
+            _run(graph, rule, status[chain], keys[chain], low, min(last, low + (1 << 14)))
+            if stopped(signal):
+                return
+
+
+@kernel
+def status_of(graph: Adjacency, sets: Array) -> Array:
+    """The `status` of independent sets given as flags, chains x nodes."""
+    status = np.zeros(sets.shape, np.int32)
+    for chain in range(len(sets)):
+        for v in range(sets.shape[1]):
+            if sets[chain, v]:
+                status[chain, v] = 1
+                for u in neighbours(graph, v):
+                    status[chain, u] += 2
+    return status

@@ -1,0 +1,48 @@
+"""Far-apart starts, chosen so that a graph with several phases shows more than one."""
+
+import numpy as np
+
+from ..adjacency import Adjacency, components, neighbours
+from ..jit import Array, Word, kernel
+from ..limits import Watch
+
+
+@kernel
+def _greedy(graph: Adjacency, order: Array) -> Array:
+    """A maximal set: -1 for its nodes, and for the others how many neighbours they have in it."""
+    pressure = np.zeros(len(order), np.int32)
+    for v in order:
+        if pressure[v] == 0:
+            pressure[v] = -1
+            for u in neighbours(graph, v):
+                pressure[u] += 1
+    return pressure
+
+
+def far_apart_starts(
+    graph: Adjacency, colour_order: Array, fugacity: Array, key: Word, watch: Watch
+) -> Array:
+    """Sixteen sets, each the start of four chains, as one word a node. Chain c has set c % 16.
+
+    One is empty. The others are greedy and maximal: by colour class, by weight, by degree, grown
+    breadth first like a crystal, and at random. Most come with an opposite, which takes first the
+    nodes that the original blocks most. On a bipartite part those are the two sides.
+    """
+    random = np.random.Generator(np.random.PCG64(int(key)))
+    orders = [
+        colour_order,
+        np.argsort(-fugacity / (graph.degrees + 1), kind="stable"),
+        np.argsort(-graph.degrees, kind="stable"),
+        *(components(graph, random.permutation(graph.n)).order for _ in range(2)),
+        *(random.permutation(graph.n) for _ in range(2)),
+    ]
+    sets = [_greedy(graph, colour_order[::-1].copy()) < 0]
+    for order in orders:
+        watch.check()
+        pressure = _greedy(graph, order.astype(np.int32))
+        opposite = order[np.argsort(-pressure[order], kind="stable")]
+        sets += [pressure < 0, _greedy(graph, opposite.astype(np.int32)) < 0]
+    words = np.zeros(graph.n, np.uint64)
+    for i, flags in enumerate(sets, start=1):
+        words[flags] |= np.uint64(0x0001000100010001 << i)
+    return words[:, None]

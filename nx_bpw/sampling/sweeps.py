@@ -1,0 +1,254 @@
+"""Sweeps of the heat-bath dynamics, for groups of 64 chains.
+
+A sweep updates one colour class after another: a node is occupied if it is free and its coin, of
+chance f / (1 + f), comes up. Outside this module a group is one word a node. Inside it is two
+words, the even chains and the odd ones, so that each chain has a lane of two bits.
+
+A lane counts to 3. So a node's neighbours are spread over as many rows of the matrix as it takes
+for no row to hold more than three occupied nodes: three cliques to a row. Most nodes of a
+claw-free graph need one row, and a hub needs many, but no lane can overflow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import bits, rng
+from ..adjacency import Adjacency, components, inverse, offsets, spans
+from ..bits import ONE, ZERO
+from ..jit import Array, Word, helper, kernel, wide
+from ..limits import Watch
+from ..structure.cliques import edge_cover
+from .products import Panels, Products, colour_blocks
+
+_EVEN = np.uint64(0x5555555555555555)
+_BYTES = np.uint64(0x0101010101010101)
+
+
+class Schedule(NamedTuple):
+    """The order of a sweep, and its matrix. The state's row i is node ``order[i]``."""
+
+    order: Array
+    panels: Panels
+    planes: int  # 2 for a bounding chain, which has a lower and an upper set
+
+    def work(self, groups: int) -> float:
+        """The work of one sweep."""
+        panels = self.panels
+        each = self.planes * (1.5 * panels.entries + 2 * panels.rows) + 4 * len(self.order)
+        return groups * each + 10_000 * len(panels)
+
+    def bytes(self, groups: int) -> int:
+        return groups * (16 * self.planes + 32) * len(self.order) + 8 * self.panels.entries
+
+    @property
+    def worth_threads(self) -> bool:
+        """Whether panels are large enough that threads would not just queue for the interpreter."""
+        return self.work(self.block) > 30_000 * len(self.panels)
+
+    @property
+    def block(self) -> int:
+        """How many groups to sweep together: enough to share the overheads, few enough to cache."""
+        return 1 << max(1, min(6, 17 - (self.planes * len(self.order)).bit_length()))
+
+
+def schedule(graph: Adjacency, watch: Watch, bounding: bool = False) -> Schedule:
+    """Plan the sweeps. A bounding chain's upper set is not independent, so cliques do not help."""
+    watch.reserve(100 * graph.n + 120 * graph.m, "The matrix of the sweeps")
+    visits = components(graph).order  # breadth first, which two-colours a bipartite graph
+    colours = colour_blocks(graph, np.arange(graph.n + 1), visits, 1)
+    by_colour = np.argsort(colours, kind="stable")
+    order = visits[by_colour]
+    degrees = graph.degrees[order]
+    entries, starts = spans(graph.indptr[order], degrees), offsets(degrees)
+    watch.check()
+    if bounding:
+        opens = np.arange(len(entries) + 1)
+    else:
+        cover = edge_cover(graph, watch)
+        codes = np.repeat(np.arange(graph.n), degrees) * cover.total + cover.label[entries]
+        by_clique = np.argsort(codes, kind="stable")
+        entries = entries[by_clique]
+        opens = np.flatnonzero(np.diff(codes[by_clique], prepend=-1, append=-1 - len(codes)))
+        opens = opens if len(entries) else np.zeros(1, np.int64)
+        starts = np.searchsorted(opens, starts)
+    rows = (np.diff(starts) + 2) // 3
+    firsts = np.repeat(starts[:-1], rows) + 3 * spans(np.zeros(graph.n, np.int64), rows)
+    indptr = np.append(opens[firsts], len(entries))
+    columns = inverse(order)[graph.indices[entries]]
+    panels = Panels(colours[by_colour], offsets(rows), indptr, columns, graph.n)
+    return Schedule(order, panels, 1 + bounding)
+
+
+class Coins(NamedTuple):
+    threshold: Array  # for each row of the state
+    fair: bool
+
+
+def coins_for(plan: Schedule, fugacity: Array) -> Coins:
+    threshold = rng.thresholds(fugacity[plan.order])
+    return Coins(threshold, bool((threshold == rng.FAIR).all()))
+
+
+class _Buffers(NamedTuple):
+    state: Array
+    first_row: Array
+    heads: Array  # groups x panel
+    tied: Array
+    free: Array  # groups x nodes, or empty
+    occupied: Array
+
+
+@helper
+def _free_lanes(sums: Array, first: int, last: int, w: int) -> Word:
+    """The lanes of word w that are zero in all these rows, which are then cleared."""
+    seen = ZERO
+    for row in range(first, last):
+        seen |= sums[np.uint64(row), np.uint64(w)]
+        sums[np.uint64(row), np.uint64(w)] = ZERO
+    return ~(seen | (seen >> ONE)) & _EVEN
+
+
+@kernel
+def _update(
+    sums: Array, low: int, high: int, buffers: _Buffers, coins: Coins, keys: Array, time: int
+) -> None:
+    """Update rows `low` to `high`. With two planes, each is free by the sums of the other."""
+    state, first_row, heads, tied, free, occupied = buffers
+    groups = len(keys)
+    for g in range(groups):
+        key = rng.subkey(rng.subkey(keys[g], time), low)
+        rng.fill_coins(coins.threshold[low:high], coins.fair, key, heads[g], tied)
+    bounding = state.shape[1] > 2 * groups
+    for i in range(high - low):
+        v = np.uint64(low + i)
+        first, last = first_row[v] - first_row[low], first_row[v + ONE] - first_row[low]
+        if bounding:
+            for w in range(4 * groups):
+                coin = heads[w >> 2, i] >> np.uint64(w & 1)
+                state[v, w] = _free_lanes(sums, first, last, w ^ 2) & coin
+            continue
+        for g in range(groups):
+            lanes = _free_lanes(sums, first, last, 2 * g)
+            lanes |= _free_lanes(sums, first, last, 2 * g + 1) << ONE
+            chosen = lanes & heads[g, i]
+            state[v, 2 * g], state[v, 2 * g + 1] = chosen & _EVEN, (chosen >> ONE) & _EVEN
+            if len(free):
+                free[g, v], occupied[g, v] = lanes, chosen
+
+
+class Sweeper:
+    """Groups of chains, which start empty. Make it and sweep it under `one_thread`.
+
+    With `record`, each sweep leaves in `occupied` the new state, and in `free` whether each node
+    had no occupied neighbour when its turn came. Both are groups x nodes, in the sweep's order.
+    """
+
+    def __init__(self, plan: Schedule, groups: int, record: bool = False) -> None:
+        self.plan, self.groups = plan, groups
+        self._products = Products(plan.panels, 2 * groups * plan.planes)
+        longest = int(np.diff(plan.panels.bounds).max())
+        self.free, self.occupied = np.zeros((2, groups * record, len(plan.order)), np.uint64)
+        heads, tied = np.empty((groups, longest), np.uint64), np.empty(longest, np.uint64)
+        self._buffers = _Buffers(
+            self._products.state, plan.panels.first_row, heads, tied, self.free, self.occupied
+        )
+
+    def _plane(self, plane: int) -> Array:
+        return self._products.state.reshape(-1, self.groups, self.plan.planes, 2)[:, :, plane]
+
+    def put(self, words: Array) -> None:
+        """Set the state from words, nodes x groups."""
+        lanes, words = self._plane(0), words[self.plan.order]
+        lanes[..., 0], lanes[..., 1] = words & _EVEN, (words >> ONE) & _EVEN
+
+    def get(self) -> Array:
+        lanes = self._plane(0)
+        words = np.empty(lanes.shape[:2], np.uint64)
+        words[self.plan.order] = lanes[..., 0] | (lanes[..., 1] << ONE)
+        return words
+
+    def fill(self, occupied: bool, plane: int) -> None:
+        self._plane(plane)[:] = _EVEN if occupied else ZERO
+
+    def gaps(self) -> Array:
+        """The words in which the two planes differ, nodes x groups, in the order of the sweep."""
+        lanes = self._plane(0) ^ self._plane(1)
+        return lanes[..., 0] | (lanes[..., 1] << ONE)
+
+    def sweep(self, coins: Coins, keys: Array, time: int) -> None:
+        bounds, sums, buffers = self.plan.panels.bounds, self._products.sums, self._buffers
+        try:
+            for panel in range(len(bounds) - 1):
+                _update(sums(panel), bounds[panel], bounds[panel + 1], buffers, coins, keys, time)
+        except BaseException:
+            self._products.clear()  # sums that were made but not read would spoil the next ones
+            raise
+
+
+def to_words(sets: Array) -> Array:
+    """Flags, chains x nodes, as words, nodes x groups."""
+    return bits.pack(np.ascontiguousarray(sets.T))
+
+
+def to_sets(words: Array, chains: int) -> Array:
+    return bits.unpack(words, chains).T
+
+
+@kernel
+def lane_counts(words: Array) -> Array:
+    """For each chain of words that are groups x nodes, how many nodes have its bit."""
+    counts = np.zeros(64 * len(words), np.int64)
+    for g in range(len(words)):
+        for low in range(0, words.shape[1], 248):  # a byte counts to 255
+            chunk = words[g, low : low + 248]
+            for shift in range(8):
+                total = ZERO
+                for i in range(len(chunk)):
+                    total += (chunk[i] >> np.uint64(shift)) & _BYTES
+                for byte in range(8):
+                    counts[64 * g + 8 * byte + shift] += wide(total >> np.uint64(8 * byte)) & 255
+    return counts
+
+
+@kernel
+def lane_sums(words: Array, weights: Array) -> Array:
+    """As `lane_counts`, with a weight for each node."""
+    sums = np.zeros(64 * len(words))
+    for g in range(len(words)):
+        mine = sums[64 * g : 64 * g + 64]
+        for v in range(len(weights)):
+            word, weight = words[g, v], weights[v]
+            for lane in range(len(mine)):
+                mine[lane] += weight if (word >> np.uint64(lane)) & ONE else 0.0
+    return sums
+
+
+class Tally:
+    """For each node and chain, how many of up to 255 snapshots had its bit."""
+
+    def __init__(self, groups: int, n: int) -> None:
+        self._bytes = np.zeros((groups, n, 8), np.uint64)
+
+    def add(self, words: Array) -> None:
+        _tally(words, self._bytes)
+
+    def counts(self, group: int) -> Array:
+        """Nodes x 64 chains."""
+        by_shift = self._bytes[group].view(np.uint8).reshape(-1, 8, 8)
+        return by_shift.transpose(0, 2, 1).reshape(-1, 64)
+
+    def moments(self, group: int) -> Array:
+        """For each node, the sum of the group's counts, and the sum of their squares."""
+        counts = self._bytes[group].view(np.uint8)
+        squares = np.einsum("ij,ij->i", counts, counts, dtype=np.int64)
+        return np.array([counts.sum(axis=1, dtype=np.int64), squares])
+
+
+@kernel
+def _tally(words: Array, tally: Array) -> None:
+    for g in range(len(words)):
+        for v in range(words.shape[1]):
+            word = words[g, v]
+            for shift in range(8):
+                tally[g, v, shift] += (word >> np.uint64(shift)) & _BYTES

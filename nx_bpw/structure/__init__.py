@@ -1,0 +1,1 @@
+"""Graph classes, covers by cliques, and widths."""

@@ -1,0 +1,224 @@
+"""Closing in on the bipartite pathwidth from both sides, in rounds of growing effort.
+
+Two true twins in one bipartite subgraph are a component of it, so all but one of each class are
+dropped first. Bipartite components need only their pathwidth. A claw-free graph has bipartite
+pathwidth 2 if it has an induced even cycle and at most 1 otherwise, which on line graphs is settled
+at once. Every other component is a piece with an upper bound, and the highest piece is worked on.
+The bounds are true whenever the work is stopped.
+"""
+
+import heapq
+import itertools
+
+import numpy as np
+
+from ..adjacency import Adjacency, components
+from ..jit import Array
+from ..limits import Watch
+from .class_bounds import class_bounds
+from .claws import find_claws
+from .holes import blocks, is_chordal, line_graph_holes
+from .orders import shuffled
+from .pathwidth import Pathwidth
+from .separation import LARGEST
+from .subgraphs import CANDIDATE, EXHAUSTED, SubgraphSearch, greedy_bipartite
+from .twins import without_twins
+
+_BY_PATHWIDTH = "there is a path decomposition of that width"
+_CLAW_FREE = "it is claw-free, so its induced bipartite subgraphs are paths and even cycles"
+_NO_EVEN_HOLE = "it is claw-free and has no induced even cycle"
+_COUNTED_WORK = 3e8
+
+
+class _Piece:
+    """A connected subgraph, on `nodes`, that is not bipartite."""
+
+    def __init__(self, nodes: Array, upper: int, reason: str, claw_free: bool) -> None:
+        self.nodes, self.upper, self.reason, self.claw_free = nodes, upper, reason, claw_free
+        self.rounds = self._trials = 0
+        self._search: SubgraphSearch | None = None
+        self._width: Pathwidth | None = None
+        self._pending: tuple[Array, Pathwidth] | None = None  # a candidate that is not settled
+
+    def _bound(self, upper: int, reason: str) -> None:
+        if upper < self.upper:
+            self.upper, self.reason = upper, reason
+
+    def _settle(
+        self, owner: "BipartitePathwidth", nodes: Array, width: Pathwidth, work: float
+    ) -> bool:
+        """Spend `work` on whether a bipartite subgraph beats the record. True once decided."""
+        limit = width.spent + work
+        try:
+            while max(width.lower, owner.lower) < width.upper and width.spent < limit:
+                width.round()
+        finally:
+            owner.record(width.lower, self.nodes[nodes[width.witness()]])
+        return width.upper <= owner.lower
+
+    def _sample(self, owner: "BipartitePathwidth", graph: Adjacency, work: float) -> None:
+        """Try greedy subgraphs: grown breadth first, in random order, and by degree."""
+        while work > 0 and owner.lower < self.upper:
+            order = shuffled(graph.n, self._trials)
+            if self._trials % 3 == 0:
+                order = components(graph, order).order
+            elif self._trials % 3 == 1:
+                order = order[np.argsort(-graph.degrees[order] // 2, kind="stable")]
+            self._trials += 1
+            nodes = np.flatnonzero(greedy_bipartite(graph, order))
+            width = Pathwidth(graph.induced(nodes), owner.watch)
+            self._settle(owner, nodes, width, work / 2)
+            work -= 1e6 + 300 * graph.m + width.spent
+
+    def _exhaust(self, owner: "BipartitePathwidth", graph: Adjacency, work: float) -> None:
+        self._search = self._search or SubgraphSearch(graph, owner.watch)
+        for _ in range(4 + int(work / 1e8)):
+            if self._pending is not None and not self._settle(owner, *self._pending, work):
+                return
+            self._pending = None
+            if owner.lower >= self.upper:
+                return
+            outcome = self._search.run(owner.lower, work, owner.watch)
+            if outcome == EXHAUSTED:
+                self._bound(
+                    owner.lower, "a search of all induced bipartite subgraphs found no wider"
+                )
+            if outcome != CANDIDATE:
+                return
+            nodes = self._search.candidate()
+            self._pending = nodes, Pathwidth(graph.induced(nodes), owner.watch)
+
+    def round(self, owner: "BipartitePathwidth") -> float:
+        """Returns the work spent, roughly."""
+        graph, work = owner.graph.induced(self.nodes), 2e6 * 3.0 ** min(self.rounds, 20)
+        small = graph.n <= LARGEST
+        if self.rounds == 0 and self.claw_free and self._split(owner, graph):
+            return work
+        if self.rounds == 0 and not self.claw_free:
+            for upper, reason in class_bounds(graph, self.upper, owner.watch):
+                self._bound(upper, reason)
+        self.rounds += 1
+        self._sample(owner, graph, work / (10 if graph.n < 80 else 2))
+        if small and owner.lower < self.upper:
+            self._exhaust(owner, graph, work)
+        if self.rounds > 2 and owner.lower < self.upper and self.upper > 2:
+            self._width = self._width or Pathwidth(graph, owner.watch)
+            while self._width.spent < work / 8 and self._width.lower < min(
+                self.upper, self._width.upper
+            ):
+                self._width.round()
+                self._bound(self._width.upper, _BY_PATHWIDTH)
+        return 2 * work
+
+    def _split(self, owner: "BipartitePathwidth", graph: Adjacency) -> bool:
+        """An induced cycle lies within a block, so a claw-free piece hands its blocks on."""
+        if is_chordal(graph):
+            self._bound(1, _NO_EVEN_HOLE)
+            return True
+        parts = blocks(graph) if graph.n > 32 else [self.nodes]
+        if len(parts[0]) == graph.n:
+            return False
+        for block in parts:
+            owner.add_claw_free(self.nodes[block])
+        self._bound(1, _NO_EVEN_HOLE)
+        return True
+
+
+class BipartitePathwidth:
+    """Bounds on the bipartite pathwidth. `witness` induces a bipartite graph of width `lower`."""
+
+    def __init__(self, graph: Adjacency, watch: Watch) -> None:
+        self.graph, self.watch, self.spent = graph, watch, 0.0
+        self.lower, self.witness = 0, np.arange(min(graph.n, 1))
+        self._settled = 0, "it has no edges"
+        self._queue: list[tuple[int, int, _Piece]] = []
+        self._tickets = itertools.count()
+        if graph.m:
+            self.record(1, np.array([graph.sources[0], graph.indices[0]]))
+            self._settled = 1, "its induced bipartite subgraphs are edges and lone nodes"
+        nodes = without_twins(graph, closed=True)
+        graph = graph.induced(nodes)
+        parts = components(graph)
+        dropped = ~greedy_bipartite(graph, parts.order)
+        odd = np.bincount(parts.label, dropped, parts.total) > 0
+        clawed = find_claws(graph, parts.label.astype(np.int64), watch)[: parts.total, 0] >= 0
+        self._even_nodes = nodes[(~odd & clawed)[parts.label]]
+        self._even = Pathwidth(self.graph.induced(self._even_nodes), watch)
+        self._record_even()
+        self.add_claw_free(nodes[~clawed[parts.label]])
+        nodes = nodes[(odd & clawed)[parts.label]]
+        graph = self.graph.induced(nodes)
+        uppers, parts = Pathwidth(graph, watch).uppers, components(graph)
+        for upper, members in zip(uppers.tolist(), parts.members(np.arange(parts.total))):
+            half = len(members) // 2, "the smaller side of a subgraph has no more nodes than that"
+            self._push(_Piece(nodes[members], *min((upper, _BY_PATHWIDTH), half), claw_free=False))
+
+    def _push(self, piece: _Piece) -> None:
+        if piece.upper > self.lower:
+            heapq.heappush(self._queue, (-piece.upper, next(self._tickets), piece))
+        elif piece.upper > self._settled[0]:
+            self._settled = piece.upper, piece.reason
+
+    def record(self, width: int, nodes: Array) -> None:
+        if width > self.lower:
+            self.lower, self.witness = width, nodes
+
+    def _record_even(self) -> None:
+        if len(self._even_nodes):
+            self.record(self._even.lower, self._even_nodes[self._even.witness()])
+
+    def add_claw_free(self, nodes: Array) -> None:
+        """Settle the line graphs among these claw-free components, and queue the others."""
+        nodes = nodes[without_twins(self.graph.induced(nodes), closed=True)]
+        graph = self.graph.induced(nodes)
+        if not graph.m:
+            return
+        parts = components(graph)
+        is_line, cycle = line_graph_holes(graph, parts, self.watch)
+        if len(cycle):
+            self.record(2, nodes[cycle])
+        self._settled = max(
+            (2, _CLAW_FREE) if len(cycle) else (1, _NO_EVEN_HOLE),
+            self._settled,
+            key=lambda bound: bound[0],
+        )
+        for members in parts.members(np.flatnonzero(~is_line)) if self.lower < 2 else ():
+            self._push(_Piece(nodes[members], 2, _CLAW_FREE, claw_free=True))
+
+    def _highest(self) -> tuple[int, str]:
+        bounds = [self._settled, (self._even.upper, _BY_PATHWIDTH)]
+        if self._queue:
+            bounds.append((self._queue[0][2].upper, self._queue[0][2].reason))
+        return max(bounds, key=lambda bound: bound[0])
+
+    @property
+    def upper(self) -> int:
+        return self._highest()[0]
+
+    @property
+    def reason(self) -> str:
+        """Why `upper` holds. It speaks of the component that may be widest."""
+        return self._highest()[1]
+
+    def round(self) -> None:
+        if self._even.upper == self.upper:
+            before = self._even.spent
+            try:
+                self._even.round()
+            finally:
+                self._record_even()
+            self.spent += self._even.spent - before
+            return
+        piece = heapq.heappop(self._queue)[2]
+        try:
+            self.spent += piece.round(self)
+        finally:
+            self._push(piece)
+
+
+def counted_upper_bound(graph: Adjacency, watch: Watch) -> int:
+    """An upper bound after a fixed amount of work, so that it does not depend on the clock."""
+    bounds = BipartitePathwidth(graph, watch)
+    while bounds.upper > max(2, bounds.lower) and bounds.spent < _COUNTED_WORK:
+        bounds.round()
+    return bounds.upper

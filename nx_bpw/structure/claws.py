@@ -1,0 +1,118 @@
+"""Finding claws: three pairwise non-adjacent neighbours of one node."""
+
+import math
+
+import numpy as np
+
+from .. import bits
+from ..adjacency import Adjacency, degree, edge_index, neighbours
+from ..jit import Array, helper, kernel, stopped
+from ..limits import Watch
+
+
+@helper
+def _greedy_leaves(graph: Adjacency, v: int, leaves: Array) -> bool:
+    """Try v's neighbour a of least degree, then the least of those that a misses, then any third.
+
+    If this fails, either all d neighbours have degree d / 2 or so, or the d / 2 that a misses do.
+    So d is at most about sqrt(8 m), and the neighbours' adjacency matrix is small.
+    """
+    a = graph.indices[graph.indptr[v]]
+    for u in neighbours(graph, v):
+        a = u if degree(graph, u) < degree(graph, a) else a
+    b = -1
+    for u in neighbours(graph, v):
+        if u != a and edge_index(graph, a, u) < 0:
+            b = u if b < 0 or degree(graph, u) < degree(graph, b) else b
+    for u in neighbours(graph, v):
+        if b >= 0 and u != a and u != b and edge_index(graph, a, u) < 0 > edge_index(graph, b, u):
+            leaves[0], leaves[1], leaves[2] = a, b, u
+            return True
+    return False
+
+
+@helper
+def _independent_triple(rows: Array, members: Array, rest: Array, leaves: Array) -> bool:
+    """Search the bitset `members` of an adjacency matrix. `rest` is scratch space."""
+    a = bits.next_bit(members, 0)
+    while a >= 0:
+        for w in range(len(members)):
+            rest[w] = members[w] & ~rows[a, w]
+        b = bits.next_bit(rest, a + 1)
+        while b >= 0:
+            bits.discard(rest, b)
+            for w in range(b >> 6, len(members)):
+                later = (
+                    rest[w] & ~rows[b, w] & (bits.FULL << np.uint64(b & 63 if w == b >> 6 else 0))
+                )
+                if later:
+                    leaves[0], leaves[1], leaves[2] = a, b, 64 * w + bits.lowest(later)
+                    return True
+            b = bits.next_bit(rest, b + 1)
+        a = bits.next_bit(members, a + 1)
+    return False
+
+
+@helper
+def _local_leaves(graph: Adjacency, v: int, local: Array, slot: Array, leaves: Array) -> bool:
+    """Search the neighbours' own adjacency matrix. `slot` is all -1, before and after."""
+    around = neighbours(graph, v)
+    d, words = len(around), (len(around) + 63) >> 6
+    for i in range(d + 2):
+        for w in range(words):
+            local[i, w] = bits.ZERO
+    for i in range(d):
+        slot[around[i]] = i
+        bits.add(local[d], i)
+    for i in range(d):
+        if degree(graph, around[i]) <= 8 * d:
+            for u in neighbours(graph, around[i]):
+                if slot[u] >= 0:
+                    bits.add(local[i], slot[u])
+        else:
+            for j in range(d):
+                if edge_index(graph, around[j], around[i]) >= 0:
+                    bits.add(local[i], j)
+    for u in around:
+        slot[u] = -1
+    found = _independent_triple(local, local[d, :words], local[d + 1, :words], leaves)
+    for i in range(3 if found else 0):
+        leaves[i] = around[leaves[i]]
+    return found
+
+
+@kernel
+def _find(
+    graph: Adjacency, rows: Array, local: Array, group: Array, claws: Array, signal: Array
+) -> None:
+    slot = np.full(len(group), -1, np.int64)
+    for v in range(len(group)):
+        claw = claws[group[v]]
+        if degree(graph, v) < 3 or claw[0] >= 0:
+            continue
+        if len(rows):
+            found = _independent_triple(rows, rows[v], local[0], claw[1:])
+        else:
+            found = degree(graph, v) > 32 and _greedy_leaves(graph, v, claw[1:])
+            found = found or _local_leaves(graph, v, local, slot, claw[1:])
+        if found:
+            claw[0] = v
+        if stopped(signal):
+            return
+
+
+def find_claws(graph: Adjacency, group: Array, watch: Watch) -> Array:
+    """For each group of nodes, a claw (centre, a, b, c) centred in it. Centre -1 means none."""
+    n, longest = graph.n, int(graph.degrees.max(initial=0))
+    if n * n <= 16 * graph.m:
+        rows, local = graph.bit_rows(), np.empty((1, bits.words_for(n)), np.uint64)
+    else:
+        # A node that the greedy try leaves undecided has a degree of at most about sqrt(8 m).
+        size = min(longest, 40 + 3 * math.isqrt(graph.m))
+        rows, local = (
+            np.empty((0, 0), np.uint64),
+            np.empty((size + 2, bits.words_for(size)), np.uint64),
+        )
+    claws = np.full((int(group.max(initial=0)) + 1, 4), -1)
+    watch.run(10 * graph.m * (10 + longest), _find, graph, rows, local, group, claws)
+    return claws

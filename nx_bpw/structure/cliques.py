@@ -1,0 +1,144 @@
+"""Covers by cliques, and the bounds on the independence number that they give."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..adjacency import Adjacency, components, degree, edge_index, neighbours
+from ..jit import Array, helper, kernel, stopped
+from ..limits import Watch
+
+
+class EdgeCover(NamedTuple):
+    """Cliques that between them hold every edge. Clique c is ``members[starts[c]:starts[c+1]]``."""
+
+    starts: Array
+    members: Array
+    label: Array  # for each entry of the graph's `indices`, the first clique that holds that edge
+
+    @property
+    def total(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def owners(self) -> Array:
+        """The clique that each entry of `members` belongs to."""
+        return np.repeat(np.arange(self.total), np.diff(self.starts))
+
+
+@helper
+def _is_odd(graph: Adjacency, a: int, b: int, c: int) -> bool:
+    """Whether some node is adjacent to just one, or to all three, of a triangle's nodes."""
+    for x, y, z in ((a, b, c), (b, c, a), (c, a, b)):
+        for u in neighbours(graph, x):
+            if (edge_index(graph, y, u) < 0) == (edge_index(graph, z, u) < 0):
+                return True
+    return False
+
+
+@kernel
+def _cover(
+    graph: Adjacency, order: Array, stars: bool, cover: EdgeCover, scratch: Array, signal: Array
+) -> int:
+    mark, common = scratch[0], scratch[1]
+    total = used = 0
+    for u in order:
+        for i in range(graph.indptr[u], graph.indptr[u + 1]):
+            mark[graph.indices[i]] = u
+        for i in range(graph.indptr[u], graph.indptr[u + 1]):
+            if cover.label[i] >= 0:
+                continue
+            v, size = graph.indices[i], 0
+            if stopped(signal) or used + degree(graph, v) + 1 > len(cover.members):
+                return -1
+            for j in range(graph.indptr[v], graph.indptr[v + 1]):
+                common[size] = graph.indices[j]
+                size += mark[graph.indices[j]] == u
+            first = used
+            cover.members[used], cover.members[used + 1] = u, v
+            used += 2
+            for j in range(size):
+                x = common[j]
+                # In a line graph, one common neighbour may close a triangle of the root graph
+                # instead of belonging to the star. It is adjacent to none of the others.
+                if size >= 3:
+                    fits = j > 0 or edge_index(graph, x, common[1]) >= 0
+                    fits = fits or edge_index(graph, x, common[2]) >= 0
+                else:
+                    fits = not stars or _is_odd(graph, u, v, x)
+                k = first + 2
+                while fits and k < used:
+                    fits = edge_index(graph, cover.members[k], x) >= 0
+                    k += 1
+                cover.members[used] = x
+                used += fits
+            for j in range(first, used):
+                for k in range(first, used):
+                    edge = edge_index(graph, cover.members[j], cover.members[k])
+                    if j != k and cover.label[edge] < 0:
+                        cover.label[edge] = total
+            total += 1
+            cover.starts[total] = used
+    return total
+
+
+def edge_cover(graph: Adjacency, watch: Watch, stars: bool = False) -> EdgeCover:
+    """Grow each uncovered edge greedily into a clique.
+
+    On a line graph this mostly finds the stars of the root graph. With `stars`, which is for
+    claw-free graphs, it finds exactly those, except on a few graphs of up to six nodes.
+    """
+    # Hubs go first, so that the list scanned for common neighbours is always the shorter one.
+    order = np.argsort(-graph.degrees, kind="stable").astype(np.int32)
+    room = 2 * graph.m + graph.n + 2
+    work = 200 * graph.m * (1 + graph.m / max(graph.n, 1) / 100)
+    while True:
+        watch.reserve(4 * room + 16 * graph.m, "A cover by cliques")
+        label = np.full(2 * graph.m, -1, np.int32)
+        cover = EdgeCover(np.zeros(graph.m + 1, np.int64), np.empty(room, np.int32), label)
+        scratch = np.full((2, graph.n + 1), -1, np.int32)
+        total = watch.run(work, _cover, graph, order, stars, cover, scratch)
+        if total >= 0:
+            starts = cover.starts[: total + 1].copy()
+            return EdgeCover(starts, cover.members[: starts[-1]].copy(), label)
+        room *= 4
+
+
+@kernel
+def _partition(graph: Adjacency, order: Array, part: Array, votes: Array) -> None:
+    """Each node not yet in a part starts one, which takes every neighbour that fits."""
+    for v in order:
+        if part[v] >= 0:
+            continue
+        part[v], size = v, 0
+        for u in neighbours(graph, v):
+            votes[u] = 0
+        for u in neighbours(graph, v):
+            if part[u] < 0 and votes[u] == size:
+                part[u] = v
+                size += 1
+                for x in neighbours(graph, u):
+                    votes[x] += 1
+
+
+def independence_bound(graph: Adjacency, watch: Watch) -> int:
+    """A proved upper bound on the size of an independent set.
+
+    Such a set meets a clique at most once. So it is no larger than a partition into cliques, nor
+    than half of a family of cliques that holds each node twice. On a line graph the second is
+    half the root graph's nodes. The better one is taken in each component.
+    """
+    parts = components(graph)
+
+    def per_component(nodes: Array, weights: Array | None = None) -> Array:
+        return np.bincount(parts.label[nodes], weights, parts.total).astype(np.int64)
+
+    cover = edge_cover(graph, watch)
+    missing = np.maximum(2 - np.bincount(cover.members, minlength=graph.n), 0)
+    cliques = per_component(cover.members[cover.starts[:-1]])
+    best = (cliques + per_component(np.arange(graph.n), missing)) // 2
+    for order in (np.argsort(graph.degrees, kind="stable").astype(np.int32), parts.order):
+        part = np.full(graph.n, -1, np.int32)
+        _partition(graph, order, part, np.zeros(graph.n, np.int32))
+        best = np.minimum(best, per_component(np.flatnonzero(part == np.arange(graph.n))))
+    return int(best.sum())

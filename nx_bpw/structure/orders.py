@@ -1,0 +1,64 @@
+"""Greedy linear orders. Both the counting tables and the path decompositions start from them."""
+
+import numpy as np
+
+from ..adjacency import Adjacency, components, degree
+from ..jit import Array, kernel, stopped
+from ..limits import Watch
+from .buckets import link, new_buckets, unlink
+
+
+@kernel
+def _sweep(graph: Adjacency, starts: Array, newest_first: bool, signal: Array) -> Array:
+    n = len(starts)
+    order, fresh = np.empty(n, np.int32), np.empty(n, np.int32)
+    touched, placed = np.zeros(n, np.uint8), np.zeros(n, np.uint8)
+    queue = new_buckets(n, n + 1)
+    for v in range(n):
+        fresh[v] = degree(graph, v) + 1  # the untouched nodes of its closed neighbourhood
+    key = next_start = queued = 0
+    for done in range(n):
+        if queued:
+            while queue.after[n + key] >= n:
+                key += 1
+            v = queue.after[n + key]
+            unlink(queue, v)
+            queued -= 1
+        else:
+            while placed[starts[next_start]]:
+                next_start += 1
+            v = starts[next_start]
+        order[done], placed[v] = v, 1
+        for i in range(graph.indptr[v] - 1, graph.indptr[v + 1]):
+            u = graph.indices[i] if i >= graph.indptr[v] else v
+            if touched[u]:
+                continue
+            touched[u] = 1
+            for j in range(graph.indptr[u] - 1, graph.indptr[u + 1]):
+                x = graph.indices[j] if j >= graph.indptr[u] else u
+                if not placed[x]:
+                    queued += queue.after[x] == x
+                    fresh[x] -= 1
+                    unlink(queue, x)
+                    link(queue, x, n + fresh[x], newest_first)
+                    key = min(key, fresh[x])
+        if stopped(signal):
+            break
+    return order
+
+
+def sweep_order(graph: Adjacency, trial: int, watch: Watch) -> Array:
+    """Grow a set, always by a node that adds least to its neighbourhood.
+
+    Trials differ in how ties are broken and in the start, which is peripheral in the first few.
+    """
+    starts = shuffled(graph.n, trial)
+    if trial < 4 or trial % 4 < 2:
+        starts = components(graph, components(graph, starts).order[::-1]).order[::-1].copy()
+    work = 50 * graph.n + 40 * graph.m
+    return watch.run(work, _sweep, graph, starts, trial % 2 == 1)
+
+
+def shuffled(n: int, seed: int) -> Array:
+    """A random permutation that depends on `seed` alone."""
+    return np.random.Generator(np.random.PCG64(seed)).permutation(n).astype(np.int32)

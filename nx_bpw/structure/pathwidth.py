@@ -1,0 +1,236 @@
+"""Closing in on the pathwidth from both sides, in rounds of growing effort.
+
+Upper bounds are orders: greedy ones, then beam search, then exact search. Lower bounds come from
+minors, which have no larger pathwidth: their least degree, and exact search on small ones. Forests
+are solved directly. The bounds are true whenever the work is stopped.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import bits, rng
+from ..adjacency import Adjacency, components, from_edges, inverse, offsets
+from ..jit import Array
+from ..limits import Watch
+from . import separation
+from .decomposition import separations
+from .elimination import Removal, contract, eliminate, elimination_tree, heavy_first_postorder
+from .orders import shuffled, sweep_order
+from .separation import FAILS, FITS, LARGEST, UNDECIDED
+from .trees import forest_order
+
+_MEMO_BYTES = 1 << 29
+_BEAM_BYTES = 1 << 28
+
+
+class _Decider:
+    """Exact search on one graph. Failures are kept for as long as k does not rise."""
+
+    def __init__(self, graph: Adjacency, watch: Watch) -> None:
+        watch.reserve(6 * graph.n**2, "The search for a decomposition")
+        self.n, self.space, self.watch = graph.n, separation.workspace(graph), watch
+        self._memo = np.zeros((1, bits.words_for(graph.n) + 1), np.uint64)
+        self._k, self._stamp, self._depth = graph.n, 1, 0
+
+    def decide(self, k: int, work: float) -> int:
+        steps = int(min(work, 1e17) / separation.state_work(self.n)) + 2 * self.n
+        self._stamp += k > self._k
+        self._k = k
+        rows, row_bytes = len(self._memo), self._memo[0].nbytes
+        if 4 * rows < steps and 16 * rows * row_bytes <= _MEMO_BYTES:
+            rows = 1 << min(4 * steps, _MEMO_BYTES // row_bytes).bit_length() - 1
+            self.watch.reserve(rows * row_bytes, "The search for a decomposition")
+            self._memo = separation.rehashed(
+                self._memo, np.zeros((rows, row_bytes // 8), np.uint64)
+            )
+        outcome, self._depth = self.watch.run(
+            work, separation.search, self.space, k, self._memo, self._stamp, steps
+        )
+        return outcome
+
+    def order(self) -> Array:
+        return separation.found_order(self.space, self._depth)
+
+    def beam(self, k: int, work: float, seed: int) -> Array | None:
+        size = (self.n + 1) * 24 * (bits.words_for(self.n) + 1) + 512
+        width = int(min(work / (4 * self.n * separation.state_work(self.n)), _BEAM_BYTES / size))
+        if width < 1:
+            return None
+        self.watch.reserve(width * size, "The search for a decomposition")
+        key = rng.derive(np.uint64(0), seed)
+        found, choices = self.watch.run(work, separation.beam, self.space, k, width, key)
+        return separation.replay(self.space, choices) if found else None
+
+
+def _minor(graph: Adjacency, removal: Removal, size: int) -> Adjacency:
+    """What contraction had left when `size` nodes remained."""
+    gone = removal.order[: graph.n - size]
+    target = np.arange(graph.n)
+    target[gone] = removal.into[gone]
+    while not np.array_equal(further := target[target], target):
+        target = further
+    name = inverse(removal.order[::-1].copy())[target]
+    return from_edges(size, name[graph.sources], name[graph.indices])
+
+
+class _Ladder:
+    """Raises the lower bound by exact search on ever larger minors from one family."""
+
+    def __init__(self, minor: Callable[[int], Adjacency], largest: int, watch: Watch) -> None:
+        self._minor, self._largest, self._watch = minor, min(largest, LARGEST), watch
+        self._size = 16
+        self._decider: _Decider | None = None
+
+    def climb(self, piece: "_Piece", work: float) -> None:
+        while piece.lower < piece.upper:
+            self._size = max(self._size, piece.lower + 2)
+            if self._size > self._largest:
+                return
+            self._decider = self._decider or _Decider(self._minor(self._size), self._watch)
+            outcome = self._decider.decide(piece.lower, work)
+            if outcome == UNDECIDED and self._decider.beam(piece.lower, work / 2, 0) is None:
+                return
+            if outcome == FAILS:
+                piece.lower += 1
+            else:
+                self._size, self._decider = self._size + 1 + self._size // 8, None
+                if (work := work - 2e5 - 100 * piece.graph.m) < 0:
+                    return
+
+
+class _Piece:
+    """The search on one connected graph that is not a tree."""
+
+    def __init__(self, graph: Adjacency, order: Array, watch: Watch) -> None:
+        self.graph, self.watch = graph, watch
+        self.order, self.upper = order, int(separations(graph, order).max())
+        self.lower, self.rounds = 2, 0
+        self._trials = 0
+        self._decider: _Decider | None = None
+        self._ladders: list[_Ladder] = []
+
+    @property
+    def work(self) -> float:
+        """Of the next round's exact search."""
+        return 1e6 * 3.0 ** min(self.rounds, 20)
+
+    def _offer(self, order: Array) -> None:
+        if (width := int(separations(self.graph, order).max())) < self.upper:
+            self.order, self.upper = order, width
+
+    def _ball(self, size: int) -> Adjacency:
+        """The nodes nearest to where the order is widest."""
+        widest = self.order[[separations(self.graph, self.order).argmax()]]
+        return self.graph.induced(np.sort(components(self.graph, widest).order[:size]))
+
+    def _prepare(self) -> None:
+        graph, watch = self.graph, self.watch
+        removal = contract(graph, np.arange(graph.n, dtype=np.int32), watch)
+        self.lower = max(self.lower, int(removal.later.max()))
+        self._ladders = [
+            _Ladder(lambda size: _minor(graph, removal, size), graph.n * 9 // 10, watch)
+        ]
+        if graph.n > 150:
+            self._ladders.append(_Ladder(self._ball, graph.n // 2, watch))
+
+    def _greedy(self, work: float) -> None:
+        graph, watch = self.graph, self.watch
+        while self.lower < self.upper and work > 0 and self._trials < 8 * (self.rounds + 1):
+            self._trials += 1
+            work -= 2e5 + 200 * (graph.n + graph.m)
+            if self._trials % 4 != 2:
+                self._offer(sweep_order(graph, self._trials, watch))
+                continue
+            order, later, _ = eliminate(graph, shuffled(graph.n, self._trials), 32, watch, 3e8)
+            order = np.concatenate([order, self.order[later[self.order] < 0]])
+            self._offer(heavy_first_postorder(order, elimination_tree(graph, order)))
+
+    def round(self) -> None:
+        if not self.rounds:
+            self._prepare()
+        work, small = self.work, self.graph.n <= LARGEST
+        self._greedy(work / (20 if small else 2))
+        if small and self.lower < self.upper:
+            decider = self._decider = self._decider or _Decider(self.graph, self.watch)
+            while self.lower < self.upper:
+                order = decider.beam(self.upper - 1, work / 3, self.rounds)
+                if order is None:
+                    outcome = decider.decide(self.upper - 1, work)
+                    if outcome != FITS:
+                        self.lower = self.upper if outcome == FAILS else self.lower
+                        break
+                    order = decider.order()
+                self._offer(order)
+        for ladder in self._ladders if self.rounds > 1 or not small else ():
+            ladder.climb(self, work / (6 if self.graph.n < 100 else 2))
+        self.rounds += 1
+
+
+class Pathwidth:
+    """Bounds on a graph's pathwidth. Making them is one near-linear pass; `round` tightens them."""
+
+    def __init__(self, graph: Adjacency, watch: Watch) -> None:
+        self.graph, self.watch, self.spent = graph, watch, 0.0
+        parts = components(graph)
+        sizes = parts.sizes
+        is_tree = np.bincount(parts.label, graph.degrees, parts.total) < 2 * sizes
+        in_tree = is_tree[parts.label]
+        trees, others = np.flatnonzero(in_tree), np.flatnonzero(~in_tree)
+        orders = [trees[forest_order(graph.induced(trees))] if len(trees) else trees]
+        if len(others):
+            orders.append(others[sweep_order(graph.induced(others), 0, watch)])
+        order = np.concatenate(orders).astype(np.int32)
+        self._order = order[np.argsort(parts.label[order], kind="stable")]
+        self._starts = offsets(sizes)
+        self.uppers = np.zeros(parts.total, np.int64)  # for each component
+        if graph.n:
+            self.uppers = np.maximum.reduceat(separations(graph, self._order), self._starts[:-1])
+        lowers = np.where(is_tree, self.uppers, 2)
+        self._lower = int(lowers.max(initial=0))
+        self._widest = int(lowers.argmax()) if graph.n else 0  # a component that reaches `lower`
+        self._pieces: dict[int, _Piece] = {}
+
+    def _nodes(self, component: int) -> Array:
+        return np.sort(self._order[self._starts[component] : self._starts[component + 1]])
+
+    @property
+    def lower(self) -> int:
+        return self._lower
+
+    @property
+    def upper(self) -> int:
+        return int(self.uppers.max(initial=0))
+
+    def order(self) -> Array:
+        """An order whose vertex separation is `upper`."""
+        return self._order
+
+    def witness(self) -> Array:
+        """A component whose pathwidth is at least `lower`."""
+        return self._nodes(self._widest)
+
+    def round(self) -> None:
+        """Work on the component that may be widest."""
+        c = int(self.uppers.argmax())
+        nodes, span = self._nodes(c), slice(self._starts[c], self._starts[c + 1])
+        if c not in self._pieces:
+            order = np.searchsorted(nodes, self._order[span]).astype(np.int32)
+            self._pieces[c] = _Piece(self.graph.induced(nodes), order, self.watch)
+        piece = self._pieces[c]
+        # A component need not be solved below the width that another is known to have.
+        piece.lower = max(piece.lower, self._lower)
+        self.spent += 2 * piece.work
+        try:
+            piece.round()
+        finally:
+            self._order[span], self.uppers[c] = nodes[piece.order], piece.upper
+            if piece.lower > self._lower:
+                self._lower, self._widest = piece.lower, c
+        if piece.lower >= piece.upper:
+            del self._pieces[c]
+
+    def solve(self) -> int:
+        while self.lower < self.upper:
+            self.round()
+        return self.lower

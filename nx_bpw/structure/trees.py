@@ -1,0 +1,115 @@
+"""The pathwidth of a forest, by the labels of Ellis, Sudborough and Turner.
+
+A tree has pathwidth at most k if and only if removing some path leaves pathwidth below k. A node
+is k-critical if two of its children have subtrees of pathwidth k. A subtree's label lists its
+pathwidth, then, if it has a critical node, the pathwidth of what is left without that node's
+subtree, and so on. Here a label is two bit masks: the widths, and which of them are critical.
+"""
+
+import numpy as np
+
+from ..adjacency import Adjacency, components, inverse, neighbours
+from ..jit import Array, helper, kernel
+
+
+@kernel
+def _labels(forest: Adjacency, visits: Array, rank: Array) -> tuple[Array, Array]:
+    """A node's children are its neighbours of higher rank."""
+    widths, critical = np.zeros(len(visits), np.int64), np.zeros(len(visits), np.int64)
+    for v in visits[::-1]:
+        once = twice = thrice = marked = 0
+        for u in neighbours(forest, v):
+            if rank[u] > rank[v]:
+                thrice |= twice & widths[u]
+                twice |= once & widths[u]
+                once |= widths[u]
+                marked |= critical[u]
+        own, flags, k = (2 if once & 1 else 1), 0, 2
+        while k <= once:
+            if thrice & k or (marked & k and (twice & k or own & k)):
+                own, flags = 2 * k, 0
+            elif twice & k:
+                own, flags = k, k
+            elif marked & k:
+                own, flags = own | k, flags | k
+            elif once & k:
+                own, flags = k, 0
+            k *= 2
+        widths[v], critical[v] = own, flags
+    return widths, critical
+
+
+@helper
+def _child_with(forest: Adjacency, rank: Array, widths: Array, v: int, k: int, but: int) -> int:
+    for u in neighbours(forest, v):
+        if rank[u] > rank[v] and widths[u] & k and u != but:
+            return u
+    return -1
+
+
+@helper
+def _main_path(
+    forest: Adjacency, rank: Array, widths: Array, critical: Array, root: int, path: Array
+) -> tuple[int, bool]:
+    """Find a path whose removal lowers the width. Returns its length and whether the root stays."""
+    k, v, other = 1, root, -1
+    while 2 * k <= widths[root]:
+        k *= 2
+    while critical[root] & k:
+        first = _child_with(forest, rank, widths, v, k, -1)
+        other = _child_with(forest, rank, widths, v, k, first)
+        if other >= 0:
+            break
+        widths[v] ^= k  # what is left above the critical node has the rest of the label
+        v = first
+    top, length = v, 0
+    while other >= 0:
+        path[length], widths[other] = other, 0
+        length += 1
+        other = _child_with(forest, rank, widths, other, k, -1)
+    for i in range(length // 2):
+        path[i], path[length - 1 - i] = path[length - 1 - i], path[i]
+    while v >= 0:
+        path[length], widths[v] = v, 0
+        length += 1
+        v = _child_with(forest, rank, widths, v, k, -1)
+    return length, top != root
+
+
+@kernel
+def _lay_out(forest: Adjacency, rank: Array, widths: Array, critical: Array, roots: Array) -> Array:
+    """Along the main path: the subtrees that hang from a node, and then the node itself.
+
+    The stack holds the roots of subtrees to lay out, and ~v for a node v to place. Nodes that are
+    on a main path have the label 0.
+    """
+    n = len(rank)
+    order, stack, path = np.empty(n, np.int32), np.empty(2 * n, np.int64), np.empty(n, np.int64)
+    done = height = 0
+    for root in roots[::-1]:
+        stack[height] = root
+        height += 1
+    while height:
+        height -= 1
+        root = stack[height]
+        if root < 0:
+            order[done] = ~root
+            done += 1
+            continue
+        length, root_stays = _main_path(forest, rank, widths, critical, root, path)
+        for v in path[:length]:
+            stack[height] = ~v
+            height += 1
+            for u in neighbours(forest, v):
+                if widths[u] and (rank[u] > rank[v] or (root_stays and rank[u] >= rank[root])):
+                    stack[height] = u if rank[u] > rank[v] else root
+                    height += 1
+    return order
+
+
+def forest_order(forest: Adjacency) -> Array:
+    """An order of least vertex separation, one tree after another."""
+    parts = components(forest)
+    rank = inverse(parts.order)
+    roots = parts.order[np.flatnonzero(np.diff(parts.label[parts.order], prepend=-1))]
+    return _lay_out(forest, rank, *_labels(forest, parts.order, rank), roots)

@@ -1,0 +1,50 @@
+"""Twins: nodes with the same neighbours (false twins) or the same closed neighbourhood (true)."""
+
+import numpy as np
+
+from .. import rng
+from ..adjacency import Adjacency, degree, edge_index, neighbours
+from ..jit import Array, helper, kernel
+
+
+@kernel
+def _fingerprints(graph: Adjacency, closed: bool) -> Array:
+    prints = np.zeros(len(graph.indptr) - 1, np.uint64)
+    for v in range(len(prints)):
+        prints[v] = rng.word(np.uint64(1), v) * np.uint64(closed)
+        for u in neighbours(graph, v):
+            prints[v] += rng.word(np.uint64(1), u)
+    return prints
+
+
+@helper
+def _are_twins(graph: Adjacency, u: int, v: int, closed: bool) -> bool:
+    if degree(graph, u) != degree(graph, v) or (edge_index(graph, u, v) >= 0) != closed:
+        return False
+    j = graph.indptr[v]
+    for x in neighbours(graph, u):
+        if x != v:
+            j += graph.indices[j] == u
+            if graph.indices[j] != x:
+                return False
+            j += 1
+    return True
+
+
+@kernel
+def _spare(graph: Adjacency, prints: Array, order: Array, closed: bool, keep: int) -> Array:
+    spare, first = np.zeros(len(order), np.uint8), 0
+    for i in range(1, len(order)):
+        u, v = order[first], order[i]
+        if prints[u] != prints[v] or not _are_twins(graph, u, v, closed):
+            first = i
+        spare[v] = i - first >= keep
+    return spare
+
+
+def without_twins(graph: Adjacency, closed: bool, keep: int = 1) -> Array:
+    """The nodes left when only the first `keep` of each class of twins stay."""
+    prints = _fingerprints(graph, closed)
+    return np.flatnonzero(
+        _spare(graph, prints, np.argsort(prints, kind="stable"), closed, keep) == 0
+    )

@@ -1,0 +1,1 @@
+"""The objects in the proof of the mixing theorem."""

@@ -1,0 +1,60 @@
+"""The canonical paths of the paper's proof, with two corrections.
+
+A path from X to Y treats each component of their symmetric difference bag by bag, along a good
+path decomposition of least width. As printed, a deleted node joins the encoding W unless it is in
+the next bag; it must also wait if it has a neighbour in W. And a remembered node is forgotten, not
+remembered again, when it is inserted.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..adjacency import Adjacency, components
+from ..jit import Array
+from ..limits import Watch
+from ..structure.decomposition import bag_intervals, bags_between
+from ..structure.pathwidth import Pathwidth
+
+Step = tuple[set[int], set[int], set[int], set[int]]
+
+
+def _bags(graph: Adjacency, nodes: Array, watch: Watch) -> list[set[int]]:
+    """A decomposition that depends on the component alone, as the proof needs."""
+    if len(nodes) <= 2:
+        return [set(nodes.tolist())]
+    component = graph.induced(nodes)
+    width = Pathwidth(component, watch)
+    width.solve()
+    return list(bags_between(nodes.tolist(), *bag_intervals(component, width.order())))
+
+
+def canonical_steps(graph: Adjacency, x: Array, y: Array, watch: Watch) -> Iterator[Step]:
+    """Yield Z, W, R and the bag just before each move, and at the end. The sets are reused."""
+    state, encoding = set(np.flatnonzero(x).tolist()), set(np.flatnonzero(y).tolist())
+    differing = np.flatnonzero(x ^ y)
+    parts = components(graph.induced(differing))
+    near = graph.lists()
+    for members in parts.members(np.arange(parts.total)):
+        bags = _bags(graph, differing[members], watch)
+        to_insert: set[int] = set()
+        to_encode: set[int] = set()
+        for bag, following in zip(bags, [*bags[1:], set()]):
+            watch.check()
+            staying = bag & following
+            to_insert |= staying & encoding
+            encoding -= staying
+            arriving = sorted((bag - following) & (encoding | to_insert))
+            for u in sorted(bag & state):
+                yield state, encoding, to_insert | to_encode, bag
+                state.remove(u)
+                waits = u in following or not encoding.isdisjoint(near[u])
+                (to_encode if waits else encoding).add(u)
+            for u in arriving:
+                yield state, encoding, to_insert | to_encode, bag
+                state.add(u)
+                encoding.discard(u)
+                to_insert.discard(u)
+            encoding |= to_encode - following
+            to_encode &= following
+    yield state, encoding, set(), set()

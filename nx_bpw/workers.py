@@ -1,0 +1,77 @@
+"""Running independent jobs on threads, or on joblib's workers.
+
+A job's result depends on its arguments alone, so neither the backend nor the number of workers
+can change an answer. Each job uses one thread.
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from . import machine
+from .limits import Watch
+
+_WORTH_THREADS = 1e6  # the work below which starting threads costs more than it saves
+
+
+def _joblib_workers(watch: Watch) -> int:
+    """How many joblib workers the caller asked for, by `n_jobs` or by `parallel_config`."""
+    if watch.n_jobs == 1 or (watch.n_jobs is None and "joblib" not in sys.modules):
+        return 1
+    import joblib
+
+    return int(joblib.effective_n_jobs(watch.n_jobs))
+
+
+def _threads(watch: Watch) -> int:
+    return machine.thread_count() if watch.n_jobs is None else 1
+
+
+def worker_count(watch: Watch) -> int:
+    """How many jobs `run_jobs` would run at once."""
+    workers = _joblib_workers(watch)
+    return workers if workers > 1 else _threads(watch)
+
+
+def run_on_threads(
+    function: Callable[..., Any], jobs: Sequence[tuple], work: float, watch: Watch
+) -> Iterator[Any]:
+    """Yield ``function(*job, watch)`` for each job in order. `work` is that of all of them."""
+    threads = 1
+    if work >= _WORTH_THREADS and watch.n_jobs != 1:
+        threads = min(len(jobs), machine.thread_count())
+    if threads <= 1:
+        for job in jobs:
+            yield function(*job, watch.silent())
+        return
+    share = watch.for_worker(threads)
+    pool = ThreadPoolExecutor(threads, "nx-bpw")
+    try:
+        yield from pool.map(lambda job: function(*job, share), jobs)
+    except BaseException:
+        watch.signal[0] = 1
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_jobs(
+    function: Callable[..., Any], jobs: Sequence[tuple], work: float, watch: Watch
+) -> Iterator[Any]:
+    """As `run_on_threads`, but on joblib's workers where the caller asked for them."""
+    workers = _joblib_workers(watch) if len(jobs) > 1 else 1
+    if workers == 1:
+        yield from run_on_threads(function, jobs, work, watch)
+        return
+    import joblib
+
+    backend = joblib.parallel.get_active_backend()[0]
+    streaming = "generator" if backend.supports_return_generator else "list"
+    parallel = joblib.Parallel(watch.n_jobs, return_as=streaming, max_nbytes=None)
+    share = watch.for_worker(workers)
+    try:
+        yield from parallel(joblib.delayed(function)(*job, share) for job in jobs)
+    except BaseException:
+        watch.signal[0] = 1
+        raise

@@ -1,11 +1,14 @@
 """How kernels are compiled, cached and told to stop."""
 
+import mmap
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event, types
+from llvmlite import ir
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
 from .limits import pauses
@@ -13,6 +16,7 @@ from .limits import pauses
 Array = np.ndarray[Any, Any]
 Word = Any  # an unsigned 64-bit integer inside a kernel
 wide: Callable[[Any], Any] = np.int64  # casts to a signed 64-bit integer inside a kernel
+_MADV_HUGEPAGE = 14
 
 
 def kernel(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
@@ -57,10 +61,30 @@ def stopped(typing: Any, signal: Any) -> Any:
     return types.boolean(signal), generate
 
 
+@intrinsic
+def _ask_for_huge_pages(typing: Any, array: Any) -> Any:
+    """What NumPy does for its own large arrays. It saves most page faults and TLB misses."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if sys.platform == "linux":
+            array = context.make_array(signature.args[0])(context, builder, args[0])
+            word, flag = ir.IntType(64), ir.IntType(32)
+            kind = ir.FunctionType(flag, [word, word, flag])
+            madvise = cgutils.get_or_insert_function(builder.module, kind, "madvise")
+            start = builder.and_(builder.ptrtoint(array.data, word), word(-mmap.PAGESIZE))
+            size = builder.mul(array.nitems, array.itemsize)
+            builder.call(madvise, [start, size, flag(_MADV_HUGEPAGE)])
+        return context.get_dummy_value()
+
+    return types.void(array), generate
+
+
 @kernel
 def grown(array: Array, size: int) -> Array:
     """A copy of a flat array with room for `size` items."""
     larger = np.empty(size, array.dtype)
+    if size >= 1 << 20:
+        _ask_for_huge_pages(larger)
     for i in range(len(array)):
         larger[i] = array[i]
     return larger

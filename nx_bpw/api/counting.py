@@ -25,11 +25,6 @@ def scaled_fugacities(model: Model, lam: Number) -> Array:
         return scaled.select(scaled.from_numbers(weights.values), weights.kinds)
 
 
-def scaled_values(tables: list[Table], weights: Array, watch: Watch) -> list[Array]:
-    """Each table's partition function."""
-    return [floating.value(c, scaled.select(weights, nodes), watch) for nodes, c in tables]
-
-
 def _float_counts(model: Model, tables: list[Table], watch: Watch) -> list[float]:
     n, weights, factors = model.adjacency.n, scaled_fugacities(model, 1), []
     for nodes, circuit in tables:
@@ -38,7 +33,7 @@ def _float_counts(model: Model, tables: list[Table], watch: Watch) -> list[float
         factors.append(values.polynomial.copy())
     pairs = sized.running_products(factors, n + 1, watch)[-1].reshape(-1, 2)
     try:
-        return [scaled.to_float([pair]) for pair in pairs]
+        return [scaled.product([pair]) for pair in pairs]
     except OverflowError:
         raise OverflowError(
             "A count is too large for a float. Give the weights as ints or Fractions, or call "
@@ -97,7 +92,9 @@ def _partition_function(model: Model, lam: Number | complex, watch: Watch) -> An
         value = sum(count * point**k for k, count in enumerate(counts))
     elif inexact and lam > 0:
         tables = all_tables(model.adjacency, watch)
-        return scaled.to_float(scaled_values(tables, scaled_fugacities(model, lam), watch))
+        pairs = scaled_fugacities(model, lam)
+        parts = [floating.value(c, scaled.select(pairs, nodes), watch) for nodes, c in tables]
+        return scaled.product(parts)
     else:  # at a negative lam the terms cancel, so even a float is evaluated exactly
         weights = exact.exact_weights(model.weights, n, point)
         value = exact.value(all_tables(model.adjacency, watch), weights, watch)

@@ -17,7 +17,7 @@ from ..sampling.choice import TABLE_BUDGET
 from ..sampling.diagnostics import Disagreement
 from ..sampling.fixed_size import SIZED_WORK, SizeProblem
 from .arguments import chance, key_from, nonnegative, one_of, positive, whole, workers
-from .counting import scaled_fugacities, scaled_values
+from .counting import scaled_fugacities
 from .model import Model
 
 _BUDGETS = {"auto": TABLE_BUDGET, "exact": math.inf, "mcmc": 0.0}
@@ -100,8 +100,11 @@ def log_partition_function(
     model, key = Model(G, weight, empty=lam == 0), key_from(seed)
     with _watch(method, n_jobs, progress) as watch, model.naming_nodes():
         tables, rest = _split(model, method, watch)
-        values = scaled_values(tables, scaled_fugacities(model, lam), watch)
-        known = math.fsum(scaled.log(value)[0] for value in values)
+        pairs = scaled_fugacities(model, lam)
+        known = math.fsum(
+            floating.log_value(circuit, scaled.select(pairs, nodes), watch)
+            for nodes, circuit in tables
+        )
         if not len(rest):
             return _exactly(known)
         graph, fugacity = model.adjacency.induced(rest), model.fugacities(lam)[rest]

@@ -80,7 +80,8 @@ def _branch(rows: Array, budget: float, room: int, signal: Array) -> tuple[int, 
         if size * (12 * words + 30) > room or size >= 1 << 30:
             return OUT_OF_MEMORY, first, successors
         sets, first = grown(sets, size * words), grown(first, size)
-        successors, table = grown(successors, 2 * size), np.full(2 * size, -1, np.int32)
+        successors, table = grown(successors, 2 * size), grown(first[:0], 2 * size)
+        table.fill(-1)
         for g in range(found):
             table[_slot(table, sets, g, words)] = g
             if stopped(signal):

@@ -159,7 +159,8 @@ def _expand(
     unit = len(layout.node)
     start, parent = np.zeros(unit + 2, np.int64), np.zeros(unit + 1, np.int64)
     side, at = np.zeros(unit + 1, np.int64), np.zeros(unit + 1, np.int64)
-    inputs, table = np.empty(2 * guess, np.int32), np.empty(64, np.int32)
+    table = np.empty(64, np.int32)
+    inputs = grown(table[:0], 2 * guess)
     even, odd, top = np.zeros(64, np.uint64), np.zeros(64, np.uint64), np.zeros(2, np.int64)
     start[1] = top[0] = 1
     for step in range(2 * unit):
@@ -188,7 +189,7 @@ def _expand(
         if more_keys:
             even, odd = (even, grown(odd, more_keys)) if s else (grown(even, more_keys), odd)
         if slots > len(table):
-            table = np.empty(slots, np.int32)
+            table = grown(table[:0], slots)
         parents, keys = (even[at[p] :], odd[top[s] :]) if s else (odd[at[p] :], even[top[s] :])
         mine = inputs[2 * start[p] : length]
         found = _descend(layout, p, child, parents, keys, mine, table[:slots], plan, signal)

@@ -4,6 +4,8 @@ One backward pass gives the odds, at each gate, of choosing the layer's node. A 
 from the root by those odds, and the marginals are the flow of all such walks.
 """
 
+import math
+
 import numpy as np
 
 from .. import rng
@@ -59,6 +61,33 @@ def _run(circuit: Circuit, weights: Array, odds: Array, watch: Watch) -> Array:
 def value(circuit: Circuit, weights: Array, watch: Watch) -> Array:
     """The partition function. It and `weights` are scaled pairs."""
     return _run(circuit, weights, np.empty(0), watch)
+
+
+@kernel
+def _excess(circuit: Circuit, place: Array, fugacity: Array, values: Array, signal: Array) -> float:
+    """The partition function less 1."""
+    values[place[-1]] = 0.0
+    for layer in range(len(circuit.node) - 1, -1, -1):
+        inputs, v = layer_inputs(circuit, layer), circuit.node[layer]
+        for g in range(len(inputs) // 2):
+            x, b = values[place[circuit.left[layer]] + inputs[2 * g]], inputs[2 * g + 1]
+            if b >= 0:
+                y = values[place[circuit.right[layer]] + b]
+                x += y + x * y if v == JOIN else fugacity[v] * (1.0 + y)
+            values[place[layer] + g] = x
+        if stopped(signal):
+            break
+    return values[place[0]]
+
+
+def log_value(circuit: Circuit, weights: Array, watch: Watch) -> float:
+    """The logarithm of `value`, to full relative precision even where it is close to 0."""
+    rough = float(scaled.log(value(circuit, weights, watch))[0])
+    if rough > 0.01:
+        return rough
+    place, length = placement(circuit, keep=False)
+    fugacity, values = scaled.to_floats(weights), np.empty(length)
+    return math.log1p(watch.run(5 * circuit.gates, _excess, circuit, place, fugacity, values))
 
 
 def gate_odds(circuit: Circuit, fugacity: Array, watch: Watch) -> Array:

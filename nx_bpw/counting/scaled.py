@@ -89,7 +89,12 @@ def log(pairs: Array) -> Array:
         return np.log(pairs[0::2]) + pairs[1::2] * (256 * math.log(2))
 
 
-def to_float(factors: Sequence[Array]) -> float:
+def to_floats(pairs: Array) -> Array:
+    """Positive pairs as floats."""
+    return np.ldexp(pairs[0::2], 256 * pairs[1::2].astype(np.int64))
+
+
+def product(factors: Sequence[Array]) -> float:
     """The product of pairs as a float. Raises OverflowError if it is too large."""
     mantissa, exponent = 1.0, 0
     for m, e in factors:

@@ -119,8 +119,7 @@ def estimate_log(
     costs = np.array([_work(plan, rung) for rung in rungs])
     # An event that no chain saw leaves no trace in the variance, so the margin allows for one.
     unseen = math.log(2 / delta) / (64 * 32)
-    least = max(1, min(4, 2000 // graph.n), math.ceil(4 * unseen / eps))
-    wanted = np.full(len(rungs), float(least))
+    wanted = np.full(len(rungs), float(max(1, min(4, 2000 // graph.n))))
     while True:
         extra = np.maximum(np.ceil(wanted) - [rung.groups for rung in rungs], 0)
         work = float(extra @ costs)
@@ -146,5 +145,6 @@ def estimate_log(
         if margin == math.inf:
             wanted = groups * np.where(np.isinf(variances), 2, 1)
         else:
-            effort = np.sqrt(variances * costs).sum() * (z / (eps - floor)) ** 2
-            wanted = 1.1 * effort * np.sqrt(variances / costs)
+            least = max(groups.min(), 4 * unseen / eps)
+            effort = np.sqrt(variances * costs).sum() * (z / (eps - unseen / least)) ** 2
+            wanted = np.maximum(least, 1.1 * effort * np.sqrt(variances / costs))

@@ -19,19 +19,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import bits, rng
+from .. import rng
 from ..adjacency import Adjacency
 from ..jit import Array, Word
 from ..limits import Watch
 from ..results import Diagnostics
 from .products import one_thread
 from .starts import far_apart_starts
-from .sweeps import Sweeper, Tally, coins_for, lane_counts, schedule
+from .sweeps import Sweeper, Tally, coins_for, lane_counts, lane_sums, schedule
 
 _SNAPSHOTS = 64  # in each half of the run
 _SHARE = 0.08  # passes for a single node; the window is then some 25 autocorrelation times
 _SIZE_SHARE = 0.2  # each window is half as long
-_MODE_SHARE = 0.2  # its whole variance is estimated from one snapshot
+_MODE_SHARE = 0.2  # it is measured on a quarter of the snapshots
 _BUDGET = 2.5e10
 
 
@@ -66,9 +66,10 @@ class Disagreement(Exception):
         )
 
 
-def _size_share(sizes: Array) -> float:
-    whole = sizes.var()
-    return float(sizes.reshape(128, -1).mean(axis=1).var() / whole) if whole else 0.0
+def _share(series: Array) -> float:
+    """Of a statistic's values, chains x time."""
+    whole = series.var()
+    return float(series.mean(axis=1).var() / whole) if whole > 1e-12 else 0.0
 
 
 def _node_shares(tally: Tally) -> Array:
@@ -76,21 +77,18 @@ def _node_shares(tally: Tally) -> Array:
     return (second - first**2) / np.maximum(first - first**2, 1e-300)
 
 
-def _mode_share(counts: Array, last: Array) -> float:
-    """Products are of whole numbers, so they are exact and do not depend on BLAS's threads."""
-    chunks = [slice(low, low + (1 << 14)) for low in range(0, len(counts), 1 << 14)]
-    averaged, instant = np.zeros((64, 64)), np.zeros((64, 64))
-    for chunk in chunks:
-        block = counts[chunk].astype(float)
-        averaged += block.T @ block
-        instant += block.T @ bits.unpack(last[chunk, None], 64).astype(float)
-    centre = np.eye(32) - 1 / 32
-    between = whole = 0.0
+def _mode_share(counts: Array, snapshots: Array) -> float:
+    """BLAS multiplies whole numbers only, so the result does not depend on its threads."""
+    gram = np.zeros((64, 64))
+    for low in range(0, len(counts), 1 << 14):
+        block = counts[low : low + (1 << 14)].astype(float)
+        gram += block.T @ block
+    centre, shares = np.eye(32) - 1 / 32, []
     for fit, test in ((slice(32), slice(32, 64)), (slice(32, 64), slice(32))):
-        mixture = centre @ np.linalg.eigh(centre @ averaged[fit, fit] @ centre)[1][:, -1]
-        between += (mixture @ averaged[fit, test]).var() / _SNAPSHOTS**2
-        whole += (mixture @ instant[fit, test]).var()
-    return float(between / max(whole, between, 1e-6))
+        mixture = centre @ np.linalg.eigh(centre @ gram[fit, fit] @ centre)[1][:, -1]
+        direction = np.einsum("ij,j->i", counts[:, fit], mixture)
+        shares.append(_share(lane_sums(snapshots, direction).reshape(-1, 64).T[test]))
+    return sum(shares) / 2
 
 
 def _allowance(n: int) -> float:
@@ -113,7 +111,7 @@ class Diagnoser:
 
     def __init__(self, graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> None:
         self.plan, self.fugacity = schedule(graph, watch), fugacity
-        watch.reserve(self.plan.bytes(self.plan.block) + 200 * graph.n, "The chains")
+        watch.reserve(self.plan.bytes(self.plan.block) + 350 * graph.n, "The chains")
         self._starts = far_apart_starts(graph, self.plan.order, fugacity, key, watch)
 
     def run(self, scale: float, key: Word, watch: Watch) -> Agreement:
@@ -122,6 +120,7 @@ class Diagnoser:
         coins, keys = coins_for(plan, scale * self.fugacity), rng.subkeys(key, 0, 1)
         most = min(1 << 17, max(1 << 11, _BUDGET / plan.work(1)))
         trace: list[Array] = []
+        kept = np.empty((_SNAPSHOTS // 4, n), np.uint64)
         time, sweeps = 0, 2 * _SNAPSHOTS
         with one_thread():
             chains = Sweeper(plan, 1, record=True)
@@ -137,13 +136,14 @@ class Diagnoser:
                         watch.bar.advance(spacing)
                         if 2 * time > sweeps:
                             tally.add(chains.free)
+                            kept[(len(trace) - 1 - _SNAPSHOTS) // 4] = chains.free[0]
                 traces, counts = np.column_stack(trace), tally.counts(0)
                 shares = _node_shares(tally)
                 worst = int(shares.argmax())
                 tests = {
-                    "the set size": (_size_share(traces[:, _SNAPSHOTS:]), _SIZE_SHARE),
+                    "the set size": (_share(traces[:, _SNAPSHOTS:].reshape(128, -1)), _SIZE_SHARE),
                     "single nodes": (float(shares[worst]), _SHARE * _allowance(n)),
-                    "a pattern over many nodes": (_mode_share(counts, chains.free[0]), _MODE_SHARE),
+                    "a pattern over many nodes": (_mode_share(counts, kept), _MODE_SHARE),
                 }
                 share = max(1 / _SNAPSHOTS, *(share for share, _ in tests.values()))
                 r_hat = 1 / math.sqrt(1 - share) if share < 1 else math.inf

@@ -139,7 +139,7 @@ class _Piece:
         while self.lower < self.upper and work > 0 and self._trials < 8 * (self.rounds + 1):
             self._trials += 1
             work -= 2e5 + 200 * (graph.n + graph.m)
-            if self._trials % 4 != 2:
+            if self._trials % 4 != 1:
                 self._offer(sweep_order(graph, self._trials, watch))
                 continue
             order, later, _ = eliminate(graph, shuffled(graph.n, self._trials), 32, watch, 3e8)

@@ -146,7 +146,7 @@ def _explore(state: _Search, k: int, steps: int, signal: Array) -> int:
         v, side = _pivot(rows, frame) if rooted else (bits.next_bit(frame[_OPEN], 0), 0)
         size = _load_potential(rows, frame, space)
         counters[1] += 1
-        tries = int(TRIES * size) if v >= 0 else 100_000
+        tries = size if v >= 0 else 100_000
         if separation.search(space, k, memo, counters[1], tries, signal)[0] == FITS:
             continue
         if v < 0:
@@ -162,9 +162,6 @@ def _explore(state: _Search, k: int, steps: int, signal: Array) -> int:
             bits.add(frame[_REFUSED + side], v)
         counters[0] += 2
     return PAUSED if counters[0] else EXHAUSTED
-
-
-TRIES = float(__import__("os").environ.get("TRIES", 1))
 
 
 class SubgraphSearch:

@@ -1,0 +1,122 @@
+"""The other tools. Each runs in a process of its own, under a cap on time and memory.
+
+Each function takes a graph on the nodes 0 to n - 1 and returns its seconds, which leave out the
+peer's import, and its result.
+"""
+
+import collections
+import math
+import multiprocessing
+import resource
+import sys
+import time
+
+import networkx as nx
+
+
+def _child(connection, peer, args, memory):
+    if memory:
+        resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+    try:
+        connection.send(peer(*args))
+    except ImportError as error:
+        print(f"{error.name} is not installed: see the peers extra", file=sys.stderr)
+        connection.send((None, None))
+
+
+def run(peer, *args, cap=120, memory=12 << 30):
+    """Seconds and result, or (None, None) if the peer is missing or passes a cap."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_child, args=(theirs, peer, args, memory))
+    process.start()
+    theirs.close()
+    try:
+        return ours.recv() if ours.poll(cap) else (None, None)
+    except EOFError:
+        return None, None
+    finally:
+        process.kill()
+        process.join()
+
+
+def _add_clauses(solver, G):
+    for u, v in G.edges:
+        solver.add_clause([-u - 1, -v - 1])
+
+
+def ganak(G):
+    import pyganak
+
+    start = time.perf_counter()
+    counter = pyganak.Counter()
+    counter.new_vars(len(G))
+    _add_clauses(counter, G)
+    count = counter.count()
+    return time.perf_counter() - start, count
+
+
+def approxmc(G, eps, delta):
+    import pyapproxmc
+
+    start = time.perf_counter()
+    counter = pyapproxmc.Counter(epsilon=math.expm1(eps), delta=delta)
+    _add_clauses(counter, G)
+    cells, hashes = counter.count()
+    return time.perf_counter() - start, math.log(cells) + hashes * math.log(2)
+
+
+def unigen(G, count):
+    import pyunigen
+
+    start = time.perf_counter()
+    sampler = pyunigen.Sampler()
+    _add_clauses(sampler, G)
+    samples = sampler.sample(num=count)[2]
+    return time.perf_counter() - start, len(samples)
+
+
+def igraph_counts(graphs):
+    import igraph
+
+    start, results = time.perf_counter(), []
+    for G in graphs:
+        sets = igraph.Graph(len(G), list(G.edges)).independent_vertex_sets()
+        sizes = collections.Counter(map(len, sets))
+        results.append([1] + [sizes[k] for k in range(1, max(sizes) + 1)])
+    return time.perf_counter() - start, results
+
+
+def sage_pathwidth(G):
+    from sage.all__sagemath_graphs import Graph
+    from sage.graphs.graph_decompositions.vertex_separation import vertex_separation
+
+    start = time.perf_counter()
+    width = vertex_separation(Graph([list(G), list(G.edges)], format="vertices_and_edges"))[0]
+    return time.perf_counter() - start, int(width)
+
+
+def thrml_sweeps(G, lam, chains, sweeps):
+    """Block Gibbs on the Ising model in which an occupied edge costs e^-30. Returns the density."""
+    import jax
+    import jax.numpy as jnp
+    from thrml import Block, SamplingSchedule, SpinNode, sample_states
+    from thrml.models import IsingEBM, IsingSamplingProgram
+
+    nodes = [SpinNode() for _ in G]
+    biases = jnp.array([math.log(lam) / 2 - 7.5 * G.degree(v) for v in G])
+    edges = [(nodes[u], nodes[v]) for u, v in G.edges]
+    model = IsingEBM(nodes, edges, biases, jnp.full(len(edges), -7.5), jnp.array(1.0))
+    colours = nx.greedy_color(G, "connected_sequential_bfs")
+    blocks = [Block([nodes[v] for v in G if colours[v] == c]) for c in set(colours.values())]
+    program = IsingSamplingProgram(model, blocks, [])
+    empty = [jnp.zeros(len(block.nodes), bool) for block in blocks]
+    schedule = SamplingSchedule(n_warmup=sweeps, n_samples=1, steps_per_sample=1)
+    run = jax.jit(
+        jax.vmap(lambda key: sample_states(key, program, schedule, empty, [], [Block(nodes)])[0])
+    )
+    keys = jax.random.split(jax.random.key(0), chains)
+    run(keys).block_until_ready()
+    start = time.perf_counter()
+    states = run(keys).block_until_ready()
+    return time.perf_counter() - start, float(states.mean())

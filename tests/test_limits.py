@@ -1,0 +1,128 @@
+import sys
+
+import networkx as nx
+import pytest
+
+import nx_bpw
+from nx_bpw.machine import container_memory
+
+from .reference import run_python
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and signals")
+
+
+def test_the_memory_limit_is_named(config):
+    config.memory_limit = 10**6
+    with pytest.raises(nx_bpw.LimitExceeded, match=r"memory_limit \(now 1,000,000"):
+        nx_bpw.partition_function(nx.grid_2d_graph(17, 17))
+
+
+def test_a_limit_ends_a_call_but_never_changes_its_answer(config):
+    G = nx.grid_2d_graph(14, 14)
+    expected, answered = nx.hardcore_sample(G, 5, seed=1), []
+    for config.memory_limit in (10**4, 10**6, 10**7, 10**9):
+        try:
+            answered.append(nx.hardcore_sample(G, 5, seed=1))
+        except nx_bpw.LimitExceeded:
+            continue
+    assert 0 < len(answered) < 4 and all(expected == S for S in answered)
+
+
+def test_work_of_a_fixed_length_has_no_time_limit(config):
+    config.time_limit = 1e-9
+    G = nx.cycle_graph(500)
+    chain = nx_bpw.GlauberChain(G, chains=200, seed=1)
+    chain.sweep(50)
+    chain.step(10**5)
+    assert chain.states.any() and nx.hardcore_sample(G, steps=10**7, seed=1)
+    with pytest.raises(nx_bpw.LimitExceeded, match="time_limit"):
+        nx.hardcore_sample(G, method="cftp")
+
+
+def test_a_containers_limit_is_found(tmp_path):
+    (tmp_path / "jobs" / "mine").mkdir(parents=True)
+    (tmp_path / "memory").mkdir()
+    (tmp_path / "jobs" / "mine" / "memory.max").write_text("max\n")
+    (tmp_path / "jobs" / "memory.max").write_text("3000\n")
+    (tmp_path / "memory" / "memory.limit_in_bytes").write_text("5000\n")
+    for membership, limit in (("0::/jobs/mine", 3000), ("4:memory:/other", 5000), ("0::/", None)):
+        (tmp_path / "cgroup").write_text(membership + "\n")
+        assert container_memory(str(tmp_path), str(tmp_path / "cgroup")) == limit
+
+
+CAPPED = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
+import networkx as nx, nx_bpw as b
+nx.config.backends.bpw.time_limit = 5
+def outcome(function, *args, **kwargs):
+    try:
+        function(*args, **kwargs)
+    except b.LimitExceeded:
+        return "refused"
+    return "answered"
+"""
+
+
+@linux
+def test_absurd_requests_are_refused():
+    code = """
+G = nx.path_graph(10)
+print(
+    outcome(b.hardcore_samples, G, count=10**12),
+    outcome(b.GlauberChain, G, chains=10**9),
+    outcome(b.blow_up, G, {0: 10**9}),
+    outcome(b.partition_function, nx.grid_2d_graph(27, 27)),
+)
+"""
+    assert run_python(CAPPED + code).split() == ["refused"] * 4
+
+
+@linux
+@pytest.mark.parametrize(
+    "graph", ["nx.star_graph(10**6)", "nx.complete_graph(2000)", "nx.empty_graph(10**6)"]
+)
+def test_huge_graphs_under_a_cap_on_memory(graph):
+    code = f"""
+G = b.from_networkx({graph})
+for function in (
+    nx.hardcore_sample, nx.is_claw_free, nx.bipartite_pathwidth, b.independent_set_counts,
+    b.log_partition_function, b.hardcore_marginals, b.is_fast, b.is_fork_free, b.pathwidth,
+    b.mixing_time_bound, lambda G: b.GlauberChain(G).sweep(),
+    lambda G: nx.hardcore_sample(G, size=1),
+):
+    print(outcome(function, G))
+"""
+    outcomes = run_python(CAPPED + code).split()
+    assert len(outcomes) == 12 and outcomes[1] == "answered"
+
+
+@linux
+def test_ctrl_c_stops_endless_calls():
+    """Each call would run for hours. If one ignored the signal, the subprocess would time out."""
+    code = """
+    import os, signal, threading, networkx as nx, nx_bpw as b
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    nx.config.backends.bpw.time_limit = None
+    grid, small = nx.grid_2d_graph(40, 40), nx.grid_2d_graph(6, 6)
+    chain = b.GlauberChain(grid, chains=512)
+    for call in (
+        lambda: chain.sweep(10**9),
+        lambda: chain.step(10**15),
+        lambda: nx.hardcore_sample(small, steps=10**15),
+        lambda: nx.hardcore_sample(grid, 20, method="cftp"),
+        lambda: b.hardcore_samples(grid, 3, 10**6),
+        lambda: b.log_partition_function(grid, eps=1e-3),
+        lambda: b.pathwidth(grid),
+        lambda: nx.bipartite_pathwidth(nx.gnp_random_graph(150, 0.2, seed=1)),
+    ):
+        threading.Timer(1.0, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            call()
+        except KeyboardInterrupt:
+            print("stopped")
+    chain.sweep(5)
+    sets = ([v for v, flag in zip(chain.nodes, row) if flag] for row in chain.states[::50])
+    print(b.partition_function(small), sum(grid.subgraph(S).number_of_edges() for S in sets))
+    """
+    assert run_python(code).split() == ["stopped"] * 8 + ["5598861", "0"]

@@ -1,0 +1,106 @@
+"""Results as objects, and what users store. A fixture is never changed once it is released."""
+
+import pickle
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import nx_bpw
+
+from . import reference as ref
+
+FIXTURES = Path(__file__).parent / "fixtures"
+NODES = [1, "a", (2, 3), "out"]
+G = nx.path_graph(NODES)
+
+
+def is_plain(value):
+    if isinstance(value, dict):
+        return all(map(is_plain, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(is_plain, value))
+    return type(value) in (int, float, str, bytes, type(None))
+
+
+def test_samples_are_a_sequence_of_sets():
+    samples = nx_bpw.hardcore_samples(G, 2, 50, seed=1)
+    assert len(samples) == 50 and samples.nodes == NODES and type(samples[-1]) is set
+    assert list(samples) == ref.as_sets(NODES, samples.to_numpy())
+    assert samples[5:9] == list(samples)[5:9] and samples[0] in samples
+    assert samples.to_numpy().dtype == bool
+    assert nx_bpw.hardcore_samples(G, 2, 0).to_numpy().shape == (0, 4)
+    with pytest.raises(IndexError):
+        samples[50]
+
+
+def test_a_pickled_chain_resumes():
+    chain = nx_bpw.GlauberChain(G, 1.5, weight={"out": 0, 1: 2.5}, chains=70, seed=1)
+    for move in ("sweep", "step", "step", "sweep"):
+        twin = pickle.loads(pickle.dumps(chain))
+        for each in (chain, twin):
+            getattr(each, move)(3)
+        assert (chain.states == twin.states).all()
+
+
+@pytest.mark.parametrize(
+    "make", [nx_bpw.GlauberChain, lambda G: nx_bpw.hardcore_samples(G, 1, 3, method="glauber")]
+)
+def test_state_is_plain_and_versioned(make):
+    stored = make(G)
+    state = stored.__getstate__()
+    assert is_plain(state)
+    assert (FIXTURES / f"{type(stored).__name__}-{state['version']}.pickle").exists()
+    with pytest.raises(pickle.UnpicklingError, match="Upgrade"):
+        stored.__setstate__(state | {"version": 99})
+
+
+def test_version_1_of_samples_opens():
+    samples = pickle.loads((FIXTURES / "Samples-1.pickle").read_bytes())
+    assert samples.nodes == NODES and list(samples) == [
+        {1, "out"},
+        {(2, 3), 1},
+        {"out"},
+        {1, "out"},
+    ]
+    assert (samples.method, samples.guarantee) == ("glauber", "diagnosed")
+    assert samples.diagnostics.sweeps == 128 and samples.diagnostics.traces.shape == (64, 128)
+    assert 1 < samples.diagnostics.r_hat < 1.1 and samples.diagnostics.ess > 100
+
+
+def test_version_1_of_the_chain_opens_and_keeps_its_model():
+    chain = pickle.loads((FIXTURES / "GlauberChain-1.pickle").read_bytes())
+    assert repr(chain) == "GlauberChain(nodes=4, lam=1.5, chains=2000, steps=7, sweeps=3)"
+    assert chain.nodes == NODES and chain.states.sum(axis=0).tolist() == [1363, 220, 1061, 0]
+    chain.step(50)
+    chain.sweep(50)
+    law = ref.law(G, 1.5, {"out": 0, 1: 2.5})
+    assert ref.p_value(ref.as_sets(NODES, chain.states), law) > ref.PASS
+
+
+def test_other_results_and_errors_survive_pickling():
+    marginals = nx_bpw.hardcore_marginals(G, method="mcmc", seed=1)
+    assert pickle.loads(pickle.dumps(marginals)).guarantee == "diagnosed"
+    for result in (marginals, nx_bpw.log_partition_function(G), nx_bpw.pathwidth_bounds(G)):
+        assert pickle.loads(pickle.dumps(result)) == result
+    error = pickle.loads(pickle.dumps(nx_bpw.LimitExceeded("slow", 3, 5, 7)))
+    assert (str(error), error.lower, error.upper, error.largest_size) == ("slow", 3, 5, 7)
+    found = nx_bpw.Diagnostics(8, 2.0, 3.0, np.zeros((2, 2)))
+    error = pickle.loads(pickle.dumps(nx_bpw.ConvergenceError("stuck", found)))
+    assert (str(error), error.diagnostics.r_hat) == ("stuck", 2.0)
+    assert isinstance(error, nx.NetworkXException)
+
+
+def test_reprs_are_short():
+    H = nx.path_graph(3000)
+    samples = nx_bpw.hardcore_samples(H, 1, 100, method="glauber", seed=1)
+    for result in (
+        samples,
+        samples.diagnostics,
+        nx_bpw.hardcore_marginals(H),
+        nx_bpw.log_partition_function(H),
+        nx_bpw.pathwidth_bounds(H),
+        nx_bpw.canonical_path(H, range(0, 40, 2), range(1, 40, 2))[3],
+    ):
+        assert repr(result).startswith(type(result).__name__) and len(repr(result)) < 130

@@ -1,0 +1,190 @@
+import itertools
+import random
+
+import networkx as nx
+import pytest
+
+import nx_bpw
+from nx_bpw.api import widths
+from nx_bpw.limits import Watch
+from nx_bpw.structure import separation
+from nx_bpw.structure.class_bounds import class_bounds
+from nx_bpw.structure.pathwidth import _Decider
+from nx_bpw.structure.subgraphs import CANDIDATE, SubgraphSearch
+
+from . import reference as ref
+
+
+def adjacency(G):
+    return nx_bpw.from_networkx(G)._adjacency
+
+
+def checked_pathwidth(G):
+    width, bags = nx_bpw.pathwidth(G)
+    ref.check_decomposition(G, bags, width)
+    assert nx_bpw.is_path_decomposition(G, bags)
+    return width
+
+
+def random_graph(seed, n):
+    return nx.gnp_random_graph(n, 0.12 + seed % 8 / 10, seed=seed)
+
+
+def test_the_atlas():
+    for G in nx.graph_atlas_g():
+        assert checked_pathwidth(G) == ref.pathwidth(G)
+        assert nx.bipartite_pathwidth(G) == ref.bipartite_pathwidth(G)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_exact_searches_alone(seed):
+    """Heuristics settle most small graphs, so the searches are also tested without them."""
+    G = random_graph(seed, 13)
+    width, decider = ref.pathwidth(G), _Decider(adjacency(G), Watch())
+    assert decider.decide(width, 1e9) == separation.FITS
+    assert decider.decide(width - 1, 1e9) == separation.FAILS
+    assert checked_pathwidth(G) == width
+
+    best, search = 0, SubgraphSearch(adjacency(G), Watch())
+    while search.run(best, 1e12, Watch()) == CANDIDATE:
+        H = G.subgraph(search.candidate().tolist())
+        assert nx.is_bipartite(H)
+        best = max(best, ref.pathwidth(H))
+    assert best == ref.bipartite_pathwidth(G) == nx.bipartite_pathwidth(G)
+
+
+@pytest.mark.parametrize(
+    ("G", "width"),
+    [
+        (nx.path_graph([1, 4, 0, 3, 2]), 1),
+        (nx.petersen_graph(), 5),  # this and the next are in SageMath's doctests
+        (nx.mycielski_graph(5), 10),
+        (nx.dodecahedral_graph(), 6),  # Coudert, Mazauric and Nisse
+        (nx.tutte_graph(), 6),
+        (nx.paley_graph(17).to_undirected(), 12),
+        (nx.grid_2d_graph(10, 10), 10),
+        (nx.grid_2d_graph(5, 1200), 5),
+        (nx.complete_bipartite_graph(25, 20), 20),
+        (nx.disjoint_union_all([nx.cycle_graph(5), nx.empty_graph(3), nx.heawood_graph()]), 6),
+    ],
+)
+def test_known_pathwidths(G, width):
+    assert checked_pathwidth(G) == width
+
+
+def test_trees():
+    caterpillars = sum(checked_pathwidth(T) == 1 for T in nx.nonisomorphic_trees(11))
+    assert caterpillars == 136  # OEIS A005418
+    assert [checked_pathwidth(nx.balanced_tree(3, h)) for h in range(8)] == list(range(8))
+    assert checked_pathwidth(nx.balanced_tree(2, 13)) == 7
+    for seed in range(100):
+        T = nx.random_labeled_tree(20 + seed % 70, seed=seed)
+        decider = _Decider(adjacency(T), Watch())
+        assert decider.decide(checked_pathwidth(T) - 1, 1e10) == separation.FAILS
+
+
+@pytest.mark.parametrize(
+    ("G", "width"),
+    [  # by SageMath's vertex_separation over all maximal induced bipartite subgraphs
+        (nx.petersen_graph(), 2),
+        (nx.chvatal_graph(), 3),
+        (nx.dodecahedral_graph(), 3),
+        (nx.icosahedral_graph(), 2),
+        (nx.florentine_families_graph(), 2),
+        (nx.karate_club_graph(), 3),
+        (nx.wheel_graph(9), 2),
+        (nx.mycielski_graph(4), 3),
+        (nx.complete_multipartite_graph(3, 4, 5), 4),
+        (nx.line_graph(nx.petersen_graph()), 2),
+    ],
+)
+def test_known_bipartite_pathwidths(G, width):
+    assert nx.bipartite_pathwidth(G) == width
+    assert nx.bipartite_pathwidth(nx_bpw.blow_up(G, dict.fromkeys(G, 6))) == width
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_line_graphs_against_the_cycles_of_the_root(seed):
+    root = nx.gnm_random_graph(30, 22 + seed % 12, seed=seed)
+    root.add_edges_from(itertools.combinations([0, 30, 31], 2))
+    G, even = nx.line_graph(root), any(len(c) % 2 == 0 for c in nx.simple_cycles(root))
+    bounds = nx_bpw.bipartite_pathwidth_bounds(G, time_limit=0)
+    assert bounds.lower == bounds.upper == 1 + even
+    assert nx.is_bipartite(G.subgraph(bounds.witness))
+    assert nx_bpw.pathwidth(G.subgraph(bounds.witness))[0] == bounds.lower
+
+
+def test_large_claw_free_graphs():
+    cactus, draw = nx.cycle_graph(3), random.Random(1)
+    while len(cactus) < 20_000:
+        new = range(len(cactus), len(cactus) + draw.choice([2, 4, 6]))
+        nx.add_cycle(cactus, [draw.randrange(len(cactus)), *new])
+    assert nx.bipartite_pathwidth(nx.line_graph(cactus)) == 1
+    assert nx.bipartite_pathwidth(nx.line_graph(nx.random_labeled_tree(20_000, seed=1))) == 1
+    assert nx.bipartite_pathwidth(nx.power(nx.path_graph(5000), 3)) == 1
+    assert nx.bipartite_pathwidth(nx.circulant_graph(201, [1, 2, 3])) == 2
+    G = nx.power(nx.path_graph(50), 3)  # not a line graph, with an odd hole in another block
+    nx.add_cycle(G, range(50, 55))
+    G.add_edges_from([(49, 50), (49, 51)])
+    assert nx.is_claw_free(G) and nx.bipartite_pathwidth(G) == 1
+
+
+def test_every_class_bound_is_true():
+    graphs = [*map(ref.crown, range(2, 8)), *(random_graph(seed, 10) for seed in range(80))]
+    graphs += [nx.random_cograph(3, seed=seed) for seed in range(10)]
+    graphs += [nx.interval_graph([(i, i + 1 + i % 4) for i in range(12)]), nx.ladder_graph(3)]
+    graphs.append(nx.Graph((i, 6 + j) for i in range(6) for j in range(6) if 0 <= j - i < 3))
+    reasons = set()
+    for G in graphs:
+        exact = ref.bipartite_pathwidth(G)
+        for bound, reason in class_bounds(adjacency(G), 99, Watch()):
+            assert bound >= exact
+            reasons.update(reason.replace(",", "").split())
+    assert {"chordal", "caterpillars", "fork-free", "fast", "independent"} <= reasons
+
+
+@pytest.mark.parametrize("n", [3, 5, 9, 12])
+@pytest.mark.parametrize("time_limit", [0, 1])
+def test_bounds_on_crowns(n, time_limit):
+    G = ref.crown(n)
+    exact = nx.bipartite_pathwidth(G)
+    G.add_edges_from([(-1, v) for v in G])
+    bounds = nx_bpw.bipartite_pathwidth_bounds(G, time_limit=time_limit)
+    assert bounds.lower <= exact <= bounds.upper and exact == (2 if n == 3 else n)
+
+
+@pytest.mark.parametrize("G", [nx.random_regular_graph(3, 6000, seed=1), ref.king(40)])
+def test_bounds_at_size_have_witnesses(G):
+    bounds = nx_bpw.pathwidth_bounds(G, time_limit=0.5)
+    ref.check_decomposition(G, bounds.witness, bounds.upper)
+    assert 2 <= bounds.lower <= bounds.upper
+    bipartite = nx_bpw.bipartite_pathwidth_bounds(G, time_limit=0.5)
+    witness = G.subgraph(bipartite.witness)
+    assert nx.is_bipartite(witness) and bipartite.reason
+    assert bipartite.lower <= min(
+        bipartite.upper, nx_bpw.pathwidth_bounds(witness, time_limit=0).upper
+    )
+
+
+def test_very_large_decompositions_are_made_on_demand(monkeypatch):
+    G = nx.grid_2d_graph(6, 9)
+    listed = nx_bpw.pathwidth(G)[1]
+    monkeypatch.setattr(widths, "_LISTED", 0)
+    lazy = nx_bpw.pathwidth(G)[1]
+    assert type(lazy) is not list and list(lazy) == lazy[:] == listed and lazy[-1] == listed[-1]
+
+
+@pytest.mark.parametrize("function", [nx_bpw.pathwidth, nx.bipartite_pathwidth])
+def test_past_the_limit_the_error_has_bounds(config, function):
+    config.time_limit = 0.5
+    with pytest.raises(nx_bpw.LimitExceeded, match=r"time_limit.*pathwidth_bounds") as caught:
+        function(nx.grid_2d_graph(40, 40))
+    assert 2 <= caught.value.lower < 40 <= caught.value.upper
+
+
+@pytest.mark.parametrize(
+    "bags",
+    [[{0, 1}], [{0, 1}, {2}], [{0, 1}, {2}, {1, 2}], [{0, 1, 2, 9}], [], [{0, 1}, set(), {1, 2}]],
+)
+def test_what_is_not_a_decomposition(bags):
+    assert not nx_bpw.is_path_decomposition(nx.path_graph(3), bags)

@@ -55,16 +55,12 @@ class Adjacency(NamedTuple):
             inside = renamed >= 0
         return Adjacency(offsets(inside)[offsets(degrees)], renamed[inside].astype(np.int32))
 
-    def renumbered(self, order: Array) -> Adjacency:
-        """The same graph, in which node order[i] is called i."""
-        degrees = self.degrees[order]
-        targets = inverse(order)[self.indices[spans(self.indptr[order], degrees)]]
-        return sorted_lists(offsets(degrees), targets)[0]
-
-    def bit_rows(self) -> Array:
-        """The adjacency matrix, a bitset a row."""
+    def bit_rows(self, order: Array | None = None) -> Array:
+        """The adjacency matrix, a bitset a row. Node order[i] is called i."""
         rows = np.zeros((self.n, bits.words_for(self.n)), np.uint64)
-        _set_rows(self, rows)
+        _set_rows(
+            self, np.arange(self.n, dtype=np.int32) if order is None else inverse(order), rows
+        )
         return rows
 
 
@@ -79,6 +75,11 @@ def spans(starts: Array, sizes: Array) -> Array:
     """The ranges of these starts and sizes, end to end."""
     ends = offsets(sizes)
     return np.repeat(starts - ends[:-1], sizes) + np.arange(ends[-1])
+
+
+def hubs_first(graph: Adjacency) -> Array:
+    """The nodes by falling degree."""
+    return np.argsort(-graph.degrees, kind="stable").astype(np.int32)
 
 
 def inverse(order: Array) -> Array:
@@ -121,10 +122,10 @@ def edge_index(graph: Adjacency, u: int, v: int) -> int:
 
 
 @kernel
-def _set_rows(graph: Adjacency, rows: Array) -> None:
+def _set_rows(graph: Adjacency, name: Array, rows: Array) -> None:
     for v in range(len(rows)):
         for u in neighbours(graph, v):
-            bits.add(rows[v], u)
+            bits.add(rows[name[v]], name[u])
 
 
 @kernel

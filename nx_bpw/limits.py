@@ -151,13 +151,13 @@ class Watch:
         if work > 2e9 * self.seconds:
             raise self.out_of_time(f"{what} would take about {work / 1e9:.2g} s")
 
-    def room(self) -> int:
-        """The bytes that one step may allocate."""
-        return min(self.memory, machine.spare_memory())
+    def room(self, wanted: float) -> int:
+        """The bytes that a step may allocate, if it is expected to want this many."""
+        return self.memory if wanted <= _SMALL else min(self.memory, machine.spare_memory())
 
     def reserve(self, size: float, what: str) -> None:
         """Refuse to allocate `size` bytes if they pass the memory limit."""
-        if size > self.memory or (size > _SMALL and size > self.room()):
+        if size > self.room(size):
             raise self.out_of_memory(f"{what} would need about {min(size, 1e300):.2g} bytes")
 
     def run(self, work: float, kernel: Callable[..., Any], *args: Any) -> Any:

@@ -17,6 +17,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(params=["branching", "tree"])
+def engine(request, monkeypatch):
+    """Runs a test twice: small graphs would otherwise never meet the tree tables."""
+    if request.param == "tree":
+        monkeypatch.setattr("nx_bpw.counting.tables._TINY", 0)
+
+
 @pytest.fixture
 def config():
     """The backend's settings, which are put back afterwards."""

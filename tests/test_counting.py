@@ -36,6 +36,7 @@ def random_case(seed):
     return G, {v: draw.choice(choices) for v in G}
 
 
+@pytest.mark.usefixtures("engine")
 def test_the_atlas():
     for G in nx.graph_atlas_g():
         expected = ref.counts(G)
@@ -44,6 +45,7 @@ def test_the_atlas():
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.usefixtures("engine")
 def test_random_weighted_graphs(seed):
     G, weight = random_case(seed)
     counts = ref.counts(G, weight)
@@ -78,7 +80,7 @@ def test_the_engines_agree(G, directly, monkeypatch):
     layouts = [lay_out(graph, order, elimination_tree(graph, order), watch) for order in orders]
     circuits = [expand(layout, 10, math.inf, watch) for layout in layouts]
     if not directly:
-        circuits.append(branch(graph, 10, math.inf, watch))
+        circuits.append(branch(graph, order, 10, math.inf, watch))
     monkeypatch.setattr(exact._Reading, "direct_work", lambda *_, **__: 0 if directly else math.inf)
     expected = ref.counts(G, weight)
     for circuit in circuits:
@@ -204,6 +206,7 @@ def test_logarithm_and_marginals_at_extremes(lam):
 
 
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.usefixtures("engine")
 def test_exact_marginals(seed):
     G, weight = random_case(seed)
     found = nx_bpw.hardcore_marginals(G, Fraction(3, 2), weight=weight)

@@ -72,6 +72,7 @@ def test_marginals_hold_for_all_nodes_at_once(name):
     assert misses <= 3
 
 
+@pytest.mark.usefixtures("engine")
 def test_exact_counts_by_size():
     G, weight = nx.petersen_graph(), {0: 2.5, 1: 0}
     for size, count in enumerate(ref.counts(G, weight)):

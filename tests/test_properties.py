@@ -48,6 +48,7 @@ def log(x):
     return math.log(x.numerator) - math.log(x.denominator)
 
 
+@pytest.mark.usefixtures("engine")
 @given(graphs(), st.fractions(0, 10, max_denominator=50))
 def test_counting(case, lam):
     G, plain, weight = case
@@ -64,6 +65,7 @@ def test_counting(case, lam):
         assert found.value == pytest.approx(log(count), abs=1e-12)
 
 
+@pytest.mark.usefixtures("engine")
 @given(graphs(6), st.booleans())
 def test_exact_samples_with_extreme_weights(case, by_size):
     G, plain, weight = case

@@ -46,6 +46,16 @@ def test_the_law_of_every_method(G, weight, method):
     assert ref.p_value(samples, ref.law(G, 1.6 * lam, weight)) < PASS
 
 
+@pytest.mark.parametrize("size", [None, 1, 3])
+@pytest.mark.parametrize("G", GRAPHS[:3])
+@pytest.mark.usefixtures("engine")
+def test_both_kinds_of_table(G, size):
+    weight = {0: 0.3, 1: 4, 5: 2.5}
+    size = size and min(size, len(ref.counts(G)) - 1)
+    samples = nx_bpw.hardcore_samples(G, 2, 20_000, weight=weight, size=size, seed=1)
+    assert ref.p_value(samples, ref.law(G, 2, weight, size)) > PASS
+
+
 @pytest.mark.parametrize("method", METHODS[2:], indirect=True)
 @pytest.mark.parametrize("gap", [1, 64])
 def test_samples_of_one_call_are_independent(method, gap):

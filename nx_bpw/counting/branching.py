@@ -18,20 +18,38 @@ from .expand import BUILT, OUT_OF_MEMORY, OVER_BUDGET
 
 
 @helper
-def _slot(table: Array, sets: Array, gate: int, words: int) -> int:
-    """Where the set of `gate` is in the table, or would go."""
+def _find(table: Array, sets: Array, new: int, words: int) -> int:
+    """The gate with the same set as `new`, which is entered if there is none.
+
+    An entry is 31 bits of the set's hash, which also give its slot, above its gate.
+    """
     code = ZERO
     for w in range(words):
-        code = rng.mix(code ^ sets[gate * words + w])
-    slot = wide(code >> ONE) & (len(table) - 1)
+        code = rng.mix(code ^ sets[new * words + w])
+    tag = wide(code >> np.uint64(33))
+    slot = (tag * len(table)) >> 31
     while table[slot] >= 0:
-        difference = ZERO
-        for w in range(words):
-            difference |= sets[table[slot] * words + w] ^ sets[gate * words + w]
-        if not difference:
-            break
+        if table[slot] >> 32 == tag:
+            gate, difference = table[slot] & 0xFFFFFFFF, ZERO
+            for w in range(words):
+                difference |= sets[gate * words + w] ^ sets[new * words + w]
+            if not difference:
+                return gate
         slot = (slot + 1) & (len(table) - 1)
-    return slot
+    table[slot] = tag << 32 | new
+    return new
+
+
+@helper
+def _rehash(old: Array, table: Array) -> None:
+    for slot in range(len(table)):
+        table[slot] = -1
+    for entry in old:
+        if entry >= 0:
+            slot = ((entry >> 32) * len(table)) >> 31
+            while table[slot] >= 0:
+                slot = (slot + 1) & (len(table) - 1)
+            table[slot] = entry
 
 
 class _Gates(NamedTuple):
@@ -52,11 +70,8 @@ def _fill(rows: Array, gates: _Gates, gate: int, found: int, signal: Array) -> t
             for w in range(words):
                 sets[found * words + w] = sets[gate * words + w] & ~(rows[v, w] * np.uint64(take))
             sets[found * words + (v >> 6)] ^= bits.bit(v)
-            slot = _slot(gates.table, sets, found, words)
-            if gates.table[slot] < 0:
-                gates.table[slot] = found
-                found += 1
-            gates.successors[2 * gate + take] = gates.table[slot]
+            successor = gates.successors[2 * gate + take] = _find(gates.table, sets, found, words)
+            found += successor == found
         gate += 1
     return gate, found
 
@@ -72,20 +87,16 @@ def _branch(rows: Array, budget: float, room: int, signal: Array) -> tuple[int, 
     )
     for v in range(n):
         bits.add(sets, v)
-    gate, found = 0, 1
+    gate, found, table = wide(0), wide(1), np.empty(0, np.int64)
     while gate < found:
-        size = 2 * len(first)
+        size = max(2 * len(first), 128)
         if found > budget or stopped(signal):
             return OVER_BUDGET, first, successors
-        if size * (12 * words + 30) > room or size >= 1 << 30:
+        if size * (12 * words + 40) > room or size >= 1 << 30:
             return OUT_OF_MEMORY, first, successors
         sets, first = grown(sets, size * words), grown(first, size)
-        successors, table = grown(successors, 2 * size), grown(first[:0], 2 * size)
-        table.fill(-1)
-        for g in range(found):
-            table[_slot(table, sets, g, words)] = g
-            if stopped(signal):
-                break
+        successors, old, table = grown(successors, 2 * size), table, grown(table[:0], 2 * size)
+        _rehash(old, table)
         gate, found = _fill(rows, _Gates(sets, first, successors, table), gate, found, signal)
         signal[1] = gate
     return BUILT, first[:found], successors
@@ -105,12 +116,14 @@ def _by_first_node(first: Array, successors: Array, cursor: Array) -> Array:
     return inputs
 
 
-def branch(graph: Adjacency, predicted: float, budget: float, watch: Watch) -> Circuit | None:
-    """The circuit of branching on high degrees first, or None past about `budget` gates."""
-    order = np.argsort(-graph.degrees, kind="stable").astype(np.int32)
-    rows = graph.renumbered(order).bit_rows()
-    work = 300 * predicted * rows.shape[1]
-    status, first, successors = watch.run(work, _branch, rows, budget, watch.room())
+def branch(
+    graph: Adjacency, order: Array, predicted: float, budget: float, watch: Watch
+) -> Circuit | None:
+    """The circuit of branching on the nodes in this order, or None past about `budget` gates."""
+    watch.reserve(graph.n**2 / 8, "The adjacency matrix")
+    rows = graph.bit_rows(order)
+    work, room = 300 * predicted * rows.shape[1], watch.room(100 * budget * rows.shape[1])
+    status, first, successors = watch.run(work, _branch, rows, float(budget), room)
     if status == OUT_OF_MEMORY:
         raise watch.out_of_memory("The counting tables outgrew the memory")
     if status == OVER_BUDGET:

@@ -128,7 +128,7 @@ def _descend(
     side = is_join and child == layout.right[parent]
     for slot in range(len(table)):
         table[slot] = -1
-    found = 0
+    found = wide(0)
     for low in range(0, len(inputs) // 2, _BATCH):
         count = total = min(_BATCH, len(inputs) // 2 - low)
         batch = parents[low * stride : (low + count) * stride]
@@ -143,7 +143,7 @@ def _descend(
                     plan.keys[w, total] = plan.keys[w, i] | plan.blocked[w]
                 total += (batch[i * stride] & blocker) == ZERO
         if words == 1:  # the same call, which the compiler can then specialise
-            found = _intern(plan, total, 1, table, keys, found, inputs)
+            found = _intern(plan, total, wide(1), table, keys, found, inputs)
         else:
             found = _intern(plan, total, words, table, keys, found, inputs)
         if stopped(signal):
@@ -214,9 +214,11 @@ def expand(layout: Layout, predicted: float, budget: float, watch: Watch) -> Cir
         np.empty(2 * _BATCH + 1, np.int64),
         np.empty(2 * _BATCH, np.uint64),
     )
-    room = watch.room() if predicted > 1e5 else watch.memory
+    room = watch.room(200 * predicted)
     guess = int(min(1.3 * predicted, budget, room / 12)) + 1
-    status, start, inputs = watch.run(60 * predicted, _expand, layout, plan, guess, budget, room)
+    status, start, inputs = watch.run(
+        60 * predicted, _expand, layout, plan, guess, float(budget), room
+    )
     if status == OUT_OF_MEMORY:
         raise watch.out_of_memory("The counting tables outgrew the memory")
     if status == OVER_BUDGET:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adjacency import Adjacency
+from ..adjacency import Adjacency, hubs_first
 from ..jit import Array
 from ..limits import Watch
 from ..structure.cliques import edge_cover
@@ -100,7 +100,7 @@ def _branching_gates(graph: Adjacency) -> float:
     if graph.m < _DENSE * n * n / 2:
         return math.inf
     sets = independent_subsets(graph, np.arange(n, dtype=np.int32), np.full(n, -1), 32)
-    return sets * (0.25 + n / 1000)
+    return sets * (1.2 + n / 200)
 
 
 def compile_connected(graph: Adjacency, budget: float, watch: Watch) -> Circuit | None:
@@ -119,7 +119,7 @@ def compile_connected(graph: Adjacency, budget: float, watch: Watch) -> Circuit 
     if predicted > affordable and by_branching < math.inf:
         # A dense graph may have few distinct subproblems although it has many independent sets.
         trial = min(budget / 10, 3e7 / graph.n)
-        if (circuit := branch(graph, trial, trial, watch)) is not None:
+        if (circuit := branch(graph, hubs_first(graph), trial, trial, watch)) is not None:
             return circuit
     if predicted > 3 * budget:
         return None
@@ -128,5 +128,5 @@ def compile_connected(graph: Adjacency, budget: float, watch: Watch) -> Circuit 
         watch.reserve(predicted / 2, what)
         watch.expect(predicted * _GATE_WORK / 6, what)
     if layout is None or by_branching < gates:
-        return branch(graph, predicted, budget / 2, watch)
+        return branch(graph, hubs_first(graph), predicted, budget / 2, watch)
     return expand(layout, gates, 3 * budget, watch)

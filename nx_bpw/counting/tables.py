@@ -9,11 +9,13 @@ from ..adjacency import Adjacency, components, inverse
 from ..jit import Array
 from ..limits import Watch
 from ..structure.elimination import eliminate, elimination_tree
+from .branching import branch
 from .circuit import Circuit
 from .expand import expand
 from .layout import lay_out
 from .search import compile_connected
 
+_TINY = 40  # nodes, up to which plain branching is tried first: it has the least to set up
 _EASY_DEGREE = 10
 _EASY_GATES = 40  # for each node
 _SMALL = 10_000  # gates that are cheaper to build than to search for fewer
@@ -41,6 +43,8 @@ def compile_tables(graph: Adjacency, budget: float, watch: Watch) -> tuple[list[
     n = graph.n
     if n == 0:
         return [], np.arange(0)
+    if n <= _TINY and (circuit := branch(graph, components(graph).order, 1e3, 1e3, watch)):
+        return [Table(np.arange(n), circuit)], np.arange(0)
     watch.reserve(300 * n + 30 * graph.m, "The counting tables")
     order, later, _ = eliminate(graph, np.arange(n, dtype=np.int32), _EASY_DEGREE, watch)
     bound = np.ldexp(1.0, later)

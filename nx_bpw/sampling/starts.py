@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..adjacency import Adjacency, components, neighbours
+from ..adjacency import Adjacency, components, hubs_first, neighbours
 from ..jit import Array, Word, kernel
 from ..limits import Watch
 
@@ -32,7 +32,7 @@ def far_apart_starts(
     orders = [
         colour_order,
         np.argsort(-fugacity / (graph.degrees + 1), kind="stable"),
-        np.argsort(-graph.degrees, kind="stable"),
+        hubs_first(graph),
         *(components(graph, random.permutation(graph.n)).order for _ in range(2)),
         *(random.permutation(graph.n) for _ in range(2)),
     ]

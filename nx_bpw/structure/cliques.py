@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adjacency import Adjacency, components, degree, edge_index, neighbours
-from ..jit import Array, helper, kernel, stopped
+from ..adjacency import Adjacency, components, degree, edge_index, hubs_first, neighbours
+from ..jit import Array, helper, kernel, lean_kernel, stopped
 from ..limits import Watch
+
+_PROBES = 8  # edge look-ups that a node may spend for each entry that it covers
 
 
 class EdgeCover(NamedTuple):
@@ -36,48 +38,69 @@ def _is_odd(graph: Adjacency, a: int, b: int, c: int) -> bool:
     return False
 
 
-@kernel
+@helper
+def _grow(graph: Adjacency, clique: Array, common: Array, stars: bool) -> tuple[int, int]:
+    """Add the common neighbours that fit to the edge in `clique`. Returns size and probes."""
+    size, probes = 2, 0
+    for j in range(len(common)):
+        x = common[j]
+        # In a line graph, one common neighbour may close a triangle of the root graph instead of
+        # belonging to the star. It is adjacent to none of the others.
+        if len(common) >= 3:
+            fits = (
+                j > 0 or max(edge_index(graph, x, common[1]), edge_index(graph, x, common[2])) >= 0
+            )
+        else:
+            fits = not stars or _is_odd(graph, clique[0], clique[1], x)
+        k = 2
+        while fits and k < size:
+            fits = edge_index(graph, clique[k], x) >= 0
+            k += 1
+        clique[size] = x
+        size, probes = size + fits, probes + k
+    return size, probes
+
+
+@helper
+def _label(graph: Adjacency, clique: Array, label: Array, name: int) -> int:
+    """Label the clique's edges that had no label, and return how many entries that was."""
+    new = 0
+    for u in clique:
+        for v in clique:
+            edge = edge_index(graph, u, v)
+            if u != v and label[edge] < 0:
+                label[edge] = name
+                new += 1
+    return new
+
+
+@lean_kernel
 def _cover(
     graph: Adjacency, order: Array, stars: bool, cover: EdgeCover, scratch: Array, signal: Array
 ) -> int:
     mark, common = scratch[0], scratch[1]
     total = used = 0
     for u in order:
-        for i in range(graph.indptr[u], graph.indptr[u + 1]):
-            mark[graph.indices[i]] = u
+        for v in neighbours(graph, u):
+            mark[v] = u
+        credit = _PROBES * degree(graph, u)
         for i in range(graph.indptr[u], graph.indptr[u + 1]):
             if cover.label[i] >= 0:
                 continue
-            v, size = graph.indices[i], 0
+            v, shared = graph.indices[i], 0
             if stopped(signal) or used + degree(graph, v) + 1 > len(cover.members):
                 return -1
-            for j in range(graph.indptr[v], graph.indptr[v + 1]):
-                common[size] = graph.indices[j]
-                size += mark[graph.indices[j]] == u
-            first = used
-            cover.members[used], cover.members[used + 1] = u, v
-            used += 2
-            for j in range(size):
-                x = common[j]
-                # In a line graph, one common neighbour may close a triangle of the root graph
-                # instead of belonging to the star. It is adjacent to none of the others.
-                if size >= 3:
-                    fits = j > 0 or edge_index(graph, x, common[1]) >= 0
-                    fits = fits or edge_index(graph, x, common[2]) >= 0
-                else:
-                    fits = not stars or _is_odd(graph, u, v, x)
-                k = first + 2
-                while fits and k < used:
-                    fits = edge_index(graph, cover.members[k], x) >= 0
-                    k += 1
-                cover.members[used] = x
-                used += fits
-            for j in range(first, used):
-                for k in range(first, used):
-                    edge = edge_index(graph, cover.members[j], cover.members[k])
-                    if j != k and cover.label[edge] < 0:
-                        cover.label[edge] = total
-            total += 1
+            if credit > 0:
+                credit -= degree(graph, v) >> 4
+                for x in neighbours(graph, v):
+                    common[shared] = x
+                    shared += mark[x] == u
+            clique = cover.members[used:]
+            clique[0], clique[1] = u, v
+            size, probes = _grow(graph, clique, common[:shared], stars)
+            new = _label(graph, clique[:size], cover.label, total)
+            credit += _PROBES * (new - 2) - probes - size * (size - 1) * (size > 2)
+            total, used = total + 1, used + size
             cover.starts[total] = used
     return total
 
@@ -86,12 +109,14 @@ def edge_cover(graph: Adjacency, watch: Watch, stars: bool = False) -> EdgeCover
     """Grow each uncovered edge greedily into a clique.
 
     On a line graph this mostly finds the stars of the root graph. With `stars`, which is for
-    claw-free graphs, it finds exactly those, except on a few graphs of up to six nodes.
+    claw-free graphs, it finds exactly those, except on a few graphs of up to six nodes. A node
+    whose cliques overlap too much to pay for their search covers its other edges singly, so the
+    work stays linear on dense graphs.
     """
     # Hubs go first, so that the list scanned for common neighbours is always the shorter one.
-    order = np.argsort(-graph.degrees, kind="stable").astype(np.int32)
+    order = hubs_first(graph)
     room = 2 * graph.m + graph.n + 2
-    work = 200 * graph.m * (1 + graph.m / max(graph.n, 1) / 100)
+    work = 500 * graph.m
     while True:
         watch.reserve(4 * room + 16 * graph.m, "A cover by cliques")
         label = np.full(2 * graph.m, -1, np.int32)

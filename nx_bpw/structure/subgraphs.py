@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import bits
-from ..adjacency import Adjacency, neighbours
+from ..adjacency import Adjacency, hubs_first, neighbours
 from ..bits import ONE, ZERO
 from ..jit import Array, helper, kernel, lean_kernel, stopped, wide
 from ..limits import Watch
@@ -170,12 +170,11 @@ class SubgraphSearch:
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
         n, words = graph.n, bits.words_for(graph.n)
         watch.reserve(8 * n * n + (words + 1 << 19), "The search of bipartite subgraphs")
-        self._order = np.argsort(-graph.degrees, kind="stable").astype(np.int32)
-        graph = graph.renumbered(self._order)
+        self._order = hubs_first(graph)
         frames = np.zeros((n + 2, 6, words), np.uint64)
         frames[0, _OPEN : _OPEN + 2] = bits.pack(np.ones(n, bool))
         self._state = _Search(
-            graph.bit_rows(),
+            graph.bit_rows(self._order),
             frames,
             np.zeros((4, words), np.uint64),
             separation.workspace(graph),

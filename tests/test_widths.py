@@ -9,6 +9,8 @@ from nx_bpw.api import widths
 from nx_bpw.limits import Watch
 from nx_bpw.structure import separation
 from nx_bpw.structure.class_bounds import class_bounds
+from nx_bpw.structure.decomposition import bipartite_separation
+from nx_bpw.structure.orders import shuffled
 from nx_bpw.structure.pathwidth import _Decider
 from nx_bpw.structure.subgraphs import CANDIDATE, SubgraphSearch
 
@@ -137,7 +139,9 @@ def test_every_class_bound_is_true():
     reasons = set()
     for G in graphs:
         exact = ref.bipartite_pathwidth(G)
-        for bound, reason in class_bounds(adjacency(G), 99, Watch()):
+        graph = adjacency(G)
+        assert bipartite_separation(graph, shuffled(graph.n, 0), Watch()) >= exact
+        for bound, reason in class_bounds(graph, 99, Watch()):
             assert bound >= exact
             reasons.update(reason.replace(",", "").split())
     assert {"chordal", "caterpillars", "fork-free", "fast", "independent"} <= reasons

@@ -17,14 +17,16 @@ from ..jit import Array
 from ..limits import Watch
 from .class_bounds import class_bounds
 from .claws import find_claws
+from .decomposition import bipartite_separation
 from .holes import blocks, is_chordal, line_graph_holes
-from .orders import shuffled
+from .orders import shuffled, sweep_order
 from .pathwidth import Pathwidth
-from .separation import LARGEST
+from .separation import searchable
 from .subgraphs import CANDIDATE, EXHAUSTED, SubgraphSearch, greedy_bipartite
 from .twins import without_twins
 
 _BY_PATHWIDTH = "there is a path decomposition of that width"
+_BY_CLIQUES = "a path decomposition has that width if only two nodes of each clique are counted"
 _CLAW_FREE = "it is claw-free, so its induced bipartite subgraphs are paths and even cycles"
 _NO_EVEN_HOLE = "it is claw-free and has no induced even cycle"
 _COUNTED_WORK = 3e8
@@ -55,6 +57,16 @@ class _Piece:
         finally:
             owner.record(width.lower, self.nodes[nodes[width.witness()]])
         return width.upper <= owner.lower
+
+    def _narrow(self, graph: Adjacency, work: float, watch: Watch) -> None:
+        """Lower the upper bound by narrower orders of the whole piece."""
+        width = self._width = self._width or Pathwidth(graph, watch)
+        while width.spent < work and width.lower < width.upper:
+            width.round()
+        self._bound(width.upper, _BY_PATHWIDTH)
+        trials = range(8 * self.rounds, 8 * self.rounds + min(8, int(work / (1e3 * graph.m))))
+        for order in [width.order(), *(sweep_order(graph, trial, watch) for trial in trials)]:
+            self._bound(bipartite_separation(graph, order, watch), _BY_CLIQUES)
 
     def _sample(self, owner: "BipartitePathwidth", graph: Adjacency, work: float) -> None:
         """Try greedy subgraphs: grown breadth first, in random order, and by degree."""
@@ -91,7 +103,7 @@ class _Piece:
     def round(self, owner: "BipartitePathwidth") -> float:
         """Returns the work spent, roughly."""
         graph, work = owner.graph.induced(self.nodes), 2e6 * 3.0 ** min(self.rounds, 20)
-        small = graph.n <= LARGEST
+        small = searchable(graph.n, work / 10)
         if self.rounds == 0 and self.claw_free and self._split(owner, graph):
             return work
         if self.rounds == 0 and not self.claw_free:
@@ -99,15 +111,10 @@ class _Piece:
                 self._bound(upper, reason)
         self.rounds += 1
         self._sample(owner, graph, work / (10 if graph.n < 80 else 2))
+        if self.upper > max(2, owner.lower):
+            self._narrow(graph, work / 8, owner.watch)
         if small and owner.lower < self.upper:
             self._exhaust(owner, graph, work)
-        if self.rounds > 2 and owner.lower < self.upper and self.upper > 2:
-            self._width = self._width or Pathwidth(graph, owner.watch)
-            while self._width.spent < work / 8 and self._width.lower < min(
-                self.upper, self._width.upper
-            ):
-                self._width.round()
-                self._bound(self._width.upper, _BY_PATHWIDTH)
         return 2 * work
 
     def _split(self, owner: "BipartitePathwidth", graph: Adjacency) -> bool:
@@ -156,7 +163,7 @@ class BipartitePathwidth:
     def _push(self, piece: _Piece) -> None:
         if piece.upper > self.lower:
             heapq.heappush(self._queue, (-piece.upper, next(self._tickets), piece))
-        elif piece.upper > self._settled[0]:
+        elif piece.upper >= self._settled[0]:
             self._settled = piece.upper, piece.reason
 
     def record(self, width: int, nodes: Array) -> None:
@@ -177,19 +184,16 @@ class BipartitePathwidth:
         is_line, cycle = line_graph_holes(graph, parts, self.watch)
         if len(cycle):
             self.record(2, nodes[cycle])
-        self._settled = max(
-            (2, _CLAW_FREE) if len(cycle) else (1, _NO_EVEN_HOLE),
-            self._settled,
-            key=lambda bound: bound[0],
-        )
+        if self._settled[0] <= 1:
+            self._settled = (2, _CLAW_FREE) if len(cycle) else (1, _NO_EVEN_HOLE)
         for members in parts.members(np.flatnonzero(~is_line)) if self.lower < 2 else ():
             self._push(_Piece(nodes[members], 2, _CLAW_FREE, claw_free=True))
 
     def _highest(self) -> tuple[int, str]:
-        bounds = [self._settled, (self._even.upper, _BY_PATHWIDTH)]
-        if self._queue:
-            bounds.append((self._queue[0][2].upper, self._queue[0][2].reason))
-        return max(bounds, key=lambda bound: bound[0])
+        bounds = [(self._queue[0][2].upper, self._queue[0][2].reason)] if self._queue else []
+        if len(self._even_nodes):
+            bounds.append((self._even.upper, _BY_PATHWIDTH))
+        return max([*bounds, self._settled], key=lambda bound: bound[0])
 
     @property
     def upper(self) -> int:

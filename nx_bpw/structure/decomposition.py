@@ -10,7 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from ..adjacency import Adjacency, inverse, neighbours, offsets
-from ..jit import Array, kernel
+from ..jit import Array, kernel, stopped, wide
+from ..limits import Watch
 
 _Label = TypeVar("_Label")
 
@@ -30,6 +31,46 @@ def separations(graph: Adjacency, order: Array) -> Array:
     """For each step, the size of its bag less one."""
     entering = np.bincount(_entries(graph, inverse(order)), minlength=graph.n)
     return np.cumsum(entering - 1)
+
+
+@kernel
+def _widest_bipartite(graph: Adjacency, order: Array, signal: Array) -> int:
+    """The boundary is kept split into cliques. A node enters the largest one that it can join."""
+    n = len(order)
+    clique, size = np.full(n, -1, np.int64), np.zeros(n, np.int64)
+    votes, total, widest = np.zeros(n, np.int64), 0, 0
+    for step in range(n):
+        v = order[step]
+        if clique[v] >= 0:
+            total -= size[clique[v]] <= 2
+            size[clique[v]] -= 1
+        clique[v] = -2
+        for u in neighbours(graph, v):
+            if clique[u] == -1:
+                best = wide(u)
+                for x in neighbours(graph, u):
+                    c = clique[x]
+                    if c >= 0:
+                        votes[c] += 1
+                        if votes[c] == size[c] and size[c] > size[best]:
+                            best = c
+                for x in neighbours(graph, u):
+                    votes[max(clique[x], 0)] = 0
+                clique[u] = best
+                size[best] += 1
+                total += size[best] <= 2
+        widest = max(widest, total)
+        if stopped(signal):
+            break
+    return widest
+
+
+def bipartite_separation(graph: Adjacency, order: Array, watch: Watch) -> int:
+    """A bound on the width of `order` on any induced bipartite subgraph.
+
+    Such a subgraph has at most two nodes of each clique in a boundary.
+    """
+    return watch.run(50 * graph.m, _widest_bipartite, graph, order)
 
 
 def bag_intervals(graph: Adjacency, order: Array) -> tuple[Array, Array]:

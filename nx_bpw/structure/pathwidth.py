@@ -17,7 +17,7 @@ from . import separation
 from .decomposition import separations
 from .elimination import Removal, contract, eliminate, elimination_tree, heavy_first_postorder
 from .orders import shuffled, sweep_order
-from .separation import FAILS, FITS, LARGEST, UNDECIDED
+from .separation import FAILS, FITS, UNDECIDED, searchable
 from .trees import forest_order
 
 _MEMO_BYTES = 1 << 29
@@ -78,14 +78,14 @@ class _Ladder:
     """Raises the lower bound by exact search on ever larger minors from one family."""
 
     def __init__(self, minor: Callable[[int], Adjacency], largest: int, watch: Watch) -> None:
-        self._minor, self._largest, self._watch = minor, min(largest, LARGEST), watch
+        self._minor, self._largest, self._watch = minor, largest, watch
         self._size = 16
         self._decider: _Decider | None = None
 
     def climb(self, piece: "_Piece", work: float) -> None:
         while piece.lower < piece.upper:
             self._size = max(self._size, piece.lower + 2)
-            if self._size > self._largest:
+            if self._size > self._largest or not searchable(self._size, work):
                 return
             self._decider = self._decider or _Decider(self._minor(self._size), self._watch)
             outcome = self._decider.decide(piece.lower, work)
@@ -149,7 +149,7 @@ class _Piece:
     def round(self) -> None:
         if not self.rounds:
             self._prepare()
-        work, small = self.work, self.graph.n <= LARGEST
+        work, small = self.work, searchable(self.graph.n, self.work)
         self._greedy(work / (20 if small else 2))
         if small and self.lower < self.upper:
             decider = self._decider = self._decider or _Decider(self.graph, self.watch)

@@ -23,7 +23,7 @@ from ..bits import ONE, ZERO
 from ..jit import Array, Word, helper, kernel, lean_kernel, stopped, wide
 
 FAILS, FITS, UNDECIDED = range(3)
-LARGEST = 4096  # nodes; beyond this a state is too slow to search with
+_LARGEST = 4096  # nodes; beyond this a state is too slow to search with
 _PLACED, _TOUCHED, _ASLEEP = range(3)
 
 
@@ -58,6 +58,11 @@ def state_work(n: int) -> int:
     """The work of one move."""
     words = bits.words_for(n)
     return 60 + 30 * words + 25 * words * words
+
+
+def searchable(n: int, work: float) -> bool:
+    """Whether `work` is about enough to search from the first node of a graph to its last."""
+    return n <= _LARGEST and n * state_work(n) <= 2 * work
 
 
 @helper

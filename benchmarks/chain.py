@@ -43,8 +43,14 @@ def _python_loop(G, lam, steps):
     draw = random.Random(1).random
     for _ in range(steps):
         v = int(draw() * n)
-        if occupied[v] or not any(occupied[u] for u in near[v]):
-            occupied[v] = draw() < insert
+        if draw() >= insert:
+            occupied[v] = False
+            continue
+        for u in near[v]:
+            if occupied[u]:
+                break
+        else:
+            occupied[v] = True
 
 
 def steps():

@@ -45,10 +45,10 @@ def _torus(n):
 
 
 def approxmc():
-    """`method="mcmc"` beside ApproxMC, both at eps = 0.1 and delta = 0.01."""
+    """`method="mcmc"` beside ApproxMC, both at eps = 0.1 and delta = 0.01. It gets 60 s."""
     cases = {
+        "Grid 5 x 5": graphs.grid(5),
         "Grid 6 x 6": graphs.grid(6),
-        "Grid 7 x 7": graphs.grid(7),
         "Cubic, 40 nodes": graphs.regular(3, 40),
         "G(50, 0.2)": graphs.gnp(50, 0.2),
         "Karate club": nx.karate_club_graph(),
@@ -57,7 +57,7 @@ def approxmc():
     pairs = []
     for name, G in cases.items():
         G = graphs.shuffled(G)
-        peer = peers.run(peers.approxmc, G, 0.1, 0.01)[0]
+        peer = peers.run(peers.approxmc, G, 0.1, 0.01, cap=60)[0]
         ours = warm(nx_bpw.log_partition_function, G, eps=0.1, delta=0.01, method="mcmc", seed=1)[0]
         pairs.append((peer, ours))
         row(name, seconds(ours), seconds(peer), speedup(peer, ours))

@@ -26,7 +26,7 @@ def warm(function, *args, **kwargs):
 
 def seconds(value):
     if value is None:
-        return "not measured"
+        return "no result"
     for unit, scale in (("s", 1), ("ms", 1e3)):
         if value * scale >= 1:
             return f"{value * scale:.3g} {unit}"

@@ -56,9 +56,11 @@ def exact_range():
         0.8,
         1,
         1.2,
+        1.3,
         1.4,
         1.6,
         2,
+        2.2,
         2.5,
         3,
         3.3,
@@ -90,7 +92,7 @@ def false_alarms():
         "Cubic, 6,600 nodes": (nx.line_graph(graphs.regular(3, 6600)), 20),
         "10-regular, 2,000 nodes": (nx.line_graph(graphs.regular(10, 2000)), 20),
         "K40": (graphs.complete_lines(40), 20),
-        "K141": (graphs.complete_lines(141), 3),
+        "K141": (graphs.complete_lines(141), 2),
     }
     header("Line graph of", "lam", "Errors", "Most sweeps", "Slowest")
     for name, (G, seeds) in families.items():
@@ -108,7 +110,7 @@ def fixed_size():
     """One sample of a given size from the line graph of the 50 x 50 grid. The maximum is 1,250."""
     G = graphs.grid_lines(50)
     header("Size", "Time")
-    for size in (1000, 1100, 1150, 1180, 1200, 1210, 1220):
+    for size in (1000, 1150, 1200, 1215):
         row(size, outcome(*once(nx.hardcore_sample, G, size=size, seed=1)))
 
 

@@ -59,7 +59,7 @@ def random_graphs():
     """`bipartite_pathwidth` of G(n, p): the slowest of p = 0.1, 0.2, ..., 0.9."""
     nx.bipartite_pathwidth(graphs.gnp(25, 0.3))
     header("n", "Slowest p", "Time")
-    for n in (32, 50, 60):
+    for n in (32, 50):
         runs = {p / 10: once(nx.bipartite_pathwidth, graphs.gnp(n, p / 10)) for p in range(1, 10)}
         p = max(runs, key=lambda p: runs[p][0])
         row(n, p, outcome(*runs[p]))

@@ -64,7 +64,13 @@ def _draw(graph: Graph, pos: Any, ax: Any, **style: Any) -> Any:
     ax.add_collection(LineCollection(points[ends[ends[:, 0] < ends[:, 1]]], colors=_LINE, lw=thin))
     area = min(200.0, 18_000 / (len(graph) + 1))
     dots = ax.scatter(
-        *points.T, s=area, edgecolors="#52606d", linewidths=thin / 2, zorder=2, **style
+        *points.T,
+        s=area,
+        edgecolors="#52606d",
+        linewidths=thin / 2,
+        zorder=2,
+        clip_on=False,
+        **style,
     )
     ax.set_aspect("equal")
     ax.set_axis_off()
@@ -136,6 +142,7 @@ def draw_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]], ax: Any 
     ax.barh(rows, lengths, left=[first[node] - 0.4 for node in nodes], height=0.7, color=_CHOSEN)
     labelled = len(nodes) <= 40
     ax.set_yticks(rows if labelled else [], list(map(str, nodes)) if labelled else [])
+    ax.tick_params(axis="y", labelsize="x-small" if len(nodes) > 20 else "medium")
     ax.set_ylim(len(nodes), -1)
     ax.locator_params(axis="x", integer=True)
     width = max(map(len, sets), default=1) - 1
@@ -144,7 +151,7 @@ def draw_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]], ax: Any 
 
 
 def draw_traces(diagnostics: Diagnostics | ConvergenceError | Samples, ax: Any = None) -> Any:
-    """Plot each chain's set size against time, and return the Axes.
+    """Plot each chain's set size against time, coloured by its mean, and return the Axes.
 
     Parameters
     ----------
@@ -163,7 +170,13 @@ def draw_traces(diagnostics: Diagnostics | ConvergenceError | Samples, ax: Any =
             "ConvergenceError have diagnostics."
         )
     ax, points = _axes(ax), found.traces.shape[1]
-    ax.plot(np.arange(1, points + 1) * found.sweeps / points, found.traces.T, lw=0.6, alpha=0.6)
+    from matplotlib import colormaps
+
+    means = found.traces[:, points // 2 :].mean(axis=1)
+    shades = 0.5 + (means - means.mean()) / max(np.ptp(means), found.traces.std(), 1e-9)
+    times = np.arange(1, points + 1) * found.sweeps / points
+    for trace, colour in zip(found.traces, colormaps["coolwarm"](shades)):
+        ax.plot(times, trace, color=colour, lw=0.6, alpha=0.6)
     ax.axvspan(0, found.sweeps / 2, color=_LINE, alpha=0.15, lw=0)
     title = f"{len(found.traces)} chains, R-hat {found.r_hat:.3g}"
     ax.set(xlabel="sweep (the shaded half is not compared)", ylabel="set size", title=title)

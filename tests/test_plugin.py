@@ -152,6 +152,16 @@ def test_settings_work_as_a_context(config):
     assert config.time_limit == 60 and config.memory_limit > 0
 
 
+def test_networkx_own_dispatch_and_config_tests_pass(tmp_path):
+    code = f"""
+    import os, sys, pytest
+    os.chdir({str(tmp_path)!r})
+    modules = ["networkx.utils.tests.test_backends", "networkx.utils.tests.test_config"]
+    sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", *modules]))
+    """
+    assert " passed" in run_python(code)
+
+
 def test_works_where_no_cache_can_be_written():
     code = """
     from numba.core import caching

@@ -38,11 +38,12 @@ class Pilot(NamedTuple):
 def run_pilot(coupling: Coupling, parts: Components, effort: int, key: Word, watch: Watch) -> Pilot:
     """Run bounding chains forward, which takes as long to coalesce as running from the past.
 
-    A component is dropped early if much of it is undecided and that is falling too slowly. Each
-    step up in `effort` allows eight times the work.
+    A component is dropped if its number of undecided nodes is falling too slowly: soon if they are
+    many, and late if they are few, since a few can linger and then die out by chance. Each step up
+    in `effort` allows eight times the work.
     """
     chains = coupling.pilots * coupling.unit
-    budget = int(min(8192, max(512, 2e9 / coupling.work(coupling.pilots)))) * 8**effort
+    budget = int(min(8192, max(512, 4e9 / coupling.work(coupling.pilots)))) * 8**effort
     met, live = np.zeros(parts.total, bool), np.ones(parts.total, bool)
     everything = chains * parts.sizes
     earlier, earlier_time, time, sweeps = everything.astype(float), 0, 0, 1
@@ -61,8 +62,9 @@ def run_pilot(coupling: Coupling, parts: Components, effort: int, key: Word, wat
             if time >= 2 * earlier_time:
                 with np.errstate(divide="ignore", invalid="ignore"):
                     rate = np.log(earlier / left) / (time - earlier_time)
-                    stalled = (rate * 2 * budget < np.log(left + 1)) & (50 * left > everything)
-                live &= ~stalled | (time < 16 * 8**effort)
+                    stalled = (rate * 2 * budget < np.log(left + 1)) & (left > 2 * chains)
+                patience = np.where(10 * left > everything, 16 * 8**effort, budget // 4)
+                live &= ~stalled | (time < patience)
                 earlier, earlier_time = left, time
     return Pilot(met, sweeps)
 

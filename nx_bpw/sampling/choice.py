@@ -18,6 +18,7 @@ from .samplers import Plan, Sampler, SweepSampler, TableSampler
 from .sweeps import coins_for
 
 TABLE_BUDGET = 1.5e7  # gates that "auto" builds rather than give up exactness
+_SMALL = 2000  # nodes
 _COUPLINGS: list[Callable[[Adjacency, Array, Watch], Coupling]] = [NodeCoupling, CliqueCoupling]
 
 
@@ -33,12 +34,15 @@ class _Chooser:
         self.rest = np.arange(graph.n)
         self.parts: list[tuple[Array, Sampler]] = []
 
-    def try_tables(self, budget: float) -> None:
-        if len(self.rest):
-            tables, left = compile_tables(self.graph.induced(self.rest), budget, self.watch)
-            found = table_parts(tables, self.fugacity[self.rest], self.watch)
-            self.parts += Plan(found).within(self.rest).parts
-            self.rest = self.rest[left]
+    def try_tables(self, budget: float, among: Array | None = None) -> None:
+        """Build tables for what is left, or for those components of it that are `among` these."""
+        nodes = self.rest if among is None else among
+        if len(nodes):
+            tables, left = compile_tables(self.graph.induced(nodes), budget, self.watch)
+            found = table_parts(tables, self.fugacity[nodes], self.watch)
+            self.parts += Plan(found).within(nodes).parts
+            untried = self.rest[:0] if among is None else np.setdiff1d(self.rest, among, True)
+            self.rest = np.sort(np.concatenate([untried, nodes[left]]))
 
     def try_coupling(self, effort: int) -> None:
         for i, kind in enumerate(_COUPLINGS):
@@ -80,6 +84,12 @@ class _Chooser:
         return Plan([*self.parts, (self.rest, sampler)], found)
 
 
+def _small_or_tree_like(graph: Adjacency) -> Array:
+    parts = components(graph)
+    sizes, ends = parts.sizes, np.bincount(parts.label, graph.degrees)
+    return np.flatnonzero(((sizes <= _SMALL) | (ends <= 2.1 * sizes))[parts.label])
+
+
 def choose(
     graph: Adjacency, fugacity: Array, method: str, count: int, key: Word, watch: Watch
 ) -> Plan:
@@ -91,11 +101,10 @@ def choose(
         chooser.try_coupling(0)
         chooser.insist(with_tables=False)
     elif method != "glauber":
-        # Tables first where they may well be cheaper than coupling: on small or tree-like graphs,
-        # and for many samples. They get about the work that coupling would take.
+        # Tables first where they may well be cheaper than coupling, with about coupling's work.
         budget = min(TABLE_BUDGET, 1e5 + (graph.n + graph.m) * (20 + count))
-        if graph.n <= 2000 or count >= 64 or graph.m <= 1.05 * graph.n:
-            chooser.try_tables(budget)
+        everywhere = graph.n <= _SMALL or count >= 64
+        chooser.try_tables(budget, None if everywhere else _small_or_tree_like(graph))
         chooser.try_coupling(0)
         if budget < TABLE_BUDGET or count < 64:
             chooser.try_tables(TABLE_BUDGET)

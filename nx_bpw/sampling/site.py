@@ -12,7 +12,7 @@ from .. import rng
 from ..adjacency import Adjacency, neighbours
 from ..jit import Array, Word, helper, kernel, stopped
 
-STEP_WORK = 10
+STEP_WORK = 6
 
 
 class SiteRule(NamedTuple):
@@ -54,13 +54,22 @@ def site_rule(lam: float, weights: Array) -> SiteRule:
 
 
 @helper
-def _run(graph: Adjacency, rule: SiteRule, status: Array, key: Word, first: int, last: int) -> None:
-    for step in range(first, last):
-        v = np.uint64(rng.below(key, 3 * step, len(status)))
-        if len(rule.keep) and rng.uniform(key, 3 * step + 1) >= rule.keep[v]:
-            v = np.uint64(rule.alias[v])
+def _draw(rule: SiteRule, key: Word, first: int, nodes: Array, coins: Array) -> None:
+    """Draw the nodes and coins of many steps at once, in loops that vectorise."""
+    for i in range(len(nodes)):
+        nodes[i] = rng.below(key, 3 * (first + i), len(rule.chances))
+        coins[i] = rng.uniform(key, 3 * (first + i) + 1)
+    for i in range(len(nodes) if len(rule.keep) else 0):
+        v = nodes[i]
+        nodes[i] = v if rng.uniform(key, 3 * (first + i) + 2) < rule.keep[v] else rule.alias[v]
+
+
+@helper
+def _apply(graph: Adjacency, chances: Array, status: Array, nodes: Array, coins: Array) -> None:
+    for step in range(len(nodes)):
+        v = np.uint64(nodes[step])
         now = status[v]
-        if (now < 2) & (rng.uniform(key, 3 * step + 2) < rule.chances[v, np.uint64(now & 1)]):
+        if coins[step] < chances[v, np.uint64(now & 1)] * (now < 2):
             status[v] = 1 - now
             for i in range(graph.indptr[v], graph.indptr[v + np.uint64(1)]):
                 status[np.uint32(graph.indices[np.uint64(i)])] += 2 - 4 * now
@@ -80,9 +89,12 @@ def run_steps(
 
     status[chain, v] is 1 if v is occupied, and otherwise twice its number of occupied neighbours.
     """
+    nodes, coins = np.empty(512, np.int64), np.empty(512)
     for chain in range(len(keys) if status.shape[1] else 0):
-        for low in range(first, last, 1 << 14):
-            _run(graph, rule, status[chain], keys[chain], low, min(last, low + (1 << 14)))
+        for low in range(first, last, 512):
+            size = min(512, last - low)
+            _draw(rule, keys[chain], low, nodes[:size], coins)
+            _apply(graph, rule.chances, status[chain], nodes[:size], coins)
             if stopped(signal):
                 return
 

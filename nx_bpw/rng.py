@@ -97,9 +97,9 @@ def exponential(key: Word, i: int) -> float:
     e = (bits - 0x3FE6A09E667F3BCD) >> 52
     m = _bits_float(bits - (e << 52))
     s = (m - 1.0) / (m + 1.0)
-    series = 1.0 / 21.0
-    for k in range(19, 0, -2):
-        series = series * (s * s) + 1.0 / k
+    t = s * s
+    tail = 1 / 13 + t * (1 / 15 + t * (1 / 17 + t * (1 / 19 + t * (1 / 21))))
+    series = 1 + t * (1 / 3 + t * (1 / 5 + t * (1 / 7 + t * (1 / 9 + t * (1 / 11 + t * tail)))))
     return -(2.0 * s * series + e * 0.6931471805599453)
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import nx_bpw
-from nx_bpw.sampling.products import Products
+from nx_bpw.sampling.products import Panels
 
 from . import reference as ref
 from .reference import PASS
@@ -81,14 +81,12 @@ def test_density_on_a_large_line_graph():
 
 
 def test_sweeps_check_neighbours_by_the_graphblas_product(monkeypatch):
-    real = Products.sums
+    real = Panels.matrices
 
-    def blinded(self, panel):
-        sums = real(self, panel)
-        sums[:] = 0
-        return sums
+    def emptied(self):
+        return [matrix.dup(clear=True) for matrix in real(self)]
 
-    monkeypatch.setattr(Products, "sums", blinded)
+    monkeypatch.setattr(Panels, "matrices", emptied)
     chain = nx_bpw.GlauberChain(nx.complete_graph(4), 1e9, seed=1)
     chain.sweep()
     assert chain.states.all()

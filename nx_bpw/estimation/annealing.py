@@ -11,13 +11,14 @@ from far-apart starts, so a chain that is stuck anywhere on the way raises an er
 A free node is occupied with a known chance. So the set size, less the sum of those chances over
 the free nodes, has mean zero. Regressing on that removes most of the variance.
 
-Chains are independent, and the interval comes from the spread between them. Further chains go to
-the rungs in proportion to their standard deviations, until the interval is narrow enough.
+Chains are independent, and the interval comes from the spread between them. The diagnosed chains
+give a first estimate. If its interval is too wide, longer chains go to the rungs in proportion to
+their standard deviations, until it is narrow enough.
 """
 
 import math
-from dataclasses import dataclass, field
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,32 +27,32 @@ from ..adjacency import Adjacency
 from ..jit import Array, Word
 from ..limits import Watch
 from ..sampling.diagnostics import Agreement, Diagnoser
-from ..sampling.sweeps import Schedule, lane_counts, lane_sums
+from ..sampling.sweeps import Schedule, chances_for, expected_sizes, lane_counts
 from ..workers import run_jobs
 from .runs import SAFETY, Run, split_groups
 
 _SPACING = 1.5  # between rungs, in standard deviations of the set size
+_DIAGNOSED_DRAWS, _MEASURED_DRAWS = 64 * 10, 64 * 40  # independent draws that a group is worth
 
 
-@dataclass
-class _Rung:
-    x: float  # the log of the factor on the fugacities
-    found: Agreement
+class _Factors(NamedTuple):
+    """What a rung averages. The top one may count the sets of one size instead of looking up."""
+
+    centre: float
     up: float = 0.0  # the distances to the neighbouring rungs
     down: float = math.inf
-    means: list[Array] = field(default_factory=list)
+    size: int | None = None
 
-    @property
-    def centre(self) -> float:
-        return float(self.found.sizes.mean())
+    def of(self, sizes: Array, expected: Array) -> Array:
+        """The factor upward, the factor downward and the control variate."""
+        offset = (sizes - self.centre) / 2
+        up = np.exp(self.up * offset) if self.size is None else sizes == self.size
+        down = np.exp(-self.down * offset) if self.down < math.inf else sizes == 0
+        return np.array([up, down, sizes - expected])
 
-    @property
-    def groups(self) -> int:
-        return sum(means.shape[1] for means in self.means) // 64
-
-    def estimate(self) -> tuple[float, float]:
-        """The rung's term of ln Z, and the variance of that term from a single group."""
-        up, down, control = np.hstack(self.means)
+    def estimate(self, means: Array) -> tuple[float, float]:
+        """From each chain's means: the term of ln Z, and its variance from a single group."""
+        up, down, control = means
         if not (up.any() and down.any()):
             return math.nan, math.inf
         influence = up / up.mean() - down / down.mean()
@@ -61,6 +62,22 @@ class _Rung:
         shift = self.centre * (self.up + (self.down if self.down < math.inf else 0.0)) / 2
         term = math.log(up.mean() / down.mean()) + shift - slope * float(control.mean())
         return term, float((influence - slope * control).var(ddof=2)) / 64
+
+
+class _Rung:
+    def __init__(self, x: float, found: Agreement) -> None:
+        self.x, self.found = x, found  # x is the log of the factor on the fugacities
+        self.factors = _Factors(float(found.sizes.mean()))
+        self.means: list[Array] = []  # of the measuring chains
+
+    @property
+    def groups(self) -> int:
+        return sum(means.shape[1] for means in self.means) // 64
+
+    def estimate(self) -> tuple[float, float]:
+        if self.means:
+            return self.factors.estimate(np.hstack(self.means))
+        return self.factors.estimate(self.factors.of(self.found.sizes, self.found.expected).mean(2))
 
 
 def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Rung]:
@@ -74,27 +91,21 @@ def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Rung]:
         upper = rungs[-1]
         step = _SPACING / max(1.0, float(upper.found.sizes.std()))
         lower = rung(upper.x - step)
-        while step * (upper.centre - lower.centre) > 3 * _SPACING**2:  # they hardly overlap
+        while step * (upper.factors.centre - lower.factors.centre) > 3 * _SPACING**2:
+            # The two hardly overlap.
             step /= 2
             lower = rung(upper.x - step)
-        upper.down = lower.up = step
+        upper.factors = upper.factors._replace(down=step)
+        lower.factors = lower.factors._replace(up=step)
         rungs.append(lower)
     return rungs
 
 
-def _measure(
-    run: Run, centre: float, up: float, down: float, size: int | None, watch: Watch
-) -> Array:
-    """For each chain, the time averages of the two factors and of the control variate."""
-    chance = run.chances()
-    uniform = chance.min() == chance.max()
-    totals = np.zeros((3, 64 * len(run.keys)))
+def _measure(run: Run, factors: _Factors, watch: Watch) -> Array:
+    """For each chain, the time averages of the factors."""
+    chances, totals = chances_for(run.plan, run.fugacity), np.zeros((3, 64 * len(run.keys)))
     for chains in run.sweeps(watch):
-        sizes = lane_counts(chains.occupied)
-        free = chance[0] * lane_counts(chains.free) if uniform else lane_sums(chains.free, chance)
-        totals[0] += np.exp(up / 2 * (sizes - centre)) if size is None else sizes == size
-        totals[1] += np.exp(down / 2 * (centre - sizes)) if down < math.inf else sizes == 0
-        totals[2] += sizes - free
+        totals += factors.of(lane_counts(chains.occupied), expected_sizes(chains.free, chances))
     return totals / run.length
 
 
@@ -115,36 +126,39 @@ def estimate_log(
     """The log of the total weight of all sets, or those of one size, and its margin of error."""
     chains = Diagnoser(graph, fugacity, rng.derive(key, 0), watch)
     plan, rungs = chains.plan, _ladder(chains, rng.derive(key, 1), watch)
+    rungs[0].factors = rungs[0].factors._replace(size=size)
     z = -SAFETY * NormalDist().inv_cdf(delta / 2)
     costs = np.array([_work(plan, rung) for rung in rungs])
     # An event that no chain saw leaves no trace in the variance, so the margin allows for one.
-    unseen = math.log(2 / delta) / (64 * 32)
-    wanted = np.full(len(rungs), float(max(1, min(4, 2000 // graph.n))))
+    unseen = math.log(2 / delta)
     while True:
-        extra = np.maximum(np.ceil(wanted) - [rung.groups for rung in rungs], 0)
+        terms, variances = np.array([rung.estimate() for rung in rungs]).T
+        groups = np.array([rung.groups for rung in rungs])
+        draws = groups.min() * _MEASURED_DRAWS or _DIAGNOSED_DRAWS
+        margin = z * math.sqrt((variances / np.maximum(groups, 1)).sum()) + unseen / draws
+        if margin <= eps:
+            return float(terms.sum()), float(margin)
+        if margin == math.inf:
+            wanted = np.maximum(1, groups * np.where(np.isinf(variances), 2, 1))
+        else:
+            variances /= 1 if groups.any() else _MEASURED_DRAWS / _DIAGNOSED_DRAWS
+            least = max(1, groups.min(), 4 * unseen / _MEASURED_DRAWS / eps)
+            room = eps - unseen / _MEASURED_DRAWS / least
+            effort = np.sqrt(variances * costs).sum() * (z / room) ** 2
+            wanted = np.maximum(least, 1.1 * effort * np.sqrt(variances / costs))
+        extra = np.maximum(np.ceil(wanted) - groups, 0)
         work = float(extra @ costs)
         watch.expect(work / 2, f"An estimate within eps={eps:g}")
         watch.reserve(extra.sum() * 5000, f"An estimate within eps={eps:g}")
         jobs, owners = [], []
         for i, rung in enumerate(rungs):
             for keys in split_groups(plan, rng.derive(key, 2, i), rung.groups, int(extra[i])):
-                run = Run(plan, math.exp(rung.x) * fugacity, rung.found, keys)
-                jobs.append((run, rung.centre, rung.up, rung.down, None if i else size))
+                jobs.append(
+                    (Run(plan, math.exp(rung.x) * fugacity, rung.found, keys), rung.factors)
+                )
                 owners.append(rung)
         watch.bar.stage("Estimating", len(jobs))
         for i, means in enumerate(run_jobs(_measure, jobs, work * plan.worth_threads, watch)):
             watch.check()
             watch.bar.advance()
             owners[i].means.append(means)
-        terms, variances = np.array([rung.estimate() for rung in rungs]).T
-        groups = np.array([rung.groups for rung in rungs])
-        floor = unseen / groups.min()
-        margin = z * math.sqrt((variances / groups).sum()) + floor
-        if margin <= eps:
-            return float(terms.sum()), float(margin)
-        if margin == math.inf:
-            wanted = groups * np.where(np.isinf(variances), 2, 1)
-        else:
-            least = max(groups.min(), 4 * unseen / eps)
-            effort = np.sqrt(variances * costs).sum() * (z / (eps - unseen / least)) ** 2
-            wanted = np.maximum(least, 1.1 * effort * np.sqrt(variances / costs))

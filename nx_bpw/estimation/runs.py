@@ -32,10 +32,6 @@ class Run:
     def total_sweeps(found: Agreement) -> int:
         return 5 * found.diagnostics.sweeps // 2
 
-    def chances(self) -> Array:
-        """The chance that each node is occupied if it is free, in the order of the sweep."""
-        return (self.fugacity / (1.0 + self.fugacity))[self.plan.order]
-
     def sweeps(self, watch: Watch) -> Iterator[Sweeper]:
         """Yield the chains after each of `length` sweeps."""
         coins = coins_for(self.plan, self.fugacity)

@@ -18,10 +18,11 @@ from ..adjacency import Adjacency, offsets, spans
 from ..jit import Array, Word, helper, kernel, wide
 from ..limits import Watch
 from ..structure.cliques import edge_cover
-from .products import Panels, Products, colour_blocks
+from .products import Operands, Panels, Products, colour_blocks, multiply, sums_at
 from .sweeps import Sweeper, coins_for, schedule, to_sets
 
 _OVERLAP = 6  # the most cliques that update one node, which keeps the matrix linear in the graph
+_NEVER = np.array([0.0, np.inf])  # adding one of these avoids a branch that cannot be predicted
 
 
 class Bounds(Protocol):
@@ -151,7 +152,7 @@ class CliqueCoupling:
 
     def work(self, units: int) -> float:
         panels = self.panels
-        return 8 * units * panels.rows + self.words(units) * panels.entries + 10_000 * len(panels)
+        return 8 * units * panels.rows + self.words(units) * panels.entries + 4000 * len(panels)
 
     def start(self, keys: Array) -> Bounds:
         return _CliqueBounds(self, keys)
@@ -159,13 +160,13 @@ class CliqueCoupling:
 
 @helper
 def _ring(key: Word, delay: Array, clocks: Array) -> None:
-    for i in range(len(delay)):
-        clocks[i] = rng.exponential(key, i) * delay[i]
-    for i in range(len(delay), len(clocks)):
+    for i in range(len(clocks)):
         clocks[i] = rng.exponential(key, i)
+    for i in range(len(delay)):
+        clocks[i] *= delay[i]
 
 
-@kernel
+@helper
 def _run_races(
     sums: Array,
     low: int,
@@ -181,40 +182,49 @@ def _run_races(
     member, first = race.member[base:], race.first[low:]
     sure = 1 << (4 * state.itemsize)
     for chain in range(len(keys)):
-        key = rng.subkey(rng.subkey(keys[chain], time), low)
+        key, lane = rng.subkey(rng.subkey(keys[chain], time), low), np.uint64(chain)
         _ring(key, race.delay[base : base + slots], clocks[: slots + high - low])
         for c in range(high - low):
             start, end = np.uint64(first[c] - base), np.uint64(first[c + 1] - base)
             deadline = earliest = clocks[slots + c]
             winner: Word = end
             for s in range(start, end):
-                seen = wide(sums[s, chain])
-                clock = clocks[s] = clocks[s] if seen < sure else np.inf
-                deadline = min(deadline, clock if seen == 0 else np.inf)
-                winner = s if clock < earliest else winner
+                seen = wide(sums[s, lane])
+                clock = clocks[s] = clocks[s] + _NEVER[np.uint8(seen >= sure)]
+                deadline = min(deadline, clock + _NEVER[np.uint8(seen > 0)])
+                winner ^= (winner ^ s) * np.uint64(clock < earliest)
                 earliest = min(earliest, clock)
             for s in range(start, end):
-                surely = (s == winner) & (sums[s, chain] == 0)
-                state[np.uint32(member[s]), chain] = (clocks[s] <= deadline) + sure * surely
+                surely = (s == winner) & (sums[s, lane] == 0)
+                state[np.uint32(member[s]), lane] = (clocks[s] <= deadline) + sure * surely
     for s in range(slots):
-        for lane in range(sums.shape[1]):
-            sums[s, lane] = 0
+        for chain in range(sums.shape[1]):
+            sums[s, chain] = 0
+
+
+@kernel
+def _sweep(operands: Operands, race: _Race, clocks: Array, keys: Array, time: int) -> bool:
+    for panel in range(len(operands.panels)):
+        address = multiply(operands, panel)
+        if not address:
+            return False
+        low, high = operands.panels[panel, 0], operands.panels[panel, 1]
+        sums = sums_at(operands, panel, address)
+        _run_races(sums, low, high, race, operands.state, clocks, keys, time)
+    return True
 
 
 class _CliqueBounds:
     def __init__(self, coupling: CliqueCoupling, keys: Array) -> None:
-        self._race, self._keys, self._bounds = coupling.race, keys, coupling.panels.bounds
+        self._race, self._keys = coupling.race, keys
         self._products = Products(coupling.panels, coupling.words(len(keys)), coupling.lane)
-        self._clocks = np.empty(2 * int(np.diff(self._race.first[self._bounds]).max()))
+        self._clocks = np.empty(2 * int(np.diff(self._race.first[coupling.panels.bounds]).max()))
 
     def reset(self) -> None:
         self._products.state[:] = 1
 
     def sweep(self, time: int) -> None:
-        race, state, bounds = self._race, self._products.state, self._bounds
-        for p in range(len(bounds) - 1):
-            sums = self._products.sums(p)
-            _run_races(sums, bounds[p], bounds[p + 1], race, state, self._clocks, self._keys, time)
+        self._products.run(_sweep, self._race, self._clocks, self._keys, time)
 
     def undecided(self, chains: int) -> Array:
         return (self._products.state[:, :chains] == 1).sum(axis=1)

@@ -26,7 +26,16 @@ from ..limits import Watch
 from ..results import Diagnostics
 from .products import one_thread
 from .starts import far_apart_starts
-from .sweeps import Sweeper, Tally, coins_for, lane_counts, lane_sums, schedule
+from .sweeps import (
+    Sweeper,
+    Tally,
+    chances_for,
+    coins_for,
+    expected_sizes,
+    lane_counts,
+    lane_sums,
+    schedule,
+)
 
 _SNAPSHOTS = 64  # in each half of the run
 _SHARE = 0.08  # passes for a single node; the window is then some 25 autocorrelation times
@@ -100,6 +109,7 @@ def _allowance(n: int) -> float:
 class Agreement(NamedTuple):
     diagnostics: Diagnostics
     states: Array  # where the chains ended, one word a node
+    expected: Array  # `expected_sizes` at the times of `sizes`
 
     @property
     def sizes(self) -> Array:
@@ -119,6 +129,7 @@ class Diagnoser:
         plan, n = self.plan, len(self.fugacity)
         coins, keys = coins_for(plan, scale * self.fugacity), rng.subkeys(key, 0, 1)
         most = min(1 << 17, max(1 << 11, _BUDGET / plan.work(1)))
+        chances = chances_for(plan, scale * self.fugacity)
         trace: list[Array] = []
         kept = np.empty((_SNAPSHOTS // 4, n), np.uint64)
         time, sweeps = 0, 2 * _SNAPSHOTS
@@ -127,6 +138,7 @@ class Diagnoser:
             chains.put(self._starts)
             while True:
                 tally, spacing = Tally(1, n), sweeps // (2 * _SNAPSHOTS)
+                expected: list[Array] = []
                 while time < sweeps:
                     watch.check()
                     time += 1
@@ -136,8 +148,9 @@ class Diagnoser:
                         watch.bar.advance(spacing)
                         if 2 * time > sweeps:
                             tally.add(chains.free)
-                            kept[(len(trace) - 1 - _SNAPSHOTS) // 4] = chains.free[0]
-                traces, counts = np.column_stack(trace), tally.counts(0)
+                            kept[len(expected) // 4] = chains.free[0]
+                            expected.append(expected_sizes(chains.free, chances))
+                traces, counts = np.array(trace).T, tally.counts(0)
                 shares = _node_shares(tally)
                 worst = int(shares.argmax())
                 tests = {
@@ -151,7 +164,7 @@ class Diagnoser:
                 what = max(tests, key=lambda name: tests[name][0] / tests[name][1])
                 excess = tests[what][0] / tests[what][1]
                 if excess <= 1:
-                    return Agreement(found, chains.get())
+                    return Agreement(found, chains.get(), np.array(expected).T)
                 if sweeps * max(2, excess) > most:  # a share falls no faster than 1 / time
                     rates = counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS
                     raise Disagreement(what, int(plan.order[worst]), rates, found)

@@ -5,20 +5,25 @@ in a lane of its own, so one product over (plus, second) adds up the neighbours 
 SuiteSparse has a specialised kernel for that product only when it accumulates into a full matrix,
 so the sums are accumulated, and whoever reads them sets them back to zero.
 
-Products are made through the C interface, as the Python wrappers would cost more than a product
-on a small graph. Each uses one thread. Parallel work is spread over blocks of chains instead, so
-OpenMP never starts the thread pool that would hang a forked child.
+Kernels call SuiteSparse's C interface themselves, since a return to Python would cost more than a
+product on a small graph. Each product uses one thread. Parallel work is spread over blocks of
+chains instead, so OpenMP never starts the thread pool that would hang a forked child.
 """
 
 import threading
+from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import carray
+from numba.core import cgutils, types
+from numba.extending import intrinsic
 
 from ..adjacency import Adjacency, degree
-from ..jit import Array, kernel
+from ..jit import Array, helper, inlined, kernel, wide
 from ..limits import pauses
 
 _PANEL_ROWS = 2048  # keeps a panel's sums in the cache
@@ -132,62 +137,108 @@ class Panels:
         return self._matrices
 
 
-def _succeed(status: int) -> None:
-    if status == _graphblas()[2].GrB_OUT_OF_MEMORY:
-        raise MemoryError("GraphBLAS ran out of memory")
-    if status:
-        raise RuntimeError(f"GraphBLAS failed with status {status}")
+class Operands(NamedTuple):
+    """What a kernel needs for `multiply`. Matrices, operators and functions are addresses."""
+
+    state: Array  # a view of the state matrix's values, which no product moves
+    panels: Array  # rows of (first block, last block, the panel, its sums, their height)
+    calls: Array  # mxm, unpack, pack, the accumulator, the semiring, and the state matrix
+    out: Array  # the address and the size of unpacked values, and the last status
 
 
-class _Full:
-    """A full matrix that GraphBLAS owns, with a NumPy view of its values."""
+@intrinsic
+def _call(typing: Any, function: Any, args: Any) -> Any:
+    """Call a C function whose arguments each fill one register, and return its status."""
 
-    def __init__(self, rows: int, words: int, lane: type) -> None:
-        graphblas, self._ffi, self._lib = _graphblas()
-        self._matrix = graphblas.Matrix.ss.import_fullr(np.zeros((rows, words), np.uint64))
-        self.handle = self._matrix.gb_obj[0]
-        self._rows, self._bytes, self._lane = rows, 8 * rows * words, lane
-        self._pointer, self._size = self._ffi.new("void **"), self._ffi.new("GrB_Index *")
-        self._address = None
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, operands[1])
+        kind = ir.FunctionType(ir.IntType(32), [value.type for value in values])
+        return builder.call(builder.inttoptr(operands[0], kind.as_pointer()), values)
 
-    def values(self) -> Array:
-        """The view, which holds until GraphBLAS next writes to the matrix."""
-        lib, null, pointer = self._lib, self._ffi.NULL, self._pointer
-        # With no flag for it, a matrix of equal values is not shrunk to a single one.
-        if status := lib.GxB_Matrix_unpack_FullR(self.handle, pointer, self._size, null, null):
-            _succeed(status)
-        address = pointer[0]
-        if status := lib.GxB_Matrix_pack_FullR(self.handle, pointer, self._size[0], False, null):
-            _succeed(status)
-        if address != self._address:
-            flat: Array = np.frombuffer(self._ffi.buffer(address, self._bytes), self._lane)
-            self._view, self._address = flat.reshape(self._rows, -1), address
-        return self._view
+    return types.int32(types.int64, types.UniTuple(types.int64, len(args))), generate
+
+
+@intrinsic
+def _pointer(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], cgutils.voidptr_t)
+
+    return types.voidptr(types.int64), generate
+
+
+@helper
+def multiply(operands: Operands, panel: int) -> int:
+    """Add the panel times the state to its sums. Returns their address, or 0 on failure.
+
+    The values are unpacked only to learn where they are. With no flag for it, a matrix of equal
+    values is not shrunk to a single one.
+    """
+    calls, out, null = operands.calls, operands.out, wide(0)
+    matrix, sums = operands.panels[panel, 2], operands.panels[panel, 3]
+    where = wide(out.ctypes.data)
+    out[2] = _call(calls[0], (sums, null, calls[3], calls[4], matrix, calls[5], null))
+    if out[2] == 0:
+        out[2] = _call(calls[1], (sums, where, where + 8, null, null))
+    address = out[0]
+    if out[2] == 0:
+        out[2] = _call(calls[2], (sums, where, out[1], null, null))
+    return address if out[2] == 0 else 0
+
+
+@inlined
+def sums_at(operands: Operands, panel: int, address: int) -> Array:
+    """The sums that `multiply` made. The caller reads them and then sets them back to zero."""
+    shape = operands.panels[panel, 4], operands.state.shape[1]
+    return carray(_pointer(address), shape, operands.state.dtype)
 
 
 class Products:
     """A state matrix of `words` words a node, and its products with panels. Use `one_thread`."""
 
     def __init__(self, panels: Panels, words: int, lane: type = np.uint64) -> None:
-        _, ffi, lib = _graphblas()
-        matrices = panels.matrices()
+        graphblas, ffi, lib = _graphblas()
         # SuiteSparse would store a single column the other way, and transpose it at each product.
         words = max(words, 2)
-        self._state = _Full(panels.columns, words, lane)
-        self.state = self._state.values()
-        sums = {rows: _Full(rows, words, lane) for rows in {matrix.nrows for matrix in matrices}}
-        self._panels = [(matrix, sums[matrix.nrows]) for matrix in matrices]
-        self._mxm, self._null = lib.GrB_mxm, ffi.NULL
-        self._operators = lib.GrB_PLUS_UINT64, lib.GxB_PLUS_SECOND_UINT64
 
-    def sums(self, panel: int) -> Array:
-        """Add the panel times the state to the sums, which the caller reads and then clears."""
-        matrix, sums = self._panels[panel]
-        factors = matrix.gb_obj[0], self._state.handle
-        if status := self._mxm(sums.handle, self._null, *self._operators, *factors, self._null):
-            _succeed(status)
-        return sums.values()
+        def full(rows: int) -> Any:
+            return graphblas.Matrix.ss.import_fullr(np.zeros((rows, words), np.uint64))
 
-    def clear(self) -> None:
-        for _, sums in self._panels:
-            sums.values()[:] = 0
+        def address(pointer: Any) -> int:
+            return int(ffi.cast("intptr_t", pointer))
+
+        matrices, state = panels.matrices(), full(panels.columns)
+        sums = {rows: full(rows) for rows in {matrix.nrows for matrix in matrices}}
+        self._owners = matrices, state, sums
+        table = [
+            (
+                *blocks,
+                address(matrix.gb_obj[0]),
+                address(sums[matrix.nrows].gb_obj[0]),
+                matrix.nrows,
+            )
+            for blocks, matrix in zip(pairwise(panels.bounds), matrices)
+        ]
+        names = "GrB_mxm", "GxB_Matrix_unpack_FullR", "GxB_Matrix_pack_FullR"
+        calls = [ffi.addressof(lib, name) for name in names]
+        calls += [lib.GrB_PLUS_UINT64, lib.GxB_PLUS_SECOND_UINT64, state.gb_obj[0]]
+
+        pointer, size = ffi.new("void **"), ffi.new("GrB_Index *")
+        _succeed(lib.GxB_Matrix_unpack_FullR(state.gb_obj[0], pointer, size, ffi.NULL, ffi.NULL))
+        values = ffi.buffer(pointer[0], 8 * panels.columns * words)
+        _succeed(lib.GxB_Matrix_pack_FullR(state.gb_obj[0], pointer, size[0], False, ffi.NULL))
+        self.state: Array = np.frombuffer(values, lane).reshape(panels.columns, -1)
+        self.operands = Operands(
+            self.state, np.array(table), np.array(list(map(address, calls))), np.zeros(3, np.int64)
+        )
+
+    def run(self, sweep: Callable[..., bool], *args: Any) -> None:
+        """Call ``sweep(operands, *args)``, a kernel that returns whether its products succeeded."""
+        if not sweep(self.operands, *args):
+            _succeed(self.operands.out[2])
+
+
+def _succeed(status: int) -> None:
+    if status == _graphblas()[2].GrB_OUT_OF_MEMORY:
+        raise MemoryError("GraphBLAS ran out of memory")
+    if status:
+        raise RuntimeError(f"GraphBLAS failed with status {status}")

@@ -19,7 +19,7 @@ from ..bits import ONE, ZERO
 from ..jit import Array, Word, helper, kernel, wide
 from ..limits import Watch
 from ..structure.cliques import edge_cover
-from .products import Panels, Products, colour_blocks
+from .products import Operands, Panels, Products, colour_blocks, multiply, sums_at
 
 _EVEN = np.uint64(0x5555555555555555)
 _BYTES = np.uint64(0x0101010101010101)
@@ -36,15 +36,15 @@ class Schedule(NamedTuple):
         """The work of one sweep."""
         panels = self.panels
         each = self.planes * (1.5 * panels.entries + 2 * panels.rows) + 4 * len(self.order)
-        return groups * each + 10_000 * len(panels)
+        return groups * each + 4000 * len(panels) + 6000
 
     def bytes(self, groups: int) -> int:
         return groups * (16 * self.planes + 32) * len(self.order) + 8 * self.panels.entries
 
     @property
     def worth_threads(self) -> bool:
-        """Whether panels are large enough that threads would not just queue for the interpreter."""
-        return self.work(self.block) > 30_000 * len(self.panels)
+        """Whether a sweep is long enough that threads would not just queue for the interpreter."""
+        return self.work(self.block) > 50_000
 
     @property
     def block(self) -> int:
@@ -91,7 +91,6 @@ def coins_for(plan: Schedule, fugacity: Array) -> Coins:
 
 
 class _Buffers(NamedTuple):
-    state: Array
     first_row: Array
     heads: Array  # groups x panel
     tied: Array
@@ -109,12 +108,19 @@ def _free_lanes(sums: Array, first: int, last: int, w: int) -> Word:
     return ~(seen | (seen >> ONE)) & _EVEN
 
 
-@kernel
+@helper
 def _update(
-    sums: Array, low: int, high: int, buffers: _Buffers, coins: Coins, keys: Array, time: int
+    state: Array,
+    sums: Array,
+    low: int,
+    high: int,
+    buffers: _Buffers,
+    coins: Coins,
+    keys: Array,
+    time: int,
 ) -> None:
     """Update rows `low` to `high`. With two planes, each is free by the sums of the other."""
-    state, first_row, heads, tied, free, occupied = buffers
+    first_row, heads, tied, free, occupied = buffers
     groups = len(keys)
     for g in range(groups):
         key = rng.subkey(rng.subkey(keys[g], time), low)
@@ -137,6 +143,18 @@ def _update(
                 free[g, v], occupied[g, v] = lanes, chosen
 
 
+@kernel
+def _sweep(operands: Operands, buffers: _Buffers, coins: Coins, keys: Array, time: int) -> bool:
+    for panel in range(len(operands.panels)):
+        address = multiply(operands, panel)
+        if not address:
+            return False
+        low, high = operands.panels[panel, 0], operands.panels[panel, 1]
+        sums = sums_at(operands, panel, address)
+        _update(operands.state, sums, low, high, buffers, coins, keys, time)
+    return True
+
+
 class Sweeper:
     """Groups of chains, which start empty. Make it and sweep it under `one_thread`.
 
@@ -150,9 +168,7 @@ class Sweeper:
         longest = int(np.diff(plan.panels.bounds).max())
         self.free, self.occupied = np.zeros((2, groups * record, len(plan.order)), np.uint64)
         heads, tied = np.empty((groups, longest), np.uint64), np.empty(longest, np.uint64)
-        self._buffers = _Buffers(
-            self._products.state, plan.panels.first_row, heads, tied, self.free, self.occupied
-        )
+        self._buffers = _Buffers(plan.panels.first_row, heads, tied, self.free, self.occupied)
 
     def _plane(self, plane: int) -> Array:
         return self._products.state.reshape(-1, self.groups, self.plan.planes, 2)[:, :, plane]
@@ -177,13 +193,7 @@ class Sweeper:
         return lanes[..., 0] | (lanes[..., 1] << ONE)
 
     def sweep(self, coins: Coins, keys: Array, time: int) -> None:
-        bounds, sums, buffers = self.plan.panels.bounds, self._products.sums, self._buffers
-        try:
-            for panel in range(len(bounds) - 1):
-                _update(sums(panel), bounds[panel], bounds[panel + 1], buffers, coins, keys, time)
-        except BaseException:
-            self._products.clear()  # sums that were made but not read would spoil the next ones
-            raise
+        self._products.run(_sweep, self._buffers, coins, keys, time)
 
 
 def to_words(sets: Array) -> Array:
@@ -222,6 +232,17 @@ def lane_sums(words: Array, weights: Array) -> Array:
             for lane in range(len(mine)):
                 mine[lane] += weight if (word >> np.uint64(lane)) & ONE else 0.0
     return sums
+
+
+def expected_sizes(free: Array, chances: Array) -> Array:
+    """For each chain, the sum of `chances` over its free nodes. Its mean is that of the size."""
+    return chances[0] * lane_counts(free) if len(chances) == 1 else lane_sums(free, chances)
+
+
+def chances_for(plan: Schedule, fugacity: Array) -> Array:
+    """The chance that each node is occupied if it is free; just one number if all are equal."""
+    chances = (fugacity / (1.0 + fugacity))[plan.order]
+    return chances[:1] if chances.min() == chances.max() else chances
 
 
 class Tally:

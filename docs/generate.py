@@ -1,0 +1,94 @@
+"""Write api.md from the docstrings. With --picture, also draw the README's picture."""
+
+import doctest
+import inspect
+import re
+import sys
+from pathlib import Path
+
+import nx_bpw
+
+HERE = Path(__file__).parent
+TOPICS = {
+    "On networkx": "hardcore_sample independence_polynomial is_claw_free bipartite_pathwidth",
+    "Sampling": "hardcore_samples GlauberChain",
+    "Counting": "independent_set_counts partition_function log_partition_function "
+    "log_independent_set_count hardcore_marginals",
+    "Structure": "find_claw is_fork_free find_fork is_fast find_fast_obstruction pathwidth "
+    "is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
+    "The theorem": "mixing_time_bound canonical_path blow_up",
+    "Graphs": "from_networkx Graph",
+    "Results and errors": "Samples Diagnostics Marginals Estimate WidthBounds PathState "
+    "LimitExceeded ConvergenceError",
+    "Drawing": "drawing.draw_sample drawing.draw_marginals drawing.draw_path_decomposition "
+    "drawing.draw_traces",
+}
+INTRODUCTION = """# API
+
+This page is generated from the docstrings by `docs/generate.py`. Every name is in `nx_bpw`. The
+first four are also on `networkx`. The examples assume `import networkx as nx, nx_bpw`.
+"""
+
+
+def public_objects():
+    """Yield (topic, name, object), each class followed by its documented members."""
+    for topic, names in TOPICS.items():
+        for name in names.split():
+            owner = nx_bpw.drawing if "." in name else nx_bpw
+            value = getattr(owner, name.rpartition(".")[2])
+            yield topic, name, value
+            for key, member in vars(value).items() if inspect.isclass(value) else ():
+                if not key.startswith("_") and member.__doc__:
+                    yield topic, f"{name}.{key}", member
+
+
+def _signature(value):
+    if not (inspect.isfunction(value) or value is nx_bpw.GlauberChain):
+        return ""
+    parameters = inspect.signature(value).parameters.values()
+    plain = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return str(inspect.Signature(plain))
+
+
+def _section(title, body):
+    if title == "Examples":
+        return f"```pycon\n{body}\n```"
+    if title in ("Parameters", "Returns", "Raises", "Attributes"):
+        entries = [entry.partition("\n") for entry in re.split(r"\n(?=\S)", body)]
+        lines = [f"- `{head}`{text and ': '}{' '.join(text.split())}" for head, _, text in entries]
+        body = "\n".join(lines)
+    return f"**{title}**\n\n{body}"
+
+
+def _markdown(docstring):
+    text = docstring.replace("``", "`").replace(".. [1]", "[1]").replace("[1]_", "[1]")
+    opening, *rest = re.split(r"\n\n(\w+)\n-+\n", text)
+    return "\n\n".join([opening, *map(_section, rest[::2], rest[1::2])])
+
+
+def api_page():
+    parts, last_topic = [INTRODUCTION], None
+    for topic, name, value in public_objects():
+        if topic != last_topic:
+            parts.append(f"## {topic}\n")
+        last_topic = topic
+        parts.append(f"### {name}\n")
+        if signature := _signature(value):
+            parts.append(f"`{name}{signature}`\n")
+        parts.append(_markdown(inspect.getdoc(value)) + "\n")
+    return "\n".join(parts)
+
+
+def draw_picture():
+    """Run the README's examples, and save what they draw."""
+    import matplotlib.pyplot as plt
+
+    plt.figure(figsize=(4.5, 4.5))
+    doctest.testfile(str(HERE.parent / "README.md"), module_relative=False)
+    plt.savefig(HERE / "images" / "sample.png", dpi=100, bbox_inches="tight")
+
+
+if __name__ == "__main__":
+    (HERE / "api.md").write_text(api_page(), encoding="utf-8")
+    if "--picture" in sys.argv:
+        draw_picture()

@@ -222,6 +222,14 @@ def test_weights_by_name_and_by_mapping(name):
         CALLS[name](G, weight=[1, 2])
 
 
+def test_an_edge_named_the_wrong_way_round_is_not_silent():
+    with pytest.warns(UserWarning, match=r"key \(1, 0\), but the node is \(0, 1\)"):
+        assert b.independent_set_counts(nx.line_graph(nx.path_graph(3)), weight={(1, 0): 5}) == [
+            1,
+            2,
+        ]
+
+
 BAD_NUMBERS = [-1, -1e-300, math.nan, math.inf, np.float32("nan"), "2", None, 1j, Decimal("NaN")]
 
 

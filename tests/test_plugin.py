@@ -159,7 +159,7 @@ def test_networkx_own_dispatch_and_config_tests_pass(tmp_path):
     modules = ["networkx.utils.tests.test_backends", "networkx.utils.tests.test_config"]
     sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", *modules]))
     """
-    assert " passed" in run_python(code)
+    assert " passed" in run_python(code, PYTEST_ADDOPTS="")
 
 
 def test_works_where_no_cache_can_be_written():

@@ -1,11 +1,11 @@
 import itertools
+import pickle
 import random
 
 import networkx as nx
 import pytest
 
 import nx_bpw
-from nx_bpw.api import widths
 from nx_bpw.limits import Watch
 from nx_bpw.structure import separation
 from nx_bpw.structure.class_bounds import class_bounds
@@ -173,9 +173,10 @@ def test_bounds_at_size_have_witnesses(G):
 def test_very_large_decompositions_are_made_on_demand(monkeypatch):
     G = nx.grid_2d_graph(6, 9)
     listed = nx_bpw.pathwidth(G)[1]
-    monkeypatch.setattr(widths, "_LISTED", 0)
+    monkeypatch.setattr("nx_bpw.api.bags._LISTED", 0)
     lazy = nx_bpw.pathwidth(G)[1]
     assert type(lazy) is not list and list(lazy) == lazy[:] == listed and lazy[-1] == listed[-1]
+    assert pickle.loads(pickle.dumps(lazy)) == listed
 
 
 @pytest.mark.parametrize("function", [nx_bpw.pathwidth, nx.bipartite_pathwidth])

@@ -1,6 +1,7 @@
 """A graph with its weights, as the layers below want it."""
 
 import sys
+import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
@@ -18,9 +19,23 @@ from ..sampling.fixed_size import SizeProblem
 from .arguments import Number, nonnegative
 
 
+def _warn_of_reversed_keys(graph: Graph, weight: Mapping[Any, Any]) -> None:
+    """A line graph's node (u, v) would silently weigh 1 if the mapping called it (v, u)."""
+    for node in graph.nodes:
+        if not isinstance(node, tuple) or len(node) != 2 or node in weight:
+            continue
+        if node[::-1] in weight and node[::-1] not in graph:
+            warnings.warn(
+                f"weight has the key {node[::-1]!r}, but the node is {node!r}, so it weighs 1.",
+                stacklevel=2,
+            )
+            return
+
+
 def read_weights(graph: Graph, weight: Any) -> list[Number]:
     """The weight of every node, checked."""
     if isinstance(weight, Mapping):
+        _warn_of_reversed_keys(graph, weight)
         given = [weight.get(node, 1) for node in graph.nodes]
     elif isinstance(weight, Hashable):
         found = {node: data[weight] for node, data in graph._attributes.items() if weight in data}

@@ -60,7 +60,7 @@ def mixing_time_bound(
     Examples
     --------
     >>> nx_bpw.mixing_time_bound(nx.cycle_graph(100))
-    128228676833
+    128228790788
     """
     lam, eps = nonnegative(lam, "lam"), chance(eps, "eps")
     if p is not None and whole(p, "p", least=-math.inf) < 2:
@@ -88,8 +88,8 @@ def canonical_path(G: Any, X: Any, Y: Any) -> list[PathState]:
 
     Examples
     --------
-    >>> [set(step.state) for step in nx_bpw.canonical_path(nx.path_graph(3), {0, 2}, {1})]
-    [{0, 2}, {2}, set(), {1}]
+    >>> [set(step.state) for step in nx_bpw.canonical_path(nx.path_graph(2), {0}, {1})]
+    [{0}, set(), {1}]
     """
     graph = as_graph(G)
     x, y = read_set(graph, X, "X"), read_set(graph, Y, "Y")

@@ -1,54 +1,20 @@
 """Pathwidth and bipartite pathwidth."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
 from ..errors import LimitExceeded
 from ..graph import Graph, as_graph
-from ..jit import Array
 from ..limits import Watch
 from ..results import WidthBounds
 from ..structure.bipartite import BipartitePathwidth
-from ..structure.decomposition import bag_intervals, bags_between, covers_edges
+from ..structure.decomposition import covers_edges
 from ..structure.pathwidth import Pathwidth
 from .arguments import nonnegative
-
-Bags = Sequence[set[Hashable]]
-_LISTED = 2_000_000  # the most entries that a decomposition may hold as a plain list
-
-
-class LazyBags(Sequence[set[Hashable]]):
-    """A path decomposition that makes each bag when it is asked for."""
-
-    def __init__(self, nodes: Sequence[Hashable], first: Array, last: Array) -> None:
-        self._nodes, self._first, self._last = nodes, first, last
-        self._length = int(last.max()) + 1
-
-    def __len__(self) -> int:
-        return self._length
-
-    def __getitem__(self, index: Any) -> Any:
-        where = range(self._length)[index]
-        if isinstance(where, range):
-            return [self[i] for i in where]
-        members = np.flatnonzero((self._first <= where) & (where <= self._last))
-        return set(map(self._nodes.__getitem__, members.tolist()))
-
-    def __iter__(self) -> Iterator[set[Hashable]]:
-        return bags_between(self._nodes, self._first, self._last)
-
-    def __repr__(self) -> str:
-        return f"<{self._length} bags>"
-
-
-def _bags(graph: Graph, order: Array) -> Bags:
-    first, last = bag_intervals(graph._adjacency, order)
-    if (last - first).sum() > _LISTED:
-        return LazyBags(graph.nodes, first, last)
-    return list(bags_between(graph.nodes, first, last))
+from .bags import Bags, bags_of
 
 
 def _tightened(kind: Any, graph: Graph, watch: Watch, seconds: float) -> tuple[Any, Any]:
@@ -107,7 +73,7 @@ def pathwidth(G: Any) -> tuple[int, Bags]:
     """
     graph = as_graph(G)
     bounds = _solved(Pathwidth, graph, "pathwidth")
-    return bounds.upper, _bags(graph, bounds.order())
+    return bounds.upper, bags_of(graph, bounds.order())
 
 
 def exact_bipartite_pathwidth(G: Any) -> int:
@@ -167,7 +133,7 @@ def pathwidth_bounds(G: Any, *, time_limit: float | None = 1.0) -> WidthBounds:
     graph = as_graph(G)
     bounds = _bounded(Pathwidth, graph, time_limit)
     reason = "the witness is a path decomposition of that width"
-    return WidthBounds(bounds.lower, bounds.upper, _bags(graph, bounds.order()), reason)
+    return WidthBounds(bounds.lower, bounds.upper, bags_of(graph, bounds.order()), reason)
 
 
 def bipartite_pathwidth_bounds(G: Any, *, time_limit: float | None = 1.0) -> WidthBounds:

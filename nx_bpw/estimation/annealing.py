@@ -27,7 +27,8 @@ from ..adjacency import Adjacency
 from ..jit import Array, Word
 from ..limits import Watch
 from ..sampling.diagnostics import Agreement, Diagnoser
-from ..sampling.sweeps import Schedule, chances_for, expected_sizes, lane_counts
+from ..sampling.lanes import expected_sizes, lane_counts
+from ..sampling.sweeps import Schedule, chances_for
 from ..workers import run_jobs
 from .runs import SAFETY, Run, split_groups
 

@@ -10,7 +10,7 @@ from ..adjacency import Adjacency, inverse
 from ..jit import Array, Word
 from ..limits import Watch
 from ..sampling.diagnostics import Diagnoser
-from ..sampling.sweeps import Tally
+from ..sampling.lanes import Tally
 from ..workers import run_jobs
 from .runs import SAFETY, Run, split_groups
 

@@ -9,9 +9,10 @@ from ..adjacency import Adjacency
 from ..jit import Array, Word
 from ..limits import Watch
 from ..workers import run_on_threads
+from .lanes import to_sets, to_words
 from .products import one_thread
 from .site import STEP_WORK, run_steps, site_rule, status_of
-from .sweeps import Sweeper, coins_for, schedule, to_sets, to_words
+from .sweeps import Sweeper, coins_for, schedule
 
 
 class Chains:

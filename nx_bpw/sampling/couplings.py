@@ -18,8 +18,9 @@ from ..adjacency import Adjacency, offsets, spans
 from ..jit import Array, Word, helper, kernel, wide
 from ..limits import Watch
 from ..structure.cliques import edge_cover
+from .lanes import to_sets
 from .products import Operands, Panels, Products, colour_blocks, multiply, sums_at
-from .sweeps import Sweeper, coins_for, schedule, to_sets
+from .sweeps import Sweeper, coins_for, schedule
 
 _OVERLAP = 6  # the most cliques that update one node, which keeps the matrix linear in the graph
 _NEVER = np.array([0.0, np.inf])  # adding one of these avoids a branch that cannot be predicted

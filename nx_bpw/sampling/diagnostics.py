@@ -24,18 +24,10 @@ from ..adjacency import Adjacency
 from ..jit import Array, Word
 from ..limits import Watch
 from ..results import Diagnostics
+from .lanes import Tally, expected_sizes, lane_counts, lane_sums
 from .products import one_thread
 from .starts import far_apart_starts
-from .sweeps import (
-    Sweeper,
-    Tally,
-    chances_for,
-    coins_for,
-    expected_sizes,
-    lane_counts,
-    lane_sums,
-    schedule,
-)
+from .sweeps import Sweeper, chances_for, coins_for, schedule
 
 _SNAPSHOTS = 64  # in each half of the run
 _SHARE = 0.08  # passes for a single node; the window is then some 25 autocorrelation times

@@ -23,9 +23,10 @@ from ..limits import Watch
 from ..structure.cliques import independence_bound
 from .choice import TABLE_BUDGET, choose, table_parts
 from .diagnostics import Disagreement
+from .lanes import lane_counts
 from .products import one_thread
 from .samplers import Plan, batch_for, draw_rows
-from .sweeps import Sweeper, coins_for, lane_counts, schedule
+from .sweeps import Sweeper, coins_for, schedule
 
 _SIZED_ENTRIES = 4e7
 SIZED_WORK = 5e9

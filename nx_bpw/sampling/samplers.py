@@ -16,9 +16,10 @@ from ..jit import Array, Word
 from ..limits import Watch
 from ..results import Diagnostics
 from ..workers import run_jobs, worker_count
+from .lanes import to_sets
 from .products import one_thread
 from .site import STEP_WORK, SiteRule, run_steps
-from .sweeps import Coins, Schedule, Sweeper, to_sets
+from .sweeps import Coins, Schedule, Sweeper
 
 _JOB_WORK = 5e8
 _BATCH_BYTES = 1 << 24

@@ -1,0 +1,82 @@
+"""Reading words that hold one bit for each of 64 chains."""
+
+import numpy as np
+
+from .. import bits
+from ..bits import ONE, ZERO
+from ..jit import Array, kernel, wide
+
+_BYTES = np.uint64(0x0101010101010101)
+
+
+def to_words(sets: Array) -> Array:
+    """Flags, chains x nodes, as words, nodes x groups."""
+    return bits.pack(np.ascontiguousarray(sets.T))
+
+
+def to_sets(words: Array, chains: int) -> Array:
+    return bits.unpack(words, chains).T
+
+
+@kernel
+def lane_counts(words: Array) -> Array:
+    """For each chain of words that are groups x nodes, how many nodes have its bit."""
+    counts = np.zeros(64 * len(words), np.int64)
+    for g in range(len(words)):
+        for low in range(0, words.shape[1], 248):  # a byte counts to 255
+            chunk = words[g, low : low + 248]
+            for shift in range(8):
+                total = ZERO
+                for i in range(len(chunk)):
+                    total += (chunk[i] >> np.uint64(shift)) & _BYTES
+                for byte in range(8):
+                    counts[64 * g + 8 * byte + shift] += wide(total >> np.uint64(8 * byte)) & 255
+    return counts
+
+
+@kernel
+def lane_sums(words: Array, weights: Array) -> Array:
+    """As `lane_counts`, with a weight for each node."""
+    sums = np.zeros(64 * len(words))
+    for g in range(len(words)):
+        mine = sums[64 * g : 64 * g + 64]
+        for v in range(len(weights)):
+            word, weight = words[g, v], weights[v]
+            for lane in range(len(mine)):
+                mine[lane] += weight if (word >> np.uint64(lane)) & ONE else 0.0
+    return sums
+
+
+def expected_sizes(free: Array, chances: Array) -> Array:
+    """For each chain, the sum of `chances` over its free nodes. Its mean is that of the size."""
+    return chances[0] * lane_counts(free) if len(chances) == 1 else lane_sums(free, chances)
+
+
+class Tally:
+    """For each node and chain, how many of up to 255 snapshots had its bit."""
+
+    def __init__(self, groups: int, n: int) -> None:
+        self._bytes = np.zeros((groups, n, 8), np.uint64)
+
+    def add(self, words: Array) -> None:
+        _tally(words, self._bytes)
+
+    def counts(self, group: int) -> Array:
+        """Nodes x 64 chains."""
+        by_shift = self._bytes[group].view(np.uint8).reshape(-1, 8, 8)
+        return by_shift.transpose(0, 2, 1).reshape(-1, 64)
+
+    def moments(self, group: int) -> Array:
+        """For each node, the sum of the group's counts, and the sum of their squares."""
+        counts = self._bytes[group].view(np.uint8)
+        squares = np.einsum("ij,ij->i", counts, counts, dtype=np.int64)
+        return np.array([counts.sum(axis=1, dtype=np.int64), squares])
+
+
+@kernel
+def _tally(words: Array, tally: Array) -> None:
+    for g in range(len(words)):
+        for v in range(words.shape[1]):
+            word = words[g, v]
+            for shift in range(8):
+                tally[g, v, shift] += (word >> np.uint64(shift)) & _BYTES

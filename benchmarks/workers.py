@@ -7,15 +7,17 @@ from .measure import factor, header, once, row, seconds
 
 
 def two_workers():
-    """Exact samples of the line graph of the 70 x 70 grid, on single-threaded processes. The time
-    includes starting the workers."""
+    """Exact samples of the line graph of the 70 x 70 grid, on single-threaded processes.
+    joblib starts the workers at the first call, and keeps them for later ones."""
     G = graphs.grid_lines(70)
     nx_bpw.hardcore_samples(G, 1, 8, n_jobs=1)
-    one, first = once(nx_bpw.hardcore_samples, G, 1, 2400, seed=1, n_jobs=1)
-    two, second = once(nx_bpw.hardcore_samples, G, 1, 2400, seed=1, n_jobs=2)
+    one, first = once(nx_bpw.hardcore_samples, G, 1, 3000, seed=1, n_jobs=1)
+    two, second = once(nx_bpw.hardcore_samples, G, 1, 3000, seed=1, n_jobs=2)
+    again = once(nx_bpw.hardcore_samples, G, 1, 3000, seed=1, n_jobs=2)[0]
     assert first == second
-    header("Samples", "One worker", "Two workers", "Ratio")
-    row(len(first), seconds(one), seconds(two), factor(one / two))
+    header("Samples", "One worker", "Two new workers", "Ratio", "Two running workers", "Ratio")
+    cells = [cell for time in (two, again) for cell in (seconds(time), factor(one / time))]
+    row(len(first), seconds(one), *cells)
 
 
 BENCHMARKS = [two_workers]

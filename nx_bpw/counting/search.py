@@ -24,7 +24,7 @@ from .predict import independent_subsets, predict_gates
 
 _GATE_WORK = 12  # to build and read a predicted gate; predictions run 1 to 10 times too high
 _SHARE = 0.2  # of the predicted work, spent on searching
-_MOST_SEARCH = 3e9
+_MOST_SEARCH = 5e9
 _FAR_OFF = 3000  # no search is likely to shrink a circuit by more than this factor
 _DENSE = 0.1  # the density from which branching is considered
 
@@ -80,7 +80,7 @@ class _Search:
             return min(_SHARE * _GATE_WORK * min(gates, ceiling, affordable), most)
 
         trial = 0
-        while trial < 2 or (trial < 48 and self.spent < allowance() / (1 if trial < 6 else 3)):
+        while trial < 2 or (trial < 400 and self.spent < allowance() / (1 if trial < 6 else 3)):
             self.start(trial)
             trial += 1
         while (left := allowance() - self.spent) > 1e4 * self.graph.n:

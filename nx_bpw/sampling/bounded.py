@@ -7,7 +7,6 @@ import numpy as np
 from ..adjacency import Adjacency
 from ..jit import Array
 from ..limits import Watch
-from ..theory.mixing import mixing_steps
 from .samplers import Plan, StepSampler
 from .site import STEP_WORK, site_rule
 
@@ -23,6 +22,8 @@ def bounded_plan(
     graph: Adjacency, lam: float, weights: Array, log_eps: float, watch: Watch
 ) -> Plan:
     """A plan within total variation distance e^log_eps of the target. Weights are whole."""
+    from ..theory.mixing import mixing_steps  # late, as it loads every kernel of the widths
+
     steps = mixing_steps(graph, sum(map(int, weights.tolist())), lam, log_eps, None, None, watch)
     if steps > MOST_STEPS or steps * STEP_WORK > 1e9 * watch.seconds:
         number = f"{steps:,}" if steps < 10**60 else f"about 10^{math.log10(steps):.0f}"

@@ -21,13 +21,13 @@ import numpy as np
 
 from .. import rng
 from ..adjacency import Adjacency
-from ..jit import Array, Word
+from ..jit import Array, Word, kernel
 from ..limits import Watch
 from ..results import Diagnostics
-from .lanes import Tally, expected_sizes, lane_counts, lane_sums
-from .products import one_thread
+from .lanes import Tally, add_to_tally, expected_sizes, lane_counts, lane_sums
+from .products import Operands, one_thread
 from .starts import far_apart_starts
-from .sweeps import Sweeper, chances_for, coins_for, schedule
+from .sweeps import Buffers, Coins, Sweeper, chances_for, coins_for, schedule, sweep_once
 
 _SNAPSHOTS = 64  # in each half of the run
 _SHARE = 0.08  # passes for a single node; the window is then some 25 autocorrelation times
@@ -69,8 +69,12 @@ class Disagreement(Exception):
 
 def _share(series: Array) -> float:
     """Of a statistic's values, chains x time."""
-    whole = series.var()
-    return float(series.mean(axis=1).var() / whole) if whole > 1e-12 else 0.0
+    centred = series - series.mean()
+    whole, between = (
+        np.square(centred).sum(),
+        np.square(centred.sum(axis=1)).sum() / series.shape[1],
+    )
+    return float(between / whole) if whole > 1e-9 else 0.0
 
 
 def _node_shares(tally: Tally) -> Array:
@@ -78,15 +82,24 @@ def _node_shares(tally: Tally) -> Array:
     return (second - first**2) / np.maximum(first - first**2, 1e-300)
 
 
+def _leading_vector(matrix: Array) -> Array:
+    """Nearly the leading eigenvector of a small Gram matrix, from its 32nd power."""
+    matrix = matrix / max(abs(matrix).max(), 1e-300)
+    for _ in range(5):
+        matrix = matrix @ matrix
+    vector = matrix[matrix.diagonal().argmax()]
+    return vector / max(abs(vector).max(), 1e-300)
+
+
 def _mode_share(counts: Array, snapshots: Array) -> float:
-    """BLAS multiplies whole numbers only, so the result does not depend on its threads."""
+    """The large products are of whole numbers, so they do not depend on the threads of BLAS."""
     gram = np.zeros((64, 64))
     for low in range(0, len(counts), 1 << 14):
         block = counts[low : low + (1 << 14)].astype(float)
         gram += block.T @ block
     centre, shares = np.eye(32) - 1 / 32, []
     for fit, test in ((slice(32), slice(32, 64)), (slice(32, 64), slice(32))):
-        mixture = centre @ np.linalg.eigh(centre @ gram[fit, fit] @ centre)[1][:, -1]
+        mixture = centre @ _leading_vector(centre @ gram[fit, fit] @ centre)
         direction = np.einsum("ij,j->i", counts[:, fit], mixture)
         shares.append(_share(lane_sums(snapshots, direction).reshape(-1, 64).T[test]))
     return sum(shares) / 2
@@ -96,6 +109,44 @@ def _allowance(n: int) -> float:
     """About the largest of n variance ratios on 63 degrees of freedom (Wilson and Hilferty)."""
     spread = 2 / (9 * 63)
     return (1 - spread + math.sqrt(2 * spread * math.log(n + 1))) ** 3
+
+
+class _Record(NamedTuple):
+    """The snapshots of a run. All but `sizes` cover its second half only."""
+
+    spacing: int
+    chances: Array
+    sizes: Array
+    expected: Array
+    kept: Array  # which nodes were free, at every fourth snapshot
+    tally: Array
+
+
+@kernel
+def _observe(
+    operands: Operands,
+    buffers: Buffers,
+    coins: Coins,
+    keys: Array,
+    first: int,
+    last: int,
+    record: _Record,
+) -> bool:
+    for time in range(first + 1, last + 1):
+        if not sweep_once(operands, buffers, coins, keys, time):
+            return False
+        if time % record.spacing:
+            continue
+        snapshot = time // record.spacing - 1
+        for chain, size in enumerate(lane_counts(buffers.occupied)):
+            record.sizes[snapshot, chain] = size
+        if snapshot >= _SNAPSHOTS:
+            add_to_tally(buffers.free, record.tally)
+            for chain, size in enumerate(expected_sizes(buffers.free, record.chances)):
+                record.expected[snapshot - _SNAPSHOTS, chain] = size
+            for v in range(buffers.free.shape[1]):
+                record.kept[(snapshot - _SNAPSHOTS) // 4, v] = buffers.free[0, v]
+    return True
 
 
 class Agreement(NamedTuple):
@@ -115,34 +166,29 @@ class Diagnoser:
         self.plan, self.fugacity = schedule(graph, watch), fugacity
         watch.reserve(self.plan.bytes(self.plan.block) + 350 * graph.n, "The chains")
         self._starts = far_apart_starts(graph, self.plan.order, fugacity, key, watch)
+        with one_thread():
+            self._chains = Sweeper(self.plan, 1, record=True)
 
     def run(self, scale: float, key: Word, watch: Watch) -> Agreement:
         """Sweep until the chains agree. Raises `Disagreement` when a budget of work says never."""
-        plan, n = self.plan, len(self.fugacity)
+        plan, chains, n = self.plan, self._chains, len(self.fugacity)
         coins, keys = coins_for(plan, scale * self.fugacity), rng.subkeys(key, 0, 1)
         most = min(1 << 17, max(1 << 11, _BUDGET / plan.work(1)))
         chances = chances_for(plan, scale * self.fugacity)
-        trace: list[Array] = []
+        sizes, expected = np.zeros((2 * _SNAPSHOTS, 64), np.int64), np.zeros((_SNAPSHOTS, 64))
         kept = np.empty((_SNAPSHOTS // 4, n), np.uint64)
-        time, sweeps = 0, 2 * _SNAPSHOTS
+        time, sweeps, stride = 0, 2 * _SNAPSHOTS, 1 + int(2e7 / plan.work(1))
         with one_thread():
-            chains = Sweeper(plan, 1, record=True)
             chains.put(self._starts)
             while True:
-                tally, spacing = Tally(1, n), sweeps // (2 * _SNAPSHOTS)
-                expected: list[Array] = []
+                tally = Tally(1, n)
+                record = _Record(sweeps // len(sizes), chances, sizes, expected, kept, tally.words)
                 while time < sweeps:
                     watch.check()
-                    time += 1
-                    chains.sweep(coins, keys, time)
-                    if time % spacing == 0:
-                        trace.append(lane_counts(chains.occupied))
-                        watch.bar.advance(spacing)
-                        if 2 * time > sweeps:
-                            tally.add(chains.free)
-                            kept[len(expected) // 4] = chains.free[0]
-                            expected.append(expected_sizes(chains.free, chances))
-                traces, counts = np.array(trace).T, tally.counts(0)
+                    first, time = time, min(sweeps, time + stride)
+                    chains.run(_observe, coins, keys, first, time, record)
+                    watch.bar.advance(time - first)
+                traces, counts = sizes.T.copy(), tally.counts(0)
                 shares = _node_shares(tally)
                 worst = int(shares.argmax())
                 tests = {
@@ -156,8 +202,8 @@ class Diagnoser:
                 what = max(tests, key=lambda name: tests[name][0] / tests[name][1])
                 excess = tests[what][0] / tests[what][1]
                 if excess <= 1:
-                    return Agreement(found, chains.get(), np.array(expected).T)
+                    return Agreement(found, chains.get(), expected.T)
                 if sweeps * max(2, excess) > most:  # a share falls no faster than 1 / time
                     rates = counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS
                     raise Disagreement(what, int(plan.order[worst]), rates, found)
-                trace, sweeps = trace[1::2], 2 * sweeps
+                sizes[:_SNAPSHOTS], sweeps = sizes[1::2].copy(), 2 * sweeps

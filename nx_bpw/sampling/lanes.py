@@ -47,34 +47,40 @@ def lane_sums(words: Array, weights: Array) -> Array:
     return sums
 
 
+@kernel
 def expected_sizes(free: Array, chances: Array) -> Array:
     """For each chain, the sum of `chances` over its free nodes. Its mean is that of the size."""
-    return chances[0] * lane_counts(free) if len(chances) == 1 else lane_sums(free, chances)
+    if len(chances) > 1:
+        return lane_sums(free, chances)
+    counts, sums = lane_counts(free), np.empty(64 * len(free))
+    for chain in range(len(sums)):
+        sums[chain] = chances[0] * counts[chain]
+    return sums
 
 
 class Tally:
     """For each node and chain, how many of up to 255 snapshots had its bit."""
 
     def __init__(self, groups: int, n: int) -> None:
-        self._bytes = np.zeros((groups, n, 8), np.uint64)
+        self.words = np.zeros((groups, n, 8), np.uint64)
 
     def add(self, words: Array) -> None:
-        _tally(words, self._bytes)
+        add_to_tally(words, self.words)
 
     def counts(self, group: int) -> Array:
         """Nodes x 64 chains."""
-        by_shift = self._bytes[group].view(np.uint8).reshape(-1, 8, 8)
+        by_shift = self.words[group].view(np.uint8).reshape(-1, 8, 8)
         return by_shift.transpose(0, 2, 1).reshape(-1, 64)
 
     def moments(self, group: int) -> Array:
         """For each node, the sum of the group's counts, and the sum of their squares."""
-        counts = self._bytes[group].view(np.uint8)
+        counts = self.words[group].view(np.uint8)
         squares = np.einsum("ij,ij->i", counts, counts, dtype=np.int64)
         return np.array([counts.sum(axis=1, dtype=np.int64), squares])
 
 
 @kernel
-def _tally(words: Array, tally: Array) -> None:
+def add_to_tally(words: Array, tally: Array) -> None:
     for g in range(len(words)):
         for v in range(words.shape[1]):
             word = words[g, v]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import rng
 from ..adjacency import Adjacency, neighbours
-from ..jit import Array, Word, helper, kernel, stopped
+from ..jit import Array, Word, helper, kernel, stopped, wide
 
 STEP_WORK = 6
 
@@ -65,11 +65,23 @@ def _draw(rule: SiteRule, key: Word, first: int, nodes: Array, coins: Array) -> 
 
 
 @helper
-def _apply(graph: Adjacency, chances: Array, status: Array, nodes: Array, coins: Array) -> None:
+def _live_moves(chances: Array, nodes: Array, coins: Array) -> int:
+    """Keep the steps whose coin allows a move, as 4 v + 2 (may delete) + (may insert)."""
+    total = np.uint64(0)
     for step in range(len(nodes)):
         v = np.uint64(nodes[step])
+        allowed = (coins[step] < chances[v, 0]) + 2 * (coins[step] < chances[v, 1])
+        nodes[total] = 4 * nodes[step] + allowed
+        total += np.uint64(allowed > 0)
+    return wide(total)
+
+
+@helper
+def _apply(graph: Adjacency, status: Array, moves: Array) -> None:
+    for move in moves:
+        v = np.uint64(move >> 2)
         now = status[v]
-        if coins[step] < chances[v, np.uint64(now & 1)] * (now < 2):
+        if ((move & 3) >> min(now, 2)) & 1:
             status[v] = 1 - now
             for i in range(graph.indptr[v], graph.indptr[v + np.uint64(1)]):
                 status[np.uint32(graph.indices[np.uint64(i)])] += 2 - 4 * now
@@ -94,7 +106,7 @@ def run_steps(
         for low in range(first, last, 512):
             size = min(512, last - low)
             _draw(rule, keys[chain], low, nodes[:size], coins)
-            _apply(graph, rule.chances, status[chain], nodes[:size], coins)
+            _apply(graph, status[chain], nodes[: _live_moves(rule.chances, nodes[:size], coins)])
             if stopped(signal):
                 return
 

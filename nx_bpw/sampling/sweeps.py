@@ -9,7 +9,8 @@ for no row to hold more than three occupied nodes: three cliques to a row. Most 
 claw-free graph need one row, and a hub needs many, but no lane can overflow.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,7 +96,7 @@ def chances_for(plan: Schedule, fugacity: Array) -> Array:
     return chances[:1] if chances.min() == chances.max() else chances
 
 
-class _Buffers(NamedTuple):
+class Buffers(NamedTuple):
     first_row: Array
     heads: Array  # groups x panel
     tied: Array
@@ -119,7 +120,7 @@ def _update(
     sums: Array,
     low: int,
     high: int,
-    buffers: _Buffers,
+    buffers: Buffers,
     coins: Coins,
     keys: Array,
     time: int,
@@ -149,7 +150,8 @@ def _update(
 
 
 @kernel
-def _sweep(operands: Operands, buffers: _Buffers, coins: Coins, keys: Array, time: int) -> bool:
+def sweep_once(operands: Operands, buffers: Buffers, coins: Coins, keys: Array, time: int) -> bool:
+    """One sweep. Returns whether its products succeeded."""
     for panel in range(len(operands.panels)):
         address = multiply(operands, panel)
         if not address:
@@ -173,7 +175,7 @@ class Sweeper:
         longest = int(np.diff(plan.panels.bounds).max())
         self.free, self.occupied = np.zeros((2, groups * record, len(plan.order)), np.uint64)
         heads, tied = np.empty((groups, longest), np.uint64), np.empty(longest, np.uint64)
-        self._buffers = _Buffers(plan.panels.first_row, heads, tied, self.free, self.occupied)
+        self._buffers = Buffers(plan.panels.first_row, heads, tied, self.free, self.occupied)
 
     def _plane(self, plane: int) -> Array:
         return self._products.state.reshape(-1, self.groups, self.plan.planes, 2)[:, :, plane]
@@ -198,4 +200,8 @@ class Sweeper:
         return lanes[..., 0] | (lanes[..., 1] << ONE)
 
     def sweep(self, coins: Coins, keys: Array, time: int) -> None:
-        self._products.run(_sweep, self._buffers, coins, keys, time)
+        self.run(sweep_once, coins, keys, time)
+
+    def run(self, sweeps: Callable[..., bool], *args: Any) -> None:
+        """Call a kernel that starts and ends like `sweep_once`."""
+        self._products.run(sweeps, self._buffers, *args)

@@ -64,6 +64,7 @@ def reach():
 
 def cubic():
     """The polynomial of random cubic graphs, until the default limits refuse."""
+    nx.independence_polynomial(graphs.regular(3, 120))  # loads the kernels
     header("Nodes", "Time")
     for n in range(160, 300, 10):
         elapsed, result = once(nx.independence_polynomial, graphs.shuffled(graphs.regular(3, n)))

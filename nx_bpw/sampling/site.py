@@ -16,7 +16,7 @@ STEP_WORK = 6
 
 
 class SiteRule(NamedTuple):
-    chances: Array  # for each node: of insertion, and of deletion
+    chances: Array  # of insertion and of deletion, for each node; one row if all are alike
     keep: Array  # Walker's alias table, empty when the choice is uniform
     alias: Array
 
@@ -47,6 +47,8 @@ def _alias_table(mass: Array) -> tuple[Array, Array]:
 def site_rule(lam: float, weights: Array) -> SiteRule:
     mass = np.maximum(weights, 1.0)
     chances = np.column_stack([lam / (1.0 + lam) * (weights / mass), 1.0 / (1.0 + lam) / mass])
+    if (weights == weights[:1]).all():
+        chances = chances[:1]
     if len(mass) == 0 or mass.min() == mass.max():
         return SiteRule(chances, np.empty(0), np.empty(0, np.int64))
     mass /= mass.max()
@@ -54,25 +56,29 @@ def site_rule(lam: float, weights: Array) -> SiteRule:
 
 
 @helper
-def _draw(rule: SiteRule, key: Word, first: int, nodes: Array, coins: Array) -> None:
-    """Draw the nodes and coins of many steps at once, in loops that vectorise."""
-    for i in range(len(nodes)):
-        nodes[i] = rng.below(key, 3 * (first + i), len(rule.chances))
-        coins[i] = rng.uniform(key, 3 * (first + i) + 1)
-    for i in range(len(nodes) if len(rule.keep) else 0):
-        v = nodes[i]
-        nodes[i] = v if rng.uniform(key, 3 * (first + i) + 2) < rule.keep[v] else rule.alias[v]
+def _code(v: int, coin: float, insert: float, delete: float) -> int:
+    return 4 * v + 2 * (coin < delete) + (coin < insert)
 
 
 @helper
-def _live_moves(chances: Array, nodes: Array, coins: Array) -> int:
-    """Keep the steps whose coin allows a move, as 4 v + 2 (may delete) + (may insert)."""
+def _draw(rule: SiteRule, n: int, key: Word, first: int, moves: Array) -> int:
+    """Draw many steps at once, and keep those whose coin allows a move. Returns how many.
+
+    A move is 4 v, plus 2 if v may be deleted, plus 1 if it may be inserted.
+    """
+    insert, delete = rule.chances[0, 0], rule.chances[0, 1]
+    for i in range(len(moves)):
+        v, coin = rng.below(key, 3 * (first + i), n), rng.uniform(key, 3 * (first + i) + 1)
+        moves[i] = _code(v, coin, insert, delete)
+    for i in range(len(moves) if len(rule.chances) > 1 else 0):
+        v, coin = moves[i] >> 2, rng.uniform(key, 3 * (first + i) + 1)
+        if len(rule.keep) and rng.uniform(key, 3 * (first + i) + 2) >= rule.keep[v]:
+            v = rule.alias[v]
+        moves[i] = _code(v, coin, rule.chances[v, 0], rule.chances[v, 1])
     total = np.uint64(0)
-    for step in range(len(nodes)):
-        v = np.uint64(nodes[step])
-        allowed = (coins[step] < chances[v, 0]) + 2 * (coins[step] < chances[v, 1])
-        nodes[total] = 4 * nodes[step] + allowed
-        total += np.uint64(allowed > 0)
+    for i in range(len(moves)):
+        move = moves[total] = moves[i]
+        total += np.uint64(move & 3 != 0)
     return wide(total)
 
 
@@ -101,12 +107,11 @@ def run_steps(
 
     status[chain, v] is 1 if v is occupied, and otherwise twice its number of occupied neighbours.
     """
-    nodes, coins = np.empty(512, np.int64), np.empty(512)
-    for chain in range(len(keys) if status.shape[1] else 0):
+    moves, n = np.empty(512, np.int64), status.shape[1]
+    for chain in range(len(keys) if n else 0):
         for low in range(first, last, 512):
-            size = min(512, last - low)
-            _draw(rule, keys[chain], low, nodes[:size], coins)
-            _apply(graph, status[chain], nodes[: _live_moves(rule.chances, nodes[:size], coins)])
+            total = _draw(rule, n, keys[chain], low, moves[: min(512, last - low)])
+            _apply(graph, status[chain], moves[:total])
             if stopped(signal):
                 return
 

@@ -104,3 +104,21 @@ def test_reprs_are_short():
         nx_bpw.canonical_path(H, range(0, 40, 2), range(1, 40, 2))[3],
     ):
         assert repr(result).startswith(type(result).__name__) and len(repr(result)) < 130
+
+
+def test_everything_else_that_0_1_0_pickled_opens():
+    stored = pickle.loads((FIXTURES / "others-0.1.0.pickle").read_bytes())
+    assert nx_bpw.independent_set_counts(stored["snapshot"], weight="w") == [1, 8, 11]
+    assert stored["marginals"] == ref.marginals(G) and stored["marginals"].guarantee == "exact"
+    assert stored["estimate"].low < np.log(8) < stored["estimate"].high
+    assert (stored["bounds"].upper, stored["bipartite bounds"].lower) == (1, 1)
+    for bags in (stored["bounds"].witness, stored["lazy bags"]):
+        ref.check_decomposition(G, bags, 1)
+    assert stored["path"] == nx_bpw.canonical_path(G, {1}, {"a"})
+    assert repr(stored["diagnostics"]) == "Diagnostics(sweeps=128, r_hat=1.041, ess=829)"
+    assert type(stored["convergence"]) is nx_bpw.ConvergenceError
+    assert stored["convergence"].diagnostics.traces.shape == (4, 8)
+    assert type(stored["limit"]) is nx_bpw.LimitExceeded
+    assert (stored["limit"].lower, stored["limit"].upper) == (13, 30)
+    assert stored["functions"][:2] == [nx.is_claw_free, nx_bpw.hardcore_samples]
+    assert stored["settings"].time_limit == 60

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import networkx as nx
 
-from nx_bpw.machine import thread_count
+from nx_bpw.runtime.machine import thread_count
 
 SUITES = ("chain", "startup", "counting", "sampling", "estimation", "widths", "workers")
 

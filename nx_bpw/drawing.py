@@ -10,8 +10,8 @@ from .api.model import read_set
 from .api.widths import is_path_decomposition
 from .errors import ConvergenceError
 from .graph import Graph, as_graph, to_networkx
-from .jit import Array
 from .results import Diagnostics, Samples
+from .runtime.jit import Array
 
 __all__ = ["draw_marginals", "draw_path_decomposition", "draw_sample", "draw_traces"]
 

@@ -9,8 +9,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .adjacency import Adjacency, sorted_lists
-from .jit import Array
+from .runtime.jit import Array
+from .structure.adjacency import Adjacency, sorted_lists
 
 
 class Graph:

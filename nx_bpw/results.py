@@ -10,7 +10,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from .jit import Array
+from .runtime.jit import Array
 
 
 def check_version(state: dict[str, Any], newest: int, what: str) -> None:

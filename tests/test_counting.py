@@ -14,7 +14,7 @@ from nx_bpw.counting.branching import branch
 from nx_bpw.counting.expand import expand
 from nx_bpw.counting.layout import lay_out
 from nx_bpw.counting.tables import Table
-from nx_bpw.limits import Watch
+from nx_bpw.runtime.limits import Watch
 from nx_bpw.structure.elimination import elimination_tree
 from nx_bpw.structure.orders import shuffled
 

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 import nx_bpw
-from nx_bpw.machine import container_memory
+from nx_bpw.runtime.machine import container_memory
 
 from .reference import run_python
 

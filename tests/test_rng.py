@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nx_bpw import rng
+from nx_bpw.runtime import rng
 
 from .reference import PASS
 

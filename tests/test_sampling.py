@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import nx_bpw
-from nx_bpw.limits import Watch
+from nx_bpw.runtime.limits import Watch
 from nx_bpw.sampling import choice, couplings
 from nx_bpw.sampling.cftp import CftpSampler
 from nx_bpw.sampling.couplings import CliqueCoupling, NodeCoupling

@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 import nx_bpw
-from nx_bpw.limits import Watch
+from nx_bpw.runtime.limits import Watch
 from nx_bpw.structure import separation
 from nx_bpw.structure.class_bounds import class_bounds
 from nx_bpw.structure.decomposition import bipartite_separation

@@ -6,8 +6,8 @@ import networkx as nx
 import pytest
 
 import nx_bpw
-from nx_bpw.limits import Watch
-from nx_bpw.workers import run_jobs
+from nx_bpw.runtime.limits import Watch
+from nx_bpw.runtime.workers import run_jobs
 
 from .reference import run_python
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import Word
+from ..runtime.jit import Word
 
 Number = int | Fraction | float
 

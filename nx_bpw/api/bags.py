@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..graph import Graph
-from ..jit import Array
+from ..runtime.jit import Array
 from ..structure.decomposition import bag_intervals, bags_between
 
 Bags = Sequence[set[Hashable]]

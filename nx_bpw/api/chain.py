@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..adjacency import Adjacency
-from ..jit import Array
-from ..limits import Watch
 from ..results import check_version
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
 from ..sampling.bounded import MOST_STEPS
 from ..sampling.chains import Chains
+from ..structure.adjacency import Adjacency
 from .arguments import key_from, nonnegative, whole
 from .model import Model, check_independent, read_set
 

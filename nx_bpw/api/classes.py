@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..graph import as_graph
-from ..limits import Watch
+from ..runtime.limits import Watch
 from ..structure.claws import find_claws
 from ..structure.patterns import FOUND, NOT_FAST, find_pattern
 

@@ -8,8 +8,8 @@ from ..counting import exact, floating, scaled, sized
 from ..counting.branching import tiny_counts
 from ..counting.circuit import degrees
 from ..counting.tables import Table, all_tables
-from ..jit import Array
-from ..limits import Watch
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
 from .arguments import Number, real
 from .model import Model
 

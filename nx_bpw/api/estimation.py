@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import rng
 from ..counting import exact, floating, scaled, sized
 from ..counting.tables import Table, compile_tables
 from ..estimation.annealing import estimate_log
 from ..estimation.marginals import estimate_marginals
-from ..jit import Array
-from ..limits import Watch
 from ..results import Estimate, Marginals
+from ..runtime import rng
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
 from ..sampling.choice import TABLE_BUDGET
 from ..sampling.diagnostics import Disagreement
 from ..sampling.fixed_size import SIZED_WORK, SizeProblem

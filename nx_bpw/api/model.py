@@ -12,8 +12,8 @@ import numpy as np
 
 from ..errors import ConvergenceError
 from ..graph import Graph, as_graph
-from ..jit import Array
-from ..limits import Watch
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
 from ..sampling.diagnostics import Disagreement
 from ..sampling.fixed_size import SizeProblem
 from .arguments import Number, nonnegative

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import rng
-from ..jit import Word
-from ..limits import Watch
 from ..results import Samples
+from ..runtime import rng
+from ..runtime.jit import Word
+from ..runtime.limits import Watch
 from ..sampling.bounded import MOST_STEPS, bounded_plan, log_chance_of_size
 from ..sampling.choice import choose
 from ..sampling.fixed_size import SizeProblem, draw_of_size, plan_for_size, table_budget

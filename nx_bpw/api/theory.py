@@ -7,8 +7,8 @@ from typing import Any
 import networkx as nx
 
 from ..graph import as_graph
-from ..limits import Watch
 from ..results import PathState
+from ..runtime.limits import Watch
 from ..theory import blow_up as blown
 from ..theory.mixing import mixing_steps
 from ..theory.paths import canonical_steps

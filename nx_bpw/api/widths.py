@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import LimitExceeded
 from ..graph import Graph, as_graph
-from ..limits import Watch
 from ..results import WidthBounds
+from ..runtime.limits import Watch
 from ..structure.bipartite import BipartitePathwidth
 from ..structure.decomposition import covers_edges
 from ..structure.pathwidth import Pathwidth

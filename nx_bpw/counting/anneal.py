@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency, degree, edge_index, neighbours
-from ..jit import Array, Word, helper, kernel, stopped
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, Word, helper, kernel, stopped
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, degree, edge_index, neighbours
 from .predict import Bags, find_bags
 
 _HEAT = 1.2  # the first temperature, which falls linearly to zero

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import bits, rng
-from ..adjacency import Adjacency, offsets
-from ..bits import ONE, ZERO
-from ..jit import Array, grown, helper, kernel, stopped, wide
-from ..limits import Watch
+from ..runtime import bits, rng
+from ..runtime.bits import ONE, ZERO
+from ..runtime.jit import Array, grown, helper, kernel, stopped, wide
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, offsets
 from .circuit import Circuit
 from .expand import BUILT, OUT_OF_MEMORY, OVER_BUDGET
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adjacency import offsets
-from ..jit import Array, helper, inlined, kernel, stopped
-from ..limits import Watch
+from ..runtime.jit import Array, helper, inlined, kernel, stopped
+from ..runtime.limits import Watch
+from ..structure.adjacency import offsets
 
 JOIN = -1
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq, fmpz, fmpz_poly, nmod
 
-from ..jit import Array
-from ..limits import Watch
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
 from . import direct, floating, modular, scaled
 from .circuit import JOIN, degrees
 from .tables import Table

@@ -7,10 +7,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from .. import bits, rng
-from ..bits import ONE, ZERO
-from ..jit import Array, grown, helper, kernel, stopped, wide
-from ..limits import Watch
+from ..runtime import bits, rng
+from ..runtime.bits import ONE, ZERO
+from ..runtime.jit import Array, grown, helper, kernel, stopped, wide
+from ..runtime.limits import Watch
 from .circuit import JOIN, Circuit
 from .layout import Layout
 

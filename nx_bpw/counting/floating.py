@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from .. import rng
-from ..jit import Array, Word, helper, kernel, stopped
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, Word, helper, kernel, stopped
+from ..runtime.limits import Watch
 from . import scaled
 from .circuit import JOIN, Circuit, layer_inputs, layer_of, placement
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adjacency import Adjacency, neighbours
-from ..jit import Array, grown, helper, kernel, stopped
-from ..limits import Watch
+from ..runtime.jit import Array, grown, helper, kernel, stopped
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, neighbours
 from .circuit import JOIN
 
 

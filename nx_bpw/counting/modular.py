@@ -15,9 +15,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from ..jit import Array, helper, kernel, stopped
-from ..limits import Watch
-from ..workers import run_on_threads
+from ..runtime.jit import Array, helper, kernel, stopped
+from ..runtime.limits import Watch
+from ..runtime.workers import run_on_threads
 from .circuit import JOIN, Circuit, layer_inputs, placement
 
 LANES = 8

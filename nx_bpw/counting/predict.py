@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency, degree, edge_index, inverse, neighbours
-from ..jit import Array, grown, helper, kernel, stopped
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, grown, helper, kernel, stopped
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, degree, edge_index, inverse, neighbours
 from ..structure.cliques import EdgeCover
 from .layout import Layout
 

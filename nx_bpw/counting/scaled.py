@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..jit import Array, helper
+from ..runtime.jit import Array, helper
 
 Scaled = tuple[float, float]
 NOTHING = (0.0, -math.inf)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adjacency import Adjacency, hubs_first
-from ..jit import Array
-from ..limits import Watch
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, hubs_first
 from ..structure.cliques import edge_cover
 from ..structure.elimination import eliminate, elimination_tree
 from ..structure.orders import shuffled, sweep_order

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adjacency import Adjacency, components, inverse
-from ..jit import Array
-from ..limits import Watch
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components, inverse
 from ..structure.elimination import eliminate, elimination_tree
 from .branching import branch
 from .circuit import Circuit

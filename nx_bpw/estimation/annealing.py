@@ -22,14 +22,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency
-from ..jit import Array, Word
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
+from ..runtime.workers import run_jobs
 from ..sampling.diagnostics import Agreement, Diagnoser
 from ..sampling.lanes import expected_sizes, lane_counts
 from ..sampling.sweeps import Schedule, chances_for
-from ..workers import run_jobs
+from ..structure.adjacency import Adjacency
 from .runs import SAFETY, Run, split_groups
 
 _SPACING = 1.5  # between rungs, in standard deviations of the set size

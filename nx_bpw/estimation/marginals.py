@@ -5,13 +5,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency, inverse
-from ..jit import Array, Word
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
+from ..runtime.workers import run_jobs
 from ..sampling.diagnostics import Diagnoser
 from ..sampling.lanes import Tally
-from ..workers import run_jobs
+from ..structure.adjacency import Adjacency, inverse
 from .runs import SAFETY, Run, split_groups
 
 _SNAPSHOTS = 128

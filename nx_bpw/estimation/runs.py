@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import rng
-from ..jit import Array, Word
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
 from ..sampling.diagnostics import Agreement
 from ..sampling.products import one_thread
 from ..sampling.sweeps import Schedule, Sweeper, coins_for

@@ -5,7 +5,7 @@ from typing import Any
 
 from networkx.utils.configs import Config
 
-from ..machine import default_memory_limit
+from ..runtime.machine import default_memory_limit
 
 
 class Settings(Config):

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..adjacency import Adjacency
-from ..jit import Array
-from ..limits import Watch
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency
 from .samplers import Plan, StepSampler
 from .site import STEP_WORK, site_rule
 

@@ -22,10 +22,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Components
-from ..jit import Array, Word
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
+from ..structure.adjacency import Components
 from .couplings import Coupling
 from .products import one_thread
 

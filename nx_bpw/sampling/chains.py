@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency
-from ..jit import Array, Word
-from ..limits import Watch
-from ..workers import run_on_threads
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
+from ..runtime.workers import run_on_threads
+from ..structure.adjacency import Adjacency
 from .lanes import to_sets, to_words
 from .products import one_thread
 from .site import STEP_WORK, run_steps, site_rule, status_of

@@ -6,11 +6,11 @@ from itertools import count as forever
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency, components
 from ..counting.tables import Table, compile_tables
-from ..jit import Array, Word
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components
 from .cftp import CftpSampler, run_pilot
 from .couplings import CliqueCoupling, Coupling, NodeCoupling
 from .diagnostics import Diagnoser, Disagreement

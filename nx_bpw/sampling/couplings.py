@@ -13,10 +13,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .. import bits, rng
-from ..adjacency import Adjacency, offsets, spans
-from ..jit import Array, Word, helper, kernel, wide
-from ..limits import Watch
+from ..runtime import bits, rng
+from ..runtime.jit import Array, Word, helper, kernel, wide
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, offsets, spans
 from ..structure.cliques import edge_cover
 from .lanes import to_sets
 from .products import Operands, Panels, Products, colour_blocks, multiply, sums_at

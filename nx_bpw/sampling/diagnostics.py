@@ -19,11 +19,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency
-from ..jit import Array, Word, kernel
-from ..limits import Watch
 from ..results import Diagnostics
+from ..runtime import rng
+from ..runtime.jit import Array, Word, kernel
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency
 from .lanes import Tally, add_to_tally, expected_sizes, lane_counts, lane_sums
 from .products import Operands, one_thread
 from .starts import far_apart_starts

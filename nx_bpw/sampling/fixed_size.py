@@ -12,14 +12,14 @@ from itertools import count as forever
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency
 from ..counting import scaled, sized
 from ..counting.circuit import degrees
 from ..counting.tables import Table, compile_tables
 from ..errors import LimitExceeded
-from ..jit import Array, Word, kernel
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, Word, kernel
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency
 from ..structure.cliques import independence_bound
 from .choice import TABLE_BUDGET, choose, table_parts
 from .diagnostics import Disagreement

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import bits
-from ..bits import ONE, ZERO
-from ..jit import Array, kernel, wide
+from ..runtime import bits
+from ..runtime.bits import ONE, ZERO
+from ..runtime.jit import Array, kernel, wide
 
 _BYTES = np.uint64(0x0101010101010101)
 

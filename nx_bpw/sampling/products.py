@@ -22,9 +22,9 @@ from numba import carray
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from ..adjacency import Adjacency, degree
-from ..jit import Array, helper, inlined, kernel, wide
-from ..limits import pauses
+from ..runtime.jit import Array, helper, inlined, kernel, wide
+from ..runtime.limits import pauses
+from ..structure.adjacency import Adjacency, degree
 
 _PANEL_ROWS = 2048  # keeps a panel's sums in the cache
 _building = threading.Lock()

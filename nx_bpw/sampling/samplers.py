@@ -8,14 +8,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency
 from ..counting import floating
 from ..counting.circuit import Circuit
-from ..jit import Array, Word
-from ..limits import Watch
 from ..results import Diagnostics
-from ..workers import run_jobs, worker_count
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
+from ..runtime.workers import run_jobs, worker_count
+from ..structure.adjacency import Adjacency
 from .lanes import to_sets
 from .products import one_thread
 from .site import STEP_WORK, SiteRule, run_steps

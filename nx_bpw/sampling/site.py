@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency, neighbours
-from ..jit import Array, Word, helper, kernel, stopped, wide
+from ..runtime import rng
+from ..runtime.jit import Array, Word, helper, kernel, stopped, wide
+from ..structure.adjacency import Adjacency, neighbours
 
 STEP_WORK = 6
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..adjacency import Adjacency, components, hubs_first, neighbours
-from ..jit import Array, Word, kernel
-from ..limits import Watch
+from ..runtime.jit import Array, Word, kernel
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components, hubs_first, neighbours
 
 
 @kernel

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency, components, inverse, offsets, spans
-from ..bits import ONE, ZERO
-from ..jit import Array, Word, helper, kernel
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.bits import ONE, ZERO
+from ..runtime.jit import Array, Word, helper, kernel
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components, inverse, offsets, spans
 from ..structure.cliques import edge_cover
 from .products import Operands, Panels, Products, colour_blocks, multiply, sums_at
 

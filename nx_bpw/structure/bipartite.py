@@ -12,9 +12,9 @@ import itertools
 
 import numpy as np
 
-from ..adjacency import Adjacency, components
-from ..jit import Array
-from ..limits import Watch
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from .adjacency import Adjacency, components
 from .class_bounds import class_bounds
 from .claws import find_claws
 from .decomposition import bipartite_separation

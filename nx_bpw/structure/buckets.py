@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Array, helper, kernel
+from ..runtime.jit import Array, helper, kernel
 
 
 class Buckets(NamedTuple):

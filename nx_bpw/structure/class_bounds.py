@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..adjacency import Adjacency
-from ..limits import Watch
+from ..runtime.limits import Watch
+from .adjacency import Adjacency
 from .cliques import independence_bound
 from .holes import is_chordal
 from .patterns import ABSENT, NOT_FAST, find_pattern

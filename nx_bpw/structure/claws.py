@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .. import bits
-from ..adjacency import Adjacency, degree, edge_index, neighbours
-from ..jit import Array, helper, kernel, stopped
-from ..limits import Watch
+from ..runtime import bits
+from ..runtime.jit import Array, helper, kernel, stopped
+from ..runtime.limits import Watch
+from .adjacency import Adjacency, degree, edge_index, neighbours
 
 
 @helper

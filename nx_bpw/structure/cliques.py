@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adjacency import Adjacency, components, degree, edge_index, hubs_first, neighbours
-from ..jit import Array, helper, kernel, lean_kernel, stopped
-from ..limits import Watch
+from ..runtime.jit import Array, helper, kernel, lean_kernel, stopped
+from ..runtime.limits import Watch
+from .adjacency import Adjacency, components, degree, edge_index, hubs_first, neighbours
 
 _PROBES = 8  # edge look-ups that a node may spend for each entry that it covers
 

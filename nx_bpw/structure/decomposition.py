@@ -9,9 +9,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..adjacency import Adjacency, inverse, neighbours, offsets
-from ..jit import Array, kernel, stopped, wide
-from ..limits import Watch
+from ..runtime.jit import Array, kernel, stopped, wide
+from ..runtime.limits import Watch
+from .adjacency import Adjacency, inverse, neighbours, offsets
 
 _Label = TypeVar("_Label")
 

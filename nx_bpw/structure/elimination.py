@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency, degree, edge_index, neighbours
-from ..jit import Array, grown, helper, kernel, stopped, wide
-from ..limits import Watch
+from ..runtime import rng
+from ..runtime.jit import Array, grown, helper, kernel, stopped, wide
+from ..runtime.limits import Watch
+from .adjacency import Adjacency, degree, edge_index, neighbours
 from .buckets import Buckets, link, new_buckets, unlink
 
 

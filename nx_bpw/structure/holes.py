@@ -3,7 +3,9 @@
 import networkx as nx
 import numpy as np
 
-from ..adjacency import (
+from ..runtime.jit import Array, kernel, wide
+from ..runtime.limits import Watch
+from .adjacency import (
     Adjacency,
     Components,
     components,
@@ -12,8 +14,6 @@ from ..adjacency import (
     inverse,
     neighbours,
 )
-from ..jit import Array, kernel, wide
-from ..limits import Watch
 from .buckets import link, new_buckets, unlink
 from .cliques import edge_cover
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..adjacency import Adjacency, components, degree
-from ..jit import Array, kernel, stopped
-from ..limits import Watch
+from ..runtime.jit import Array, kernel, stopped
+from ..runtime.limits import Watch
+from .adjacency import Adjacency, components, degree
 from .buckets import link, new_buckets, unlink
 
 

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import bits, rng
-from ..adjacency import Adjacency, components, from_edges, inverse, offsets
-from ..jit import Array
-from ..limits import Watch
+from ..runtime import bits, rng
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
 from . import separation
+from .adjacency import Adjacency, components, from_edges, inverse, offsets
 from .decomposition import separations
 from .elimination import Removal, contract, eliminate, elimination_tree, heavy_first_postorder
 from .orders import shuffled, sweep_order

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..adjacency import Adjacency, degree, edge_index
-from ..jit import Array, helper, kernel, stopped
-from ..limits import Watch
+from ..runtime.jit import Array, helper, kernel, stopped
+from ..runtime.limits import Watch
+from .adjacency import Adjacency, degree, edge_index
 from .claws import find_claws
 from .twins import without_twins
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import bits
-from ..adjacency import Adjacency, hubs_first, neighbours
-from ..bits import ONE, ZERO
-from ..jit import Array, helper, kernel, lean_kernel, stopped, wide
-from ..limits import Watch
+from ..runtime import bits
+from ..runtime.bits import ONE, ZERO
+from ..runtime.jit import Array, helper, kernel, lean_kernel, stopped, wide
+from ..runtime.limits import Watch
 from . import separation
+from .adjacency import Adjacency, hubs_first, neighbours
 from .separation import FITS, Workspace
 
 EXHAUSTED, CANDIDATE, PAUSED = range(3)

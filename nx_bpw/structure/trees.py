@@ -8,8 +8,8 @@ subtree, and so on. Here a label is two bit masks: the widths, and which of them
 
 import numpy as np
 
-from ..adjacency import Adjacency, components, inverse, neighbours
-from ..jit import Array, helper, kernel
+from ..runtime.jit import Array, helper, kernel
+from .adjacency import Adjacency, components, inverse, neighbours
 
 
 @kernel

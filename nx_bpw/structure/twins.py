@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import rng
-from ..adjacency import Adjacency, degree, edge_index, neighbours
-from ..jit import Array, helper, kernel
+from ..runtime import rng
+from ..runtime.jit import Array, helper, kernel
+from .adjacency import Adjacency, degree, edge_index, neighbours
 
 
 @kernel

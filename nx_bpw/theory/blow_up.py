@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 from typing import TypeVar
 
-from ..adjacency import Adjacency
+from ..structure.adjacency import Adjacency
 
 _Copy = TypeVar("_Copy")
 

@@ -11,10 +11,10 @@ import decimal
 import math
 from fractions import Fraction
 
-from ..adjacency import Adjacency
 from ..counting.circuit import degrees
 from ..counting.tables import compile_tables
-from ..limits import Watch
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency
 from ..structure.bipartite import counted_upper_bound
 from ..structure.cliques import independence_bound
 

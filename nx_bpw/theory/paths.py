@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..adjacency import Adjacency, components
-from ..jit import Array
-from ..limits import Watch
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components
 from ..structure.decomposition import bag_intervals, bags_between
 from ..structure.pathwidth import Pathwidth
 

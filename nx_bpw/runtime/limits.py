@@ -17,8 +17,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ..errors import LimitExceeded
 from . import machine
-from .errors import LimitExceeded
 from .progress import Bar
 
 _BRIEF = 2e7  # work that need not be interruptible

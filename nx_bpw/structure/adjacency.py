@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import bits
-from .jit import Array, helper, inlined, kernel
+from ..runtime import bits
+from ..runtime.jit import Array, helper, inlined, kernel
 
 
 class Adjacency(NamedTuple):

@@ -1,0 +1,1 @@
+"""Compiling, limits, workers, progress, bitsets and random numbers."""

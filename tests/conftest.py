@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 def engine(request, monkeypatch):
     """Runs a test twice: small graphs would otherwise never meet the tree tables."""
     if request.param == "tree":
-        monkeypatch.setattr("nx_bpw.counting.tables._TINY", 0)
+        monkeypatch.setattr("nx_bpw.circuits.tables._TINY", 0)
 
 
 @pytest.fixture

@@ -8,12 +8,12 @@ import pytest
 import sympy
 
 import nx_bpw
+from nx_bpw.circuits.anneal import anneal
+from nx_bpw.circuits.branching import branch
+from nx_bpw.circuits.expand import expand
+from nx_bpw.circuits.layout import lay_out
+from nx_bpw.circuits.tables import Table
 from nx_bpw.counting import exact
-from nx_bpw.counting.anneal import anneal
-from nx_bpw.counting.branching import branch
-from nx_bpw.counting.expand import expand
-from nx_bpw.counting.layout import lay_out
-from nx_bpw.counting.tables import Table
 from nx_bpw.runtime.limits import Watch
 from nx_bpw.structure.elimination import elimination_tree
 from nx_bpw.structure.orders import shuffled

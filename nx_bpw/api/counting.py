@@ -4,10 +4,10 @@ from fractions import Fraction
 from numbers import Complex, Real
 from typing import Any
 
+from ..circuits.branching import tiny_counts
+from ..circuits.circuit import degrees
+from ..circuits.tables import Table, all_tables
 from ..counting import exact, floating, scaled, sized
-from ..counting.branching import tiny_counts
-from ..counting.circuit import degrees
-from ..counting.tables import Table, all_tables
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from .arguments import Number, real

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..circuits.tables import Table, compile_tables
 from ..counting import exact, floating, scaled, sized
-from ..counting.tables import Table, compile_tables
 from ..estimation.annealing import estimate_log
 from ..estimation.marginals import estimate_marginals
 from ..results import Estimate, Marginals

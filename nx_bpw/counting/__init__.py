@@ -1,1 +1,1 @@
-"""Exact tables: a graph is compiled to an arithmetic circuit, which is then evaluated."""
+"""Reading a circuit: one module for each kind of number."""

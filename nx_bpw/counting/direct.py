@@ -6,8 +6,8 @@ This wins where there are few gates and the numbers are huge, as on long paths a
 from collections.abc import Sequence
 from typing import Any
 
+from ..circuits.circuit import JOIN, Circuit, placement
 from ..runtime.limits import Watch
-from .circuit import JOIN, Circuit, placement
 
 _CHUNK = 1 << 14  # layers that are turned into Python lists at once
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq, fmpz, fmpz_poly, nmod
 
+from ..circuits.circuit import JOIN, degrees
+from ..circuits.tables import Table
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from . import direct, floating, modular, scaled
-from .circuit import JOIN, degrees
-from .tables import Table
 
 Exact = int | Fraction
 

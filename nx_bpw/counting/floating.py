@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
+from ..circuits.circuit import JOIN, Circuit, layer_inputs, layer_of, placement
 from ..runtime import rng
 from ..runtime.jit import Array, Word, helper, kernel, stopped
 from ..runtime.limits import Watch
 from . import scaled
-from .circuit import JOIN, Circuit, layer_inputs, layer_of, placement
 
 
 @helper

@@ -15,10 +15,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from ..circuits.circuit import JOIN, Circuit, layer_inputs, placement
 from ..runtime.jit import Array, helper, kernel, stopped
 from ..runtime.limits import Watch
 from ..runtime.workers import run_on_threads
-from .circuit import JOIN, Circuit, layer_inputs, placement
 
 LANES = 8
 PRIME_BITS = 49.99

@@ -6,7 +6,7 @@ from itertools import count as forever
 
 import numpy as np
 
-from ..counting.tables import Table, compile_tables
+from ..circuits.tables import Table, compile_tables
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch

@@ -12,9 +12,9 @@ from itertools import count as forever
 
 import numpy as np
 
+from ..circuits.circuit import degrees
+from ..circuits.tables import Table, compile_tables
 from ..counting import scaled, sized
-from ..counting.circuit import degrees
-from ..counting.tables import Table, compile_tables
 from ..errors import LimitExceeded
 from ..runtime import rng
 from ..runtime.jit import Array, Word, kernel

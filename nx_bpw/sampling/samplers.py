@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..circuits.circuit import Circuit
 from ..counting import floating
-from ..counting.circuit import Circuit
 from ..results import Diagnostics
 from ..runtime import rng
 from ..runtime.jit import Array, Word

@@ -11,8 +11,8 @@ import decimal
 import math
 from fractions import Fraction
 
-from ..counting.circuit import degrees
-from ..counting.tables import compile_tables
+from ..circuits.circuit import degrees
+from ..circuits.tables import compile_tables
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 from ..structure.bipartite import counted_upper_bound

@@ -1,0 +1,1 @@
+"""Compiling a graph to an arithmetic circuit."""

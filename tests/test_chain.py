@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import nx_bpw
-from nx_bpw.sampling.products import Panels
+from nx_bpw.chains.products import Panels
 
 from . import reference as ref
 from .reference import PASS

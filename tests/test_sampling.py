@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 import nx_bpw
+from nx_bpw.chains.products import one_thread
 from nx_bpw.runtime.limits import Watch
 from nx_bpw.sampling import choice, couplings
 from nx_bpw.sampling.cftp import CftpSampler
 from nx_bpw.sampling.couplings import CliqueCoupling, NodeCoupling
-from nx_bpw.sampling.products import one_thread
 
 from . import reference as ref
 from .reference import PASS

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..chains.chains import Chains
 from ..results import check_version
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..sampling.bounded import MOST_STEPS
-from ..sampling.chains import Chains
 from ..structure.adjacency import Adjacency
 from .arguments import key_from, nonnegative, whole
 from .model import Model, check_independent, read_set

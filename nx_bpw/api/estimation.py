@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ..chains.diagnostics import Disagreement
 from ..circuits.tables import Table, compile_tables
 from ..counting import exact, floating, scaled, sized
-from ..estimation.annealing import estimate_log
+from ..estimation.ladder import estimate_log
 from ..estimation.marginals import estimate_marginals
 from ..results import Estimate, Marginals
 from ..runtime import rng
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..sampling.choice import TABLE_BUDGET
-from ..sampling.diagnostics import Disagreement
 from ..sampling.fixed_size import SIZED_WORK, SizeProblem
 from .arguments import chance, key_from, nonnegative, one_of, positive, whole, workers
 from .counting import scaled_fugacities

@@ -10,11 +10,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ..chains.diagnostics import Disagreement
 from ..errors import ConvergenceError
 from ..graph import Graph, as_graph
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from ..sampling.diagnostics import Disagreement
 from ..sampling.fixed_size import SizeProblem
 from .arguments import Number, nonnegative
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..chains.site import site_rule
 from ..results import Samples
 from ..runtime import rng
 from ..runtime.jit import Word
@@ -13,7 +14,6 @@ from ..sampling.bounded import MOST_STEPS, bounded_plan, log_chance_of_size
 from ..sampling.choice import choose
 from ..sampling.fixed_size import SizeProblem, draw_of_size, plan_for_size, table_budget
 from ..sampling.samplers import Plan, StepSampler, draw_rows, reserve_rows
-from ..sampling.site import site_rule
 from .arguments import Number, chance, key_from, nonnegative, one_of, whole, workers
 from .model import Model
 

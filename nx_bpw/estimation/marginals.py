@@ -5,12 +5,12 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ..chains.diagnostics import Diagnoser
+from ..chains.lanes import Tally
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import run_jobs
-from ..sampling.diagnostics import Diagnoser
-from ..sampling.lanes import Tally
 from ..structure.adjacency import Adjacency, inverse
 from .runs import SAFETY, Run, split_groups
 

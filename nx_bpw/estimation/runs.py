@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..chains.diagnostics import Agreement
+from ..chains.products import one_thread
+from ..chains.sweeps import Schedule, Sweeper, coins_for
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..sampling.diagnostics import Agreement
-from ..sampling.products import one_thread
-from ..sampling.sweeps import Schedule, Sweeper, coins_for
 
 SAFETY = 1.15  # widens intervals, since variances are estimated and also decide when to stop
 

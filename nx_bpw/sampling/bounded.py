@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from ..chains.site import STEP_WORK, site_rule
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 from .samplers import Plan, StepSampler
-from .site import STEP_WORK, site_rule
 
 MOST_STEPS = 1 << 61  # the counter of the random stream has room for no more
 

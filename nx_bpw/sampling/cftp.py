@@ -22,12 +22,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..chains.products import one_thread
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..structure.adjacency import Components
 from .couplings import Coupling
-from .products import one_thread
 
 
 class Pilot(NamedTuple):

@@ -6,6 +6,8 @@ from itertools import count as forever
 
 import numpy as np
 
+from ..chains.diagnostics import Diagnoser, Disagreement
+from ..chains.sweeps import coins_for
 from ..circuits.tables import Table, compile_tables
 from ..runtime import rng
 from ..runtime.jit import Array, Word
@@ -13,9 +15,7 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components
 from .cftp import CftpSampler, run_pilot
 from .couplings import CliqueCoupling, Coupling, NodeCoupling
-from .diagnostics import Diagnoser, Disagreement
 from .samplers import Plan, Sampler, SweepSampler, TableSampler
-from .sweeps import coins_for
 
 TABLE_BUDGET = 1.5e7  # gates that "auto" builds rather than give up exactness
 _SMALL = 2000  # nodes

@@ -13,14 +13,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..chains.lanes import to_sets
+from ..chains.products import Operands, Panels, Products, colour_blocks, multiply, sums_at
+from ..chains.sweeps import Sweeper, coins_for, schedule
 from ..runtime import bits, rng
 from ..runtime.jit import Array, Word, helper, kernel, wide
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, offsets, spans
 from ..structure.cliques import edge_cover
-from .lanes import to_sets
-from .products import Operands, Panels, Products, colour_blocks, multiply, sums_at
-from .sweeps import Sweeper, coins_for, schedule
 
 _OVERLAP = 6  # the most cliques that update one node, which keeps the matrix linear in the graph
 _NEVER = np.array([0.0, np.inf])  # adding one of these avoids a branch that cannot be predicted

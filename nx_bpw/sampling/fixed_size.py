@@ -12,6 +12,10 @@ from itertools import count as forever
 
 import numpy as np
 
+from ..chains.diagnostics import Disagreement
+from ..chains.lanes import lane_counts
+from ..chains.products import one_thread
+from ..chains.sweeps import Sweeper, coins_for, schedule
 from ..circuits.circuit import degrees
 from ..circuits.tables import Table, compile_tables
 from ..counting import scaled, sized
@@ -22,11 +26,7 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 from ..structure.cliques import independence_bound
 from .choice import TABLE_BUDGET, choose, table_parts
-from .diagnostics import Disagreement
-from .lanes import lane_counts
-from .products import one_thread
 from .samplers import Plan, batch_for, draw_rows
-from .sweeps import Sweeper, coins_for, schedule
 
 _SIZED_ENTRIES = 4e7
 SIZED_WORK = 5e9

@@ -8,6 +8,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..chains.lanes import to_sets
+from ..chains.products import one_thread
+from ..chains.site import STEP_WORK, SiteRule, run_steps
+from ..chains.sweeps import Coins, Schedule, Sweeper
 from ..circuits.circuit import Circuit
 from ..counting import floating
 from ..results import Diagnostics
@@ -16,10 +20,6 @@ from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import run_jobs, worker_count
 from ..structure.adjacency import Adjacency
-from .lanes import to_sets
-from .products import one_thread
-from .site import STEP_WORK, SiteRule, run_steps
-from .sweeps import Coins, Schedule, Sweeper
 
 _JOB_WORK = 5e8
 _BATCH_BYTES = 1 << 24

@@ -22,13 +22,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..chains.diagnostics import Agreement, Diagnoser
+from ..chains.lanes import expected_sizes, lane_counts
+from ..chains.sweeps import Schedule, chances_for
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import run_jobs
-from ..sampling.diagnostics import Agreement, Diagnoser
-from ..sampling.lanes import expected_sizes, lane_counts
-from ..sampling.sweeps import Schedule, chances_for
 from ..structure.adjacency import Adjacency
 from .runs import SAFETY, Run, split_groups
 

@@ -1,0 +1,1 @@
+"""The moves of the Markov chains, and whether chains agree."""

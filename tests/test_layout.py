@@ -5,11 +5,9 @@ from pathlib import Path
 
 import nx_bpw
 
-LAYERS = ["drawing", "plugin", "api", "estimation", "sampling", "theory", "counting", "structure"]
-
-
-def level(name):
-    return LAYERS.index(name) if name in LAYERS else len(LAYERS)
+LABELLED = ["drawing", "plugin", "api", "graph"]
+ARRAYS = ["estimation", "sampling", "chains", "theory", "counting", "circuits", "widths", "classes"]
+LAYERS = [*LABELLED, *ARRAYS, "structure", "results", "runtime", "errors"]
 
 
 def test_imports_point_down():
@@ -19,5 +17,4 @@ def test_imports_point_down():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
                 target = node.module.split(".")[0]
-                assert level(target) >= level(parts[0]), f"{path} imports {target}"
-                assert target != "graph" or not 2 < level(parts[0]) < len(LAYERS), path
+                assert LAYERS.index(target) >= LAYERS.index(parts[0]), f"{path} imports {target}"

@@ -7,12 +7,12 @@ import pytest
 
 import nx_bpw
 from nx_bpw.runtime.limits import Watch
-from nx_bpw.structure import separation
-from nx_bpw.structure.class_bounds import class_bounds
-from nx_bpw.structure.decomposition import bipartite_separation
 from nx_bpw.structure.orders import shuffled
-from nx_bpw.structure.pathwidth import _Decider
-from nx_bpw.structure.subgraphs import CANDIDATE, SubgraphSearch
+from nx_bpw.widths import separation
+from nx_bpw.widths.class_bounds import class_bounds
+from nx_bpw.widths.decomposition import bipartite_separation
+from nx_bpw.widths.pathwidth import _Decider
+from nx_bpw.widths.subgraphs import CANDIDATE, SubgraphSearch
 
 from . import reference as ref
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..graph import Graph
 from ..runtime.jit import Array
-from ..structure.decomposition import bag_intervals, bags_between
+from ..widths.decomposition import bag_intervals, bags_between
 
 Bags = Sequence[set[Hashable]]
 _LISTED = 2_000_000  # the most entries that a decomposition may hold as a plain list

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..classes.claws import find_claws
+from ..classes.patterns import FOUND, NOT_FAST, find_pattern
 from ..graph import as_graph
 from ..runtime.limits import Watch
-from ..structure.claws import find_claws
-from ..structure.patterns import FOUND, NOT_FAST, find_pattern
 
 Nodes = tuple[Hashable, ...]
 _INSTEAD = "test a subgraph"

@@ -10,9 +10,9 @@ from ..errors import LimitExceeded
 from ..graph import Graph, as_graph
 from ..results import WidthBounds
 from ..runtime.limits import Watch
-from ..structure.bipartite import BipartitePathwidth
-from ..structure.decomposition import covers_edges
-from ..structure.pathwidth import Pathwidth
+from ..widths.bipartite import BipartitePathwidth
+from ..widths.decomposition import covers_edges
+from ..widths.pathwidth import Pathwidth
 from .arguments import nonnegative
 from .bags import Bags, bags_of
 

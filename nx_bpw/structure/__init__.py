@@ -1,1 +1,1 @@
-"""Graph classes, covers by cliques, and widths."""
+"""Graphs as arrays, with their cliques, twins and orders."""

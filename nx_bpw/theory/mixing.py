@@ -15,8 +15,8 @@ from ..circuits.circuit import degrees
 from ..circuits.tables import compile_tables
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
-from ..structure.bipartite import counted_upper_bound
 from ..structure.cliques import independence_bound
+from ..widths.bipartite import counted_upper_bound
 
 _TABLE_BUDGET = 1e6
 

@@ -13,8 +13,8 @@ import numpy as np
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components
-from ..structure.decomposition import bag_intervals, bags_between
-from ..structure.pathwidth import Pathwidth
+from ..widths.decomposition import bag_intervals, bags_between
+from ..widths.pathwidth import Pathwidth
 
 Step = tuple[set[int], set[int], set[int], set[int]]
 

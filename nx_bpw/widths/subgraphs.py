@@ -15,8 +15,8 @@ from ..runtime import bits
 from ..runtime.bits import ONE, ZERO
 from ..runtime.jit import Array, helper, kernel, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, hubs_first, neighbours
 from . import separation
-from .adjacency import Adjacency, hubs_first, neighbours
 from .separation import FITS, Workspace
 
 EXHAUSTED, CANDIDATE, PAUSED = range(3)

@@ -12,11 +12,17 @@ import numpy as np
 from ..runtime import bits, rng
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components, from_edges, inverse, offsets
+from ..structure.elimination import (
+    Removal,
+    contract,
+    eliminate,
+    elimination_tree,
+    heavy_first_postorder,
+)
+from ..structure.orders import shuffled, sweep_order
 from . import separation
-from .adjacency import Adjacency, components, from_edges, inverse, offsets
 from .decomposition import separations
-from .elimination import Removal, contract, eliminate, elimination_tree, heavy_first_postorder
-from .orders import shuffled, sweep_order
 from .separation import FAILS, FITS, UNDECIDED, searchable
 from .trees import forest_order
 

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..classes.holes import is_chordal
+from ..classes.patterns import ABSENT, NOT_FAST, find_pattern
 from ..runtime.limits import Watch
-from .adjacency import Adjacency
-from .cliques import independence_bound
-from .holes import is_chordal
-from .patterns import ABSENT, NOT_FAST, find_pattern
+from ..structure.adjacency import Adjacency
+from ..structure.cliques import independence_bound
 
 _PATTERN_STEPS = 3e7
 _BICLIQUE_STEPS = 200_000

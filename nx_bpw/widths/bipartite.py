@@ -12,18 +12,18 @@ import itertools
 
 import numpy as np
 
+from ..classes.claws import find_claws
+from ..classes.holes import blocks, is_chordal, line_graph_holes
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from .adjacency import Adjacency, components
+from ..structure.adjacency import Adjacency, components
+from ..structure.orders import shuffled, sweep_order
+from ..structure.twins import without_twins
 from .class_bounds import class_bounds
-from .claws import find_claws
 from .decomposition import bipartite_separation
-from .holes import blocks, is_chordal, line_graph_holes
-from .orders import shuffled, sweep_order
 from .pathwidth import Pathwidth
 from .separation import searchable
 from .subgraphs import CANDIDATE, EXHAUSTED, SubgraphSearch, greedy_bipartite
-from .twins import without_twins
 
 _BY_PATHWIDTH = "there is a path decomposition of that width"
 _BY_CLIQUES = "a path decomposition has that width if only two nodes of each clique are counted"

@@ -5,7 +5,7 @@ import numpy as np
 
 from ..runtime.jit import Array, kernel, wide
 from ..runtime.limits import Watch
-from .adjacency import (
+from ..structure.adjacency import (
     Adjacency,
     Components,
     components,
@@ -14,8 +14,8 @@ from .adjacency import (
     inverse,
     neighbours,
 )
-from .buckets import link, new_buckets, unlink
-from .cliques import edge_cover
+from ..structure.buckets import link, new_buckets, unlink
+from ..structure.cliques import edge_cover
 
 
 @kernel

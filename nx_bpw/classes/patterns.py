@@ -4,9 +4,9 @@ import numpy as np
 
 from ..runtime.jit import Array, helper, kernel, stopped
 from ..runtime.limits import Watch
-from .adjacency import Adjacency, degree, edge_index
+from ..structure.adjacency import Adjacency, degree, edge_index
+from ..structure.twins import without_twins
 from .claws import find_claws
-from .twins import without_twins
 
 EDGES = {
     "fork": "01 12 23 24",

@@ -7,7 +7,7 @@ import numpy as np
 from ..runtime import bits
 from ..runtime.jit import Array, helper, kernel, stopped
 from ..runtime.limits import Watch
-from .adjacency import Adjacency, degree, edge_index, neighbours
+from ..structure.adjacency import Adjacency, degree, edge_index, neighbours
 
 
 @helper

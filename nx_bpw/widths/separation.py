@@ -20,7 +20,7 @@ import numpy as np
 from ..runtime import bits, rng
 from ..runtime.bits import ONE, ZERO
 from ..runtime.jit import Array, Word, helper, kernel, lean_kernel, stopped, wide
-from .adjacency import Adjacency
+from ..structure.adjacency import Adjacency
 
 FAILS, FITS, UNDECIDED = range(3)
 _LARGEST = 4096  # nodes; beyond this a state is too slow to search with

@@ -9,7 +9,7 @@ subtree, and so on. Here a label is two bit masks: the widths, and which of them
 import numpy as np
 
 from ..runtime.jit import Array, helper, kernel
-from .adjacency import Adjacency, components, inverse, neighbours
+from ..structure.adjacency import Adjacency, components, inverse, neighbours
 
 
 @kernel

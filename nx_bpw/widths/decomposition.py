@@ -11,7 +11,7 @@ import numpy as np
 
 from ..runtime.jit import Array, kernel, stopped, wide
 from ..runtime.limits import Watch
-from .adjacency import Adjacency, inverse, neighbours, offsets
+from ..structure.adjacency import Adjacency, inverse, neighbours, offsets
 
 _Label = TypeVar("_Label")
 

@@ -1,0 +1,1 @@
+"""Graph classes that forbidden induced subgraphs define."""

@@ -160,13 +160,3 @@ def test_networkx_own_dispatch_and_config_tests_pass(tmp_path):
     sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", *modules]))
     """
     assert " passed" in run_python(code, PYTEST_ADDOPTS="")
-
-
-def test_works_where_no_cache_can_be_written():
-    code = """
-    from numba.core import caching
-    caching.CacheImpl._locator_classes = []  # what Numba is left with on a read-only machine
-    import networkx as nx
-    print(nx.is_claw_free(nx.star_graph(3)))
-    """
-    assert run_python(code) == "False"

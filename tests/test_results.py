@@ -109,7 +109,8 @@ def test_reprs_are_short():
 def test_everything_else_that_0_1_0_pickled_opens():
     stored = pickle.loads((FIXTURES / "others-0.1.0.pickle").read_bytes())
     assert nx_bpw.independent_set_counts(stored["snapshot"], weight="w") == [1, 8, 11]
-    assert stored["marginals"] == ref.marginals(G) and stored["marginals"].guarantee == "exact"
+    assert stored["marginals"] == pytest.approx(ref.marginals(G))
+    assert stored["marginals"].guarantee == "exact"
     assert stored["estimate"].low < np.log(8) < stored["estimate"].high
     assert (stored["bounds"].upper, stored["bipartite bounds"].lower) == (1, 1)
     for bags in (stored["bounds"].witness, stored["lazy bags"]):

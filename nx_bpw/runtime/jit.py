@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
 
+from .cache import DiskCache
 from .limits import pauses
 
 Array = np.ndarray[Any, Any]
@@ -20,13 +21,11 @@ _MADV_HUGEPAGE = 14
 
 
 def kernel(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
-    """Compile `function` without the GIL, cached on disk if any cache folder can be written."""
+    """Compile `function` at its first call, to run without the GIL, and cache it on disk."""
     settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
-    settings.update(options)
-    try:
-        return numba.njit(cache=True, **settings)(function)
-    except RuntimeError:
-        return numba.njit(**settings)(function)
+    compiled = numba.njit(**settings | options)(function)
+    compiled._cache = DiskCache(function)
+    return compiled
 
 
 def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,0 +1,112 @@
+"""Keeping compiled kernels on disk.
+
+Numba's own cache looks at a kernel's file alone, so it misses a change to a helper in another. This
+one has a folder for each fingerprint of all our sources and of the tools that compile them. The
+folders lie outside the package, where they cannot make an uninstalled `nx_bpw` importable.
+
+A kernel is one file, which starts with its own checksum and is put in place by a rename. So there
+is no index for processes to race over. Whatever goes wrong, the kernel is just compiled again.
+"""
+
+import hashlib
+import os
+import pickle
+import re
+import shutil
+import sys
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, compiler, config, serialize
+from numba.misc.appdirs import user_cache_dir
+
+_PACKAGE = Path(__file__).parent.parent
+_FOLDERS_KEPT = 8  # the most recently used; several environments may share one cache
+_COMPILER_SETTINGS = "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def _name(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+def _fingerprint() -> str | None:
+    """None if the sources cannot be read, as in a frozen program."""
+    try:
+        sources = [hashlib.sha256(p.read_bytes()).digest() for p in sorted(_PACKAGE.rglob("*.py"))]
+    except OSError:
+        return None
+    tools = sys.version, sys.platform, numba.__version__, llvmlite.__version__, np.__version__
+    settings = [getattr(config, name, None) for name in _COMPILER_SETTINGS]
+    return _name(sources, tools, settings) if sources else None
+
+
+_FINGERPRINT = _fingerprint()
+
+
+@cache
+def _folder() -> Path:
+    assert _FINGERPRINT is not None
+    folder = Path(config.CACHE_DIR or user_cache_dir("numba", False), "nx-bpw", _FINGERPRINT)
+    with suppress(OSError):
+        os.utime(folder)
+    with suppress(OSError):
+        _remove_first_release_cache()
+    return folder
+
+
+def _remove_first_release_cache() -> None:
+    """Release 0.1.0 cached inside the package, and pip leaves those files behind."""
+    for path in _PACKAGE.rglob("__pycache__/*.nb[ic]"):
+        path.unlink()
+
+
+def _make_folder() -> None:
+    _folder().mkdir(parents=True, exist_ok=True)
+    ours = [path for path in _folder().parent.iterdir() if re.fullmatch("[0-9a-f]{24}", path.name)]
+    for path in sorted(ours, key=os.path.getmtime)[:-_FOLDERS_KEPT]:
+        shutil.rmtree(path, ignore_errors=True)
+
+
+class DiskCache(caching.NullCache):
+    """What a Numba dispatcher asks for the compiled forms of one function."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = f"{function.__module__}.{function.__qualname__}"
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        return _folder() / f"{self._function}-{_name(signature, codegen.magic_tuple())}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(Exception):
+            data = self._path(signature, context.codegen()).read_bytes()
+            checksum, body = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+            if hashlib.sha256(body).digest() == checksum:
+                stored_signature, parts = pickle.loads(body)
+                if stored_signature == signature:
+                    return compiler.CompileResult._rebuild(context, *parts)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        # After an upgrade under a running process, its kernels may be a mix of both versions.
+        if result.library.has_dynamic_globals or _fingerprint() != _FINGERPRINT:
+            return
+        with suppress(Exception):
+            path = self._path(signature, result.codegen)
+            if not path.parent.exists():
+                _make_folder()
+            body = serialize.dumps((signature, result._reduce()))
+            draft = path.with_suffix(f".{uuid.uuid4().hex}")
+            try:
+                draft.write_bytes(hashlib.sha256(body).digest() + body)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)

@@ -24,6 +24,13 @@ def engine(request, monkeypatch):
         monkeypatch.setattr("nx_bpw.circuits.tables._TINY", 0)
 
 
+@pytest.fixture(params=["tiny", "general"])
+def width_search(request, monkeypatch):
+    """Runs a test twice: small graphs would otherwise never meet the general search."""
+    if request.param == "general":
+        monkeypatch.setattr("nx_bpw.widths.tiny.MOST_NODES", -1)
+
+
 @pytest.fixture
 def config():
     """The backend's settings, which are put back afterwards."""

@@ -32,6 +32,7 @@ def random_graph(seed, n):
     return nx.gnp_random_graph(n, 0.12 + seed % 8 / 10, seed=seed)
 
 
+@pytest.mark.usefixtures("width_search")
 def test_the_atlas():
     for G in nx.graph_atlas_g():
         assert checked_pathwidth(G) == ref.pathwidth(G)
@@ -39,6 +40,7 @@ def test_the_atlas():
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.usefixtures("width_search")
 def test_the_exact_searches_alone(seed):
     """Heuristics settle most small graphs, so the searches are also tested without them."""
     G = random_graph(seed, 13)
@@ -74,6 +76,13 @@ def test_known_pathwidths(G, width):
     assert checked_pathwidth(G) == width
 
 
+def test_the_tiny_search_at_its_largest():
+    graphs = [nx.complete_bipartite_graph(8, 8), nx.empty_graph(16), nx.hypercube_graph(4)]
+    for G in graphs + [random_graph(seed, 16) for seed in range(150)]:
+        bounds = nx_bpw.bipartite_pathwidth_bounds(G, time_limit=None)
+        assert nx.bipartite_pathwidth(G) == bounds.lower
+
+
 def test_trees():
     caterpillars = sum(checked_pathwidth(T) == 1 for T in nx.nonisomorphic_trees(11))
     assert caterpillars == 136  # OEIS A005418
@@ -100,6 +109,7 @@ def test_trees():
         (nx.line_graph(nx.petersen_graph()), 2),
     ],
 )
+@pytest.mark.usefixtures("width_search")
 def test_known_bipartite_pathwidths(G, width):
     assert nx.bipartite_pathwidth(G) == width
     assert nx.bipartite_pathwidth(nx_bpw.blow_up(G, dict.fromkeys(G, 6))) == width

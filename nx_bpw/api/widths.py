@@ -10,6 +10,7 @@ from ..errors import LimitExceeded
 from ..graph import Graph, as_graph
 from ..results import WidthBounds
 from ..runtime.limits import Watch
+from ..widths import tiny
 from ..widths.bipartite import BipartitePathwidth
 from ..widths.decomposition import covers_edges
 from ..widths.pathwidth import Pathwidth
@@ -77,7 +78,10 @@ def pathwidth(G: Any) -> tuple[int, Bags]:
 
 
 def exact_bipartite_pathwidth(G: Any) -> int:
-    return _solved(BipartitePathwidth, as_graph(G), "bipartite pathwidth").lower
+    graph = as_graph(G)
+    if len(graph) <= tiny.MOST_NODES:
+        return tiny.tiny_bipartite_pathwidth(graph._adjacency)
+    return _solved(BipartitePathwidth, graph, "bipartite pathwidth").lower
 
 
 def is_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]]) -> bool:

@@ -1,0 +1,74 @@
+"""The bipartite pathwidth of a graph whose node sets fit in a small word.
+
+Extend both sides of an induced bipartite subgraph to maximal independent sets of the whole graph.
+Their union is still bipartite, and has no less pathwidth. So only such unions are tried, each by
+the search of `separation`, with its free moves and its memory of failed states.
+"""
+
+import numpy as np
+
+from ..runtime.bits import lowest, popcount
+from ..runtime.jit import Array, helper, lean_kernel
+from ..structure.adjacency import Adjacency
+
+MOST_NODES = 16
+
+
+@helper
+def _fits(closed: Array, nodes: int, k: int, stack: Array, seen: Array, stamp: int) -> bool:
+    """Whether `nodes` have pathwidth at most k. A state is placed << 32 | untouched."""
+    stack[0], height = nodes, 1
+    while height:
+        height -= 1
+        placed, untouched = stack[height] >> 32, stack[height] & nodes
+        rest = nodes & ~placed
+        while rest:
+            v = lowest(rest)
+            rest &= rest - 1
+            if popcount(closed[v] & untouched) <= 1:
+                placed, untouched = placed | 1 << v, untouched & ~closed[v]
+                rest = nodes & ~placed
+        if placed == nodes:
+            return True
+        rest = nodes & ~placed if seen[placed] != stamp else 0
+        seen[placed], room = stamp, k + 1 - popcount(rest & ~untouched)
+        while rest:
+            v = lowest(rest)
+            rest &= rest - 1
+            if popcount(closed[v] & untouched) <= room:
+                stack[height] = (placed | 1 << v) << 32 | untouched & ~closed[v]
+                height += 1
+    return False
+
+
+@lean_kernel
+def _widest(indptr: Array, indices: Array, scratch: Array) -> int:
+    n = len(indptr) - 1
+    closed, sets, stack, seen = scratch[0], scratch[1], scratch[2], scratch[3]
+    total = 1  # of the independent sets, each as set << 32 | its closed neighbourhood
+    for v in range(n):
+        closed[v] = 1 << v
+        for i in range(indptr[v], indptr[v + 1]):
+            closed[v] |= 1 << indices[i]
+        for i in range(total):
+            sets[total] = sets[i] | 1 << (32 + v) | closed[v]
+            total += 1 - (sets[i] >> v & 1)
+    maximal = k = stamp = 0
+    for i in range(total):
+        if popcount(sets[i] << 32) == n:
+            sets[maximal] = first = sets[i] >> 32
+            for j in range(maximal):
+                # A node of both sets has no neighbour in either. A side bounds the pathwidth.
+                while popcount(first & ~sets[j]) > k and popcount(sets[j] & ~first) > k:
+                    stamp += 1
+                    if _fits(closed, first ^ sets[j], k, stack, seen, stamp):
+                        break
+                    k += 1
+            maximal += 1
+    return k
+
+
+def tiny_bipartite_pathwidth(graph: Adjacency) -> int:
+    """For a graph of at most `MOST_NODES` nodes."""
+    scratch = np.zeros((4, (1 << graph.n) + graph.n**2 + 1), np.int64)
+    return _widest(graph.indptr, graph.indices, scratch)

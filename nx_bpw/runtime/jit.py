@@ -1,4 +1,4 @@
-"""How kernels are compiled, cached and told to stop."""
+"""The kinds of compiled function, and how a kernel is told to stop."""
 
 import mmap
 import sys
@@ -8,22 +8,23 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event, types
+from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from .cache import DiskCache
-from .limits import pauses
+from .compiler import Dispatcher, HelperCompiler, KernelCompiler
 
 Array = np.ndarray[Any, Any]
 Word = Any  # an unsigned 64-bit integer inside a kernel
 wide: Callable[[Any], Any] = np.int64  # casts to a signed 64-bit integer inside a kernel
 _MADV_HUGEPAGE = 14
+_OPTIONS: dict[str, Any] = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     """Compile `function` at its first call, to run without the GIL, and cache it on disk."""
-    settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
-    compiled = numba.njit(**settings | options)(function)
+    settings = _OPTIONS | {"nogil": True, "_nrt": True} | options
+    compiled = Dispatcher(function, {}, settings, KernelCompiler)
     compiled._cache = DiskCache(function)
     return compiled
 
@@ -39,8 +40,8 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     It counts no references to its arrays, which would cost more than its work. So it can neither
     allocate an array nor return one.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(error_model="numpy", _nrt=False, **options)(function)
+    settings = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
+    return Dispatcher(function, {}, settings, HelperCompiler)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -87,14 +88,3 @@ def grown(array: Array, size: int) -> Array:
     for i in range(len(array)):
         larger[i] = array[i]
     return larger
-
-
-class _CompilerListener(event.Listener):
-    def on_start(self, _: object) -> None:
-        pauses.begin()
-
-    def on_end(self, _: object) -> None:
-        pauses.end()
-
-
-event.register("numba:compiler_lock", _CompilerListener())

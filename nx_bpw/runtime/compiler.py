@@ -1,0 +1,125 @@
+"""Numba's compiler, less the work that our kernels do not need, and what compiling means to a call.
+
+Numba optimises every function on its own and turns it into machine code, and then does both again
+in each caller. Only kernels are ever entered from Python, so here a helper stays as LLVM's input
+until a kernel takes it in.
+"""
+
+import gc
+import multiprocessing
+import sys
+import time
+from typing import Any
+
+from numba.core import codegen, compiler, event, registry, types
+
+from .limits import pauses
+
+_SILENT_SECONDS = 2.0
+_NOTICE = (
+    "nx-bpw is compiling the kernels for this call. It keeps them on disk for the next time; "
+    "nx_bpw.precompile() compiles them all."
+)
+
+
+class _KernelCode(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """The passes over the whole module repeat those over each function."""
+        module.data_layout = self._codegen._data_layout
+
+
+class _HelperCode(_KernelCode):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _KernelCode(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class HelperCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        context = self.state.targetctx
+        self.state.library = _HelperCode(context.codegen(), function.__qualname__)
+        self.state.flags.no_compile = True
+        result = super().compile_extra(function)
+        # Callers find a function by its entry point. Any distinct built-in can stand for one.
+        handle = object().__dir__
+        context.insert_user_function(handle, result.fndesc, [result.library])
+        return result._replace(entry_point=handle)
+
+
+def _plain(kind: Any) -> Any:
+    kind = types.unliteral(kind)
+    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+
+
+class Dispatcher(registry.CPUDispatcher):
+    """Compiles a function once, whether kernels pass it constants, int32 or int64."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(_plain, args)), kws)
+
+
+def _is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook, and this process is not a worker."""
+    try:
+        shown = type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
+    except (AttributeError, ValueError):
+        return False
+    return shown and multiprocessing.parent_process() is None
+
+
+class _Compiling(event.Listener):
+    """Says once that compiling is why a call is slow.
+
+    It also holds the garbage collector, which would go through the compiler's objects many times.
+    """
+
+    def __init__(self) -> None:
+        self.told = False
+        self._seconds = self._since = 0.0
+        self._depth = 0
+        self._collecting = False
+
+    def on_start(self, happening: Any) -> None:
+        if self._depth:
+            self._depth += 1
+            self._count()
+        elif isinstance(happening.data["dispatcher"], Dispatcher):
+            self._depth, self._since, self._collecting = 1, time.monotonic(), gc.isenabled()
+            gc.disable()
+
+    def on_end(self, happening: Any) -> None:
+        if self._depth:
+            self._depth -= 1
+            if self._collecting and not self._depth:
+                gc.enable()
+            self._count()
+
+    def _count(self) -> None:
+        earlier, self._since = self._since, time.monotonic()
+        self._seconds += self._since - earlier
+        if self._seconds > _SILENT_SECONDS and not self.told:
+            self.told = True
+            if _is_watched():
+                print(_NOTICE, file=sys.stderr, flush=True)
+
+
+class _Pausing(event.Listener):
+    def on_start(self, _: object) -> None:
+        pauses.begin()
+
+    def on_end(self, _: object) -> None:
+        pauses.end()
+
+
+compiling = _Compiling()
+event.register("numba:compile", compiling)
+event.register("numba:compiler_lock", _Pausing())

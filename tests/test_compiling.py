@@ -1,0 +1,40 @@
+"""What is compiled, and what the user is told about it."""
+
+import gc
+
+import pytest
+
+from .reference import run_python
+
+NOTICE = """
+import io, sys, networkx as nx
+from nx_bpw.runtime import compiler
+compiler._SILENT_SECONDS = 0.0
+sys.stderr = type("Stream", (io.StringIO,), {members})()
+nx.bipartite_pathwidth(nx.petersen_graph())
+print(len(sys.stderr.getvalue().splitlines()), "compiling" in sys.stderr.getvalue())
+"""
+
+
+@pytest.mark.parametrize(
+    ("members", "printed"),
+    [
+        ('{"isatty": lambda self: True}', "1 True"),
+        ('{"__module__": "ipykernel.iostream"}', "1 True"),
+        ("{}", "0 False"),
+    ],
+)
+def test_a_terminal_or_a_notebook_is_told_once(members, printed, tmp_path):
+    code = NOTICE.format(members=members)
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == printed
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "0 False"
+
+
+def test_the_collector_runs_again_after_a_failed_compilation():
+    from numba.core.errors import TypingError
+
+    from nx_bpw.runtime.jit import grown
+
+    with pytest.raises(TypingError):
+        grown(None, 3)
+    assert gc.isenabled()

@@ -1,10 +1,11 @@
 import sys
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
 
 import nx_bpw
-from nx_bpw.runtime.machine import container_memory
+from nx_bpw.runtime import machine
 
 from .reference import run_python
 
@@ -47,7 +48,27 @@ def test_a_containers_limit_is_found(tmp_path):
     (tmp_path / "memory" / "memory.limit_in_bytes").write_text("5000\n")
     for membership, limit in (("0::/jobs/mine", 3000), ("4:memory:/other", 5000), ("0::/", None)):
         (tmp_path / "cgroup").write_text(membership + "\n")
-        assert container_memory(str(tmp_path), str(tmp_path / "cgroup")) == limit
+        assert machine.container_memory(str(tmp_path), str(tmp_path / "cgroup")) == limit
+
+
+def test_more_cores_never_turn_an_answer_into_an_error(config, monkeypatch):
+    G = nx.grid_2d_graph(20, 20)
+    monkeypatch.setattr(machine, "_cores", lambda process: 64)
+    config.memory_limit = 128 << 20
+    assert nx_bpw.independent_set_counts(G)[::200] == [1, 2]
+    config.memory_limit = 10**7
+    with pytest.raises(nx_bpw.LimitExceeded, match="now 10,000,000 bytes"):
+        nx_bpw.independent_set_counts(G)
+
+
+def test_the_cpu_quota_and_the_memory_of_windows_are_respected(monkeypatch):
+    monkeypatch.setattr("joblib.externals.loky.backend.context._cpu_count_cgroup", lambda _: 1)
+    monkeypatch.setattr(machine, "_cores", machine._cores.__wrapped__)
+    assert machine.thread_count() == 1
+    monkeypatch.setattr(machine, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(machine, "container_memory", lambda: None)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=256 << 30))
+    assert machine.default_memory_limit() == 128 << 30 < machine.spare_memory()
 
 
 CAPPED = """
@@ -76,6 +97,16 @@ print(
 )
 """
     assert run_python(CAPPED + code).split() == ["refused"] * 4
+
+
+@linux
+def test_many_cores_under_a_cap_on_address_space():
+    code = """
+from nx_bpw.runtime import machine
+machine._cores = lambda process: 256
+print(outcome(b.hardcore_samples, nx.grid_2d_graph(40, 40), 1, 50_000, method="glauber"))
+"""
+    assert run_python(CAPPED + code) == "answered"
 
 
 @linux

@@ -7,7 +7,7 @@ import pytest
 
 import nx_bpw
 from nx_bpw.runtime.limits import Watch
-from nx_bpw.runtime.workers import run_jobs
+from nx_bpw.runtime.workers import Cost, run_jobs
 
 from .reference import run_python
 
@@ -60,9 +60,11 @@ def test_a_dask_cluster(expected):
 def test_the_setting_is_the_default(config):
     config.n_jobs = 2
     jobs = [()] * 4
-    assert os.getpid() not in run_jobs(lambda watch: os.getpid(), jobs, 1e9, Watch())
-    assert set(run_jobs(lambda watch: watch.n_jobs, jobs, 1e9, Watch())) == {1}
-    assert set(run_jobs(lambda watch: os.getpid(), jobs, 1e9, Watch(n_jobs=1))) == {os.getpid()}
+    assert os.getpid() not in run_jobs(lambda watch: os.getpid(), jobs, Cost(1e9), Watch())
+    assert set(run_jobs(lambda watch: watch.n_jobs, jobs, Cost(1e9), Watch())) == {1}
+    assert set(run_jobs(lambda watch: os.getpid(), jobs, Cost(1e9), Watch(n_jobs=1))) == {
+        os.getpid()
+    }
 
 
 def test_a_worker_that_dies_is_an_error():
@@ -70,7 +72,7 @@ def test_a_worker_that_dies_is_an_error():
         return os._exit(1) if i == 2 else i
 
     with pytest.raises(BrokenExecutor):
-        list(run_jobs(job, [(i,) for i in range(4)], 1e9, Watch(n_jobs=2)))
+        list(run_jobs(job, [(i,) for i in range(4)], Cost(1e9), Watch(n_jobs=2)))
 
 
 def test_calls_from_several_threads(expected):

@@ -7,7 +7,7 @@ import numpy as np
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..runtime.workers import run_on_threads
+from ..runtime.workers import Cost, run_on_threads
 from ..structure.adjacency import Adjacency
 from .lanes import to_sets, to_words
 from .products import one_thread
@@ -77,7 +77,7 @@ class _Stepping:
 
         size = -(-count // 16) if count * each > 1e6 else count
         jobs = [(low, low + size) for low in range(0, count, size)]
-        list(run_on_threads(advance, jobs, count * each, watch))
+        list(run_on_threads(advance, jobs, Cost(count * each), watch))
 
 
 class _Sweeping:
@@ -108,4 +108,4 @@ class _Sweeping:
                     block.sweep(self.coins, self.keys[span], time)
 
         work = (last - first) * self.plan.work(len(self.keys)) * self.plan.worth_threads
-        list(run_on_threads(advance, list(zip(self.blocks, self.spans)), work, watch))
+        list(run_on_threads(advance, list(zip(self.blocks, self.spans)), Cost(work), watch))

@@ -18,10 +18,14 @@ from numba.extending import intrinsic
 from ..circuits.circuit import JOIN, Circuit, layer_inputs, placement
 from ..runtime.jit import Array, helper, kernel, stopped
 from ..runtime.limits import Watch
-from ..runtime.workers import run_on_threads
+from ..runtime.workers import Cost, run_on_threads
 
 LANES = 8
 PRIME_BITS = 49.99
+_GATE_WORK, _LAYER_WORK = 3.0, 15.0  # in one pass, which reads all lanes
+_MOST_SPEED_UP = 4  # over that prediction, from threads and caches
+_JOB_WORK = 2e8
+_THREADED_PASS_WORK = 1e5  # shorter passes would only queue for the interpreter
 _primes = [2**50 + 1]  # a sentinel, then the primes found so far
 _finding = threading.Lock()
 
@@ -122,13 +126,13 @@ def evaluate(
     length += 3 + residues.shape[1]
     total = len(moduli) * points
     passes = -(-total // LANES)
-    work = 3.0 * circuit.gates + 15.0 * len(circuit.node)
-    watch.expect(passes * work / 4, "Exact arithmetic on the tables")
-    watch.reserve(64 * length * min(passes, 2) + 8 * total, "Exact arithmetic on the tables")
+    work = _GATE_WORK * circuit.gates + _LAYER_WORK * len(circuit.node)
+    memory = 8 * (LANES * length + total)  # doubles, and the results
+    watch.expect(passes * work / _MOST_SPEED_UP, "Exact arithmetic on the tables")
+    watch.reserve(memory, "Exact arithmetic on the tables")
     signed = (residues - moduli[:, None] * (2 * residues > moduli[:, None])).astype(float)
 
     def run_passes(first: int, last: int, watch: Watch) -> Array:
-        watch.reserve(64 * length, "Exact arithmetic on the tables")
         rows, results = _aligned_rows(length), np.empty((last - first, LANES), np.int64)
         rows[0], rows[place[-1]] = 0.0, 1.0
         for i in range(first, last):
@@ -139,11 +143,12 @@ def evaluate(
             results[i - first] = rows[place[0]].astype(np.int64) % p
         return results
 
-    step = max(1, min(-(-passes // 8), int(2e8 / work)))
+    step = max(1, min(-(-passes // 8), int(_JOB_WORK / work)))
     jobs = [(first, min(first + step, passes)) for first in range(0, passes, step)]
     watch.bar.stage("Counting", passes)
     results = []
-    for result in run_on_threads(run_passes, jobs, passes * work * (work > 1e5), watch):
+    cost = Cost(passes * work * (work > _THREADED_PASS_WORK), memory)
+    for result in run_on_threads(run_passes, jobs, cost, watch):
         results.append(result)
         watch.bar.advance(len(result))
     return np.concatenate(results).ravel()[:total].reshape(len(moduli), points)

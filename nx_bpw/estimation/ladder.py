@@ -28,7 +28,7 @@ from ..chains.sweeps import Schedule, chances_for
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..runtime.workers import run_jobs
+from ..runtime.workers import Cost, run_jobs
 from ..structure.adjacency import Adjacency
 from .runs import SAFETY, Run, split_groups
 
@@ -159,7 +159,8 @@ def estimate_log(
                 )
                 owners.append(rung)
         watch.bar.stage("Estimating", len(jobs))
-        for i, means in enumerate(run_jobs(_measure, jobs, work * plan.worth_threads, watch)):
+        cost = Cost(work * plan.worth_threads, plan.bytes(plan.block))
+        for i, means in enumerate(run_jobs(_measure, jobs, cost, watch)):
             watch.check()
             watch.bar.advance()
             owners[i].means.append(means)

@@ -10,7 +10,7 @@ from ..chains.lanes import Tally
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..runtime.workers import run_jobs
+from ..runtime.workers import Cost, run_jobs
 from ..structure.adjacency import Adjacency, inverse
 from .runs import SAFETY, Run, split_groups
 
@@ -36,7 +36,8 @@ def estimate_marginals(
     watch.bar.stage("Comparing chains")
     chains = Diagnoser(graph, fugacity, rng.derive(key, 0), watch)
     plan, found = chains.plan, chains.run(1.0, rng.derive(key, 1), watch)
-    watch.reserve(2 * plan.block * 100 * graph.n, "The chains")
+    memory = plan.bytes(plan.block) + 64 * plan.block * graph.n  # a tally has a byte a chain
+    watch.reserve(memory, "The chains")
     tail = delta / (2 * graph.n)
     z = -SAFETY * NormalDist().inv_cdf(tail)
     scale = (fugacity / (1.0 + fugacity))[plan.order] / _SNAPSHOTS
@@ -51,7 +52,7 @@ def estimate_marginals(
         blocks = split_groups(plan, rng.derive(key, 2), groups, extra)
         jobs = [(Run(plan, fugacity, found, keys),) for keys in blocks]
         watch.bar.stage("Estimating", len(jobs))
-        for result in run_jobs(_measure, jobs, work * plan.worth_threads, watch):
+        for result in run_jobs(_measure, jobs, Cost(work * plan.worth_threads, memory), watch):
             watch.check()
             watch.bar.advance()
             moments += result

@@ -5,7 +5,7 @@ from typing import Any
 
 from networkx.utils.configs import Config
 
-from ..runtime.machine import default_memory_limit
+_UNREAD: Any = object()  # the default memory limit, until it is first asked for
 
 
 class Settings(Config):
@@ -26,9 +26,18 @@ class Settings(Config):
     memory_limit: int | None
     n_jobs: int | None
 
+    def __getattribute__(self, key: str) -> Any:
+        value = object.__getattribute__(self, key)
+        if value is _UNREAD:
+            from ..runtime.machine import default_memory_limit  # too slow for `import networkx`
+
+            value = default_memory_limit()
+            object.__setattr__(self, key, value)
+        return value
+
     def _on_setattr(self, key: str, value: Any) -> Any:
-        if value is None:
-            return None
+        if value is None or value is _UNREAD:
+            return value
         whole = key == "n_jobs"
         if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):
             kind = "an integer" if whole else "a number"
@@ -39,4 +48,4 @@ class Settings(Config):
 
 
 def default_settings() -> Settings:
-    return Settings(time_limit=60, memory_limit=default_memory_limit(), n_jobs=None)
+    return Settings(time_limit=60, memory_limit=_UNREAD, n_jobs=None)

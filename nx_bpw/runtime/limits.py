@@ -110,10 +110,10 @@ class Watch:
         twin.bar = Bar(False)
         return twin
 
-    def for_worker(self, workers: int) -> Watch:
-        """The watch of one of several workers: one thread, no bar, and a share of the memory."""
+    def for_worker(self) -> Watch:
+        """The watch of one of several workers: one thread, and no bar."""
         twin = self.silent()
-        twin.n_jobs, twin.memory = 1, self.memory // workers
+        twin.n_jobs = 1
         return twin
 
     def elapsed(self) -> float:
@@ -154,6 +154,10 @@ class Watch:
     def room(self, wanted: float) -> int:
         """The bytes that a step may allocate, if it is expected to want this many."""
         return self.memory if wanted <= _SMALL else min(self.memory, machine.spare_memory())
+
+    def at_once(self, jobs: int, size: float) -> int:
+        """How many of these jobs fit in memory together, at `size` bytes each. At least one."""
+        return max(1, min(jobs, int(self.room(jobs * size) // max(size, 1))))
 
     def reserve(self, size: float, what: str) -> None:
         """Refuse to allocate `size` bytes if they pass the memory limit."""

@@ -1,9 +1,12 @@
-"""What this process may use of the machine. Loaded with NetworkX, so it imports nothing heavy."""
+"""What this process may use of the machine."""
 
 import os
 import sys
+from functools import cache
 
-_ASSUMED_MEMORY = 8 << 30  # where the system will not tell
+import psutil
+
+_THREAD_ADDRESS_SPACE = 160 << 20  # two stacks of 8 MiB and two malloc arenas of 64 MiB
 
 
 def _read(path: str) -> str:
@@ -35,22 +38,24 @@ def container_memory(
     return min(limits, default=None)
 
 
-def _caps() -> list[tuple[int, int]]:
-    """Each cap on memory, with how much of it is in use, in bytes."""
+def _process_caps() -> list[tuple[int, int]]:
+    """Each `ulimit` on address space, with how much of it is in use, in bytes."""
     if sys.platform == "win32":
-        return [(_ASSUMED_MEMORY, 0)]
+        return []
     import resource
 
-    page = os.sysconf("SC_PAGE_SIZE")
-    usage = [int(field) * page for field in _read("/proc/self/statm").split()] or [0] * 6
-    caps = [(os.sysconf("SC_PHYS_PAGES") * page, usage[1])]
-    if (container := container_memory()) is not None:
-        caps.append((container, usage[1]))
-    for kind, used in ((resource.RLIMIT_AS, usage[0]), (resource.RLIMIT_DATA, usage[5])):
-        soft = resource.getrlimit(kind)[0]
-        if soft != resource.RLIM_INFINITY:
-            caps.append((soft, used))
+    caps = []
+    for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+        if (soft := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            caps.append((soft, getattr(psutil.Process().memory_info(), field, 0)))
     return caps
+
+
+def _caps() -> list[tuple[int, int]]:
+    """Each cap on memory, with how much of it is in use, in bytes."""
+    resident = psutil.Process().memory_info().rss
+    totals = psutil.virtual_memory().total, container_memory()
+    return [(total, resident) for total in totals if total is not None] + _process_caps()
 
 
 def default_memory_limit() -> int:
@@ -63,8 +68,16 @@ def spare_memory() -> int:
     return max(0, min(cap - used for cap, used in _caps()) * 4 // 5)
 
 
+@cache
+def _cores(process: int) -> int:
+    """Within the process's affinity and its container's quota. A forked child asks again."""
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
 def thread_count() -> int:
-    """The cores open to this process, or fewer if the usual variables ask for fewer threads."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    """The cores open to this process, or fewer if the usual variables or a `ulimit` say so."""
     asked = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
-    return max(1, min([cores or 1, *(int(text) for text in asked if text.isdigit())]))
+    fitting = ((cap - used) // 2 // _THREAD_ADDRESS_SPACE for cap, used in _process_caps())
+    return max(1, min([_cores(os.getpid()), *map(int, filter(str.isdigit, asked)), *fitting]))

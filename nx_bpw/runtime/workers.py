@@ -7,12 +7,17 @@ can change an answer. Each job uses one thread.
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import machine
 from .limits import Watch
 
 _WORTH_THREADS = 1e6  # the work below which starting threads costs more than it saves
+
+
+class Cost(NamedTuple):
+    work: float  # of all the jobs
+    memory: float = 0  # the bytes that each holds while it runs
 
 
 def _joblib_workers(watch: Watch) -> int:
@@ -35,17 +40,17 @@ def worker_count(watch: Watch) -> int:
 
 
 def run_on_threads(
-    function: Callable[..., Any], jobs: Sequence[tuple], work: float, watch: Watch
+    function: Callable[..., Any], jobs: Sequence[tuple], cost: Cost, watch: Watch
 ) -> Iterator[Any]:
-    """Yield ``function(*job, watch)`` for each job in order. `work` is that of all of them."""
+    """Yield ``function(*job, watch)`` for each job in order, on the threads that fit."""
     threads = 1
-    if work >= _WORTH_THREADS and watch.n_jobs != 1:
-        threads = min(len(jobs), machine.thread_count())
+    if cost.work >= _WORTH_THREADS and watch.n_jobs != 1:
+        threads = watch.at_once(min(len(jobs), machine.thread_count()), cost.memory)
     if threads <= 1:
         for job in jobs:
             yield function(*job, watch.silent())
         return
-    share = watch.for_worker(threads)
+    share = watch.for_worker()
     pool = ThreadPoolExecutor(threads, "nx-bpw")
     try:
         yield from pool.map(lambda job: function(*job, share), jobs)
@@ -57,19 +62,19 @@ def run_on_threads(
 
 
 def run_jobs(
-    function: Callable[..., Any], jobs: Sequence[tuple], work: float, watch: Watch
+    function: Callable[..., Any], jobs: Sequence[tuple], cost: Cost, watch: Watch
 ) -> Iterator[Any]:
     """As `run_on_threads`, but on joblib's workers where the caller asked for them."""
-    workers = _joblib_workers(watch) if len(jobs) > 1 else 1
+    workers = watch.at_once(_joblib_workers(watch), cost.memory) if len(jobs) > 1 else 1
     if workers == 1:
-        yield from run_on_threads(function, jobs, work, watch)
+        yield from run_on_threads(function, jobs, cost, watch)
         return
     import joblib
 
     backend = joblib.parallel.get_active_backend()[0]
     streaming = "generator" if backend.supports_return_generator else "list"
-    parallel = joblib.Parallel(watch.n_jobs, return_as=streaming, max_nbytes=None)
-    share = watch.for_worker(workers)
+    parallel = joblib.Parallel(workers, return_as=streaming, max_nbytes=None)
+    share = watch.for_worker()
     try:
         yield from parallel(joblib.delayed(function)(*job, share) for job in jobs)
     except BaseException:

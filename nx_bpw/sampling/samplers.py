@@ -18,11 +18,12 @@ from ..results import Diagnostics
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..runtime.workers import run_jobs, worker_count
+from ..runtime.workers import Cost, run_jobs, worker_count
 from ..structure.adjacency import Adjacency
 
 _JOB_WORK = 5e8
 _BATCH_BYTES = 1 << 24
+_BYTES_A_FLAG = 6  # for each node of a set being drawn: two copies, and the sampler's own state
 
 
 class Sampler(Protocol):
@@ -120,9 +121,13 @@ def _unit(plan: Plan) -> int:
     return max((sampler.unit for _, sampler in plan.parts), default=1)
 
 
+def _sets_at_once(plan: Plan, n: int) -> int:
+    return _unit(plan) * max(1, _BATCH_BYTES // (n + 1) // _unit(plan))
+
+
 def _draw_job(plan: Plan, n: int, key: Word, first: int, last: int, watch: Watch) -> Array:
     rows = np.empty((last - first, (n + 7) // 8), np.uint8)
-    step = _unit(plan) * max(1, _BATCH_BYTES // (n + 1) // _unit(plan))
+    step = _sets_at_once(plan, n)
     for low in range(first, last, step):
         high = min(low + step, last)
         sets = np.zeros((high - low, n), bool)
@@ -154,7 +159,8 @@ def draw_rows(plan: Plan, n: int, key: Word, first: int, count: int, watch: Watc
     starts = range(first, first + count, step)
     jobs = [(plan, n, key, low, min(low + step, first + count)) for low in starts]
     rows, done = np.empty((count, (n + 7) // 8), np.uint8), 0
-    for piece in run_jobs(_draw_job, jobs, work, watch):
+    cost = Cost(work, _BYTES_A_FLAG * n * min(step, _sets_at_once(plan, n)))
+    for piece in run_jobs(_draw_job, jobs, cost, watch):
         rows[done : done + len(piece)] = piece
         done += len(piece)
         watch.bar.advance(len(piece))

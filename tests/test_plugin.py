@@ -49,6 +49,34 @@ def test_priority_from_the_environment():
     assert "Using backend 'bpw'" in run_python(code, NETWORKX_BACKEND_PRIORITY="bpw")
 
 
+@pytest.mark.parametrize("by_variable", [False, True])
+def test_a_priority_for_one_function_before_its_first_call(by_variable):
+    code = f"""
+    import logging, sys, networkx as nx
+    for name in {NAMES}:
+        function = getattr(nx, name)
+        assert function.backends == {{"bpw", "networkx"}}
+        if not {by_variable}:
+            nx.config.backend_priority[function.name] = ["bpw"]
+    logging.getLogger("networkx").addHandler(logging.StreamHandler(sys.stdout))
+    logging.getLogger("networkx").setLevel(logging.DEBUG)
+    nx.is_claw_free(nx.path_graph(3))
+    """
+    variables = {"NETWORKX_BACKEND_PRIORITY_IS_CLAW_FREE": "bpw"} if by_variable else {}
+    assert "Using backend 'bpw'" in run_python(code, **variables)
+    with pytest.raises(AttributeError, match="Invalid config name"):
+        nx.config.backend_priority.is_clawfree = ["bpw"]
+
+
+def test_a_type_checker_sees_the_signatures(tmp_path):
+    api = pytest.importorskip("mypy.api")
+    calls = [f"nx_bpw.{name}(0, backend='bpw')\nnx_bpw.{name}(0, sed=1)" for name in NAMES]
+    (tmp_path / "typed.py").write_text("\n".join(["import nx_bpw", *calls]))
+    options = ["--follow-imports=silent", "--no-site-packages", f"--cache-dir={tmp_path}"]
+    report = api.run([*options, str(tmp_path / "typed.py")])[0]
+    assert report.count(": error:") == report.count('Unexpected keyword argument "sed"') == 4
+
+
 def test_other_functions_still_run_under_our_priority():
     with nx.config(backend_priority=["bpw"]):
         assert nx.diameter(nx.path_graph(4)) == 3
@@ -95,6 +123,7 @@ def test_a_networkx_with_its_own_function_keeps_it(tmp_path):
     import warnings, networkx as nx, nx_bpw
     warnings.simplefilter("error", UserWarning)
     G = nx.star_graph(3)
+    nx.config.backend_priority.is_claw_free = ["networkx"]
     ours = [nx.is_claw_free(G, backend="bpw") for _ in range(2)]
     print(nx.is_claw_free(G), *ours, nx_bpw.is_claw_free(G), nx_bpw.is_claw_free(G, backend="bpw"))
     """

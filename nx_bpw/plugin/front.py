@@ -1,18 +1,18 @@
 """The four functions as users see them: thin fronts to NetworkX's dispatcher.
 
-Each registers with the dispatcher at its first call. Registering while NetworkX is being imported
-would make that import fail if NetworkX went on to define the same name.
+Each registers with the dispatcher when it is first called or given a priority. Registering while
+NetworkX is being imported would make that import fail if NetworkX went on to define the same name.
 """
 
 import functools
 import inspect
 import threading
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ..api import dispatched
 
-_Result = TypeVar("_Result")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _registering = threading.Lock()
 _dispatchers: dict[str, Callable[..., Any]] = {}
 
@@ -29,9 +29,9 @@ def _dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
     return _dispatchers[name]
 
 
-def _front(function: Callable[..., _Result]) -> Callable[..., _Result]:
+def _front(function: _Function) -> _Function:
     @functools.wraps(function)
-    def front(G: Any, *args: Any, **kwargs: Any) -> _Result:
+    def front(G: Any, *args: Any, **kwargs: Any) -> Any:
         if getattr(G, "__networkx_backend__", None) == "graphblas":
             from ..graph import as_graph
 
@@ -40,12 +40,28 @@ def _front(function: Callable[..., _Result]) -> Callable[..., _Result]:
         return dispatcher(G, *args, **kwargs)
 
     signature = inspect.signature(function)
-    backend = inspect.Parameter("backend", inspect.Parameter.KEYWORD_ONLY, default=None)
-    vars(front)["__signature__"] = signature.replace(
-        parameters=[*signature.parameters.values(), backend]
+    vars(front).update(
+        __signature__=signature, name=function.__name__, backends={"bpw", "networkx"}
     )
     front.__module__ = "nx_bpw"
-    return front
+    # The dispatcher takes `backend` for itself, and adds it to the signature that it finds.
+    own = [parameter for parameter in signature.parameters.values() if parameter.name != "backend"]
+    vars(function)["__signature__"] = signature.replace(parameters=own)
+    return cast(_Function, front)
+
+
+def accept_priorities() -> None:
+    """Let ``nx.config.backend_priority``, which knows only registered names, take the four."""
+    from networkx.utils.configs import BackendPriorities
+
+    check = BackendPriorities._on_setattr
+
+    def register_and_check(priorities: Any, key: str, value: Any) -> Any:
+        if key in NAMES:
+            _dispatcher(getattr(dispatched, key))
+        return check(priorities, key, value)
+
+    BackendPriorities._on_setattr = register_and_check
 
 
 NAMES = ("hardcore_sample", "independence_polynomial", "is_claw_free", "bipartite_pathwidth")

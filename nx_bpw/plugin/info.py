@@ -20,6 +20,7 @@ def get_info() -> dict[str, Any]:
     networkx = vars(sys.modules["networkx"])
     for name in front.NAMES:
         networkx.setdefault(name, getattr(front, name))
+    front.accept_priorities()
     return {
         "backend_name": "bpw",
         "project": "nx-bpw",

@@ -216,3 +216,20 @@ def test_exact_marginals(seed):
 def test_hopeless_input_is_refused_with_advice():
     with pytest.raises(nx_bpw.LimitExceeded, match=r"would .*_limit.*log_partition_function"):
         nx.independence_polynomial(nx.random_regular_graph(5, 1000, seed=1))
+
+
+@pytest.mark.parametrize(
+    "weight", [None, {0: 0.5}, {0: 1.0}, {0: Fraction(1, 3), 1: 7}, dict.fromkeys(range(9), 1e-200)]
+)
+@pytest.mark.parametrize("G", [nx.empty_graph(1), nx.empty_graph(9), nx.star_graph(5)])
+def test_the_polynomial_is_in_sympys_own_form(G, weight):
+    counts, x = nx_bpw.independent_set_counts(G, weight=weight), sympy.Symbol("x")
+    expected = sympy.Add(*(sympy.sympify(count) * x**k for k, count in enumerate(counts)))
+    assert nx.independence_polynomial(G, weight=weight).args == expected.args
+
+
+def test_making_the_expression_counts_against_the_time_limit(config):
+    config.time_limit = 1e-9
+    assert nx_bpw.independent_set_counts(nx.empty_graph(9))[1] == 9
+    with pytest.raises(nx_bpw.LimitExceeded, match="time_limit"):
+        nx.independence_polynomial(nx.empty_graph(9))

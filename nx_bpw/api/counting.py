@@ -13,7 +13,7 @@ from ..runtime.limits import Watch
 from .arguments import Number, real
 from .model import Model
 
-_INSTEAD = "call nx_bpw.log_partition_function or nx_bpw.log_independent_set_count for an estimate"
+INSTEAD = "call nx_bpw.log_partition_function or nx_bpw.log_independent_set_count for an estimate"
 
 
 def scaled_fugacities(model: Model, lam: Number) -> Array:
@@ -39,6 +39,15 @@ def _float_counts(model: Model, tables: list[Table], watch: Watch) -> list[float
             "A count is too large for a float. Give the weights as ints or Fractions, or call "
             "nx_bpw.log_independent_set_count or nx_bpw.log_partition_function."
         ) from None
+
+
+def counts_from_tables(model: Model, watch: Watch) -> list[Any]:
+    tables = all_tables(model.adjacency, watch)
+    if model.inexact:
+        return _float_counts(model, tables, watch)
+    weights = exact.exact_weights(model.weights, model.adjacency.n)
+    found = exact.polynomial(tables, weights, watch)
+    return [Fraction(count) for count in found] if model.fractional else found
 
 
 def independent_set_counts(G: Any, *, weight: Any = None, progress: bool = False) -> list[Any]:
@@ -73,13 +82,8 @@ def independent_set_counts(G: Any, *, weight: Any = None, progress: bool = False
     model = Model(G, weight)
     if weight is None and not progress and (counts := tiny_counts(model.adjacency)):
         return counts
-    with Watch(_INSTEAD, progress=progress) as watch:
-        tables = all_tables(model.adjacency, watch)
-        if model.inexact:
-            return _float_counts(model, tables, watch)
-        weights = exact.exact_weights(model.weights, model.adjacency.n)
-        found = exact.polynomial(tables, weights, watch)
-        return [Fraction(count) for count in found] if model.fractional else found
+    with Watch(INSTEAD, progress=progress) as watch:
+        return counts_from_tables(model, watch)
 
 
 def _partition_function(model: Model, lam: Number | complex, watch: Watch) -> Any:
@@ -142,7 +146,7 @@ def partition_function(G: Any, lam: Any = 1, *, weight: Any = None, progress: bo
     else:
         lam = real(lam, "lam")
     model = Model(G, weight, empty=lam == 0)
-    with Watch(_INSTEAD, progress=progress) as watch:
+    with Watch(INSTEAD, progress=progress) as watch:
         try:
             return _partition_function(model, lam, watch)
         except OverflowError:

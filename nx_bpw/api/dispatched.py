@@ -1,6 +1,7 @@
 """The four functions that appear on ``networkx``.
 
 This module is loaded by ``import networkx``, so each function imports its machinery when called.
+`backend` is declared for readers and type checkers; NetworkX's dispatcher consumes it.
 """
 
 from collections.abc import Hashable
@@ -17,6 +18,7 @@ def hardcore_sample(
     steps: int | None = None,
     eps: float | None = None,
     seed: Any = None,
+    backend: str | None = None,
 ) -> set[Hashable]:
     """Draw a random independent set from the hard-core model.
 
@@ -90,7 +92,7 @@ def hardcore_sample(
     )[0]
 
 
-def independence_polynomial(G: Any, *, weight: Any = None) -> Any:
+def independence_polynomial(G: Any, *, weight: Any = None, backend: str | None = None) -> Any:
     """Return the independence polynomial: the coefficient of x^k counts independent k-sets.
 
     Parameters
@@ -115,16 +117,12 @@ def independence_polynomial(G: Any, *, weight: Any = None) -> Any:
     >>> nx.independence_polynomial(nx.petersen_graph())
     5*x**4 + 30*x**3 + 30*x**2 + 10*x + 1
     """
-    import sympy
+    from .polynomials import independence_expression
 
-    from .counting import independent_set_counts
-
-    x = sympy.Symbol("x")
-    counts = independent_set_counts(G, weight=weight)
-    return sympy.Add(*(sympy.sympify(count) * x**k for k, count in enumerate(counts)))
+    return independence_expression(G, weight)
 
 
-def is_claw_free(G: Any) -> bool:
+def is_claw_free(G: Any, *, backend: str | None = None) -> bool:
     """Return whether no node has three pairwise non-adjacent neighbours.
 
     Line graphs are claw-free, and the chain provably mixes on claw-free graphs.
@@ -142,7 +140,7 @@ def is_claw_free(G: Any) -> bool:
     return find_claw(G) is None
 
 
-def bipartite_pathwidth(G: Any) -> int:
+def bipartite_pathwidth(G: Any, *, backend: str | None = None) -> int:
     """Return the greatest pathwidth of an induced bipartite subgraph. It is always exact.
 
     Raises

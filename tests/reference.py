@@ -141,7 +141,7 @@ def matchings_of_complete(n, k):
     return math.factorial(n) // (2**k * math.factorial(k) * math.factorial(n - 2 * k))
 
 
-def run_python(code, timeout=400, **variables):
+def run_python(code, timeout=200, **variables):
     """Run `code` in a new interpreter, with warnings as errors, and return what it prints."""
     done = subprocess.run(
         [sys.executable, "-W", "error::RuntimeWarning", "-c", textwrap.dedent(code)],

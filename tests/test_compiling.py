@@ -38,3 +38,17 @@ def test_the_collector_runs_again_after_a_failed_compilation():
     with pytest.raises(TypingError):
         grown(None, 3)
     assert gc.isenabled()
+
+
+def test_ctrl_c_is_not_lost_inside_llvm(tmp_path):
+    code = """
+    import signal, networkx as nx
+    from numba.core.codegen import CPUCodeLibrary
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    CPUCodeLibrary._object_compiled_hook = lambda *args: signal.raise_signal(signal.SIGINT)
+    try:
+        nx.bipartite_pathwidth(nx.petersen_graph())
+    except KeyboardInterrupt:
+        print("stopped")
+    """
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "stopped"

@@ -7,7 +7,9 @@ until a kernel takes it in.
 
 import gc
 import multiprocessing
+import signal
 import sys
+import threading
 import time
 from typing import Any
 
@@ -65,6 +67,20 @@ class Dispatcher(registry.CPUDispatcher):
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         return super().get_call_template(tuple(map(_plain, args)), kws)
+
+    def compile(self, signature: Any) -> Any:
+        """Ctrl-C waits for the kernel in hand, since LLVM's calls back to Python would lose it."""
+        handler = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(handler):
+            return super().compile(signature)
+        held = []
+        signal.signal(signal.SIGINT, lambda *args: held.append(args))
+        try:
+            return super().compile(signature)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+            if held:
+                handler(*held[0])
 
 
 def _is_watched() -> bool:

@@ -26,6 +26,7 @@ from ..runtime.jit import Array, helper, inlined, kernel, wide
 from ..runtime.limits import pauses
 from ..structure.adjacency import Adjacency, degree
 
+PRODUCT_WORK = 4000  # what a product costs however small it is
 _PANEL_ROWS = 2048  # keeps a panel's sums in the cache
 _building = threading.Lock()
 
@@ -137,12 +138,28 @@ class Panels:
         return self._matrices
 
 
+class _Library(NamedTuple):
+    """The addresses of SuiteSparse's functions and operators."""
+
+    mxm: int
+    unpack: int
+    pack: int
+    accumulator: int
+    semiring: int
+
+
+# A panel holds blocks `low` to `high`. Its matrix and its sums, of `height` rows, are addresses.
+_PANEL = np.dtype([(name, np.int64) for name in ("low", "high", "matrix", "sums", "height")])
+_VALUES, _SIZE, _STATUS = range(3)
+
+
 class Operands(NamedTuple):
-    """What a kernel needs for `multiply`. Matrices, operators and functions are addresses."""
+    """What a kernel needs for `multiply`."""
 
     state: Array  # a view of the state matrix's values, which no product moves
-    panels: Array  # rows of (first block, last block, the panel, its sums, their height)
-    calls: Array  # mxm, unpack, pack, the accumulator, the semiring, and the state matrix
+    state_matrix: int
+    panels: Array  # of `_PANEL`
+    library: _Library
     out: Array  # the address and the size of unpacked values, and the last status
 
 
@@ -167,28 +184,29 @@ def _pointer(typing: Any, address: Any) -> Any:
 
 
 @helper
-def multiply(operands: Operands, panel: int) -> int:
+def multiply(operands: Operands, panel: Any) -> int:
     """Add the panel times the state to its sums. Returns their address, or 0 on failure.
 
     The values are unpacked only to learn where they are. With no flag for it, a matrix of equal
     values is not shrunk to a single one.
     """
-    calls, out, null = operands.calls, operands.out, wide(0)
-    matrix, sums = operands.panels[panel, 2], operands.panels[panel, 3]
-    where = wide(out.ctypes.data)
-    out[2] = _call(calls[0], (sums, null, calls[3], calls[4], matrix, calls[5], null))
-    if out[2] == 0:
-        out[2] = _call(calls[1], (sums, where, where + 8, null, null))
-    address = out[0]
-    if out[2] == 0:
-        out[2] = _call(calls[2], (sums, where, out[1], null, null))
-    return address if out[2] == 0 else 0
+    library, out, null = operands.library, operands.out, wide(0)
+    values_at, size_at = wide(out.ctypes.data) + 8 * _VALUES, wide(out.ctypes.data) + 8 * _SIZE
+    factors = library.accumulator, library.semiring, panel.matrix, operands.state_matrix
+    status = _call(library.mxm, (panel.sums, null, *factors, null))
+    if status == 0:
+        status = _call(library.unpack, (panel.sums, values_at, size_at, null, null))
+    address = out[_VALUES]
+    if status == 0:
+        status = _call(library.pack, (panel.sums, values_at, out[_SIZE], null, null))
+    out[_STATUS] = status
+    return address if status == 0 else 0
 
 
 @inlined
-def sums_at(operands: Operands, panel: int, address: int) -> Array:
+def sums_at(operands: Operands, panel: Any, address: int) -> Array:
     """The sums that `multiply` made. The caller reads them and then sets them back to zero."""
-    shape = operands.panels[panel, 4], operands.state.shape[1]
+    shape = panel.height, operands.state.shape[1]
     return carray(_pointer(address), shape, operands.state.dtype)
 
 
@@ -220,7 +238,7 @@ class Products:
         ]
         names = "GrB_mxm", "GxB_Matrix_unpack_FullR", "GxB_Matrix_pack_FullR"
         calls = [ffi.addressof(lib, name) for name in names]
-        calls += [lib.GrB_PLUS_UINT64, lib.GxB_PLUS_SECOND_UINT64, state.gb_obj[0]]
+        calls += [lib.GrB_PLUS_UINT64, lib.GxB_PLUS_SECOND_UINT64]
 
         pointer, size = ffi.new("void **"), ffi.new("GrB_Index *")
         _succeed(lib.GxB_Matrix_unpack_FullR(state.gb_obj[0], pointer, size, ffi.NULL, ffi.NULL))
@@ -228,13 +246,17 @@ class Products:
         _succeed(lib.GxB_Matrix_pack_FullR(state.gb_obj[0], pointer, size[0], False, ffi.NULL))
         self.state: Array = np.frombuffer(values, lane).reshape(panels.columns, -1)
         self.operands = Operands(
-            self.state, np.array(table), np.array(list(map(address, calls))), np.zeros(3, np.int64)
+            self.state,
+            address(state.gb_obj[0]),
+            np.array(table, _PANEL),
+            _Library(*map(address, calls)),
+            np.zeros(3, np.int64),
         )
 
     def run(self, sweep: Callable[..., bool], *args: Any) -> None:
         """Call ``sweep(operands, *args)``, a kernel that returns whether its products succeeded."""
         if not sweep(self.operands, *args):
-            _succeed(self.operands.out[2])
+            _succeed(self.operands.out[_STATUS])
 
 
 def _succeed(status: int) -> None:

@@ -20,9 +20,12 @@ from ..runtime.jit import Array, Word, helper, kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components, inverse, offsets, spans
 from ..structure.cliques import edge_cover
-from .products import Operands, Panels, Products, colour_blocks, multiply, sums_at
+from .products import PRODUCT_WORK, Operands, Panels, Products, colour_blocks, multiply, sums_at
 
 _EVEN = np.uint64(0x5555555555555555)
+_ENTRY_WORK, _ROW_WORK, _COIN_WORK = 1.5, 2, 4  # for one group
+_CALL_WORK = 6000  # to enter a kernel from Python
+_THREADED_SWEEP_WORK = 50_000
 
 
 class Schedule(NamedTuple):
@@ -35,16 +38,18 @@ class Schedule(NamedTuple):
     def work(self, groups: int) -> float:
         """The work of one sweep."""
         panels = self.panels
-        each = self.planes * (1.5 * panels.entries + 2 * panels.rows) + 4 * len(self.order)
-        return groups * each + 4000 * len(panels) + 6000
+        product = _ENTRY_WORK * panels.entries + _ROW_WORK * panels.rows
+        each = self.planes * product + _COIN_WORK * len(self.order)
+        return groups * each + PRODUCT_WORK * len(panels) + _CALL_WORK
 
     def bytes(self, groups: int) -> int:
-        return groups * (16 * self.planes + 32) * len(self.order) + 8 * self.panels.entries
+        words = 2 * self.planes + 4  # the state, two records, and two copies on the way in or out
+        return 8 * (groups * words * len(self.order) + self.panels.entries)
 
     @property
     def worth_threads(self) -> bool:
         """Whether a sweep is long enough that threads would not just queue for the interpreter."""
-        return self.work(self.block) > 50_000
+        return self.work(self.block) > _THREADED_SWEEP_WORK
 
     @property
     def block(self) -> int:
@@ -152,13 +157,12 @@ def _update(
 @kernel
 def sweep_once(operands: Operands, buffers: Buffers, coins: Coins, keys: Array, time: int) -> bool:
     """One sweep. Returns whether its products succeeded."""
-    for panel in range(len(operands.panels)):
+    for panel in operands.panels:
         address = multiply(operands, panel)
         if not address:
             return False
-        low, high = operands.panels[panel, 0], operands.panels[panel, 1]
         sums = sums_at(operands, panel, address)
-        _update(operands.state, sums, low, high, buffers, coins, keys, time)
+        _update(operands.state, sums, panel.low, panel.high, buffers, coins, keys, time)
     return True
 
 

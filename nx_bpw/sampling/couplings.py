@@ -14,7 +14,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..chains.lanes import to_sets
-from ..chains.products import Operands, Panels, Products, colour_blocks, multiply, sums_at
+from ..chains.products import (
+    PRODUCT_WORK,
+    Operands,
+    Panels,
+    Products,
+    colour_blocks,
+    multiply,
+    sums_at,
+)
 from ..chains.sweeps import Sweeper, coins_for, schedule
 from ..runtime import bits, rng
 from ..runtime.jit import Array, Word, helper, kernel, wide
@@ -22,6 +30,7 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, offsets, spans
 from ..structure.cliques import edge_cover
 
+_CLOCK_WORK = 8  # for one member of one clique, in one chain
 _OVERLAP = 6  # the most cliques that update one node, which keeps the matrix linear in the graph
 _NEVER = np.array([0.0, np.inf])  # adding one of these avoids a branch that cannot be predicted
 
@@ -153,7 +162,8 @@ class CliqueCoupling:
 
     def work(self, units: int) -> float:
         panels = self.panels
-        return 8 * units * panels.rows + self.words(units) * panels.entries + 4000 * len(panels)
+        product = self.words(units) * panels.entries + PRODUCT_WORK * len(panels)
+        return _CLOCK_WORK * units * panels.rows + product
 
     def start(self, keys: Array) -> Bounds:
         return _CliqueBounds(self, keys)
@@ -205,13 +215,12 @@ def _run_races(
 
 @kernel
 def _sweep(operands: Operands, race: _Race, clocks: Array, keys: Array, time: int) -> bool:
-    for panel in range(len(operands.panels)):
+    for panel in operands.panels:
         address = multiply(operands, panel)
         if not address:
             return False
-        low, high = operands.panels[panel, 0], operands.panels[panel, 1]
         sums = sums_at(operands, panel, address)
-        _run_races(sums, low, high, race, operands.state, clocks, keys, time)
+        _run_races(sums, panel.low, panel.high, race, operands.state, clocks, keys, time)
     return True
 
 

@@ -18,6 +18,7 @@ TOPICS = {
     "is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
     "The theorem": "mixing_time_bound canonical_path blow_up",
     "Graphs": "from_networkx Graph",
+    "Compiling": "precompile",
     "Results and errors": "Samples Diagnostics Marginals Estimate WidthBounds PathState "
     "LimitExceeded ConvergenceError",
     "Drawing": "drawing.draw_sample drawing.draw_marginals drawing.draw_path_decomposition "

@@ -6,7 +6,7 @@ NetworkX imports this package while it is itself being imported, so every name l
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _NAMES_BY_MODULE = {
     "plugin.front": "hardcore_sample independence_polynomial is_claw_free bipartite_pathwidth",
@@ -17,6 +17,7 @@ _NAMES_BY_MODULE = {
     "api.classes": "find_claw is_fork_free find_fork is_fast find_fast_obstruction",
     "api.widths": "pathwidth is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
     "api.theory": "mixing_time_bound canonical_path blow_up",
+    "api.precompile": "precompile",
     "graph": "Graph from_networkx",
     "results": "Samples Diagnostics Marginals Estimate WidthBounds PathState",
     "errors": "LimitExceeded ConvergenceError",
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from .api.estimation import hardcore_marginals as hardcore_marginals
     from .api.estimation import log_independent_set_count as log_independent_set_count
     from .api.estimation import log_partition_function as log_partition_function
+    from .api.precompile import precompile as precompile
     from .api.sampling import hardcore_samples as hardcore_samples
     from .api.theory import blow_up as blow_up
     from .api.theory import canonical_path as canonical_path

@@ -4,6 +4,10 @@ import networkx as nx
 import pytest
 from hypothesis import HealthCheck, settings
 
+import nx_bpw
+
+from .reference import kernels
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile(
@@ -15,6 +19,20 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def precompiled():
+    nx_bpw.precompile()
+    return kernels()
+
+
+@pytest.fixture(autouse="CI" in os.environ)
+def nothing_compiles(precompiled):
+    """In CI, every test also checks that `precompile` left no kernel or signature out."""
+    before = {name: kernel.signatures for name, kernel in precompiled.items()}
+    yield
+    assert {name: kernel.signatures for name, kernel in precompiled.items()} == before
 
 
 @pytest.fixture(params=["branching", "tree"])

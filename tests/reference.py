@@ -1,8 +1,10 @@
-"""Brute force and statistics. Nothing here uses the library."""
+"""Brute force and statistics. No answer here comes from the library."""
 
+import importlib
 import itertools
 import math
 import os
+import pkgutil
 import subprocess
 import sys
 import textwrap
@@ -139,6 +141,17 @@ def king(n):
 
 def matchings_of_complete(n, k):
     return math.factorial(n) // (2**k * math.factorial(k) * math.factorial(n - 2 * k))
+
+
+def kernels():
+    """Every kernel of the package, by name."""
+    modules = pkgutil.walk_packages(importlib.import_module("nx_bpw").__path__, "nx_bpw.")
+    return {
+        f"{value.py_func.__module__}.{value.__name__}": value
+        for module in modules
+        for value in vars(importlib.import_module(module.name)).values()
+        if type(getattr(value, "_cache", None)).__name__ == "DiskCache"
+    }
 
 
 def run_python(code, timeout=200, **variables):

@@ -52,3 +52,26 @@ def test_ctrl_c_is_not_lost_inside_llvm(tmp_path):
         print("stopped")
     """
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "stopped"
+
+
+@pytest.mark.usefixtures("precompiled")
+def test_after_precompile_a_new_process_compiles_nothing():
+    code = """
+    import networkx as nx, nx_bpw
+    from numba.core import event
+    from tests.reference import kernels
+    from tests.test_input_rules import CALLS, base
+    from tests.test_workers import everything
+    with event.install_recorder("numba:compile") as compiled:
+        for G in (base(), nx.grid_2d_graph(7, 7), nx.line_graph(nx.cubical_graph())):
+            for call in CALLS.values():
+                call(G)
+        everything()
+        nx_bpw.precompile()
+    unreached = [name for name, kernel in kernels().items() if not kernel.signatures]
+    print(len(compiled.buffer), *sorted(unreached))
+    """
+    count, *unreached = run_python(code).split()
+    assert count == "0"
+    # A kernel that only kernels call is part of them, and is never loaded on its own.
+    assert {name.rpartition(".")[2] for name in unreached} <= {"grown", "new_buckets"}

@@ -132,7 +132,7 @@ FORMS = {
 
 def test_no_public_function_is_left_out():
     classes = {"Graph", "Samples", "Diagnostics", "Marginals", "Estimate", "WidthBounds"}
-    others = {"PathState", "LimitExceeded", "ConvergenceError", "draw_traces"}
+    others = {"PathState", "LimitExceeded", "ConvergenceError", "draw_traces", "precompile"}
     assert {*b.__all__, *drawing.__all__} - classes - others == set(CALLS)
 
 

@@ -1,0 +1,82 @@
+"""Compiling every kernel ahead of its use, by making small calls that between them reach all."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..circuits.anneal import anneal
+from ..graph import as_graph
+from ..runtime.compiler import compiling
+from ..runtime.limits import Watch
+from ..sampling.cftp import CftpSampler
+from ..sampling.couplings import CliqueCoupling
+from ..structure.elimination import elimination_tree
+from . import classes, counting, estimation, sampling, widths
+from .chain import GlauberChain
+
+
+def _anneal_an_order(watch: Watch) -> None:
+    graph, order = as_graph(nx.path_graph(4))._adjacency, np.arange(4, dtype=np.int32)
+    anneal(graph, order, elimination_tree(graph, order), 1e3, 0, watch)
+
+
+def _couple_cliques(leaves: int, watch: Watch) -> None:
+    graph = as_graph(nx.star_graph(leaves))._adjacency
+    coupling = CliqueCoupling(graph, np.full(graph.n, 1e-3), watch)
+    CftpSampler(coupling, 4).draw(np.uint64(0), 0, 1, watch)
+
+
+def _drive(G: nx.Graph) -> None:
+    chain = GlauberChain(G, weight={0: 2}, seed=0)
+    chain.step()
+    chain.sweep()
+
+
+def _calls(watch: Watch) -> list[Callable[[], Any]]:
+    small, grid = nx.petersen_graph(), nx.grid_2d_graph(12, 12)
+    sample = partial(sampling.hardcore_samples, seed=0, n_jobs=1)
+    estimate = partial(estimation.log_partition_function, seed=0, n_jobs=1)
+    marginals = partial(estimation.hardcore_marginals, seed=0, n_jobs=1)
+    return [
+        partial(sample, small),
+        partial(sample, small, size=2),
+        partial(sample, small, method="glauber"),
+        partial(_drive, small),
+        partial(_couple_cliques, 3, watch),
+        partial(_couple_cliques, 300, watch),  # a hub needs wider lanes
+        partial(counting.independent_set_counts, small),
+        partial(counting.partition_function, nx.path_graph(50)),
+        partial(counting.partition_function, grid),
+        partial(counting.partition_function, nx.line_graph(nx.complete_graph(12))),
+        partial(_anneal_an_order, watch),
+        partial(estimate, small, 1e-4),
+        partial(estimate, small, method="mcmc"),
+        partial(marginals, small),
+        partial(marginals, small, method="mcmc"),
+        partial(classes.is_fast, small),
+        partial(widths.pathwidth, nx.path_graph(3)),
+        partial(widths.pathwidth, nx.grid_2d_graph(7, 7)),
+        partial(widths.pathwidth, nx.tutte_graph()),
+        partial(widths.exact_bipartite_pathwidth, small),
+        partial(widths.exact_bipartite_pathwidth, nx.cycle_graph(20)),
+        partial(widths.exact_bipartite_pathwidth, nx.karate_club_graph()),
+    ]
+
+
+def precompile() -> None:
+    """Compile every kernel now, with a progress bar, so that no later call has to.
+
+    It takes about a minute, once for an installation. Run it when you build an image or before you
+    start a cluster's workers. Other users see the result if they share ``NUMBA_CACHE_DIR``.
+    """
+    compiling.told = True
+    unlimited = nx.config.backends.bpw(time_limit=None, memory_limit=None)
+    with unlimited, Watch(progress=True) as watch:
+        calls = _calls(watch.silent())
+        watch.bar.stage("Compiling", len(calls))
+        for call in calls:
+            call()
+            watch.bar.advance()

@@ -1,0 +1,9 @@
+"""Print each dependency, and those of the drawing extra, pinned to its lowest declared version."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+for requirement in project["dependencies"] + project["optional-dependencies"]["drawing"]:
+    print(re.sub(r">=([^,]+).*", r"==\1", requirement))

@@ -1,59 +1,50 @@
 """What a new process pays."""
 
-import os
+import doctest
 import re
 import statistics
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
-from .measure import factor, header, row, seconds
+from . import release
+from .measure import header, row, seconds, speedup
 
-_GRAPHBLAS = """
-import time
-start = time.perf_counter()
-import graphblas
-graphblas.Matrix(bool, 1, 1)
-print(time.perf_counter() - start)
-"""
-_SAMPLE = """
+_TIMED = """
 import time, networkx as nx
 G = {graph}
 start = time.perf_counter()
-nx.hardcore_sample(G, 1.0, backend="bpw", seed=1)
+{code}
 print(time.perf_counter() - start)
 """
-_GRAPHS = {
-    "Line graph of the 70 x 70 grid": "nx.line_graph(nx.grid_2d_graph(70, 70))",
-    "Karate club": "nx.karate_club_graph()",
-}
 
 
-def _python(*args, **variables):
-    command = [sys.executable, *args]
-    return subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+def _first_calls():
+    readme = (Path(__file__).parent.parent / "README.md").read_text(encoding="utf-8")
+    example = "".join(line.source for line in doctest.DocTestParser().get_examples(readme))
+    yield "The README's example", "None", example
+    for name in "hardcore_sample", "independence_polynomial", "is_claw_free", "bipartite_pathwidth":
+        yield f"`nx.{name}`, Petersen graph", "nx.petersen_graph()", f"nx.{name}(G)"
+    lines = "nx.line_graph(nx.grid_2d_graph(70, 70))"
+    yield "A sample, line graph of the 70 x 70 grid", lines, "nx.hardcore_sample(G, seed=1)"
 
 
-def _median(code, **variables):
-    return statistics.median(float(_python("-c", code, **variables).stdout) for _ in range(3))
-
-
-def first_sample():
-    """The first `nx.hardcore_sample` of a process, and its ratio to starting graphblas."""
-    graphblas = _median(_GRAPHBLAS)
-    header("Graph", "Kernels on disk", "Ratio", "First time ever", "Ratio")
-    for name, graph in _GRAPHS.items():
-        code = _SAMPLE.format(graph=graph)
+def first_call():
+    """The first calls of a new process, imports included, with an empty cache and a filled one."""
+    header("Work", "Empty cache", "Release 0.1.0", "Ratio", "Kernels on disk")
+    for name, graph, calls in _first_calls():
+        code = _TIMED.format(graph=graph, code=calls)
         with tempfile.TemporaryDirectory() as cache:
-            cold = float(_python("-c", code, NUMBA_CACHE_DIR=cache).stdout)
-            cached = _median(code, NUMBA_CACHE_DIR=cache)
-        row(name, *(cell for t in (cached, cold) for cell in (seconds(t), factor(t / graphblas))))
-    print(f"\nStarting graphblas took {seconds(graphblas)}.")
+            before = release.run(code, released=True, NUMBA_CACHE_DIR=cache)
+            cold, cached = (release.run(code, NUMBA_CACHE_DIR=cache) for _ in range(2))
+        row(name, seconds(cold), seconds(before), speedup(before, cold), seconds(cached))
 
 
 def importing():
     """What the plugin's modules add to `import networkx`, by `python -X importtime`."""
-    report = _python("-X", "importtime", "-c", "import networkx").stderr
+    command = [sys.executable, "-X", "importtime", "-c", "import networkx"]
+    report = subprocess.run(command, capture_output=True, text=True).stderr
     listed = sum(map(int, re.findall(r"import time: +(\d+) \|.*nx_bpw", report)))
     code = (
         "import sys, time, networkx\n"
@@ -64,7 +55,7 @@ def importing():
         "print(time.perf_counter() - start)"
     )
     header("Modules that importtime lists", "Loading and calling the entry point")
-    row(seconds(listed / 1e6), seconds(_median(code)))
+    row(seconds(listed / 1e6), seconds(statistics.median(release.run(code) for _ in range(3))))
 
 
-BENCHMARKS = [first_sample, importing]
+BENCHMARKS = [first_call, importing]

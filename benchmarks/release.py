@@ -17,7 +17,8 @@ _ROOT = Path(__file__).parent.parent
 def _unpacked():
     folder = tempfile.TemporaryDirectory()
     archive = subprocess.check_output(["git", "archive", _COMMIT, "nx_bpw"], cwd=_ROOT)
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder.name, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder.name, filter="data")
     return folder
 
 

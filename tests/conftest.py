@@ -30,9 +30,10 @@ def precompiled():
 @pytest.fixture(autouse="CI" in os.environ)
 def nothing_compiles(precompiled):
     """In CI, every test also checks that `precompile` left no kernel or signature out."""
-    before = {name: kernel.signatures for name, kernel in precompiled.items()}
+    for kernel in precompiled.values():
+        kernel.stats.cache_misses.clear()
     yield
-    assert {name: kernel.signatures for name, kernel in precompiled.items()} == before
+    assert not [name for name, kernel in precompiled.items() if kernel.stats.cache_misses]
 
 
 @pytest.fixture(params=["branching", "tree"])

@@ -59,6 +59,7 @@ def test_after_precompile_a_new_process_compiles_nothing():
     code = """
     import networkx as nx, nx_bpw
     from numba.core import event
+    from nx_bpw.runtime import cache
     from tests.reference import kernels
     from tests.test_input_rules import CALLS, base
     from tests.test_workers import everything
@@ -68,10 +69,7 @@ def test_after_precompile_a_new_process_compiles_nothing():
                 call(G)
         everything()
         nx_bpw.precompile()
-    unreached = [name for name, kernel in kernels().items() if not kernel.signatures]
-    print(len(compiled.buffer), *sorted(unreached))
+    stored = {path.name.partition("-")[0] for path in cache._folder().iterdir()}
+    print(len(compiled.buffer), *kernels().keys() - stored)
     """
-    count, *unreached = run_python(code).split()
-    assert count == "0"
-    # A kernel that only kernels call is part of them, and is never loaded on its own.
-    assert {name.rpartition(".")[2] for name in unreached} <= {"grown", "new_buckets"}
+    assert run_python(code) == "0"

@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from ..circuits.circuit import JOIN, Circuit, layer_inputs, placement
-from ..runtime.jit import Array, helper, kernel, stopped
+from ..runtime.jit import Array, aligned_rows, helper, kernel, stopped
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_on_threads
 
@@ -107,13 +107,6 @@ def _evaluate(
             break
 
 
-def _aligned_rows(count: int) -> Array:
-    """Rows that each fill one cache line."""
-    flat = np.empty((count + 1) * LANES)
-    skip = -flat.ctypes.data % 64 // 8
-    return flat[skip : skip + count * LANES].reshape(count, LANES)
-
-
 def evaluate(
     circuit: Circuit, kinds: Array, residues: Array, moduli: Array, points: int, watch: Watch
 ) -> Array:
@@ -133,7 +126,7 @@ def evaluate(
     signed = (residues - moduli[:, None] * (2 * residues > moduli[:, None])).astype(float)
 
     def run_passes(first: int, last: int, watch: Watch) -> Array:
-        rows, results = _aligned_rows(length), np.empty((last - first, LANES), np.int64)
+        rows, results = aligned_rows(length, LANES), np.empty((last - first, LANES), np.int64)
         rows[0], rows[place[-1]] = 0.0, 1.0
         for i in range(first, last):
             which, point = np.divmod(np.minimum(np.arange(LANES) + i * LANES, total - 1), points)

@@ -88,3 +88,10 @@ def grown(array: Array, size: int) -> Array:
     for i in range(len(array)):
         larger[i] = array[i]
     return larger
+
+
+def aligned_rows(count: int, lanes: int) -> Array:
+    """Rows of doubles, a multiple of eight to each, that start on cache lines."""
+    flat = np.empty(count * lanes + 8)
+    skip = -flat.ctypes.data % 64 // 8
+    return flat[skip : skip + count * lanes].reshape(count, lanes)

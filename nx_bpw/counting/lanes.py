@@ -1,0 +1,194 @@
+"""Drawing from one circuit for 64 chains at once, each with its own nodes forbidden.
+
+A walk from the root meets at most one gate of a layer, so one random number for each layer and
+chain decides all its gates in advance. Evaluation therefore leaves a word at each gate, with a bit
+for every chain that would take the node there, and the walks of all chains are word operations.
+
+Every value is a partition function, and so at least 1: none can underflow. The value of a layer
+with one gate is a factor of all that read it, and is set back to 1, so only a single block's total
+must fit in a double. Where one does not, the circuit is read again in scaled pairs.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+from ..circuits.circuit import JOIN, Circuit, layer_inputs, placement
+from ..runtime import bits, rng
+from ..runtime.bits import FULL, ZERO
+from ..runtime.jit import Array, Word, aligned_rows, helper, lean_kernel, stopped
+from ..runtime.limits import Watch
+from . import scaled
+
+_LANES = 64
+_ZEROS, _UNIFORM, _WEIGHT, _FIRST_GATE = range(4)  # rows of the values
+GATE_WORK, LAYER_WORK = 18, 50  # for all lanes
+_SCALED_GATE_WORK = 250
+
+
+class Scratch(NamedTuple):
+    rows: Array  # the lanes' values, for the gates in use
+    takes: Array  # for each gate, the lanes that would take its node
+    reach: Array  # for each gate, the lanes whose walk comes to it
+
+
+@intrinsic
+def _gate(typing: Any, rows: Any, out: Any, x: Any, y: Any, z: Any) -> Any:
+    """Set rows[out] to x y + z, and return the lanes whose random number falls within x y."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, word = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(64)
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        start = builder.bitcast(data, vector.as_pointer())
+
+        def row(index: Any) -> Any:
+            return builder.gep(start, [index], source_etype=vector)
+
+        a, b, c, u = (
+            builder.load(row(i), align=8, typ=vector) for i in (*args[2:], word(_UNIFORM))
+        )
+        taken = builder.fmul(a, b)
+        value = builder.fadd(taken, c)
+        builder.store(value, row(args[1]), align=8)
+        below = builder.fcmp_ordered("<", builder.fmul(u, value), taken)
+        return builder.bitcast(below, word)
+
+    return types.uint64(rows, *[types.int64] * 4), generate
+
+
+@helper
+def _prepare(rows: Array, weight: float, allowed: Word, key: Word, layer: int) -> None:
+    for lane in range(_LANES):
+        rows[_UNIFORM, lane] = rng.uniform(key, _LANES * layer + lane)
+    for lane in range(_LANES):
+        rows[_WEIGHT, lane] = weight if allowed & bits.bit(lane) else 0.0
+
+
+@helper
+def _reset(rows: Array, row: int) -> bool:
+    """Set a row to 1. Returns whether it was finite."""
+    finite = True
+    for lane in range(_LANES):
+        finite &= rows[row, lane] < np.inf
+        rows[row, lane] = 1.0
+    return finite
+
+
+@lean_kernel
+def _decide(
+    circuit: Circuit,
+    place: Array,
+    fugacity: Array,
+    allowed: Array,
+    key: Word,
+    rows: Array,
+    takes: Array,
+    signal: Array,
+) -> bool:
+    """Fill `takes`. Returns False on overflow."""
+    _reset(rows, place[-1])
+    for layer in range(len(circuit.node) - 1, -1, -1):
+        inputs, v, out = layer_inputs(circuit, layer), circuit.node[layer], place[layer]
+        first, second = place[circuit.left[layer]], place[circuit.right[layer]]
+        if v == JOIN:
+            for g in range(len(inputs) // 2):
+                _gate(rows, out + g, first + inputs[2 * g], second + inputs[2 * g + 1], _ZEROS)
+        else:
+            _prepare(rows, fugacity[v], allowed[v], key, layer)
+            mine = takes[circuit.start[layer] :]
+            for g in range(len(inputs) // 2):
+                b = inputs[2 * g + 1]
+                taken = (second + b) & ~(b >> 31)  # the row of zeros if the node is blocked
+                mine[g] = _gate(rows, out + g, _WEIGHT, taken, first + inputs[2 * g])
+        if (len(inputs) == 2 and not _reset(rows, out)) or stopped(signal):
+            return False
+    return True
+
+
+@lean_kernel
+def _decide_scaled(
+    circuit: Circuit,
+    place: Array,
+    weights: Array,
+    allowed: Array,
+    key: Word,
+    pairs: Array,
+    takes: Array,
+    signal: Array,
+) -> None:
+    """As `_decide`, a lane at a time and at any magnitude."""
+    scaled.store(pairs, place[-1], (1.0, 0.0))
+    for lane in range(_LANES):
+        for layer in range(len(circuit.node) - 1, -1, -1):
+            inputs, v = layer_inputs(circuit, layer), circuit.node[layer]
+            first, second = place[circuit.left[layer]], place[circuit.right[layer]]
+            u, free = rng.uniform(key, _LANES * layer + lane), allowed[v] & bits.bit(lane)
+            for g in range(len(inputs) // 2):
+                value, b = scaled.load(pairs, first + inputs[2 * g]), inputs[2 * g + 1]
+                if v == JOIN:
+                    value = scaled.times(value, scaled.load(pairs, second + b))
+                elif b >= 0 and free:
+                    taken = scaled.times(scaled.load(weights, v), scaled.load(pairs, second + b))
+                    value = scaled.plus(value, taken)
+                    takes[circuit.start[layer] + g] |= free * (u < scaled.ratio(taken, value))
+                scaled.store(pairs, place[layer] + g, value)
+        if stopped(signal):
+            break
+
+
+@lean_kernel
+def _walk(circuit: Circuit, scratch: Scratch, chosen: Array) -> None:
+    reach = scratch.reach
+    for gate in range(circuit.start[-1]):
+        reach[gate] = ZERO
+    reach[0] = FULL
+    for layer in range(len(circuit.node)):
+        inputs, v, here = layer_inputs(circuit, layer), circuit.node[layer], circuit.start[layer]
+        first, second = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
+        total = ZERO
+        for g in range(len(inputs) // 2):
+            lanes = reach[np.uint64(here + g)]
+            taken = lanes if v == JOIN else lanes & scratch.takes[np.uint64(here + g)]
+            reach[np.uint64(first + inputs[2 * g])] |= lanes if v == JOIN else lanes ^ taken
+            reach[np.uint64(second + inputs[2 * g + 1])] |= taken
+            total |= taken
+        if v != JOIN:
+            chosen[v] = total
+
+
+class LaneReader:
+    """A tree circuit, ready to draw from."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        place, length = placement(circuit, keep=False)
+        self.circuit, self._place, self.rows = circuit, place + _FIRST_GATE, length + _FIRST_GATE
+        self.work = GATE_WORK * circuit.gates + LAYER_WORK * len(circuit.node)
+
+    def draw(
+        self, fugacity: Array, allowed: Array, key: Word, space: Scratch, watch: Watch
+    ) -> tuple[Array, float]:
+        """A word for each node, like `allowed`, and the work that it took."""
+        circuit, place, work, takes = self.circuit, self._place, self.work, space.takes
+        if not watch.run(work, _decide, circuit, place, fugacity, allowed, key, space.rows, takes):
+            work += _SCALED_GATE_WORK * circuit.gates
+            weights, pairs = scaled.from_floats(fugacity), np.empty(2 * self.rows)
+            takes[:] = 0
+            watch.run(work, _decide_scaled, circuit, place, weights, allowed, key, pairs, takes)
+        chosen = np.empty_like(allowed)
+        _walk(circuit, space, chosen)
+        return chosen, work
+
+
+def scratch_bytes(readers: list[LaneReader]) -> int:
+    return max(8 * (_LANES * reader.rows + 2 * reader.circuit.gates) for reader in readers)
+
+
+def scratch_for(readers: list[LaneReader]) -> Scratch:
+    """Space for any one of these at a time."""
+    rows = aligned_rows(max(reader.rows for reader in readers), _LANES)
+    rows[_ZEROS] = rows[_UNIFORM] = 0.0
+    gates = max(reader.circuit.gates for reader in readers)
+    return Scratch(rows, np.empty(gates, np.uint64), np.empty(gates, np.uint64))

@@ -1,3 +1,5 @@
+import pickle
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -102,6 +104,23 @@ def test_a_run_does_not_depend_on_how_it_is_cut():
         cut.sweep(k)
     assert (whole.states == cut.states).all()
     assert repr(cut) == "GlauberChain(nodes=10, lam=1, chains=130, steps=10, sweeps=6)"
+
+
+@pytest.mark.parametrize("move", ["step", "sweep"])
+def test_lam_can_be_set(move):
+    G, weight = nx.bull_graph(), {0: 3}
+    chain = nx_bpw.GlauberChain(G, 0, weight=weight, chains=10_000, seed=1)
+    for lam in (0.3, 3):
+        chain.step()
+        chain.sweep()
+        before, chain.lam = chain.states, lam
+        assert chain.lam == lam and (chain.states == before).all()
+        getattr(chain, move)(600)
+        assert ref.p_value(sets_of(chain), ref.law(G, lam, weight)) > PASS
+    for bad in (-1, "2", 1e305, 10**400):
+        with pytest.raises((ValueError, TypeError), match="lam"):
+            chain.lam = bad
+    assert pickle.loads(pickle.dumps(chain)).lam == 3
 
 
 def test_starts():

@@ -101,6 +101,21 @@ class GlauberChain:
         return list(self._nodes)
 
     @property
+    def lam(self) -> float:
+        """The fugacity. Setting it, as in annealing, keeps the current sets."""
+        return self._chains.lam
+
+    @lam.setter
+    def lam(self, lam: Any) -> None:
+        lam, weights = nonnegative(lam, "lam"), self._chains.weights
+        least, most = weights.min(initial=np.inf), weights.max(initial=0)
+        if lam > 1e305 or (
+            lam and (float(lam) * float(least) < 1e-305 or float(lam) * float(most) > 1e305)
+        ):
+            raise ValueError("lam, and lam times each weight, must lie between 1e-305 and 1e305.")
+        self._chains.set_lam(float(lam))
+
+    @property
     def states(self) -> Array:
         """A copy of the current sets: a bool array, chains x nodes."""
         if len(self._kept) == len(self._nodes):

@@ -37,6 +37,13 @@ class Chains:
         """Flags, chains x nodes."""
         return self._sets if self._current is None else self._current.sets()
 
+    def set_lam(self, lam: float) -> None:
+        self.lam = lam
+        if self._stepping:
+            self._stepping.rule = site_rule(lam, self.weights)
+        if self._sweeping:
+            self._sweeping.coins = coins_for(self._sweeping.plan, lam * self.weights)
+
     def _switch(self, form: "_Stepping | _Sweeping") -> None:
         if self._current is not form:
             form.load(self.sets())

@@ -47,7 +47,7 @@ def counts(G, weight=None):
 def law(G, lam=1, weight=None, size=None):
     masses = {S: set_weight(S, lam, weight) for S in independent_sets(G) if size in (None, len(S))}
     total = sum(masses.values())
-    return {S: float(mass / total) for S, mass in masses.items() if mass}
+    return {S: chance for S, mass in masses.items() if (chance := float(mass / total))}
 
 
 def marginals(G, lam=1, weight=None):

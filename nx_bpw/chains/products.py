@@ -22,6 +22,7 @@ from numba import carray
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from ..runtime.bits import FULL
 from ..runtime.jit import Array, helper, inlined, kernel, wide
 from ..runtime.limits import pauses
 from ..structure.adjacency import Adjacency, degree
@@ -123,7 +124,7 @@ class Panels:
             ncols=self.columns,
             indptr=(indptr - indptr[0]).astype(np.uint64),
             col_indices=self._indices[indptr[0] : indptr[-1]].astype(np.uint64),
-            values=np.ones(1, np.uint64),
+            values=np.full(1, FULL),
             is_iso=True,
         )
         matrix.ss.config["sparsity_control"] = "sparse"
@@ -211,9 +212,14 @@ def sums_at(operands: Operands, panel: Any, address: int) -> Array:
 
 
 class Products:
-    """A state matrix of `words` words a node, and its products with panels. Use `one_thread`."""
+    """A state matrix of `words` words a node, and its products with panels. Use `one_thread`.
 
-    def __init__(self, panels: Panels, words: int, lane: type = np.uint64) -> None:
+    With `bitwise`, a lane is one bit, and the neighbours are or-ed instead of added.
+    """
+
+    def __init__(
+        self, panels: Panels, words: int, lane: type = np.uint64, bitwise: bool = False
+    ) -> None:
         graphblas, ffi, lib = _graphblas()
         # SuiteSparse would store a single column the other way, and transpose it at each product.
         words = max(words, 2)
@@ -238,7 +244,8 @@ class Products:
         ]
         names = "GrB_mxm", "GxB_Matrix_unpack_FullR", "GxB_Matrix_pack_FullR"
         calls = [ffi.addressof(lib, name) for name in names]
-        calls += [lib.GrB_PLUS_UINT64, lib.GxB_PLUS_SECOND_UINT64]
+        adding = lib.GrB_PLUS_UINT64, lib.GxB_PLUS_SECOND_UINT64
+        calls += (lib.GrB_BOR_UINT64, lib.GxB_BOR_BAND_UINT64) if bitwise else adding
 
         pointer, size = ffi.new("void **"), ffi.new("GrB_Index *")
         _succeed(lib.GxB_Matrix_unpack_FullR(state.gb_obj[0], pointer, size, ffi.NULL, ffi.NULL))

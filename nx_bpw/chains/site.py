@@ -22,25 +22,29 @@ class SiteRule(NamedTuple):
 
 
 @kernel
-def _alias_table(mass: Array) -> tuple[Array, Array]:
-    """Top up each column below 1 from one above it. `mass` has mean 1, and is overwritten."""
-    n = len(mass)
-    alias, queue = np.arange(n), np.empty(n, np.int64)
-    small, large = 0, n
-    for v in range(n):
-        if mass[v] < 1.0:
-            queue[small] = v
-            small += 1
-        else:
-            large -= 1
-            queue[large] = v
-    for i in range(n):
-        if i >= large or large == n:
-            break
-        v, donor = queue[i], queue[large]
-        alias[v] = donor
-        mass[donor] -= 1.0 - mass[v]
-        large += mass[donor] < 1.0
+def alias_tables(mass: Array, starts: Array) -> tuple[Array, Array]:
+    """Top up each column below 1 from one above it, in each of the runs that begin at `starts`.
+
+    `mass` has mean 1 in each run, and is overwritten.
+    """
+    alias, queue = np.empty(len(mass), np.int64), np.empty(len(mass), np.int64)
+    for run in range(len(starts) - 1):
+        small, large, end = starts[run], starts[run + 1], starts[run + 1]
+        for v in range(starts[run], end):
+            alias[v] = v
+            if mass[v] < 1.0:
+                queue[small] = v
+                small += 1
+            else:
+                large -= 1
+                queue[large] = v
+        for i in range(starts[run], end):
+            if i >= large or large == end:
+                break
+            v, donor = queue[i], queue[large]
+            alias[v] = donor
+            mass[donor] -= 1.0 - mass[v]
+            large += mass[donor] < 1.0
     return mass, alias
 
 
@@ -52,7 +56,7 @@ def site_rule(lam: float, weights: Array) -> SiteRule:
     if len(mass) == 0 or mass.min() == mass.max():
         return SiteRule(chances, np.empty(0), np.empty(0, np.int64))
     mass /= mass.max()
-    return SiteRule(chances, *_alias_table(mass / mass.mean()))
+    return SiteRule(chances, *alias_tables(mass / mass.mean(), np.array([0, len(mass)])))
 
 
 @helper

@@ -103,12 +103,13 @@ def _branching_gates(graph: Adjacency) -> float:
     return sets * (1.2 + n / 200)
 
 
-def compile_connected(graph: Adjacency, budget: float, watch: Watch) -> Circuit | None:
+def compile_connected(graph: Adjacency, budget: float, hope: float, watch: Watch) -> Circuit | None:
     """A circuit for `graph`, or None if that would take much more than `budget` gates.
 
+    The search, and the trust in its prediction, are those of a budget `hope` times as large.
     With an infinite budget, a circuit that cannot fit the limits raises `LimitExceeded`.
     """
-    affordable = min(budget, 1e10)
+    affordable = min(hope * budget, 1e10)
     by_branching = _branching_gates(graph)
     gates, layout = math.inf, None
     if by_branching > 100 * graph.m:
@@ -121,7 +122,7 @@ def compile_connected(graph: Adjacency, budget: float, watch: Watch) -> Circuit 
         trial = min(budget / 10, 3e7 / graph.n)
         if (circuit := branch(graph, hubs_first(graph), trial, trial, watch)) is not None:
             return circuit
-    if predicted > 3 * budget:
+    if predicted > 3 * hope * budget:
         return None
     if budget == math.inf:
         what = f"Exact tables for a component of {graph.n:,} nodes and {graph.m:,} edges"

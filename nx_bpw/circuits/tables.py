@@ -15,6 +15,8 @@ from .expand import expand
 from .layout import lay_out
 from .search import compile_connected
 
+TABLE_BUDGET = 1.5e7  # gates that "auto" builds rather than give up exactness
+_LARGER_BUDGET, _LARGER_HOPE = 4e7, 12  # at most 1.2e8 gates, which take 3 GB to read
 _TINY = 40  # nodes, up to which plain branching is tried first: it has the least to set up
 _EASY_DEGREE = 10
 _EASY_GATES = 40  # for each node
@@ -28,17 +30,22 @@ class Table(NamedTuple):
     circuit: Circuit
 
 
-def _along(graph: Adjacency, order: Array, gates: float, watch: Watch) -> Circuit | None:
+def along(
+    graph: Adjacency, order: Array, predicted: float, budget: float, watch: Watch
+) -> Circuit | None:
+    """The tree circuit of an elimination order, or None if it has more than `budget` gates."""
     watch.bar.stage("Building tables")
     layout = lay_out(graph, order, elimination_tree(graph, order), watch)
-    return layout and expand(layout, gates, math.inf, watch)
+    return layout and expand(layout, predicted, budget, watch)
 
 
-def compile_tables(graph: Adjacency, budget: float, watch: Watch) -> tuple[list[Table], Array]:
+def compile_tables(
+    graph: Adjacency, budget: float, watch: Watch, hope: float = 1
+) -> tuple[list[Table], Array]:
     """Tables for the components that fit in about `budget` gates, and the nodes of the others.
 
     Easy components are always compiled: their cost is linear. The others share the budget, the
-    smallest first. An infinite budget leaves no node out.
+    smallest first. An infinite budget leaves no node out. `hope` is as for `compile_connected`.
     """
     n = graph.n
     if n == 0:
@@ -49,7 +56,7 @@ def compile_tables(graph: Adjacency, budget: float, watch: Watch) -> tuple[list[
     order, later, _ = eliminate(graph, np.arange(n, dtype=np.int32), _EASY_DEGREE, watch)
     bound = np.ldexp(1.0, later)
     if len(order) == n and (gates := float(bound.sum())) <= _SMALL:
-        circuit = _along(graph, order, gates, watch)
+        circuit = along(graph, order, gates, math.inf, watch)
         assert circuit is not None
         return [Table(np.arange(n), circuit)], np.arange(0)
 
@@ -62,7 +69,7 @@ def compile_tables(graph: Adjacency, budget: float, watch: Watch) -> tuple[list[
         is_easy = easy[parts.label]
         nodes, order = np.flatnonzero(is_easy), order[is_easy[order]]
         order = inverse(np.argsort(~is_easy, kind="stable"))[order]
-        circuit = _along(graph.induced(nodes), order, float(bound[nodes].sum()), watch)
+        circuit = along(graph.induced(nodes), order, float(bound[nodes].sum()), math.inf, watch)
         if circuit is None:
             easy[:] = False
         else:
@@ -71,7 +78,7 @@ def compile_tables(graph: Adjacency, budget: float, watch: Watch) -> tuple[list[
     for nodes in parts.members(hard[np.argsort(sizes[hard], kind="stable")]):
         circuit = None
         if budget > 10 * len(nodes):
-            circuit = compile_connected(graph.induced(nodes), budget, watch)
+            circuit = compile_connected(graph.induced(nodes), budget, hope, watch)
         if circuit is None:
             rest.append(nodes)
             budget *= 0.7  # so that many failures cost a bounded multiple of one
@@ -82,6 +89,12 @@ def compile_tables(graph: Adjacency, budget: float, watch: Watch) -> tuple[list[
             if held > watch.memory:
                 raise watch.out_of_memory("The counting tables outgrew the memory")
     return tables, np.sort(np.concatenate(rest))
+
+
+def larger_tables(graph: Adjacency, nodes: Array, watch: Watch) -> tuple[list[Table], Array]:
+    """As `compile_tables` on `nodes`, with the most that is spent on tables without being asked."""
+    tables, rest = compile_tables(graph.induced(nodes), _LARGER_BUDGET, watch, _LARGER_HOPE)
+    return [Table(nodes[own], circuit) for own, circuit in tables], nodes[rest]
 
 
 def all_tables(graph: Adjacency, watch: Watch) -> list[Table]:

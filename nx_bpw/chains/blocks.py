@@ -1,0 +1,178 @@
+"""Heat baths on blocks: the set is drawn afresh inside each block, given what lies outside.
+
+A cover is a family of breadth-first balls with no edge between them, so that they can all be drawn
+together, from one circuit. Which of their nodes have an occupied neighbour outside is one GraphBLAS
+product, over (or, and), for 64 chains a word. Covers are made in advance and taken in turn. Each
+leaves the law unchanged, whatever the weights, and needs no vacancy to move a node.
+
+Balls are as large as a budget of gates for each node allows. So they are long on thin graphs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..circuits.circuit import Circuit
+from ..circuits.tables import along
+from ..counting import lanes
+from ..runtime import rng
+from ..runtime.jit import Array, Word, kernel
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components, neighbours, offsets, spans
+from ..structure.elimination import eliminate
+from ..structure.orders import sweep_order
+from .products import PRODUCT_WORK, Operands, Panels, Products, multiply, sums_at
+
+_COVERS = 24
+_COVERS_A_PASS = 2
+_SMALLEST_BALL = 4
+_LARGEST_BAG = 64  # an order by least degree is given up beyond this
+_PYTHON_WORK = 30_000  # for one cover and group
+_BUILD_GATE_WORK, _BUILD_NODE_WORK, _BUILD_COVER_WORK = 25, 600, 3e5
+_BYTES_A_GATE, _BYTES_AN_ENTRY = 8, 12
+
+
+@kernel
+def _balls(graph: Adjacency, centres: Array, size: int, ball: Array, queue: Array) -> None:
+    """Grow a ball from each centre that touches none so far. `ball` is 0, and marks them with 1."""
+    for centre in centres:
+        if ball[centre]:
+            continue
+        ball[centre], queue[0], head, tail = -1, centre, 0, 1
+        while head < min(tail, size):
+            ball[queue[head]] = 1
+            for u in neighbours(graph, queue[head]):
+                if not ball[u]:
+                    ball[u], queue[tail] = -1, u
+                    tail += 1
+            head += 1
+
+
+class _Cover(NamedTuple):
+    nodes: Array
+    reader: lanes.LaneReader
+
+
+def _nodes_of_cover(graph: Adjacency, centres: Array, size: int) -> Array:
+    ball = np.zeros(graph.n, np.int8)
+    _balls(graph, centres, size, ball, np.empty(graph.n, np.int32))
+    return np.flatnonzero(ball == 1)
+
+
+def _circuit(balls: Adjacency, by_degree: bool, gates: float, watch: Watch) -> Circuit | None:
+    if not by_degree:
+        return along(balls, sweep_order(balls, 0, watch), gates, gates, watch)
+    order = eliminate(balls, np.arange(balls.n, dtype=np.int32), _LARGEST_BAG, watch).order
+    return along(balls, order, gates, gates, watch) if len(order) == balls.n else None
+
+
+def _largest_balls(
+    graph: Adjacency, centres: Array, gates_a_node: float, watch: Watch
+) -> tuple[int, bool]:
+    """The size of ball that the budget allows, and whether orders by least degree suit it best."""
+    best, size, whole = (1, False), _SMALLEST_BALL, components(graph).sizes.max()
+    while best[0] < whole:
+        balls = graph.induced(_nodes_of_cover(graph, centres, size))
+        circuits = [_circuit(balls, kind, gates_a_node * balls.n, watch) for kind in (False, True)]
+        gates = [circuit.gates if circuit else math.inf for circuit in circuits]
+        if min(gates) == math.inf:
+            break
+        best, size = (size, gates[1] < gates[0]), size * 3 // 2
+    return best
+
+
+def _covers(graph: Adjacency, gates_a_node: float, key: Word, watch: Watch) -> list[_Cover]:
+    """The nodes that have been covered least are the first centres of the next cover."""
+    random = np.random.Generator(np.random.PCG64(int(key)))
+    size, by_degree = _largest_balls(graph, random.permutation(graph.n), gates_a_node, watch)
+    covers: list[_Cover] = []
+    times = np.zeros(graph.n)
+    while len(covers) < _COVERS and not times.min() == times.max() > 0:
+        centres, trial, circuit = np.argsort(times + random.random(graph.n)), size, None
+        while circuit is None:  # balls of one node have one gate each, and a join
+            nodes = _nodes_of_cover(graph, centres, trial)
+            gates = 4 * gates_a_node * len(nodes)
+            circuit, trial = _circuit(graph.induced(nodes), by_degree, gates, watch), -(-trial // 2)
+        times[nodes] += 1
+        circuit = circuit._replace(inputs=circuit.inputs[: 2 * circuit.gates].copy())
+        covers.append(_Cover(nodes, lanes.LaneReader(circuit)))
+    return covers
+
+
+def _outside(graph: Adjacency, covers: list[_Cover]) -> Panels:
+    """A panel for each cover, and in it a row for each node, of its neighbours outside."""
+    columns, lengths = [], []
+    for nodes, _ in covers:
+        outside = np.ones(graph.n, bool)
+        outside[nodes] = False
+        near = graph.indices[spans(graph.indptr[nodes], graph.degrees[nodes])]
+        columns.append(near[outside[near]])
+        lengths.append(np.diff(offsets(outside[near])[offsets(graph.degrees[nodes])]))
+    first_row = offsets(np.array([len(cover.nodes) for cover in covers]))
+    indptr, indices = offsets(np.concatenate(lengths)), np.concatenate(columns)
+    return Panels(np.arange(len(covers)), first_row, indptr, indices, graph.n)
+
+
+@kernel
+def _allowed(operands: Operands, cover: int, allowed: Array) -> bool:
+    """Fill groups x nodes of the cover with the lanes in which no neighbour outside is occupied."""
+    panel = operands.panels[cover]
+    address = multiply(operands, panel)
+    if not address:
+        return False
+    sums = sums_at(operands, panel, address)
+    for g in range(len(allowed)):
+        for row in range(allowed.shape[1]):
+            allowed[g, row], sums[row, g] = ~sums[row, g], 0
+    return True
+
+
+class Blocks:
+    name = "blocks"
+
+    def __init__(self, graph: Adjacency, gates_a_node: float, key: Word, watch: Watch) -> None:
+        cover_bytes = _BYTES_A_GATE * gates_a_node * graph.n + _BYTES_AN_ENTRY * graph.m
+        watch.reserve(_COVERS * cover_bytes, "The tables of the blocks")
+        self.covers = _covers(graph, gates_a_node, key, watch.silent())
+        self.panels = _outside(graph, self.covers)
+        self.readers = [cover.reader for cover in self.covers]
+        self.bytes = lanes.scratch_bytes(self.readers)
+
+    @staticmethod
+    def predicted_work(graph: Adjacency, gates_a_node: float) -> tuple[float, float]:
+        """Of making the blocks, and of a pass of one group. A cover holds about half the nodes."""
+        nodes = graph.n / 2
+        build = nodes * (_BUILD_GATE_WORK * gates_a_node + _BUILD_NODE_WORK) + _BUILD_COVER_WORK
+        read = nodes * (lanes.GATE_WORK * gates_a_node + lanes.LAYER_WORK) + _PYTHON_WORK
+        return 2 * _COVERS * build, _COVERS_A_PASS * read
+
+    def start(self, fugacity: Array, groups: int) -> "_Baths":
+        return _Baths(self, fugacity, groups)
+
+
+class _Baths:
+    def __init__(self, blocks: Blocks, fugacity: Array, groups: int) -> None:
+        self._blocks, self._scratch = blocks, lanes.scratch_for(blocks.readers)
+        self._fugacities = [fugacity[cover.nodes] for cover in blocks.covers]
+        self._products = Products(blocks.panels, groups, bitwise=True)
+
+    def apply(self, words: Array, keys: Array, time: int, chains: int, watch: Watch) -> float:
+        covers, state, spent = self._blocks.covers, self._products.state[:, : len(keys)], 0.0
+        state[:] = words
+        for turn in range(
+            _COVERS_A_PASS * time, _COVERS_A_PASS * time + len(covers[:_COVERS_A_PASS])
+        ):
+            i = turn % len(covers)
+            nodes, reader = covers[i]
+            allowed = np.empty((len(keys), len(nodes)), np.uint64)
+            self._products.run(_allowed, i, allowed)
+            for g, key in enumerate(keys):
+                state[nodes, g], work = reader.draw(
+                    self._fugacities[i], allowed[g], rng.derive(key, turn), self._scratch, watch
+                )
+                spent += (
+                    work + _PYTHON_WORK + PRODUCT_WORK + self._blocks.panels.entries / len(covers)
+                )
+        words[:] = state
+        return spent

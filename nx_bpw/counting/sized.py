@@ -153,3 +153,49 @@ def running_products(polynomials: list[Array], width: int, watch: Watch) -> list
         work = len(factor) * len(products[-1])
         products.append(watch.run(work, convolve, products[-1], factor, width))
     return products
+
+
+@kernel
+def _flow(circuit: Circuit, table: SizedValues, flow: Array, chances: Array, signal: Array) -> None:
+    """`flow` is laid out like the values: the chance that `draw` comes to a gate with a size."""
+    for layer in range(len(circuit.node)):
+        v, left, right = circuit.node[layer], circuit.left[layer], circuit.right[layer]
+        inputs, width = layer_inputs(circuit, layer), table.width[layer]
+        for entry in range(len(inputs) // 2 * width):
+            here, (g, k) = flow[table.place[layer] + entry], divmod(entry, width)
+            a, b = inputs[2 * g], inputs[2 * g + 1]
+            low, high = _terms(circuit, table, layer, k)
+            for j in range(low, high if here else low):
+                term = _term(circuit, table, layer, a, b, k, j)
+                share = here * scaled.ratio(term, _coefficient(table, layer, g, k))
+                if not share:
+                    continue
+                gate = b if v != JOIN and j else a
+                flow[table.place[left] + gate * table.width[left] + k - j] += share
+                if v == JOIN:
+                    flow[table.place[right] + b * table.width[right] + j] += share
+                else:
+                    chances[v] += j * share
+            if stopped(signal):
+                return
+
+
+def marginals(
+    circuits: list[Circuit], tables: list[SizedValues], size: int, watch: Watch
+) -> list[Array]:
+    """Each node's chance among the sets that have `size` nodes in all the circuits together."""
+    factors, found = [table.polynomial for table in tables], []
+    before = running_products(factors, size + 1, watch)
+    after = running_products(factors[::-1], size + 1, watch)[::-1]
+    for i, (circuit, table) in enumerate(zip(circuits, tables)):
+        work = len(before[i]) * len(after[i + 1])
+        others = scaled.log(watch.run(work, convolve, before[i], after[i + 1], size + 1))
+        own = np.arange(max(0, size + 1 - len(others)), table.width[0])
+        logs = scaled.log(table.polynomial)[own] + others[size - own]
+        watch.reserve(table.values.nbytes / 2, "The tables by size")
+        flow, chances = np.zeros(len(table.values) // 2), np.zeros(len(table.weights) // 2)
+        flow[own] = np.exp(logs - logs.max())
+        flow[own] /= flow[own].sum()
+        watch.run(work_for(circuit, table.width), _flow, circuit, table, flow, chances)
+        found.append(np.minimum(chances, 1.0))
+    return found

@@ -1,0 +1,31 @@
+"""Reading a circuit for its largest sets alone, at the cost of an ordinary reading.
+
+Scaled pairs have no limit of range. So every fugacity can be multiplied by a factor so vast that
+all smaller sets are lost in rounding, and the factor taken out of the result again.
+"""
+
+import numpy as np
+
+from ..circuits.circuit import Circuit
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from . import floating, scaled
+
+
+def _exponent(weights: Array) -> float:
+    """Of the factor. It outweighs the number of sets, and every ratio between their weights."""
+    return 2.0 * float((np.abs(weights[1::2]) + 1).sum()) + 8
+
+
+def favouring_size(weights: Array) -> Array:
+    """Scaled weights under which only the largest sets count, in their old proportions."""
+    favoured = weights.copy()
+    favoured[1::2] += _exponent(weights)
+    return favoured
+
+
+def log_value(circuit: Circuit, alpha: int, weights: Array, watch: Watch) -> float:
+    """The logarithm of the total weight of the sets of size `alpha`, which is the largest."""
+    value = floating.value(circuit, favouring_size(weights), watch)
+    value[1] -= alpha * _exponent(weights)
+    return float(scaled.log(value)[0])

@@ -1,4 +1,4 @@
-"""The two errors that the library adds to NetworkX's."""
+"""The errors that the library adds to NetworkX's."""
 
 from typing import Any
 
@@ -45,3 +45,7 @@ class ConvergenceError(nx.NetworkXException):
     def __init__(self, message: str, diagnostics: Any = None) -> None:
         super().__init__(message)
         self.diagnostics = diagnostics
+
+
+class SlowMixing(ConvergenceError, LimitExceeded):
+    """Chains were slow to agree, and the work passed a limit. It is caught as either error."""

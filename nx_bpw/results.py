@@ -29,7 +29,8 @@ class Diagnostics:
     Attributes
     ----------
     sweeps : int
-        The length of each chain. The first half is left out of the comparison.
+        The length of each chain, in sweeps, each with a round of any other moves. The first half
+        is left out of the comparison.
     r_hat : float
         The worst R-hat, over the set size, the nodes and the slowest collective mode.
     ess : float
@@ -37,6 +38,8 @@ class Diagnostics:
     traces : numpy.ndarray
         Set size, chains x time, at equal spacing over the whole run. It counts the components
         that were diagnosed.
+    moves : tuple of str
+        The moves that ran: ``"sweeps"``, and any of ``"blocks"`` and ``"paths"``.
     """
 
     __module__ = "nx_bpw"
@@ -45,6 +48,7 @@ class Diagnostics:
     r_hat: float
     ess: float
     traces: Array
+    moves: tuple[str, ...] = ("sweeps",)  # pickles of release 0.1.0 lack it
 
     def __repr__(self) -> str:
         return f"Diagnostics(sweeps={self.sweeps}, r_hat={self.r_hat:.3f}, ess={self.ess:.0f})"
@@ -58,7 +62,8 @@ class Samples(Sequence[set[Hashable]]):
     nodes : list
         The graph's nodes, in the order of the columns of `to_numpy`.
     method : str
-        ``"table"``, ``"cftp"`` or ``"glauber"``: that of the weakest component.
+        That of the weakest component: ``"table"``, ``"cftp"``, ``"glauber"`` if only sweeps or
+        steps ran, or ``"mcmc"``.
     guarantee : str
         ``"exact"``, ``"bounded"``, ``"diagnosed"`` or ``"none"``: see `hardcore_sample`.
     diagnostics : Diagnostics or None
@@ -66,7 +71,7 @@ class Samples(Sequence[set[Hashable]]):
     """
 
     __module__ = "nx_bpw"
-    _VERSION = 1
+    _VERSION = 2
 
     def __init__(
         self,

@@ -12,6 +12,8 @@ CASES = {
     "grid": (nx.grid_2d_graph(6, 6), 1.0, None),
     "weighted": (KARATE, 0.7, {v: 0.5 * (v % 4) for v in KARATE}),
     "tiny lam": (nx.cycle_graph(30), 1e-4, None),
+    "large lam": (nx.path_graph(13), 2000.0, None),
+    "very unequal": (nx.cycle_graph(14), 1.0, {v: 10.0 ** (3 * (v % 5) - 6) for v in range(14)}),
 }
 
 

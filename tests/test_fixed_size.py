@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import nx_bpw
-from nx_bpw.sampling import fixed_size
+from nx_bpw.sampling import sizes
 
 from . import reference as ref
 from .reference import PASS
@@ -16,7 +16,7 @@ G = nx.disjoint_union(nx.line_graph(nx.wheel_graph(6)), nx.path_graph(4))  # alp
 @pytest.mark.parametrize("size", [1, 3, 5])
 def test_the_law_at_each_size(size, weight, method, monkeypatch):
     if method == "tilted":
-        monkeypatch.setattr(fixed_size, "_SIZED_ENTRIES", 0)
+        monkeypatch.setattr(sizes, "_SIZED_ENTRIES", 0)
         method = "table"
     samples = nx_bpw.hardcore_samples(G, 1, 3000, size=size, weight=weight, method=method, seed=1)
     assert samples.guarantee == ("diagnosed" if method == "glauber" else "exact")

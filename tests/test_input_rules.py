@@ -284,7 +284,11 @@ def test_no_seed_follows_the_global_generator():
     [
         ({"steps": 5, "eps": 0.1}, "steps"),
         ({"steps": 5, "size": 1}, "steps"),
-        *(({"steps": 5, "method": method}, "steps") for method in ("exact", "table", "cftp")),
+        *(
+            ({"steps": 5, "method": method}, "steps")
+            for method in ("exact", "table", "cftp", "mcmc")
+        ),
+        ({"eps": 0.1, "method": "mcmc"}, "proof"),
         ({"steps": -1}, "steps"),
         ({"steps": 1.5}, "steps"),
         ({"method": "gibbs"}, "method"),

@@ -16,6 +16,10 @@ NODES = [1, "a", (2, 3), "out"]
 G = nx.path_graph(NODES)
 
 
+def stored_in_0_1_0():
+    return pickle.loads((FIXTURES / "others-0.1.0.pickle").read_bytes())
+
+
 def is_plain(value):
     if isinstance(value, dict):
         return all(map(is_plain, value.values()))
@@ -66,7 +70,14 @@ def test_version_1_of_samples_opens():
     ]
     assert (samples.method, samples.guarantee) == ("glauber", "diagnosed")
     assert samples.diagnostics.sweeps == 128 and samples.diagnostics.traces.shape == (64, 128)
+    assert samples.diagnostics.moves == stored_in_0_1_0()["diagnostics"].moves == ("sweeps",)
     assert 1 < samples.diagnostics.r_hat < 1.1 and samples.diagnostics.ess > 100
+
+
+def test_version_2_of_samples_opens():
+    samples = pickle.loads((FIXTURES / "Samples-2.pickle").read_bytes())
+    assert samples.nodes == NODES and len(samples) == 4 and {len(S) for S in samples} == {2}
+    assert (samples.method, samples.diagnostics.moves) == ("mcmc", ("sweeps", "paths"))
 
 
 def test_version_1_of_the_chain_opens_and_keeps_its_model():
@@ -107,7 +118,7 @@ def test_reprs_are_short():
 
 
 def test_everything_else_that_0_1_0_pickled_opens():
-    stored = pickle.loads((FIXTURES / "others-0.1.0.pickle").read_bytes())
+    stored = stored_in_0_1_0()
     assert nx_bpw.independent_set_counts(stored["snapshot"], weight="w") == [1, 8, 11]
     assert stored["marginals"] == pytest.approx(ref.marginals(G))
     assert stored["marginals"].guarantee == "exact"

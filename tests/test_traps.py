@@ -1,5 +1,7 @@
 """Graphs on which the chain is stuck, and graphs on which it is not."""
 
+import math
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -41,11 +43,20 @@ def test_the_chain_never_passes_off_one_phase(name):
     assert found.r_hat > 1.3 and found.traces.shape == (64, 128)
 
 
-@pytest.mark.parametrize("name", ["random bipartite", "hidden"])
-def test_auto_refuses_where_nothing_is_exact(name):
-    make, lam = TRAPS[name]
+def test_auto_refuses_where_nothing_is_exact():
+    make, lam = TRAPS["random bipartite"]
     with pytest.raises(nx_bpw.ConvergenceError):
         nx.hardcore_sample(make(), lam, seed=2)
+
+
+def test_a_small_trap_in_a_large_graph_is_weighed():
+    """The rest of the graph only lowers the weight of node 0, by the chance that it blocks it."""
+    G = TRAPS["hidden"][0]()
+    trap, host = G.subgraph(range(62)), G.subgraph(range(62, len(G)))
+    free = 1 - nx_bpw.hardcore_marginals(host, seed=1)[62]
+    exact = nx_bpw.hardcore_marginals(trap, weight={0: free}, method="exact")
+    found = nx_bpw.hardcore_marginals(G, eps=0.03, seed=2)
+    assert max(abs(found[v] - exact[v]) for v in trap) < 0.03
 
 
 def test_auto_gives_the_larger_side_four_fifths():
@@ -59,13 +70,27 @@ def test_auto_gives_the_larger_side_four_fifths():
 def test_estimates_refuse_too(name, estimate):
     make, lam = TRAPS[name]
     with pytest.raises(nx_bpw.ConvergenceError):
-        estimate(make(), lam, method="mcmc", seed=1)
+        estimate(make(), lam, method="glauber", seed=1)
+
+
+@pytest.mark.parametrize("name", ["random bipartite", "sparse, small lam"])
+def test_better_moves_do_not_hide_a_trap(name):
+    make, lam = TRAPS[name]
+    with pytest.raises(nx_bpw.ConvergenceError, match="several phases"):
+        nx_bpw.log_partition_function(make(), lam, method="mcmc", seed=1)
+
+
+def test_blocks_that_hold_a_whole_trap_weigh_its_sides():
+    G = nx.complete_bipartite_graph(40, 42)
+    assert nx_bpw.hardcore_marginals(G, method="mcmc", seed=1)[81] == pytest.approx(0.4, abs=0.01)
+    found = nx_bpw.log_independent_set_count(G, 20, delta=1e-3, method="mcmc", seed=1)
+    assert found.low < math.log(math.comb(40, 20) + math.comb(42, 20)) < found.high
 
 
 def test_one_size_is_refused_too():
     G = nx.complete_bipartite_graph(40, 42)
     with pytest.raises(nx_bpw.ConvergenceError):
-        nx_bpw.log_independent_set_count(G, 20, method="mcmc", seed=1)
+        nx_bpw.log_independent_set_count(G, 20, method="glauber", seed=1)
     with pytest.raises(nx_bpw.ConvergenceError):
         nx.hardcore_sample(G, size=20, method="glauber", seed=1)
 

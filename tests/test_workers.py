@@ -12,6 +12,7 @@ from nx_bpw.runtime.workers import Cost, run_jobs
 from .reference import run_python
 
 G = nx.line_graph(nx.grid_2d_graph(12, 12))
+DENSE = nx.line_graph(nx.complete_graph(30))
 
 
 def everything(**kwargs):
@@ -20,6 +21,9 @@ def everything(**kwargs):
             nx_bpw.hardcore_samples(G, 1, 200, method=method, seed=1, **kwargs)
             for method in ("table", "cftp", "glauber")
         ),
+        nx_bpw.hardcore_samples(G, 500, 130, method="mcmc", seed=1, **kwargs),
+        nx_bpw.hardcore_samples(DENSE, 1e4, 130, method="mcmc", seed=1, **kwargs),
+        nx_bpw.hardcore_marginals(DENSE, size="max", eps=0.03, method="mcmc", seed=1, **kwargs),
         nx_bpw.hardcore_samples(G, 1, 200, steps=500, seed=1, **kwargs),
         nx_bpw.hardcore_samples(G, 1, 70, size=40, method="glauber", seed=1, **kwargs),
         nx_bpw.log_partition_function(G, method="mcmc", seed=1, **kwargs),

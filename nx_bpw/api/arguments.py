@@ -94,3 +94,9 @@ def key_from(seed: Any) -> Word:
         "seed must be None, an int, a random.Random, or a NumPy Generator or RandomState, "
         f"not {seed!r}."
     )
+
+
+def set_size(value: Any) -> int | str:
+    if isinstance(value, str) and value != "max":
+        raise TypeError(f'size must be an integer or "max", not {value!r}.')
+    return value if isinstance(value, str) else whole(value, "size")

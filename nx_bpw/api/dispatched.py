@@ -13,7 +13,7 @@ def hardcore_sample(
     lam: Any = 1.0,
     *,
     weight: Any = None,
-    size: int | None = None,
+    size: int | str | None = None,
     method: str = "auto",
     steps: int | None = None,
     eps: float | None = None,
@@ -34,17 +34,19 @@ def hardcore_sample(
         The fugacity, at least 0. It has no effect when `size` is given.
     weight : str or mapping, optional
         A node attribute's name, or a mapping from nodes. Missing means 1; 0 excludes the node.
-    size : int, optional
+    size : int or "max", optional
         Draw among the sets of this size only: uniformly, or by the product of the weights.
-    method : {"auto", "exact", "table", "cftp", "glauber"}
+        ``"max"`` is the independence number, if tables or a maximum matching prove it.
+    method : {"auto", "exact", "table", "cftp", "glauber", "mcmc"}
         ``"table"`` samples backward from the exact counting tables. ``"cftp"`` couples from the
         past. ``"exact"`` takes the cheaper of those. ``"glauber"`` runs the chain: for `steps`
         steps, for Theorem 1's number of them if `eps` is given, and otherwise in sweeps until
-        the diagnostics pass. ``"auto"`` is exact on each component where that is affordable, and
-        uses diagnosed sweeps on the others.
+        the diagnostics pass. ``"mcmc"`` is diagnosed too, but adds whichever moves mix best.
+        ``"auto"`` is exact on each component where that is affordable, and uses ``"mcmc"`` on the
+        others.
     steps : int, optional
-        Run this many random-site steps from the empty set. It excludes `size`, `eps` and the
-        exact methods.
+        Run this many random-site steps from the empty set. It excludes `size`, `eps`, the
+        exact methods and ``"mcmc"``.
     eps : float, optional
         Demand a proof that the law is within this total variation distance of the target.
     seed : None, int, random.Random, numpy.random.Generator or numpy.random.RandomState

@@ -1,39 +1,34 @@
 """Quantities that are exact where that is cheap, and estimated otherwise."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..chains.diagnostics import Disagreement
-from ..circuits.tables import Table, compile_tables
-from ..counting import exact, floating, scaled, sized
+from ..chains.race import Diagnoser
+from ..circuits.tables import Table
+from ..counting import exact, floating, largest, scaled, sized
 from ..estimation.ladder import estimate_log
 from ..estimation.marginals import estimate_marginals
 from ..results import Estimate, Marginals
-from ..runtime import rng
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from ..sampling.choice import TABLE_BUDGET
-from ..sampling.fixed_size import SIZED_WORK, SizeProblem
-from .arguments import chance, key_from, nonnegative, one_of, positive, whole, workers
+from ..sampling.sizes import SIZED_WORK, SizeProblem
+from .arguments import chance, key_from, nonnegative, one_of, positive, set_size, workers
 from .counting import scaled_fugacities
+from .division import BUDGETS, at_size, divided
 from .model import Model
 
-_BUDGETS = {"auto": TABLE_BUDGET, "exact": math.inf, "mcmc": 0.0}
+_INSTEAD = {
+    "exact": 'call with method="mcmc" for an estimate',
+    "glauber": 'call with a larger eps, or with method="mcmc", which has faster moves',
+}
 
 
 def _watch(method: Any, n_jobs: Any, progress: bool) -> Watch:
-    exactly = one_of(method, "method", tuple(_BUDGETS)) == "exact"
-    instead = 'call with method="mcmc" for an estimate' if exactly else "call with a larger eps"
+    instead = _INSTEAD.get(one_of(method, "method", tuple(BUDGETS)), "call with a larger eps")
     return Watch(instead, workers(n_jobs), progress)
-
-
-def _split(model: Model, method: str, watch: Watch) -> tuple[list[Table], Array]:
-    """Tables for the components to count exactly, and the nodes to estimate on."""
-    if method == "mcmc":
-        return [], np.arange(model.adjacency.n)
-    return compile_tables(model.adjacency, _BUDGETS[method], watch)
 
 
 def _exactly(value: float) -> Estimate:
@@ -67,9 +62,10 @@ def log_partition_function(
         The absolute error of the logarithm, which is about the relative error of the count.
     delta : float
         The chance of missing `eps`.
-    method : {"auto", "exact", "mcmc"}
-        ``"auto"`` counts exactly the components for which that is cheap, and anneals the chain on
-        the others.
+    method : {"auto", "exact", "mcmc", "glauber"}
+        ``"mcmc"`` runs chains along a ladder of fugacities, with whichever moves mix best, and
+        ``"glauber"`` with plain sweeps only. ``"auto"`` counts exactly the components for which
+        that is cheap, or cheaper than the chains, and uses ``"mcmc"`` on the others.
     weight, seed, n_jobs, progress
         As for `hardcore_samples`.
 
@@ -99,21 +95,26 @@ def log_partition_function(
     lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
     model, key = Model(G, weight, empty=lam == 0), key_from(seed)
     with _watch(method, n_jobs, progress) as watch, model.naming_nodes():
-        tables, rest = _split(model, method, watch)
+
+        def estimate(chains: Diagnoser) -> tuple[float, float]:
+            return estimate_log(chains, None, eps, delta, key, watch)
+
+        tables, _, found = divided(model, lam, method, estimate, key, watch)
         pairs = scaled_fugacities(model, lam)
         known = math.fsum(
             floating.log_value(circuit, scaled.select(pairs, nodes), watch)
             for nodes, circuit in tables
         )
-        if not len(rest):
-            return _exactly(known)
-        graph, fugacity = model.adjacency.induced(rest), model.fugacities(lam)[rest]
-        with Disagreement.within(rest):
-            value, margin = estimate_log(graph, fugacity, None, eps, delta, key, watch)
-        return _within(known + value, margin)
+        return _exactly(known) if found is None else _within(known + found[0], found[1])
 
 
 def _exact_log_count(model: Model, problem: SizeProblem, watch: Watch) -> float:
+    if problem.is_top:
+        pairs = scaled.from_floats(problem.weights)
+        return math.fsum(
+            largest.log_value(circuit, int(degrees[0]), scaled.select(pairs, nodes), watch)
+            for (nodes, circuit), degrees in zip(problem.tables, problem.degrees)
+        )
     if problem.sized_work() > SIZED_WORK and not model.inexact:
         weights = exact.exact_weights(model.weights, model.adjacency.n)
         count = exact.polynomial(problem.tables, weights, watch)[problem.size]
@@ -124,7 +125,7 @@ def _exact_log_count(model: Model, problem: SizeProblem, watch: Watch) -> float:
 
 def log_independent_set_count(
     G: Any,
-    size: int,
+    size: int | str,
     *,
     eps: float = 0.05,
     delta: float = 0.05,
@@ -142,7 +143,8 @@ def log_independent_set_count(
     Parameters
     ----------
     G : graph
-    size : int
+    size : int or "max"
+        As for `hardcore_sample`.
     eps, delta, method, weight, seed, n_jobs, progress
         As for `log_partition_function`, except that ``"auto"`` is exact only if every component
         is cheap.
@@ -166,27 +168,46 @@ def log_independent_set_count(
     >>> round(math.exp(nx_bpw.log_independent_set_count(nx.petersen_graph(), 4).value))
     5
     """
-    size, eps, delta = whole(size, "size"), positive(eps, "eps"), chance(delta, "delta")
+    size, eps, delta = set_size(size), positive(eps, "eps"), chance(delta, "delta")
     model, key = Model(G, weight), key_from(seed)
     with _watch(method, n_jobs, progress) as watch, model.naming_nodes():
-        if size == 0:
+        if size == 0 or (size == "max" and not len(model.kept)):
             return _exactly(0.0)
-        problem = model.size_problem(size, max(_BUDGETS[method], 1e5), watch)
-        if method == "exact" or (
-            method == "auto" and not len(problem.rest) and problem.sized_work() <= SIZED_WORK
-        ):
+        problem = model.size_problem(size, BUDGETS[method], watch)
+
+        def read() -> Estimate:
             return _exactly(_exact_log_count(model, problem, watch))
-        problem.without_tables()
-        lam = problem.find_fugacity(rng.derive(key, 0))
-        fugacity, key = problem.fugacities(lam), rng.derive(key, 1)
-        value, margin = estimate_log(model.adjacency, fugacity, size, eps, delta, key, watch)
-        return _within(value - size * math.log(lam), margin)
+
+        def estimate(chains: Diagnoser, lam: float) -> Estimate:
+            value, margin = estimate_log(chains, problem.size, eps, delta, key, watch)
+            return _within(value - problem.size * math.log(lam), margin)
+
+        return at_size(problem, method, False, read, estimate, key)
+
+
+def _table_marginals(n: int, tables: list[Table], weights: Array, watch: Watch) -> Array:
+    chances = np.zeros(n)
+    for nodes, circuit in tables:
+        chances[nodes] = floating.marginals(circuit, scaled.select(weights, nodes), watch)
+    return chances
+
+
+def _exact_sized_marginals(problem: SizeProblem, watch: Watch) -> Array:
+    if problem.is_top:
+        weights = largest.favouring_size(scaled.from_floats(problem.weights))
+        return _table_marginals(problem.graph.n, problem.tables, weights, watch)
+    members, circuits = zip(*problem.tables)
+    found = sized.marginals(list(circuits), problem.sized_values(keep=True), problem.size, watch)
+    chances = np.empty(problem.graph.n)
+    chances[np.concatenate(members)] = np.concatenate(found)
+    return chances
 
 
 def hardcore_marginals(
     G: Any,
     lam: Any = 1.0,
     *,
+    size: int | str | None = None,
     eps: float = 0.01,
     delta: float = 0.05,
     method: str = "auto",
@@ -201,6 +222,9 @@ def hardcore_marginals(
     ----------
     G : graph
     lam : number
+    size : int or "max", optional
+        The chances among the sets of this size only, as for `hardcore_sample`. `lam` then has no
+        effect. On a line graph, ``"max"`` gives the bond orders.
     eps : float
         The absolute error. It holds for all nodes at once, except with chance `delta`.
     delta, method, weight, seed, n_jobs, progress
@@ -222,19 +246,35 @@ def hardcore_marginals(
     --------
     >>> nx_bpw.hardcore_marginals(nx.path_graph(3))
     Marginals({0: 0.4, 1: 0.2, 2: 0.4}, guarantee='exact')
+    >>> nx_bpw.hardcore_marginals(nx.path_graph(4), size="max")
+    Marginals({0: 0.6667, 1: 0.3333, 2: 0.3333, 3: 0.6667}, guarantee='exact')
     """
     lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
-    model, key = Model(G, weight, empty=lam == 0), key_from(seed)
-    chances, fugacity = np.zeros(len(model.graph)), model.fugacities(lam)
+    size = None if size is None else set_size(size)
+    model, key = Model(G, weight, empty=size == 0 or (size is None and lam == 0)), key_from(seed)
     with _watch(method, n_jobs, progress) as watch, model.naming_nodes():
-        tables, rest = _split(model, method, watch)
-        for nodes, circuit in tables:
-            chances[model.kept[nodes]] = floating.marginals(circuit, fugacity[nodes], watch)
-        if len(rest):
-            graph = model.adjacency.induced(rest)
-            with Disagreement.within(rest):
-                found = estimate_marginals(graph, fugacity[rest], eps, delta, key, watch)
-            chances[model.kept[rest]] = found
-    return Marginals(
-        zip(model.graph.nodes, chances.tolist()), "diagnosed" if len(rest) else "exact"
-    )
+        if size and (size != "max" or len(model.kept)):
+            problem = model.size_problem(size, BUDGETS[method], watch)
+            kept, guarantee = at_size(
+                problem,
+                method,
+                True,
+                lambda: (_exact_sized_marginals(problem, watch), "exact"),
+                lambda chains, _: (
+                    estimate_marginals(chains, problem.size, eps, delta, key, watch),
+                    "diagnosed",
+                ),
+                key,
+            )
+        else:
+            weights = scaled.from_floats(model.fugacities(lam))
+            estimate = partial(
+                estimate_marginals, size=None, eps=eps, delta=delta, key=key, watch=watch
+            )
+            tables, rest, found = divided(model, lam, method, estimate, key, watch)
+            kept, guarantee = _table_marginals(len(model.kept), tables, weights, watch), "exact"
+            if found is not None:
+                kept[rest], guarantee = found, "diagnosed"
+    chances = np.zeros(len(model.graph))
+    chances[model.kept] = kept
+    return Marginals(zip(model.graph.nodes, chances.tolist()), guarantee)

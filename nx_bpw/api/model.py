@@ -11,11 +11,12 @@ import networkx as nx
 import numpy as np
 
 from ..chains.diagnostics import Disagreement
-from ..errors import ConvergenceError
+from ..circuits.tables import TABLE_BUDGET
+from ..errors import ConvergenceError, LimitExceeded
 from ..graph import Graph, as_graph
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from ..sampling.fixed_size import SizeProblem
+from ..sampling.sizes import SizeProblem
 from .arguments import Number, nonnegative
 
 
@@ -144,9 +145,17 @@ class Model:
                 )
         return [1] * len(self.kept) if self.weights is None else list(map(int, self.weights))
 
-    def size_problem(self, size: int, budget: float, watch: Watch) -> SizeProblem:
-        problem = SizeProblem(self.adjacency, self.fugacities(1), size, budget, watch)
-        if size > problem.upper:
+    def size_problem(self, size: int | str, budget: float, watch: Watch) -> SizeProblem:
+        """Whatever the `budget`, small tables are made, since they can rule a size out."""
+        number = None if isinstance(size, str) else size
+        budget = max(budget, TABLE_BUDGET / 100)
+        problem = SizeProblem(self.adjacency, self.fugacities(1), number, budget, watch)
+        if number is None and not problem.proved:
+            raise LimitExceeded(
+                'size="max" needs the independence number, and neither tables nor a matching '
+                f"prove it here. It is at most {problem.upper}. Give size as a number."
+            )
+        if problem.size > problem.upper:
             raise ValueError(
                 f"size={size} cannot be reached: no independent set"
                 f"{'' if self.weights is None else ' of positive weight'} has more than "

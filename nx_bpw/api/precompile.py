@@ -7,7 +7,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ..chains.moves import Dynamics, Walkers
+from ..chains.race import Diagnoser, Policy
 from ..circuits.anneal import anneal
+from ..classes.lines import maximum_matchings
 from ..graph import as_graph
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
@@ -29,6 +32,15 @@ def _couple_cliques(leaves: int, watch: Watch) -> None:
     CftpSampler(coupling, 4).draw(np.uint64(0), 0, 1, watch)
 
 
+def _make_moves(G: nx.Graph, watch: Watch) -> None:
+    """The fugacity is one at which blocks overflow."""
+    graph, fugacity, key = as_graph(G)._adjacency, np.full(len(G), 1e300), np.uint64(0)
+    chains = Diagnoser(graph, fugacity, Policy(), key, watch)
+    dynamics = Dynamics(chains.plan, fugacity, chains.moves(100, True, 1.0, key))
+    Walkers(dynamics, np.array([key])).advance(1, watch)
+    maximum_matchings(as_graph(nx.path_graph(5))._adjacency, watch)
+
+
 def _drive(G: nx.Graph) -> None:
     chain = GlauberChain(G, weight={0: 2}, seed=0)
     chain.step()
@@ -44,6 +56,8 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(sample, small),
         partial(sample, small, size=2),
         partial(sample, small, method="glauber"),
+        partial(_make_moves, small, watch),
+        partial(marginals, small, size=2),
         partial(_drive, small),
         partial(_couple_cliques, 3, watch),
         partial(_couple_cliques, 300, watch),  # a hub needs wider lanes

@@ -6,31 +6,36 @@ from typing import Any
 import numpy as np
 
 from ..chains.site import site_rule
+from ..circuits.tables import TABLE_BUDGET
 from ..results import Samples
 from ..runtime import rng
 from ..runtime.jit import Word
 from ..runtime.limits import Watch
 from ..sampling.bounded import MOST_STEPS, bounded_plan, log_chance_of_size
 from ..sampling.choice import choose
-from ..sampling.fixed_size import SizeProblem, draw_of_size, plan_for_size, table_budget
-from ..sampling.samplers import Plan, StepSampler, draw_rows, reserve_rows
-from .arguments import Number, chance, key_from, nonnegative, one_of, whole, workers
+from ..sampling.fixed_size import draw_of_size, plan_for_size
+from ..sampling.samplers import METHODS, Plan, StepSampler, draw_rows, reserve_rows
+from ..sampling.sizes import SizeProblem
+from .arguments import Number, chance, key_from, nonnegative, one_of, set_size, whole, workers
 from .model import Model
 
-_METHODS = ("auto", "exact", "table", "cftp", "glauber")
+_METHODS = "auto", "exact", *METHODS
+_SIZE_BUDGETS = {"table": math.inf, "auto": TABLE_BUDGET, "exact": TABLE_BUDGET}
 
 
 def _instead(method: str, eps: float | None) -> str:
     if eps is not None or method in ("exact", "table", "cftp"):
         return 'call with method="auto" and no eps, which settles for diagnosed samples if it must'
+    if method == "glauber":
+        return 'call with method="mcmc", which has faster moves'
     return "ask for less, or run nx_bpw.GlauberChain for a length of your choice"
 
 
-def _check_steps(steps: Any, method: str, size: int | None, eps: float | None) -> int:
+def _check_steps(steps: Any, method: str, size: int | str | None, eps: float | None) -> int:
     if size is not None or eps is not None:
         raise ValueError(f"steps cannot be combined with {'eps' if size is None else 'size'}.")
     if method not in ("auto", "glauber"):
-        raise ValueError(f"steps cannot be combined with the exact method {method!r}.")
+        raise ValueError(f"steps cannot be combined with method={method!r}.")
     return whole(steps, "steps", most=MOST_STEPS)
 
 
@@ -44,10 +49,16 @@ def _plan(
 
 
 def _plan_for_size(
-    model: Model, size: int, method: str, eps: float | None, count: int, key: Word, watch: Watch
+    model: Model,
+    size: int | str,
+    method: str,
+    eps: float | None,
+    count: int,
+    key: Word,
+    watch: Watch,
 ) -> tuple[Plan, SizeProblem]:
     graph, weights = model.adjacency, model.fugacities(1)
-    problem = model.size_problem(size, table_budget(method), watch)
+    problem = model.size_problem(size, _SIZE_BUDGETS.get(method, 0), watch)
     if eps is None or method != "glauber":
         return plan_for_size(problem, method, count, key, None), problem
     total = sum(model.whole_weights("Theorem 1"))
@@ -55,7 +66,7 @@ def _plan_for_size(
     def bounded(lam: float) -> Plan:
         # Conditioning on an event of chance q multiplies the distance by at most 2 / q.
         lam = max(lam, 2.72 / total)
-        log_eps = math.log(eps / 2) + log_chance_of_size(lam, weights, size)
+        log_eps = math.log(eps / 2) + log_chance_of_size(lam, weights, problem.size)
         return bounded_plan(graph, lam, weights, log_eps, watch)
 
     return plan_for_size(problem, method, count, key, bounded), problem
@@ -67,7 +78,7 @@ def hardcore_samples(
     count: int = 1,
     *,
     weight: Any = None,
-    size: int | None = None,
+    size: int | str | None = None,
     method: str = "auto",
     steps: int | None = None,
     eps: float | None = None,
@@ -116,10 +127,12 @@ def hardcore_samples(
     """
     lam, count = nonnegative(lam, "lam"), whole(count, "count")
     method = one_of(method, "method", _METHODS)
-    size = None if size is None else whole(size, "size")
+    size = None if size is None else set_size(size)
     eps = None if eps is None else chance(eps, "eps")
     if steps is not None:
         steps, method = _check_steps(steps, method, size, eps), "glauber"
+    if eps is not None and method == "mcmc":
+        raise ValueError('eps demands a proof, which method="mcmc" cannot give. Use "exact".')
     if eps is not None and method == "auto":
         method = "exact"  # wherever Theorem 1's steps could be run, the tables are far cheaper
     model = Model(G, weight, empty=size == 0 or (size is None and lam == 0))
@@ -131,7 +144,7 @@ def hardcore_samples(
                 model.adjacency, site_rule(*model.chain_rates(lam)), steps, "none"
             )
             plan = Plan([(np.arange(len(model.kept)), sampler)])
-        elif size:
+        elif size and (size != "max" or len(model.kept)):
             plan, problem = _plan_for_size(model, size, method, eps, count, key, watch)
         else:
             plan = _plan(model, lam, method, eps, count, key, watch)

@@ -9,6 +9,7 @@ from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_on_threads
 from ..structure.adjacency import Adjacency
+from ..structure.cliques import edge_cover
 from .lanes import to_sets, to_words
 from .products import one_thread
 from .site import STEP_WORK, run_steps, site_rule, status_of
@@ -90,7 +91,7 @@ class _Stepping:
 class _Sweeping:
     def __init__(self, chains: Chains, watch: Watch) -> None:
         self.count, groups = chains.count, -(-chains.count // 64)
-        self.plan = schedule(chains.graph, watch)
+        self.plan = schedule(chains.graph, edge_cover(chains.graph, watch), watch)
         watch.reserve(self.plan.bytes(groups), "Sweeping these chains")
         self.coins = coins_for(self.plan, chains.lam * chains.weights)
         self.keys = rng.subkeys(rng.derive(chains.key, 1), 0, groups)

@@ -1,4 +1,4 @@
-"""Running chains from far-apart starts until they agree.
+"""Whether chains from far-apart starts agree.
 
 Sixty-four chains are compared over the second half of their run, which is doubled until they pass.
 For a statistic, the *share* is the variance of the chains' time averages over its whole variance.
@@ -21,29 +21,45 @@ import numpy as np
 
 from ..results import Diagnostics
 from ..runtime import rng
-from ..runtime.jit import Array, Word, kernel
+from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency
-from .lanes import Tally, add_to_tally, expected_sizes, lane_counts, lane_sums
-from .products import Operands, one_thread
-from .starts import far_apart_starts
-from .sweeps import Buffers, Coins, Sweeper, chances_for, coins_for, schedule, sweep_once
+from .lanes import Tally, expected_sizes, lane_counts, lane_sums
+from .moves import Dynamics, Walkers
 
 _SNAPSHOTS = 64  # in each half of the run
+FIRST_PASSES = 2 * _SNAPSHOTS
+BYTES_A_NODE = 350  # for a tally, a quarter of the snapshots, and their copies
 _SHARE = 0.08  # passes for a single node; the window is then some 25 autocorrelation times
 _SIZE_SHARE = 0.2  # each window is half as long
+_ROUGH_SHARE = 0.6  # where the sizes only guide a search
 _MODE_SHARE = 0.2  # it is measured on a quarter of the snapshots
-_BUDGET = 2.5e10
+
+
+class Verdict(NamedTuple):
+    """How a run stands. `excess` is the worst share over its threshold, so 1 or less passes."""
+
+    diagnostics: Diagnostics
+    excess: float
+    shortfall: float  # how many times longer the run is likely to have to be
+    what: str  # the statistic that is worst
+    node: int  # the worst single node
+    rates: tuple[float, float]  # the least and the most that a chain had it free
+
+    def progress(self, claw_free: bool) -> str:
+        found = self.diagnostics
+        proof = "The graph is claw-free there, so they will, and more time will do. " * claw_free
+        return (
+            f"Chains from far-apart starts have not agreed yet, after {found.sweeps:,} sweeps "
+            f"(R-hat {found.r_hat:.3g}). {proof}"
+        )
 
 
 class Disagreement(Exception):
     """Chains that did not agree, before the node has its label."""
 
-    def __init__(
-        self, what: str, node: int, rates: tuple[float, float], found: Diagnostics
-    ) -> None:
-        super().__init__(what, node, rates, found)
-        self.what, self.node, self.rates, self.diagnostics = what, node, rates, found
+    def __init__(self, verdict: Verdict) -> None:
+        super().__init__(verdict)
+        self.verdict, self.node, self.diagnostics = verdict, verdict.node, verdict.diagnostics
 
     @staticmethod
     @contextmanager
@@ -55,13 +71,17 @@ class Disagreement(Exception):
             found.node = int(nodes[found.node])
             raise
 
+    @property
+    def sizes(self) -> Array:
+        return self.diagnostics.traces[:, _SNAPSHOTS:]
+
     def explain(self, label: Hashable) -> str:
-        sizes = self.diagnostics.traces[:, _SNAPSHOTS:].mean(axis=1)
+        sizes, rates = self.sizes.mean(axis=1), self.verdict.rates
         return (
             f"Chains from far-apart starts still disagree after {self.diagnostics.sweeps:,} sweeps "
-            f"(R-hat {self.diagnostics.r_hat:.3g}), most of all on {self.what}. Their mean set "
-            f"sizes run from {sizes.min():.1f} to {sizes.max():.1f}, and node {label!r} was free "
-            f"{self.rates[0]:.0%} of the time in one and {self.rates[1]:.0%} in another. The model "
+            f"(R-hat {self.diagnostics.r_hat:.3g}), most of all on {self.verdict.what}. Their mean "
+            f"set sizes run from {sizes.min():.1f} to {sizes.max():.1f}, and node {label!r} was "
+            f"free {rates[0]:.0%} of the time in one and {rates[1]:.0%} in another. The model "
             "has several phases here, or mixes too slowly. Try a smaller lam or size, or "
             'method="exact". To follow one phase on purpose, give nx_bpw.GlauberChain a start.'
         )
@@ -111,45 +131,13 @@ def _allowance(n: int) -> float:
     return (1 - spread + math.sqrt(2 * spread * math.log(n + 1))) ** 3
 
 
-class _Record(NamedTuple):
-    """The snapshots of a run. All but `sizes` cover its second half only."""
-
-    spacing: int
-    chances: Array
-    sizes: Array
-    expected: Array
-    kept: Array  # which nodes were free, at every fourth snapshot
-    tally: Array
-
-
-@kernel
-def _observe(
-    operands: Operands,
-    buffers: Buffers,
-    coins: Coins,
-    keys: Array,
-    first: int,
-    last: int,
-    record: _Record,
-) -> bool:
-    for time in range(first + 1, last + 1):
-        if not sweep_once(operands, buffers, coins, keys, time):
-            return False
-        if time % record.spacing:
-            continue
-        snapshot = time // record.spacing - 1
-        for chain, size in enumerate(lane_counts(buffers.occupied)):
-            record.sizes[snapshot, chain] = size
-        if snapshot >= _SNAPSHOTS:
-            add_to_tally(buffers.free, record.tally)
-            for chain, size in enumerate(expected_sizes(buffers.free, record.chances)):
-                record.expected[snapshot - _SNAPSHOTS, chain] = size
-            for v in range(buffers.free.shape[1]):
-                record.kept[(snapshot - _SNAPSHOTS) // 4, v] = buffers.free[0, v]
-    return True
+def _odds(share: float) -> float:
+    """R-hat squared, less 1. Unlike the share, it falls like 1 / time in short runs too."""
+    return share / max(1 - share, 1e-9)
 
 
 class Agreement(NamedTuple):
+    dynamics: Dynamics
     diagnostics: Diagnostics
     states: Array  # where the chains ended, one word a node
     expected: Array  # `expected_sizes` at the times of `sizes`
@@ -159,51 +147,63 @@ class Agreement(NamedTuple):
         return self.diagnostics.traces[:, _SNAPSHOTS:]
 
 
-class Diagnoser:
-    """Diagnoses one graph at any multiple of the given fugacities."""
+class Comparison:
+    """Sixty-four chains from `starts`. With `sizes_only`, just their sizes must roughly agree."""
 
-    def __init__(self, graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> None:
-        self.plan, self.fugacity = schedule(graph, watch), fugacity
-        watch.reserve(self.plan.bytes(self.plan.block) + 350 * graph.n, "The chains")
-        self._starts = far_apart_starts(graph, self.plan.order, fugacity, key, watch)
-        with one_thread():
-            self._chains = Sweeper(self.plan, 1, record=True)
+    def __init__(self, dynamics: Dynamics, starts: Array, key: Word, sizes_only: bool) -> None:
+        self.dynamics, self._sizes_only = dynamics, sizes_only
+        self._walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts)
+        self._sizes = self._expected = np.empty((0, 64), np.int64)
 
-    def run(self, scale: float, key: Word, watch: Watch) -> Agreement:
-        """Sweep until the chains agree. Raises `Disagreement` when a budget of work says never."""
-        plan, chains, n = self.plan, self._chains, len(self.fugacity)
-        coins, keys = coins_for(plan, scale * self.fugacity), rng.subkeys(key, 0, 1)
-        most = min(1 << 17, max(1 << 11, _BUDGET / plan.work(1)))
-        chances = chances_for(plan, scale * self.fugacity)
-        sizes, expected = np.zeros((2 * _SNAPSHOTS, 64), np.int64), np.zeros((_SNAPSHOTS, 64))
-        kept = np.empty((_SNAPSHOTS // 4, n), np.uint64)
-        time, sweeps, stride = 0, 2 * _SNAPSHOTS, 1 + int(2e7 / plan.work(1))
-        with one_thread():
-            chains.put(self._starts)
-            while True:
-                tally = Tally(1, n)
-                record = _Record(sweeps // len(sizes), chances, sizes, expected, kept, tally.words)
-                while time < sweeps:
-                    watch.check()
-                    first, time = time, min(sweeps, time + stride)
-                    chains.run(_observe, coins, keys, first, time, record)
-                    watch.bar.advance(time - first)
-                traces, counts = sizes.T.copy(), tally.counts(0)
-                shares = _node_shares(tally)
-                worst = int(shares.argmax())
-                tests = {
-                    "the set size": (_share(traces[:, _SNAPSHOTS:].reshape(128, -1)), _SIZE_SHARE),
-                    "single nodes": (float(shares[worst]), _SHARE * _allowance(n)),
-                    "a pattern over many nodes": (_mode_share(counts, kept), _MODE_SHARE),
-                }
-                share = max(1 / _SNAPSHOTS, *(share for share, _ in tests.values()))
-                r_hat = 1 / math.sqrt(1 - share) if share < 1 else math.inf
-                found = Diagnostics(sweeps, r_hat, 64 / share, traces)
-                what = max(tests, key=lambda name: tests[name][0] / tests[name][1])
-                excess = tests[what][0] / tests[what][1]
-                if excess <= 1:
-                    return Agreement(found, chains.get(), expected.T)
-                if sweeps * max(2, excess) > most:  # a share falls no faster than 1 / time
-                    rates = counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS
-                    raise Disagreement(what, int(plan.order[worst]), rates, found)
-                sizes[:_SNAPSHOTS], sweeps = sizes[1::2].copy(), 2 * sweeps
+    @property
+    def passes(self) -> int:
+        return self._walkers.time
+
+    @property
+    def spent(self) -> float:
+        return self._walkers.move_work + self.passes * self.dynamics.plan.work(1)
+
+    def _observe(self, watch: Watch) -> tuple[Tally, Array]:
+        """Run a second half. Returns how often each node was free, and every fourth snapshot."""
+        walkers, tally = self._walkers, Tally(1, len(self.dynamics.fugacity))
+        sizes, expected, kept, seen = [self._sizes[1::2]], [], [], 0
+        if not self.passes:
+            sizes = [lane_counts(b.occupied[:, 0]) for b in walkers.record(_SNAPSHOTS, 1, watch)]
+        for batch in walkers.record(_SNAPSHOTS, self.passes // _SNAPSHOTS, watch):
+            sizes.append(lane_counts(batch.occupied[:, 0]))
+            expected.append(expected_sizes(batch.free[:, 0], self.dynamics.chances))
+            tally.add(batch.free)
+            kept.append(batch.free[(3 - seen) % 4 :: 4, 0].copy())
+            seen += len(batch.free)
+        self._sizes = np.concatenate(sizes, axis=None).reshape(-1, 64)
+        self._expected = np.concatenate(expected).reshape(-1, 64)
+        return tally, np.concatenate(kept)
+
+    def extend(self, watch: Watch) -> Verdict:
+        """Make the first passes, or as many again as so far, and compare the second half."""
+        tally, kept = self._observe(watch)
+        traces, counts, shares = self._sizes.T.copy(), tally.counts(0), _node_shares(tally)
+        worst = int(shares.argmax())
+        tests = {"the set size": (_share(traces[:, _SNAPSHOTS:].reshape(128, -1)), _SIZE_SHARE)}
+        if self._sizes_only:
+            tests["the set size"] = tests["the set size"][0], _ROUGH_SHARE
+        else:
+            tests["single nodes"] = float(shares[worst]), _SHARE * _allowance(len(shares))
+            tests["a pattern over many nodes"] = _mode_share(counts, kept), _MODE_SHARE
+        share = max(1 / _SNAPSHOTS, *(share for share, _ in tests.values()))
+        r_hat = 1 / math.sqrt(1 - share) if share < 1 else math.inf
+        what = max(tests, key=lambda name: tests[name][0] / tests[name][1])
+        return Verdict(
+            Diagnostics(self.passes, r_hat, 64 / share, traces, self.dynamics.names),
+            tests[what][0] / tests[what][1],
+            max(_odds(share) / _odds(threshold) for share, threshold in tests.values()),
+            what,
+            int(self.dynamics.plan.order[worst]),
+            (counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS),
+        )
+
+    def agreement(self, verdict: Verdict) -> Agreement:
+        self.dynamics.move_work = self._walkers.move_work / self.passes
+        return Agreement(
+            self.dynamics, verdict.diagnostics, self._walkers.words(), self._expected.T
+        )

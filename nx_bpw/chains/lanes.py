@@ -47,15 +47,9 @@ def lane_sums(words: Array, weights: Array) -> Array:
     return sums
 
 
-@kernel
 def expected_sizes(free: Array, chances: Array) -> Array:
     """For each chain, the sum of `chances` over its free nodes. Its mean is that of the size."""
-    if len(chances) > 1:
-        return lane_sums(free, chances)
-    counts, sums = lane_counts(free), np.empty(64 * len(free))
-    for chain in range(len(sums)):
-        sums[chain] = chances[0] * counts[chain]
-    return sums
+    return lane_sums(free, chances) if len(chances) > 1 else chances[0] * lane_counts(free)
 
 
 class Tally:
@@ -64,8 +58,9 @@ class Tally:
     def __init__(self, groups: int, n: int) -> None:
         self.words = np.zeros((groups, n, 8), np.uint64)
 
-    def add(self, words: Array) -> None:
-        add_to_tally(words, self.words)
+    def add(self, snapshots: Array) -> None:
+        """Of words, time x groups x nodes."""
+        _add_to_tally(snapshots, self.words)
 
     def counts(self, group: int) -> Array:
         """Nodes x 64 chains."""
@@ -80,9 +75,10 @@ class Tally:
 
 
 @kernel
-def add_to_tally(words: Array, tally: Array) -> None:
-    for g in range(len(words)):
-        for v in range(words.shape[1]):
-            word = words[g, v]
-            for shift in range(8):
-                tally[g, v, shift] += (word >> np.uint64(shift)) & _BYTES
+def _add_to_tally(snapshots: Array, tally: Array) -> None:
+    for time in range(len(snapshots)):
+        for g in range(len(tally)):
+            for v in range(tally.shape[1]):
+                word = snapshots[time, g, v]
+                for shift in range(8):
+                    tally[g, v, shift] += (word >> np.uint64(shift)) & _BYTES

@@ -6,6 +6,8 @@ from ..runtime.jit import Array, Word, kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components, hubs_first, neighbours
 
+_FIRST_START = 0x0001000100010001  # its four chains
+
 
 @kernel
 def _greedy(graph: Adjacency, order: Array) -> Array:
@@ -44,5 +46,13 @@ def far_apart_starts(
         sets += [pressure < 0, _greedy(graph, opposite.astype(np.int32)) < 0]
     words = np.zeros(graph.n, np.uint64)
     for i, flags in enumerate(sets, start=1):
-        words[flags] |= np.uint64(0x0001000100010001 << i)
+        words[flags] |= np.uint64(_FIRST_START << i)
     return words[:, None]
+
+
+def with_start(words: Array, where: Array, flags: Array) -> Array:
+    """Starts in which the last is replaced by `flags`, on whole components given by `where`."""
+    last, words = np.uint64(_FIRST_START << 15), words.copy()
+    words[where] &= ~last
+    words[where & flags] |= last
+    return words

@@ -19,7 +19,7 @@ from ..runtime.bits import ONE, ZERO
 from ..runtime.jit import Array, Word, helper, kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components, inverse, offsets, spans
-from ..structure.cliques import edge_cover
+from ..structure.cliques import EdgeCover
 from .products import PRODUCT_WORK, Operands, Panels, Products, colour_blocks, multiply, sums_at
 
 _EVEN = np.uint64(0x5555555555555555)
@@ -57,8 +57,8 @@ class Schedule(NamedTuple):
         return 1 << max(1, min(6, 17 - (self.planes * len(self.order)).bit_length()))
 
 
-def schedule(graph: Adjacency, watch: Watch, bounding: bool = False) -> Schedule:
-    """Plan the sweeps. A bounding chain's upper set is not independent, so cliques do not help."""
+def schedule(graph: Adjacency, cover: EdgeCover | None, watch: Watch) -> Schedule:
+    """Plan the sweeps. A bounding chain has no `cover`, as its upper set is not independent."""
     watch.reserve(100 * graph.n + 120 * graph.m, "The matrix of the sweeps")
     visits = components(graph).order  # breadth first, which two-colours a bipartite graph
     colours = colour_blocks(graph, np.arange(graph.n + 1), visits, 1)
@@ -67,10 +67,9 @@ def schedule(graph: Adjacency, watch: Watch, bounding: bool = False) -> Schedule
     degrees = graph.degrees[order]
     entries, starts = spans(graph.indptr[order], degrees), offsets(degrees)
     watch.check()
-    if bounding:
+    if cover is None:
         opens = np.arange(len(entries) + 1)
     else:
-        cover = edge_cover(graph, watch)
         codes = np.repeat(np.arange(graph.n), degrees) * cover.total + cover.label[entries]
         by_clique = np.argsort(codes, kind="stable")
         entries = entries[by_clique]
@@ -82,7 +81,7 @@ def schedule(graph: Adjacency, watch: Watch, bounding: bool = False) -> Schedule
     indptr = np.append(opens[firsts], len(entries))
     columns = inverse(order)[graph.indices[entries]]
     panels = Panels(colours[by_colour], offsets(rows), indptr, columns, graph.n)
-    return Schedule(order, panels, 1 + bounding)
+    return Schedule(order, panels, 2 if cover is None else 1)
 
 
 class Coins(NamedTuple):
@@ -163,6 +162,32 @@ def sweep_once(operands: Operands, buffers: Buffers, coins: Coins, keys: Array, 
             return False
         sums = sums_at(operands, panel, address)
         _update(operands.state, sums, panel.low, panel.high, buffers, coins, keys, time)
+    return True
+
+
+@kernel
+def sweep_and_record(
+    operands: Operands,
+    buffers: Buffers,
+    coins: Coins,
+    keys: Array,
+    origin: int,
+    first: int,
+    last: int,
+    spacing: int,
+    occupied: Array,
+    free: Array,
+) -> bool:
+    """Make sweeps `first` to `last`, with a snapshot at every `spacing` after `origin`."""
+    for time in range(first, last):
+        if not sweep_once(operands, buffers, coins, keys, time):
+            return False
+        snapshot, between = divmod(time + 1 - origin, spacing)
+        for g in range(0 if between else len(keys)):
+            for v in range(free.shape[2]):
+                occupied[snapshot - 1, g, v] = buffers.occupied[g, v]
+            for v in range(free.shape[2]):
+                free[snapshot - 1, g, v] = buffers.free[g, v]
     return True
 
 

@@ -1,7 +1,8 @@
 """Reading a circuit in floating point: its value, its marginals, and samples from it.
 
 One backward pass gives the odds, at each gate, of choosing the layer's node. A sample is a walk
-from the root by those odds, and the marginals are the flow of all such walks.
+from the root by those odds, and the marginals are the flow of all such walks. Weights are
+scaled pairs.
 """
 
 import math
@@ -59,7 +60,7 @@ def _run(circuit: Circuit, weights: Array, odds: Array, watch: Watch) -> Array:
 
 
 def value(circuit: Circuit, weights: Array, watch: Watch) -> Array:
-    """The partition function. It and `weights` are scaled pairs."""
+    """The partition function. It is a scaled pair."""
     return _run(circuit, weights, np.empty(0), watch)
 
 
@@ -90,10 +91,10 @@ def log_value(circuit: Circuit, weights: Array, watch: Watch) -> float:
     return math.log1p(watch.run(5 * circuit.gates, _excess, circuit, place, fugacity, values))
 
 
-def gate_odds(circuit: Circuit, fugacity: Array, watch: Watch) -> Array:
+def gate_odds(circuit: Circuit, weights: Array, watch: Watch) -> Array:
     watch.reserve(8 * circuit.gates, "The tables of chances")
     odds = np.empty(circuit.gates)
-    _run(circuit, scaled.from_floats(fugacity), odds, watch)
+    _run(circuit, weights, odds, watch)
     return odds
 
 
@@ -116,9 +117,9 @@ def _flow(circuit: Circuit, odds: Array, flow: Array, chances: Array, signal: Ar
             break
 
 
-def marginals(circuit: Circuit, fugacity: Array, watch: Watch) -> Array:
+def marginals(circuit: Circuit, weights: Array, watch: Watch) -> Array:
     watch.reserve(16 * circuit.gates, "The tables of chances")
-    odds, chances = gate_odds(circuit, fugacity, watch), np.zeros(len(fugacity))
+    odds, chances = gate_odds(circuit, weights, watch), np.zeros(len(weights) // 2)
     watch.run(10 * circuit.gates, _flow, circuit, odds, np.zeros(circuit.gates), chances)
     return np.minimum(chances, 1.0)
 

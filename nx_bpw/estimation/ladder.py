@@ -9,7 +9,10 @@ sample serves the ratio on both its sides. Rungs are spaced by the spread of s. 
 from far-apart starts, so a chain that is stuck anywhere on the way raises an error.
 
 A free node is occupied with a known chance. So the set size, less the sum of those chances over
-the free nodes, has mean zero. Regressing on that removes most of the variance.
+the free nodes, has mean zero. Regressing on that removes most of the variance. But where free nodes
+are almost never vacant, the slope is fitted to next to nothing and can be huge, and vacancies that
+no chain saw would be magnified by it. The margin allows for those, and the regression is dropped
+where that costs more than it saves.
 
 Chains are independent, and the interval comes from the spread between them. The diagnosed chains
 give a first estimate. If its interval is too wide, longer chains go to the rungs in proportion to
@@ -22,18 +25,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chains.diagnostics import Agreement, Diagnoser
+from ..chains.diagnostics import Agreement
 from ..chains.lanes import expected_sizes, lane_counts
-from ..chains.sweeps import Schedule, chances_for
+from ..chains.race import Diagnoser
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_jobs
-from ..structure.adjacency import Adjacency
-from .runs import SAFETY, Run, split_groups
+from .runs import CORES, SAFETY, Run, group_work, more_runs
 
 _SPACING = 1.5  # between rungs, in standard deviations of the set size
+_STILL = 0.02  # a change in the mean size, below which rungs may be further apart than _SPACING
 _DIAGNOSED_DRAWS, _MEASURED_DRAWS = 64 * 10, 64 * 40  # independent draws that a group is worth
+_FEWEST_CHAINS = 32  # that must have seen an event before its frequency has a variance
+_UNSEEN = 3.0  # events that a run may well have missed
+_BYTES_A_GROUP = 5000  # for its means and its job
 
 
 class _Factors(NamedTuple):
@@ -51,18 +57,22 @@ class _Factors(NamedTuple):
         down = np.exp(-self.down * offset) if self.down < math.inf else sizes == 0
         return np.array([up, down, sizes - expected])
 
-    def estimate(self, means: Array) -> tuple[float, float]:
+    def estimate(self, means: Array, snapshots: int) -> tuple[float, float]:
         """From each chain's means: the term of ln Z, and its variance from a single group."""
         up, down, control = means
-        if not (up.any() and down.any()):
+        if min(np.count_nonzero(up), np.count_nonzero(down)) < _FEWEST_CHAINS:
             return math.nan, math.inf
         influence = up / up.mean() - down / down.mean()
         centred = control - control.mean()
         spread = float(np.square(centred).sum())
         slope = float((influence * centred).sum()) / spread if spread > 1e-12 else 0.0
+        unseen = len(up) * (slope * _UNSEEN / (len(up) * snapshots)) ** 2
+        plain, regressed = influence.var(ddof=1), (influence - slope * control).var(ddof=2) + unseen
         shift = self.centre * (self.up + (self.down if self.down < math.inf else 0.0)) / 2
-        term = math.log(up.mean() / down.mean()) + shift - slope * float(control.mean())
-        return term, float((influence - slope * control).var(ddof=2)) / 64
+        term = math.log(up.mean() / down.mean()) + shift
+        if regressed < plain:
+            term -= slope * float(control.mean())
+        return term, float(min(plain, regressed)) / 64
 
 
 class _Rung:
@@ -77,8 +87,9 @@ class _Rung:
 
     def estimate(self) -> tuple[float, float]:
         if self.means:
-            return self.factors.estimate(np.hstack(self.means))
-        return self.factors.estimate(self.factors.of(self.found.sizes, self.found.expected).mean(2))
+            return self.factors.estimate(np.hstack(self.means), 2 * self.found.diagnostics.sweeps)
+        values = self.factors.of(self.found.sizes, self.found.expected)
+        return self.factors.estimate(values.mean(axis=2), values.shape[2])
 
 
 def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Rung]:
@@ -86,16 +97,19 @@ def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Rung]:
         watch.bar.stage(f"Comparing chains at rung {len(rungs) + 1}")
         return _Rung(x, chains.run(math.exp(x), rng.derive(key, len(rungs)), watch))
 
+    def too_far(upper: _Rung, lower: _Rung) -> bool:
+        fall, step = upper.factors.centre - lower.factors.centre, upper.x - lower.x
+        return step * fall > 3 * _SPACING**2 or (step > 1.01 * _SPACING and fall > _STILL)
+
     rungs: list[_Rung] = []
     rungs.append(rung(0.0))
     while (rungs[-1].found.sizes == 0).mean() < 0.3:
         upper = rungs[-1]
         step = _SPACING / max(1.0, float(upper.found.sizes.std()))
-        lower = rung(upper.x - step)
-        while step * (upper.factors.centre - lower.factors.centre) > 3 * _SPACING**2:
-            # The two hardly overlap.
+        if upper.found.sizes.var() < _STILL**2:
+            step = max(step, min(2 * upper.factors.up, 100.0))
+        while too_far(upper, lower := rung(upper.x - step)):
             step /= 2
-            lower = rung(upper.x - step)
         upper.factors = upper.factors._replace(down=step)
         lower.factors = lower.factors._replace(up=step)
         rungs.append(lower)
@@ -104,32 +118,22 @@ def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Rung]:
 
 def _measure(run: Run, factors: _Factors, watch: Watch) -> Array:
     """For each chain, the time averages of the factors."""
-    chances, totals = chances_for(run.plan, run.fugacity), np.zeros((3, 64 * len(run.keys)))
-    for chains in run.sweeps(watch):
-        totals += factors.of(lane_counts(chains.occupied), expected_sizes(chains.free, chances))
+    chances, totals = run.dynamics.chances, np.zeros((3, 64 * len(run.keys)))
+    for batch in run.snapshots(run.length, watch):
+        occupied, free = (words.reshape(-1, words.shape[2]) for words in batch)
+        values = factors.of(lane_counts(occupied), expected_sizes(free, chances))
+        totals += values.reshape(3, len(batch.free), -1).sum(axis=1)
     return totals / run.length
 
 
-def _work(plan: Schedule, rung: _Rung) -> float:
-    """Of one group."""
-    return Run.total_sweeps(rung.found) * 1.3 * plan.work(plan.block) / plan.block
-
-
 def estimate_log(
-    graph: Adjacency,
-    fugacity: Array,
-    size: int | None,
-    eps: float,
-    delta: float,
-    key: Word,
-    watch: Watch,
+    chains: Diagnoser, size: int | None, eps: float, delta: float, key: Word, watch: Watch
 ) -> tuple[float, float]:
     """The log of the total weight of all sets, or those of one size, and its margin of error."""
-    chains = Diagnoser(graph, fugacity, rng.derive(key, 0), watch)
-    plan, rungs = chains.plan, _ladder(chains, rng.derive(key, 1), watch)
+    rungs = _ladder(chains, rng.derive(key, 1), watch)
     rungs[0].factors = rungs[0].factors._replace(size=size)
     z = -SAFETY * NormalDist().inv_cdf(delta / 2)
-    costs = np.array([_work(plan, rung) for rung in rungs])
+    costs = np.array([group_work(rung.found) for rung in rungs])
     # An event that no chain saw leaves no trace in the variance, so the margin allows for one.
     unseen = math.log(2 / delta)
     while True:
@@ -149,17 +153,17 @@ def estimate_log(
             wanted = np.maximum(least, 1.1 * effort * np.sqrt(variances / costs))
         extra = np.maximum(np.ceil(wanted) - groups, 0)
         work = float(extra @ costs)
-        watch.expect(work / 2, f"An estimate within eps={eps:g}")
-        watch.reserve(extra.sum() * 5000, f"An estimate within eps={eps:g}")
+        chains.policy.weigh(work)
+        watch.expect(work / CORES, f"An estimate within eps={eps:g}")
+        watch.reserve(extra.sum() * _BYTES_A_GROUP, f"An estimate within eps={eps:g}")
         jobs, owners = [], []
         for i, rung in enumerate(rungs):
-            for keys in split_groups(plan, rng.derive(key, 2, i), rung.groups, int(extra[i])):
-                jobs.append(
-                    (Run(plan, math.exp(rung.x) * fugacity, rung.found, keys), rung.factors)
-                )
+            for run in more_runs(rung.found, rng.derive(key, 2, i), rung.groups, int(extra[i])):
+                jobs.append((run, rung.factors))
                 owners.append(rung)
         watch.bar.stage("Estimating", len(jobs))
-        cost = Cost(work * plan.worth_threads, plan.bytes(plan.block))
+        used = [rung.found.dynamics for rung in rungs]
+        cost = Cost(work * any(d.threaded for d in used), max(d.bytes for d in used))
         for i, means in enumerate(run_jobs(_measure, jobs, cost, watch)):
             watch.check()
             watch.bar.advance()

@@ -1,62 +1,82 @@
-"""Estimating every node's chance of being occupied, from how often it is free."""
+"""Estimating every node's chance of being occupied, from how often it is free.
+
+Among the sets of one size, it is instead how often the node is occupied in the snapshots that have
+that size. Either way it is a ratio of two sums over independent chains, whose spread gives its
+error.
+"""
 
 import math
 from statistics import NormalDist
 
 import numpy as np
 
-from ..chains.diagnostics import Diagnoser
-from ..chains.lanes import Tally
-from ..runtime import rng
+from ..chains.lanes import Tally, lane_counts
+from ..chains.race import Diagnoser
+from ..runtime import bits, rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_jobs
-from ..structure.adjacency import Adjacency, inverse
-from .runs import SAFETY, Run, split_groups
+from ..structure.adjacency import inverse
+from .runs import CORES, SAFETY, Run, group_work, more_runs
 
 _SNAPSHOTS = 128
+_DRAWS = 64 * 32  # independent draws that a group is worth
+_BYTES_A_GROUP = 100  # for its key and its job
 
 
-def _measure(run: Run, watch: Watch) -> Array:
-    """For each node, the sum over chains of its count of free snapshots, and of that squared."""
-    tally = Tally(len(run.keys), len(run.fugacity))
-    for time, chains in enumerate(run.sweeps(watch)):
-        if time % (run.length // _SNAPSHOTS) == 0:
-            tally.add(chains.free)
-    moments = np.zeros((2, len(run.fugacity)), np.int64)
-    for group in range(len(run.keys)):
-        moments += tally.moments(group)
-    return moments
+def _measure(run: Run, size: int | None, watch: Watch) -> tuple[Array, Array]:
+    """With x a node's count in a chain and y the chain's snapshots, the sums of x, x x and x y
+    over chains, and those of y and y y."""
+    groups, n = len(run.keys), len(run.dynamics.fugacity)
+    tally, used = Tally(groups, n), np.full((groups, 64), 0 if size else _SNAPSHOTS)
+    for occupied, free in run.snapshots(_SNAPSHOTS, watch):
+        if size:
+            hits = lane_counts(occupied.reshape(-1, n)).reshape(-1, groups, 64) == size
+            used += hits.sum(axis=0)
+        tally.add(occupied & bits.pack(hits) if size else free)
+    moments = np.zeros((3, n), np.int64)
+    for group in range(groups):
+        moments[:2] += tally.moments(group)
+        if size:
+            moments[2] += np.einsum("ij,j->i", tally.counts(group), used[group])
+    if not size:
+        moments[2] = _SNAPSHOTS * moments[0]
+    return moments, np.array([used.sum(), np.square(used).sum()])
 
 
 def estimate_marginals(
-    graph: Adjacency, fugacity: Array, eps: float, delta: float, key: Word, watch: Watch
+    chains: Diagnoser, size: int | None, eps: float, delta: float, key: Word, watch: Watch
 ) -> Array:
     """Chances that are all within `eps`, except with chance `delta` (by the union bound)."""
     watch.bar.stage("Comparing chains")
-    chains = Diagnoser(graph, fugacity, rng.derive(key, 0), watch)
-    plan, found = chains.plan, chains.run(1.0, rng.derive(key, 1), watch)
-    memory = plan.bytes(plan.block) + 64 * plan.block * graph.n  # a tally has a byte a chain
+    found, n = chains.run(1.0, rng.derive(key, 1), watch), chains.graph.n
+    dynamics, what = found.dynamics, f"Marginals within eps={eps:g}"
+    memory = dynamics.bytes + 64 * dynamics.block * n  # a tally has a byte a chain
     watch.reserve(memory, "The chains")
-    tail = delta / (2 * graph.n)
+    tail, scale = delta / (2 * n), 1.0 if size else dynamics.chances
     z = -SAFETY * NormalDist().inv_cdf(tail)
-    scale = (fugacity / (1.0 + fugacity))[plan.order] / _SNAPSHOTS
-    moments, groups = np.zeros((2, graph.n)), 0
-    # Enough chains that a state which matters is seen even if no variance yet shows it.
-    wanted = max(4.0, -math.log(tail) / eps / (64 * 32))
+    moments, totals, groups = np.zeros((3, n)), np.zeros(2), 0
+    # Enough draws that a state which matters is seen even if no variance yet shows it.
+    least = -math.log(tail) / eps / _DRAWS
+    wanted = max(4.0, least)
     while groups < wanted:
         extra = math.ceil(1.05 * wanted) - groups if groups else math.ceil(wanted)
-        work = extra * Run.total_sweeps(found) * plan.work(plan.block) / plan.block
-        watch.expect(work / 2, f"Marginals within eps={eps:g}")
-        watch.reserve(100 * extra, f"Marginals within eps={eps:g}")
-        blocks = split_groups(plan, rng.derive(key, 2), groups, extra)
-        jobs = [(Run(plan, fugacity, found, keys),) for keys in blocks]
+        work = extra * group_work(found)
+        chains.policy.weigh(work)
+        watch.expect(work / CORES, what)
+        watch.reserve(_BYTES_A_GROUP * extra, what)
+        jobs = [(run, size) for run in more_runs(found, rng.derive(key, 2), groups, extra)]
         watch.bar.stage("Estimating", len(jobs))
-        for result in run_jobs(_measure, jobs, Cost(work * plan.worth_threads, memory), watch):
+        for sums, used in run_jobs(_measure, jobs, Cost(work * dynamics.threaded, memory), watch):
             watch.check()
             watch.bar.advance()
-            moments += result
+            moments, totals = moments + sums, totals + used
         groups += extra
-        mean, square = moments / (64 * groups)
-        wanted = float(((square - mean**2) * scale**2).max()) * (z / eps) ** 2 / 64
-    return (mean * scale)[inverse(plan.order)]
+        if not totals[0]:
+            wanted = 2 * groups
+            continue
+        mean = moments[0] / totals[0]
+        variance = (moments[1] - 2 * mean * moments[2] + mean**2 * totals[1]) / totals[0] ** 2
+        wanted = groups * float((variance * scale**2).max()) * (z / eps) ** 2
+        wanted = max(wanted, least * 64 * _SNAPSHOTS * groups / totals[0])
+    return (mean * scale)[inverse(chains.plan.order)]

@@ -12,12 +12,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 
-from ..errors import LimitExceeded
+from ..errors import LimitExceeded, SlowMixing
 from . import machine
 from .progress import Bar
 
@@ -56,6 +56,13 @@ class _Pauses:
 pauses = _Pauses()
 
 
+class Mixing(NamedTuple):
+    """What to add to a time-out once chains have been seen to disagree."""
+
+    words: str
+    diagnostics: Any
+
+
 class Watch:
     """What one call may spend: time, memory and workers. It also holds the progress bar.
 
@@ -74,6 +81,7 @@ class Watch:
         self.n_jobs = settings.n_jobs if n_jobs is None else n_jobs
         self.bar = Bar(progress)
         self.signal = np.zeros(2, np.int64)
+        self.mixing: Mixing | None = None
         self._start = pauses.now()
 
     def __enter__(self) -> Watch:
@@ -124,10 +132,13 @@ class Watch:
         self._start = pauses.now()
 
     def out_of_time(self, what: str) -> LimitExceeded:
-        return LimitExceeded(
-            f"{what}. Raise nx.config.backends.bpw.time_limit (now {self.seconds:g} s; None for no "
+        advice = (
+            f"Raise nx.config.backends.bpw.time_limit (now {self.seconds:g} s; None for no "
             f"limit){self.instead and ', or '}{self.instead}."
         )
+        if self.mixing is None:
+            return LimitExceeded(f"{what}. {advice}")
+        return SlowMixing(f"{what}. {self.mixing.words}{advice}", self.mixing.diagnostics)
 
     def out_of_memory(self, what: str) -> LimitExceeded:
         return LimitExceeded(

@@ -51,6 +51,10 @@ def derive(key: Word, *labels: int) -> Word:
     return np.uint64(z)
 
 
+def derive_each(keys: Array, label: int) -> Array:
+    return np.array([derive(key, label) for key in keys])
+
+
 def subkeys(key: Word, first: int, count: int) -> Array:
     """The keys of `count` consecutive streams under `key`, such as those of chains."""
     streams = np.arange(first, first + count, dtype=np.uint64)

@@ -2,28 +2,26 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import count as forever
 
 import numpy as np
 
-from ..chains.diagnostics import Diagnoser, Disagreement
-from ..chains.sweeps import coins_for
-from ..circuits.tables import Table, compile_tables
+from ..chains.diagnostics import Disagreement
+from ..chains.race import Diagnoser, Policy
+from ..circuits.tables import TABLE_BUDGET, compile_tables, larger_tables
+from ..counting import scaled
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components
 from .cftp import CftpSampler, run_pilot
 from .couplings import CliqueCoupling, Coupling, NodeCoupling
-from .samplers import Plan, Sampler, SweepSampler, TableSampler
+from .fallback import chains_or_tables
+from .samplers import ChainSampler, Plan, Sampler, table_parts
 
-TABLE_BUDGET = 1.5e7  # gates that "auto" builds rather than give up exactness
 _SMALL = 2000  # nodes
 _COUPLINGS: list[Callable[[Adjacency, Array, Watch], Coupling]] = [NodeCoupling, CliqueCoupling]
-
-
-def table_parts(tables: list[Table], fugacity: Array, watch: Watch) -> list[tuple[Array, Sampler]]:
-    return [(nodes, TableSampler(circuit, fugacity[nodes], watch)) for nodes, circuit in tables]
 
 
 class _Chooser:
@@ -39,7 +37,7 @@ class _Chooser:
         nodes = self.rest if among is None else among
         if len(nodes):
             tables, left = compile_tables(self.graph.induced(nodes), budget, self.watch)
-            found = table_parts(tables, self.fugacity[nodes], self.watch)
+            found = table_parts(tables, scaled.from_floats(self.fugacity[nodes]), self.watch)
             self.parts += Plan(found).within(nodes).parts
             untried = self.rest[:0] if among is None else np.setdiff1d(self.rest, among, True)
             self.rest = np.sort(np.concatenate([untried, nodes[left]]))
@@ -72,16 +70,22 @@ class _Chooser:
             if with_tables:
                 self.try_tables(TABLE_BUDGET * 4**effort)
 
-    def diagnosed(self) -> Plan:
+    def try_larger_tables(self) -> bool:
+        tables, self.rest = larger_tables(self.graph, self.rest, self.watch)
+        self.parts += table_parts(tables, scaled.from_floats(self.fugacity), self.watch)
+        return bool(tables)
+
+    def diagnosed(self, count: int, policy: Policy) -> Plan:
         if not len(self.rest):
             return Plan(self.parts)
         self.watch.bar.stage("Comparing chains")
         fugacity, key = self.fugacity[self.rest], rng.derive(self.key, 1 << 32)
-        chains = Diagnoser(self.graph.induced(self.rest), fugacity, key, self.watch)
+        chains = Diagnoser(self.graph.induced(self.rest), fugacity, policy, key, self.watch)
         with Disagreement.within(self.rest):
-            found = chains.run(1.0, key, self.watch).diagnostics
-        sampler = SweepSampler(chains.plan, coins_for(chains.plan, fugacity), found.sweeps)
-        return Plan([*self.parts, (self.rest, sampler)], found)
+            found = chains.run(1.0, key, self.watch)
+        sampler = ChainSampler(found)
+        policy.weigh(count * sampler.work)
+        return Plan([*self.parts, (self.rest, sampler)], found.diagnostics)
 
 
 def _small_or_tree_like(graph: Adjacency) -> Array:
@@ -100,7 +104,7 @@ def choose(
     elif method == "cftp":
         chooser.try_coupling(0)
         chooser.insist(with_tables=False)
-    elif method != "glauber":
+    elif method in ("auto", "exact"):
         # Tables first where they may well be cheaper than coupling, with about coupling's work.
         budget = min(TABLE_BUDGET, 1e5 + (graph.n + graph.m) * (20 + count))
         everywhere = graph.n <= _SMALL or count >= 64
@@ -110,4 +114,4 @@ def choose(
             chooser.try_tables(TABLE_BUDGET)
         if method == "exact":
             chooser.insist(with_tables=True)
-    return chooser.diagnosed()
+    return chains_or_tables(method, partial(chooser.diagnosed, count), chooser.try_larger_tables)

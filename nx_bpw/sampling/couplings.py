@@ -65,7 +65,7 @@ class NodeCoupling:
     unit, pilots = 64, 1
 
     def __init__(self, graph: Adjacency, fugacity: Array, watch: Watch) -> None:
-        self.plan = schedule(graph, watch, bounding=True)
+        self.plan = schedule(graph, None, watch)
         self.coins = coins_for(self.plan, fugacity)
         self.block = self.plan.block
         watch.reserve(self.plan.bytes(self.block), "Coupling from the past")

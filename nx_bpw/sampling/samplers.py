@@ -8,12 +8,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..chains.diagnostics import Agreement
 from ..chains.lanes import to_sets
-from ..chains.products import one_thread
+from ..chains.moves import Walkers
 from ..chains.site import STEP_WORK, SiteRule, run_steps
-from ..chains.sweeps import Coins, Schedule, Sweeper
 from ..circuits.circuit import Circuit
-from ..counting import floating
+from ..circuits.tables import Table
+from ..counting import floating, scaled
 from ..results import Diagnostics
 from ..runtime import rng
 from ..runtime.jit import Array, Word
@@ -21,6 +22,7 @@ from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_jobs, worker_count
 from ..structure.adjacency import Adjacency
 
+METHODS = "table", "cftp", "glauber", "mcmc"  # the strongest first
 _JOB_WORK = 5e8
 _BATCH_BYTES = 1 << 24
 _BYTES_A_FLAG = 6  # for each node of a set being drawn: two copies, and the sampler's own state
@@ -45,9 +47,9 @@ def batch_for(work: float) -> int:
 class TableSampler:
     method, guarantee, unit = "table", "exact", 1
 
-    def __init__(self, circuit: Circuit, fugacity: Array, watch: Watch) -> None:
-        self.circuit, self.n = circuit, len(fugacity)
-        self.odds = floating.gate_odds(circuit, fugacity, watch)
+    def __init__(self, circuit: Circuit, weights: Array, watch: Watch) -> None:
+        self.circuit, self.n = circuit, len(weights) // 2
+        self.odds = floating.gate_odds(circuit, weights, watch)
         self.work = 15.0 * len(circuit.node)
         self.batch = batch_for(self.work)
 
@@ -57,24 +59,27 @@ class TableSampler:
         return sets
 
 
-class SweepSampler:
+def table_parts(tables: list[Table], weights: Array, watch: Watch) -> list[tuple[Array, Sampler]]:
+    """`weights` are scaled pairs."""
+    return [(nodes, TableSampler(c, scaled.select(weights, nodes), watch)) for nodes, c in tables]
+
+
+class ChainSampler:
     """Each sample is a fresh chain from the empty set, run as long as the diagnosed ones were."""
 
-    method, guarantee, unit = "glauber", "diagnosed", 64
+    guarantee, unit = "diagnosed", 64
 
-    def __init__(self, plan: Schedule, coins: Coins, sweeps: int) -> None:
-        self.plan, self.coins, self.sweeps = plan, coins, sweeps
-        self.batch = 64 * plan.block
-        self.work = sweeps * plan.work(plan.block) / self.batch
+    def __init__(self, found: Agreement) -> None:
+        self.dynamics, self.passes = found.dynamics, found.diagnostics.sweeps
+        self.method = "mcmc" if self.dynamics.moves else "glauber"
+        self.batch = 64 * self.dynamics.block
+        self.work = self.passes * self.dynamics.work / 64
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
         keys = rng.subkeys(key, first // 64, -(-chains // 64))
-        with one_thread():
-            sweeper = Sweeper(self.plan, len(keys))
-            for time in range(self.sweeps):
-                watch.check_stopped()
-                sweeper.sweep(self.coins, keys, time)
-        return to_sets(sweeper.get(), chains)
+        walkers = Walkers(self.dynamics, keys, chains=chains)
+        walkers.advance(self.passes, watch.timed(np.inf).silent())
+        return to_sets(walkers.words(), chains)
 
 
 class StepSampler:
@@ -112,9 +117,7 @@ class Plan(NamedTuple):
 
     def weakest(self) -> Sampler | None:
         samplers = (sampler for _, sampler in self.parts)
-        return max(
-            samplers, key=lambda s: ("table", "cftp", "glauber").index(s.method), default=None
-        )
+        return max(samplers, key=lambda sampler: METHODS.index(sampler.method), default=None)
 
 
 def _unit(plan: Plan) -> int:

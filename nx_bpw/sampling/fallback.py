@@ -1,0 +1,42 @@
+"""Turning from chains to larger tables, where the chains are slow or refuse."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+from ..chains.diagnostics import Disagreement
+from ..chains.race import Policy
+
+_Result = TypeVar("_Result")
+_SLOW = 1.5e10  # work of the chains, which is about that of the largest tables
+
+
+class _TablesFoundError(Exception):
+    pass
+
+
+def chains_or_tables(
+    method: str, solve: Callable[[Policy], _Result], try_tables: Callable[[], bool]
+) -> _Result:
+    """Call `solve`, which runs chains on whatever has no tables.
+
+    Under "auto", `try_tables` is called once if much work lies ahead or the chains disagree. If it
+    gained anything, `solve` starts again.
+    """
+    policy, tried = Policy(plain=method == "glauber"), method != "auto"
+
+    def weigh(work: float) -> None:
+        nonlocal tried
+        if work > _SLOW and not tried:
+            tried = True
+            if try_tables():
+                raise _TablesFoundError
+
+    try:
+        try:
+            return solve(policy._replace(weigh=weigh))
+        except Disagreement:
+            weigh(math.inf)
+            raise
+    except _TablesFoundError:
+        return solve(policy)

@@ -1,4 +1,4 @@
-"""Write api.md from the docstrings. With --picture, also draw the README's picture."""
+"""Write api.md from the docstrings. With --picture, also draw the examples' pictures."""
 
 import doctest
 import inspect
@@ -80,16 +80,17 @@ def api_page():
     return "\n".join(parts)
 
 
-def draw_picture():
-    """Run the README's examples, and save what they draw."""
+def draw_pictures():
+    """Run the examples that draw, and save the result."""
     import matplotlib.pyplot as plt
 
-    plt.figure(figsize=(4.5, 4.5))
-    doctest.testfile(str(HERE.parent / "README.md"), module_relative=False)
-    plt.savefig(HERE / "images" / "sample.png", dpi=100, bbox_inches="tight")
+    for page, name in (("../README.md", "sample"), ("examples.md", "tiling")):
+        plt.figure(figsize=(4.5, 4.5))
+        doctest.testfile(str(HERE / page), module_relative=False)
+        plt.savefig(HERE / "images" / f"{name}.png", dpi=100, bbox_inches="tight")
 
 
 if __name__ == "__main__":
     (HERE / "api.md").write_text(api_page(), encoding="utf-8")
     if "--picture" in sys.argv:
-        draw_picture()
+        draw_pictures()

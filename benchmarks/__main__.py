@@ -8,7 +8,7 @@ import networkx as nx
 
 from nx_bpw.runtime.machine import thread_count
 
-SUITES = ("chain", "startup", "counting", "sampling", "estimation", "widths", "workers")
+SUITES = ("chain", "startup", "counting", "sampling", "dense", "estimation", "widths", "workers")
 
 
 def main(wanted):

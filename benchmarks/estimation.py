@@ -72,6 +72,13 @@ def coverage():
         "Line graph of K10, lam = 3": (graphs.complete_lines(10), 3.0, None, 5),
         "Karate club, weighted": (karate, 0.7, {v: 0.5 + v % 4 for v in karate}, 10),
         "Cubic, 80 nodes, lam = 0.02": (graphs.regular(3, 80), 0.02, None, 2),
+        "Path of 3, lam = 2,000": (nx.path_graph(3), 2000.0, None, 2),
+        "Cycle of 14, weights 1e-6 to 1e6": (
+            nx.cycle_graph(14),
+            1.0,
+            {v: 10.0 ** (3 * (v % 5) - 6) for v in range(14)},
+            6,
+        ),
     }
     header("Graph", "ln Z", "ln N_size", "Marginals")
     for name, (G, lam, weight, size) in cases.items():

@@ -110,7 +110,7 @@ def fixed_size():
     """One sample of a given size from the line graph of the 50 x 50 grid. The maximum is 1,250."""
     G = graphs.grid_lines(50)
     header("Size", "Time")
-    for size in (1000, 1150, 1200, 1215):
+    for size in (1000, 1150, 1200, 1215, 1250):
         row(size, outcome(*once(nx.hardcore_sample, G, size=size, seed=1)))
 
 

@@ -33,10 +33,10 @@ def test_a_terminal_or_a_notebook_is_told_once(members, printed, tmp_path):
 def test_the_collector_runs_again_after_a_failed_compilation():
     from numba.core.errors import TypingError
 
-    from nx_bpw.runtime.jit import grown
+    from nx_bpw.runtime.jit import kernel
 
     with pytest.raises(TypingError):
-        grown(None, 3)
+        kernel(lambda x: x.missing)(3)
     assert gc.isenabled()
 
 

@@ -25,6 +25,7 @@ from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from .lanes import Tally, expected_sizes, lane_counts, lane_sums
 from .moves import Dynamics, Walkers
+from .sweeps import Sweeper
 
 _SNAPSHOTS = 64  # in each half of the run
 FIRST_PASSES = 2 * _SNAPSHOTS
@@ -150,9 +151,16 @@ class Agreement(NamedTuple):
 class Comparison:
     """Sixty-four chains from `starts`. With `sizes_only`, just their sizes must roughly agree."""
 
-    def __init__(self, dynamics: Dynamics, starts: Array, key: Word, sizes_only: bool) -> None:
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        starts: Array,
+        key: Word,
+        sizes_only: bool,
+        sweeper: Sweeper | None,
+    ) -> None:
         self.dynamics, self._sizes_only = dynamics, sizes_only
-        self._walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts)
+        self._walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts, sweeper=sweeper)
         self._sizes = self._expected = np.empty((0, 64), np.int64)
 
     @property

@@ -76,17 +76,22 @@ class Walkers:
     """Chains in progress, 64 for each key. They start from `words`, one a node, or else empty.
 
     Only the first `chains` need be right, which may save work. A chain's path depends on its key
-    and its lane alone.
+    and its lane alone. A `sweeper` may be lent; snapshots need one that records.
     """
 
     def __init__(
-        self, dynamics: Dynamics, keys: Array, words: Array | None = None, chains: int | None = None
+        self,
+        dynamics: Dynamics,
+        keys: Array,
+        words: Array | None = None,
+        chains: int | None = None,
+        sweeper: Sweeper | None = None,
     ) -> None:
         self.dynamics, self._keys, self._chains = dynamics, keys, chains or 64 * len(keys)
         self.time, self.move_work = 0, 0.0
         self._context = one_thread()
         with self._context:
-            self._sweeper = Sweeper(dynamics.plan, len(keys), record=True)
+            self._sweeper = sweeper or Sweeper(dynamics.plan, len(keys), record=True)
             self._movers = [
                 (move.start(dynamics.fugacity, len(keys)), rng.derive_each(keys, -1 - i))
                 for i, move in enumerate(dynamics.moves)

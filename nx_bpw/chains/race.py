@@ -26,8 +26,9 @@ from .blocks import Blocks
 from .diagnostics import BYTES_A_NODE, FIRST_PASSES, Agreement, Comparison, Disagreement, Verdict
 from .moves import Dynamics, Move
 from .paths import Cliques, Paths, pass_work
+from .products import one_thread
 from .starts import far_apart_starts, with_start
-from .sweeps import schedule
+from .sweeps import Sweeper, schedule
 
 _BLOCK_GATES = 12, 64, 400  # for each node
 _BUDGET = 2.5e10
@@ -99,6 +100,8 @@ class Diagnoser:
         watch.reserve(self.plan.bytes(self.plan.block) + BYTES_A_NODE * graph.n, "The chains")
         self._starts = far_apart_starts(graph, self.plan.order, fugacity, key, watch)
         self._blocks: dict[int, Blocks] = {}
+        with one_thread():  # for the plain entrant of every run
+            self._sweeper = Sweeper(self.plan, 1, record=True)
 
     @cached_property
     def _claw_free(self) -> Array:
@@ -133,7 +136,9 @@ class Diagnoser:
             moves = self.moves(gates, paths, scale, rng.derive(own, 0))
             starts = self._dense_starts if fugacity.max() >= _DENSE else self._starts
             dynamics = Dynamics(self.plan, fugacity, moves)
-            return Comparison(dynamics, starts, rng.derive(own, 1), sizes_only)
+            return Comparison(
+                dynamics, starts, rng.derive(own, 1), sizes_only, None if moves else self._sweeper
+            )
 
         entrants = [_Entrant(partial(make, 0, False), 0.0, 0.0)]
         others = [(0, True), (_BLOCK_GATES[1], True), *((gates, False) for gates in _BLOCK_GATES)]

@@ -11,7 +11,9 @@ import numpy as np
 from ..chains.diagnostics import Agreement
 from ..chains.lanes import to_sets
 from ..chains.moves import Walkers
+from ..chains.products import one_thread
 from ..chains.site import STEP_WORK, SiteRule, run_steps
+from ..chains.sweeps import Sweeper
 from ..circuits.circuit import Circuit
 from ..circuits.tables import Table
 from ..counting import floating, scaled
@@ -77,7 +79,9 @@ class ChainSampler:
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
         keys = rng.subkeys(key, first // 64, -(-chains // 64))
-        walkers = Walkers(self.dynamics, keys, chains=chains)
+        with one_thread():
+            unrecorded = Sweeper(self.dynamics.plan, len(keys))
+        walkers = Walkers(self.dynamics, keys, chains=chains, sweeper=unrecorded)
         walkers.advance(self.passes, watch.timed(np.inf).silent())
         return to_sets(walkers.words(), chains)
 

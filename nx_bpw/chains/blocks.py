@@ -111,7 +111,7 @@ def _outside(graph: Adjacency, covers: list[_Cover]) -> Panels:
         lengths.append(np.diff(offsets(outside[near])[offsets(graph.degrees[nodes])]))
     first_row = offsets(np.array([len(cover.nodes) for cover in covers]))
     indptr, indices = offsets(np.concatenate(lengths)), np.concatenate(columns)
-    return Panels(np.arange(len(covers)), first_row, indptr, indices, graph.n)
+    return Panels(list(range(len(covers) + 1)), first_row, indptr, indices, graph.n)
 
 
 @kernel

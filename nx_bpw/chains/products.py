@@ -79,26 +79,30 @@ def colour_blocks(graph: Adjacency, starts: Array, members: Array, overlap: int)
     return colours
 
 
+def panel_bounds(colours: Array, first_row: Array) -> list[int]:
+    """Cut blocks, which are sorted by colour, into panels of one colour and a limited height."""
+    cuts = np.flatnonzero(np.diff(colours, prepend=-1, append=-1)).tolist()
+    load, bounds = np.maximum(np.diff(first_row), 1).cumsum(), [0]
+    for start, end in pairwise(cuts):
+        while start < end:
+            room = _PANEL_ROWS + (load[start - 1] if start else 0)
+            start = min(end, max(start + 1, int(np.searchsorted(load, room, "right"))))
+            bounds.append(start)
+    return bounds
+
+
 class Panels:
     """A sparse 0-1 matrix, cut into panels of rows that are multiplied one at a time.
 
-    Block i of the update owns rows ``first_row[i]`` to ``first_row[i + 1]``. The blocks are sorted
-    by colour, and panel p holds blocks ``bounds[p]`` to ``bounds[p + 1]``, all of one colour.
+    Panel p holds blocks ``bounds[p]`` to ``bounds[p + 1]`` of the update, and the blocks before
+    block i have ``first_row[i]`` rows in all.
     """
 
     def __init__(
-        self, colours: Array, first_row: Array, indptr: Array, indices: Array, columns: int
+        self, bounds: list[int], first_row: Array, indptr: Array, indices: Array, columns: int
     ) -> None:
-        self.first_row, self.columns = first_row, columns
+        self.bounds, self.first_row, self.columns = bounds, first_row, columns
         self._indptr, self._indices = indptr, indices
-        cuts = np.flatnonzero(np.diff(colours, prepend=-1, append=-1)).tolist()
-        load = np.maximum(np.diff(first_row), 1).cumsum()
-        self.bounds = [0]
-        for start, end in pairwise(cuts):
-            while start < end:
-                room = _PANEL_ROWS + (load[start - 1] if start else 0)
-                start = min(end, max(start + 1, int(np.searchsorted(load, room, "right"))))
-                self.bounds.append(start)
         self._matrices: list[Any] = []
 
     def __len__(self) -> int:
@@ -209,6 +213,15 @@ def sums_at(operands: Operands, panel: Any, address: int) -> Array:
     """The sums that `multiply` made. The caller reads them and then sets them back to zero."""
     shape = panel.height, operands.state.shape[1]
     return carray(_pointer(address), shape, operands.state.dtype)
+
+
+@inlined
+def flat_rows(operands: Operands, panel: Any, address: int) -> tuple[Array, Array]:
+    """The state's rows `low` to `high`, and the panel's sums, as flat arrays."""
+    state, words = operands.state, operands.state.shape[1]
+    first = _pointer(wide(state.ctypes.data) + 8 * words * panel.low)
+    rows = carray(first, words * (panel.high - panel.low), state.dtype)
+    return rows, carray(_pointer(address), words * panel.height, state.dtype)
 
 
 class Products:

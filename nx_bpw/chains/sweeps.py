@@ -6,7 +6,9 @@ words, the even chains and the odd ones, so that each chain has a lane of two bi
 
 A lane counts to 3. So a node's neighbours are spread over as many rows of the matrix as it takes
 for no row to hold more than three occupied nodes: three cliques to a row. Most nodes of a
-claw-free graph need one row, and a hub needs many, but no lane can overflow.
+claw-free graph need one row, and a hub needs many, but no lane can overflow. A panel lists its
+nodes' first rows, then their second rows and so on, with the nodes that have most rows first. So
+every loop of the update runs over adjacent words, however few the groups.
 """
 
 from collections.abc import Callable
@@ -20,7 +22,16 @@ from ..runtime.jit import Array, Word, helper, kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components, inverse, offsets, spans
 from ..structure.cliques import EdgeCover
-from .products import PRODUCT_WORK, Operands, Panels, Products, colour_blocks, multiply, sums_at
+from .products import (
+    PRODUCT_WORK,
+    Operands,
+    Panels,
+    Products,
+    colour_blocks,
+    flat_rows,
+    multiply,
+    panel_bounds,
+)
 
 _EVEN = np.uint64(0x5555555555555555)
 _ENTRY_WORK, _ROW_WORK, _COIN_WORK = 1.5, 2, 4  # for one group
@@ -62,25 +73,28 @@ def schedule(graph: Adjacency, cover: EdgeCover | None, watch: Watch) -> Schedul
     watch.reserve(100 * graph.n + 120 * graph.m, "The matrix of the sweeps")
     visits = components(graph).order  # breadth first, which two-colours a bipartite graph
     colours = colour_blocks(graph, np.arange(graph.n + 1), visits, 1)
-    by_colour = np.argsort(colours, kind="stable")
-    order = visits[by_colour]
-    degrees = graph.degrees[order]
-    entries, starts = spans(graph.indptr[order], degrees), offsets(degrees)
-    watch.check()
     if cover is None:
-        opens = np.arange(len(entries) + 1)
+        entries, opens, starts = graph.indices, np.arange(len(graph.indices) + 1), graph.indptr
     else:
-        codes = np.repeat(np.arange(graph.n), degrees) * cover.total + cover.label[entries]
+        codes = np.repeat(np.arange(graph.n), graph.degrees) * cover.total + cover.label
         by_clique = np.argsort(codes, kind="stable")
-        entries = entries[by_clique]
+        entries = graph.indices[by_clique]
         opens = np.flatnonzero(np.diff(codes[by_clique], prepend=-1, append=-1 - len(codes)))
         opens = opens if len(entries) else np.zeros(1, np.int64)
-        starts = np.searchsorted(opens, starts)
-    rows = (np.diff(starts) + 2) // 3
-    firsts = np.repeat(starts[:-1], rows) + 3 * spans(np.zeros(graph.n, np.int64), rows)
-    indptr = np.append(opens[firsts], len(entries))
-    columns = inverse(order)[graph.indices[entries]]
-    panels = Panels(colours[by_colour], offsets(rows), indptr, columns, graph.n)
+        starts = np.searchsorted(opens, graph.indptr)
+    watch.check()
+    rows = np.maximum((np.diff(starts) + 2) // 3, 1)
+    by_colour = np.lexsort((-rows[visits], colours))
+    order = visits[by_colour]
+    first_row = offsets(rows[order])
+    bounds = panel_bounds(colours[by_colour], first_row)
+    owner, depth = np.repeat(order, rows[order]), spans(np.zeros(graph.n, np.int64), rows[order])
+    panel = np.repeat(np.arange(len(bounds) - 1), np.diff(first_row[bounds]))
+    by_depth = np.argsort(panel * rows.max() + depth, kind="stable")
+    owner, firsts = owner[by_depth], (starts[owner] + 3 * depth)[by_depth]
+    lengths = opens[np.minimum(firsts + 3, starts[owner + 1])] - opens[firsts]
+    columns = inverse(order)[entries[spans(opens[firsts], lengths)]]
+    panels = Panels(bounds, first_row, offsets(lengths), columns, graph.n)
     return Schedule(order, panels, 2 if cover is None else 1)
 
 
@@ -102,55 +116,72 @@ def chances_for(plan: Schedule, fugacity: Array) -> Array:
 
 class Buffers(NamedTuple):
     first_row: Array
-    heads: Array  # groups x panel
+    heads: Array  # a panel's coins, flat, nodes x groups
+    tossed: Array  # those of one group
     tied: Array
     free: Array  # groups x nodes, or empty
     occupied: Array
 
 
 @helper
-def _free_lanes(sums: Array, first: int, last: int, w: int) -> Word:
-    """The lanes of word w that are zero in all these rows, which are then cleared."""
-    seen = ZERO
-    for row in range(first, last):
-        seen |= sums[np.uint64(row), np.uint64(w)]
-        sums[np.uint64(row), np.uint64(w)] = ZERO
-    return ~(seen | (seen >> ONE)) & _EVEN
+def _fold(sums: Array, words: int, first_row: Array) -> None:
+    """Or the later rows of a panel's nodes into their first, and clear them."""
+    nodes = done = len(first_row) - 1
+    for depth in range(1, first_row[1] - first_row[0]):
+        while first_row[nodes] - first_row[nodes - 1] <= depth:
+            nodes -= 1
+        later = sums[done * words : (done + nodes) * words]
+        for i in range(len(later)):
+            sums[i], later[i] = sums[i] | later[i], ZERO
+        done += nodes
 
 
 @helper
-def _update(
+def _zero_lanes(sums: Word) -> Word:
+    return ~(sums | (sums >> ONE)) & _EVEN
+
+
+@helper
+def _update(state: Array, sums: Array, heads: Array) -> None:
+    """Leaves the free lanes in `heads`. With two planes, each is free by the sums of the other."""
+    if len(state) > 2 * len(heads):
+        for i in range(len(heads)):
+            for w in range(4):
+                state[4 * i + w] = _zero_lanes(sums[4 * i + (w ^ 2)]) & heads[i] >> np.uint64(w & 1)
+    else:
+        for i in range(len(heads)):
+            even, odd = _zero_lanes(sums[2 * i]), _zero_lanes(sums[2 * i + 1])
+            state[2 * i], state[2 * i + 1] = even & heads[i], odd & heads[i] >> ONE
+            heads[i] = even | odd << ONE
+    for i in range(len(state)):
+        sums[i] = ZERO
+
+
+@helper
+def _sweep_panel(
     state: Array,
     sums: Array,
     low: int,
     high: int,
-    buffers: Buffers,
+    room: Buffers,
     coins: Coins,
     keys: Array,
     time: int,
 ) -> None:
-    """Update rows `low` to `high`. With two planes, each is free by the sums of the other."""
-    first_row, heads, tied, free, occupied = buffers
-    groups = len(keys)
+    """`state` holds the rows from `low` to `high`. It and `sums` are flat."""
+    groups, nodes = len(keys), high - low
     for g in range(groups):
         key = rng.subkey(rng.subkey(keys[g], time), low)
-        rng.fill_coins(coins.threshold[low:high], coins.fair, key, heads[g], tied)
-    bounding = state.shape[1] > 2 * groups
-    for i in range(high - low):
-        v = np.uint64(low + i)
-        first, last = first_row[v] - first_row[low], first_row[v + ONE] - first_row[low]
-        if bounding:
-            for w in range(4 * groups):
-                coin = heads[w >> 2, i] >> np.uint64(w & 1)
-                state[v, w] = _free_lanes(sums, first, last, w ^ 2) & coin
-            continue
-        for g in range(groups):
-            lanes = _free_lanes(sums, first, last, 2 * g)
-            lanes |= _free_lanes(sums, first, last, 2 * g + 1) << ONE
-            chosen = lanes & heads[g, i]
-            state[v, 2 * g], state[v, 2 * g + 1] = chosen & _EVEN, (chosen >> ONE) & _EVEN
-            if len(free):
-                free[g, v], occupied[g, v] = lanes, chosen
+        rng.fill_coins(coins.threshold[low:high], coins.fair, key, room.tossed, room.tied)
+        for i in range(nodes):
+            room.heads[np.uint64(i * groups + g)] = room.tossed[i]
+    _fold(sums, len(state) // nodes, room.first_row[low : high + 1])
+    _update(state, sums, room.heads[: nodes * groups])
+    for g in range(len(room.free)):
+        for i in range(nodes):
+            k, v = np.uint64(i * groups + g), np.uint64(low + i)
+            room.free[g, v] = room.heads[k]
+            room.occupied[g, v] = state[k + k] | state[k + k + ONE] << ONE
 
 
 @kernel
@@ -160,8 +191,8 @@ def sweep_once(operands: Operands, buffers: Buffers, coins: Coins, keys: Array, 
         address = multiply(operands, panel)
         if not address:
             return False
-        sums = sums_at(operands, panel, address)
-        _update(operands.state, sums, panel.low, panel.high, buffers, coins, keys, time)
+        state, sums = flat_rows(operands, panel, address)
+        _sweep_panel(state, sums, panel.low, panel.high, buffers, coins, keys, time)
     return True
 
 
@@ -203,8 +234,8 @@ class Sweeper:
         self._products = Products(plan.panels, 2 * groups * plan.planes)
         longest = int(np.diff(plan.panels.bounds).max())
         self.free, self.occupied = np.zeros((2, groups * record, len(plan.order)), np.uint64)
-        heads, tied = np.empty((groups, longest), np.uint64), np.empty(longest, np.uint64)
-        self._buffers = Buffers(plan.panels.first_row, heads, tied, self.free, self.occupied)
+        scratch = (np.empty(size * longest, np.uint64) for size in (groups, 1, 1))
+        self._buffers = Buffers(plan.panels.first_row, *scratch, self.free, self.occupied)
 
     def _plane(self, plane: int) -> Array:
         return self._products.state.reshape(-1, self.groups, self.plan.planes, 2)[:, :, plane]

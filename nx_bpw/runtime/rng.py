@@ -131,10 +131,12 @@ def fill_coins(threshold: Array, fair: bool, key: Word, coins: Array, tied: Arra
             coins[i] = ~word(key, 64 * i)
         return
     for i in range(len(threshold)):
-        heads, open_ = ZERO, FULL
-        for place in range(_EAGER_BITS):
-            heads, open_ = _compare(threshold[i], word(key, 64 * i + place), place, heads, open_)
-        coins[i], tied[i] = heads, open_
+        coins[i], tied[i] = ZERO, FULL
+    for place in range(0, _EAGER_BITS, 2):  # in this order the inner loop is always vectorised
+        for i in range(len(threshold)):
+            first, second = word(key, 64 * i + place), word(key, 64 * i + place + 1)
+            heads, open_ = _compare(threshold[i], first, place, coins[i], tied[i])
+            coins[i], tied[i] = _compare(threshold[i], second, place + 1, heads, open_)
     for i in range(len(threshold)):
         place = _EAGER_BITS
         while tied[i] and place < 64:

@@ -21,6 +21,7 @@ from ..chains.products import (
     Products,
     colour_blocks,
     multiply,
+    panel_bounds,
     sums_at,
 )
 from ..chains.sweeps import Sweeper, coins_for, schedule
@@ -151,9 +152,8 @@ class CliqueCoupling:
         watch.reserve(24 * room + 200 * graph.n, "Coupling from the past")
         indptr, indices = np.zeros(len(members) + 1, np.int64), np.empty(room, np.int32)
         _outside(graph, self.race, np.full(graph.n, -1, np.int32), indptr, indices)
-        self.panels = Panels(
-            colours[order], self.race.first, indptr, indices[: indptr[-1]], graph.n
-        )
+        bounds = panel_bounds(colours[order], self.race.first)
+        self.panels = Panels(bounds, self.race.first, indptr, indices[: indptr[-1]], graph.n)
         self.lane: type = np.uint16 if np.diff(indptr).max() < 256 else np.uint64
         self.pilots = 8 if graph.n < 20_000 else 4
 

@@ -1,0 +1,70 @@
+"""Theorems under which chains mix from every start, so that no phase can be hidden."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..classes.claws import find_claws
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components
+from ..structure.cliques import EdgeCover
+
+_CLAW_FREE = "claw-free (Dyer, Greenhill and Müller)"
+_TREE = "fugacity below the tree threshold for the degree (Weitz)"
+_DOBRUSHIN = "total influence below 1 at every node (Dobrushin)"
+
+
+def tree_threshold(degree: Array) -> Array:
+    """(d - 1)^(d - 1) / (d - 2)^d, and infinite up to degree 2."""
+    d = np.maximum(degree, 3.0)
+    return np.where(degree > 2, ((d - 1) / (d - 2)) ** (d - 1) / (d - 2), np.inf)
+
+
+class Uniqueness:
+    """Each theorem is tried on each component."""
+
+    def __init__(self, graph: Adjacency, cover: EdgeCover, watch: Watch) -> None:
+        self._graph, self._cover, self._watch = graph, cover, watch
+        self._label = components(graph).label.astype(np.int64)
+        degree = np.zeros(self._label.max() + 1, np.int64)
+        np.maximum.at(degree, self._label, graph.degrees)
+        self._threshold = tree_threshold(degree)[self._label]
+
+    def _throughout(self, holds: Array) -> Array:
+        """For each node, whether this holds on all its component."""
+        return (np.bincount(self._label, ~holds) == 0)[self._label]
+
+    @cached_property
+    def _in_two_cliques(self) -> Array:
+        return self._throughout(np.bincount(self._cover.members, minlength=self._graph.n) <= 2)
+
+    @cached_property
+    def claw_free(self) -> Array:
+        """For each node, whether its component is."""
+        if self._in_two_cliques.all():
+            return self._in_two_cliques
+        return (find_claws(self._graph, self._label, self._watch)[:, 0] < 0)[self._label]
+
+    def _dobrushin(self, fugacity: Array) -> Array:
+        """A node sways each neighbour by at most that neighbour's chance when free."""
+        graph, chance = self._graph, fugacity / (1 + fugacity)
+        swayed = chance * graph.degrees
+        sways = np.bincount(graph.sources, chance[graph.indices], graph.n)
+        return self._throughout(swayed < 1) | self._throughout(sways < 1)
+
+    def prove(self, fugacity: Array) -> tuple[str | None, Array]:
+        """The theorems in words if they cover the graph, and the nodes that they leave."""
+        names, left = [], np.ones(self._graph.n, bool)
+        for name, covered in (
+            (_CLAW_FREE, lambda: self._in_two_cliques),
+            (_TREE, lambda: self._throughout(fugacity < self._threshold)),
+            (_CLAW_FREE, lambda: self.claw_free),
+            (_DOBRUSHIN, lambda: self._dobrushin(fugacity)),
+        ):
+            if (gained := left & covered()).any():
+                names.append(name)
+                left &= ~gained
+            if not left.any():
+                return "; ".join(dict.fromkeys(names)), left
+        return None, left

@@ -39,7 +39,15 @@ class Diagnostics:
         Set size, chains x time, at equal spacing over the whole run. It counts the components
         that were diagnosed.
     moves : tuple of str
-        The moves that ran: ``"sweeps"``, and any of ``"blocks"`` and ``"paths"``.
+        The moves that ran: ``"sweeps"``, and any of ``"blocks"``, ``"paths"`` and ``"exchange"``.
+    single_phase : str or None
+        The theorem that rules out a hidden phase on the components that were diagnosed. Where
+        there is none, scouts looked for one, and may have missed it.
+    statistic : str
+        What `nx_bpw.drawing.draw_traces` plots: the set size, unless chains disagreed more on
+        something else.
+    statistic_traces : numpy.ndarray or None
+        That other statistic, chains x time, over the second half of the run.
     """
 
     __module__ = "nx_bpw"
@@ -48,7 +56,11 @@ class Diagnostics:
     r_hat: float
     ess: float
     traces: Array
-    moves: tuple[str, ...] = ("sweeps",)  # pickles of release 0.1.0 lack it
+    # Older pickles lack the fields below, and so read these defaults.
+    moves: tuple[str, ...] = ("sweeps",)
+    single_phase: str | None = None
+    statistic: str = "the set size"
+    statistic_traces: Array | None = None
 
     def __repr__(self) -> str:
         return f"Diagnostics(sweeps={self.sweeps}, r_hat={self.r_hat:.3f}, ess={self.ess:.0f})"
@@ -71,7 +83,7 @@ class Samples(Sequence[set[Hashable]]):
     """
 
     __module__ = "nx_bpw"
-    _VERSION = 2
+    _VERSION = 3
 
     def __init__(
         self,
@@ -128,6 +140,8 @@ class Samples(Sequence[set[Hashable]]):
 
     def __getstate__(self) -> dict[str, Any]:
         found = self.diagnostics
+        fields = vars(found).items() if found else ()
+        plain = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in fields}
         return {
             "version": self._VERSION,
             "nodes": self.nodes,
@@ -135,7 +149,7 @@ class Samples(Sequence[set[Hashable]]):
             "rows": self._rows.tobytes(),
             "method": self.method,
             "guarantee": self.guarantee,
-            "diagnostics": found and {**vars(found), "traces": found.traces.tolist()},
+            "diagnostics": plain or None,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -144,8 +158,9 @@ class Samples(Sequence[set[Hashable]]):
         shape = state["count"], (len(self._nodes) + 7) // 8
         self._rows = np.frombuffer(state["rows"], np.uint8).reshape(shape)
         self.method, self.guarantee = state["method"], state["guarantee"]
-        found = state["diagnostics"]
-        self.diagnostics = found and Diagnostics(**{**found, "traces": np.array(found["traces"])})
+        fields = (state["diagnostics"] or {}).items()
+        found: dict[str, Any] = {k: np.array(v) if isinstance(v, list) else v for k, v in fields}
+        self.diagnostics = Diagnostics(**found) if found else None
 
 
 class Marginals(dict[Hashable, float]):
@@ -172,7 +187,7 @@ class Marginals(dict[Hashable, float]):
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """A logarithm and an interval around it. ``float(estimate)`` is the value.
+    """A value and an interval around it. ``float(estimate)`` is the value.
 
     Attributes
     ----------

@@ -78,6 +78,14 @@ def test_version_2_of_samples_opens():
     samples = pickle.loads((FIXTURES / "Samples-2.pickle").read_bytes())
     assert samples.nodes == NODES and len(samples) == 4 and {len(S) for S in samples} == {2}
     assert (samples.method, samples.diagnostics.moves) == ("mcmc", ("sweeps", "paths"))
+    assert samples.diagnostics.single_phase is None
+
+
+def test_version_3_of_samples_opens():
+    samples = pickle.loads((FIXTURES / "Samples-3.pickle").read_bytes())
+    assert samples.nodes == NODES and len(samples) == 4
+    assert samples.diagnostics.single_phase.startswith("claw-free")
+    assert samples.diagnostics.traces.shape == (64, 128)
 
 
 def test_version_1_of_the_chain_opens_and_keeps_its_model():

@@ -43,12 +43,6 @@ def test_the_chain_never_passes_off_one_phase(name):
     assert found.r_hat > 1.3 and found.traces.shape == (64, 128)
 
 
-def test_auto_refuses_where_nothing_is_exact():
-    make, lam = TRAPS["random bipartite"]
-    with pytest.raises(nx_bpw.ConvergenceError):
-        nx.hardcore_sample(make(), lam, seed=2)
-
-
 def test_a_small_trap_in_a_large_graph_is_weighed():
     """The rest of the graph only lowers the weight of node 0, by the chance that it blocks it."""
     G = TRAPS["hidden"][0]()
@@ -71,13 +65,6 @@ def test_estimates_refuse_too(name, estimate):
     make, lam = TRAPS[name]
     with pytest.raises(nx_bpw.ConvergenceError):
         estimate(make(), lam, method="glauber", seed=1)
-
-
-@pytest.mark.parametrize("name", ["random bipartite", "sparse, small lam"])
-def test_better_moves_do_not_hide_a_trap(name):
-    make, lam = TRAPS[name]
-    with pytest.raises(nx_bpw.ConvergenceError, match="several phases"):
-        nx_bpw.log_partition_function(make(), lam, method="mcmc", seed=1)
 
 
 def test_blocks_that_hold_a_whole_trap_weigh_its_sides():

@@ -7,11 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..chains.diagnoser import Diagnoser
 from ..chains.diagnostics import Disagreement
-from ..chains.race import Diagnoser, Policy
+from ..chains.race import Policy
 from ..circuits.tables import TABLE_BUDGET, Table, compile_tables, larger_tables
 from ..runtime import rng
-from ..runtime.jit import Array, Word
+from ..runtime.jit import Word
 from ..runtime.limits import Watch
 from ..sampling.fallback import chains_or_tables
 from ..sampling.sizes import SizeProblem
@@ -22,36 +23,39 @@ _Result = TypeVar("_Result")
 BUDGETS = {"auto": TABLE_BUDGET, "exact": math.inf, "mcmc": 0.0, "glauber": 0.0}
 
 
-def divided(
-    model: Model,
-    lam: Number,
-    method: str,
-    estimate: Callable[[Diagnoser], _Result],
-    key: Word,
-    watch: Watch,
-) -> tuple[list[Table], Array, _Result | None]:
-    """Tables for the components to read exactly, the other nodes, and the estimate on those."""
-    graph = model.adjacency
-    tables: list[Table] = []
-    rest = np.arange(graph.n)
-    if BUDGETS[method]:
-        tables, rest = compile_tables(graph, BUDGETS[method], watch)
+class Division:
+    """`tables` for the components that are read exactly, and the `rest` of the nodes."""
 
-    def solve(policy: Policy) -> _Result | None:
-        if not len(rest):
-            return None
-        with Disagreement.within(rest):
-            fugacity, own = model.fugacities(lam)[rest], rng.derive(key, 0)
-            return estimate(Diagnoser(graph.induced(rest), fugacity, policy, own, watch))
+    def __init__(self, model: Model, lam: Number, method: str, key: Word, watch: Watch) -> None:
+        self._model, self._lam, self._method, self._key, self._watch = (
+            model,
+            lam,
+            method,
+            key,
+            watch,
+        )
+        self.tables: list[Table] = []
+        self.rest = np.arange(model.adjacency.n)
+        if BUDGETS[method]:
+            self.tables, self.rest = compile_tables(model.adjacency, BUDGETS[method], watch)
 
-    def try_tables() -> bool:
-        nonlocal rest
-        more, rest = larger_tables(graph, rest, watch)
-        tables.extend(more)
+    def _try_larger_tables(self) -> bool:
+        more, self.rest = larger_tables(self._model.adjacency, self.rest, self._watch)
+        self.tables += more
         return bool(more)
 
-    result = chains_or_tables(method, solve, try_tables)
-    return tables, rest, result
+    def solve(self, estimate: Callable[[Diagnoser], _Result]) -> _Result | None:
+        """The estimate on the rest, if there is any. The rest may shrink on the way."""
+
+        def attempt(policy: Policy) -> _Result | None:
+            if not len(rest := self.rest):
+                return None
+            graph, fugacity = self._model.adjacency.induced(rest), self._model.fugacities(self._lam)
+            with Disagreement.within(rest):
+                own = rng.derive(self._key, 0)
+                return estimate(Diagnoser(graph, fugacity[rest], policy, own, self._watch))
+
+        return chains_or_tables(self._method, attempt, self._try_larger_tables)
 
 
 def at_size(

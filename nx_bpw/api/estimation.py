@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..chains.race import Diagnoser
+from ..chains.diagnoser import Diagnoser
 from ..circuits.tables import Table
 from ..counting import exact, floating, largest, scaled, sized
-from ..estimation.ladder import estimate_log
+from ..estimation.ladder import Interval, estimate_log
 from ..estimation.marginals import estimate_marginals
 from ..results import Estimate, Marginals
 from ..runtime.jit import Array
@@ -17,7 +17,7 @@ from ..runtime.limits import Watch
 from ..sampling.sizes import SIZED_WORK, SizeProblem
 from .arguments import chance, key_from, nonnegative, one_of, positive, set_size, workers
 from .counting import scaled_fugacities
-from .division import BUDGETS, at_size, divided
+from .division import BUDGETS, Division, at_size
 from .model import Model
 
 _INSTEAD = {
@@ -35,8 +35,8 @@ def _exactly(value: float) -> Estimate:
     return Estimate(value, value, value, "exact")
 
 
-def _within(value: float, margin: float) -> Estimate:
-    return Estimate(value, value - margin, value + margin, "diagnosed")
+def _shifted(found: Interval, shift: float) -> Estimate:
+    return Estimate(found.value + shift, found.low + shift, found.high + shift, "diagnosed")
 
 
 def log_partition_function(
@@ -96,16 +96,16 @@ def log_partition_function(
     model, key = Model(G, weight, empty=lam == 0), key_from(seed)
     with _watch(method, n_jobs, progress) as watch, model.naming_nodes():
 
-        def estimate(chains: Diagnoser) -> tuple[float, float]:
+        def estimate(chains: Diagnoser) -> Interval:
             return estimate_log(chains, None, eps, delta, key, watch)
 
-        tables, _, found = divided(model, lam, method, estimate, key, watch)
-        pairs = scaled_fugacities(model, lam)
+        division = Division(model, lam, method, key, watch)
+        found, pairs = division.solve(estimate), scaled_fugacities(model, lam)
         known = math.fsum(
             floating.log_value(circuit, scaled.select(pairs, nodes), watch)
-            for nodes, circuit in tables
+            for nodes, circuit in division.tables
         )
-        return _exactly(known) if found is None else _within(known + found[0], found[1])
+        return _exactly(known) if found is None else _shifted(found, known)
 
 
 def _exact_log_count(model: Model, problem: SizeProblem, watch: Watch) -> float:
@@ -179,8 +179,8 @@ def log_independent_set_count(
             return _exactly(_exact_log_count(model, problem, watch))
 
         def estimate(chains: Diagnoser, lam: float) -> Estimate:
-            value, margin = estimate_log(chains, problem.size, eps, delta, key, watch)
-            return _within(value - problem.size * math.log(lam), margin)
+            found = estimate_log(chains, problem.size, eps, delta, key, watch)
+            return _shifted(found, -problem.size * math.log(lam))
 
         return at_size(problem, method, False, read, estimate, key)
 
@@ -271,10 +271,11 @@ def hardcore_marginals(
             estimate = partial(
                 estimate_marginals, size=None, eps=eps, delta=delta, key=key, watch=watch
             )
-            tables, rest, found = divided(model, lam, method, estimate, key, watch)
-            kept, guarantee = _table_marginals(len(model.kept), tables, weights, watch), "exact"
+            division = Division(model, lam, method, key, watch)
+            found, guarantee = division.solve(estimate), "exact"
+            kept = _table_marginals(len(model.kept), division.tables, weights, watch)
             if found is not None:
-                kept[rest], guarantee = found, "diagnosed"
+                kept[division.rest], guarantee = found, "diagnosed"
     chances = np.zeros(len(model.graph))
     chances[model.kept] = kept
     return Marginals(zip(model.graph.nodes, chances.tolist()), guarantee)

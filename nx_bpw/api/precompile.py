@@ -7,8 +7,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ..chains.diagnoser import Diagnoser
+from ..chains.exchange import SWAP_SWEEPS
 from ..chains.moves import Dynamics, Walkers
-from ..chains.race import Diagnoser, Policy
+from ..chains.race import Policy
+from ..chains.scouts import send_scouts
 from ..circuits.anneal import anneal
 from ..classes.lines import maximum_matchings
 from ..graph import as_graph
@@ -38,6 +41,9 @@ def _make_moves(G: nx.Graph, watch: Watch) -> None:
     chains = Diagnoser(graph, fugacity, Policy(), key, watch)
     dynamics = Dynamics(chains.plan, fugacity, chains.moves(100, True, 1.0, key))
     Walkers(dynamics, np.array([key])).advance(1, watch)
+    ladder = Dynamics(chains.plan, fugacity, rungs=np.array([0.0, -1.0]))
+    Walkers(ladder, np.array([key])).advance(SWAP_SWEEPS, watch)
+    send_scouts(graph, fugacity, key, watch)
     maximum_matchings(as_graph(nx.path_graph(5))._adjacency, watch)
 
 

@@ -14,7 +14,7 @@ from ..runtime.limits import Watch
 from ..sampling.bounded import MOST_STEPS, bounded_plan, log_chance_of_size
 from ..sampling.choice import choose
 from ..sampling.fixed_size import draw_of_size, plan_for_size
-from ..sampling.samplers import METHODS, Plan, StepSampler, draw_rows, reserve_rows
+from ..sampling.samplers import METHODS, Plan, StepSampler, check_rows, draw_rows, reserve_rows
 from ..sampling.sizes import SizeProblem
 from .arguments import Number, chance, key_from, nonnegative, one_of, set_size, whole, workers
 from .model import Model
@@ -148,12 +148,13 @@ def hardcore_samples(
             plan, problem = _plan_for_size(model, size, method, eps, count, key, watch)
         else:
             plan = _plan(model, lam, method, eps, count, key, watch)
-        plan, key = plan.within(model.kept), rng.derive(key, 1 << 40)
+        labelled, own = plan.within(model.kept), rng.derive(key, 1 << 40)
         watch.bar.stage("Sampling", count)
         if problem is None:
-            rows = draw_rows(plan, n, key, 0, count, watch)
+            rows = draw_rows(labelled, n, own, 0, count, watch)
         else:
-            rows = draw_of_size(plan, n, problem, key, count)
+            rows = draw_of_size(labelled, n, problem, own, count)
+        check_rows(plan, model.kept, rows, rng.derive(key, 1 << 41), watch)
     if (weakest := plan.weakest()) is None:  # the empty set is the only one
         return Samples(
             model.graph.nodes, rows, method if method in _METHODS[3:] else "table", "exact"

@@ -10,19 +10,23 @@ It falls like 1 / time if the chains mix, and stays near 1 if they are stuck apa
   fugacity. The worst of many nodes is large by chance, so the threshold grows with their number;
 - the direction in which the chains differ most. It is found from half of them and tested on the
   others, and sees a small difference that is spread over many nodes.
+
+Under replica exchange, nearly every replica must also have been at the bottom of the ladder.
 """
 
 import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..results import Diagnostics
-from ..runtime import rng
+from ..runtime import bits, rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
+from ..structure.adjacency import inverse
 from .lanes import Tally, expected_sizes, lane_counts, lane_sums
 from .moves import Dynamics, Walkers
 from .sweeps import Sweeper
@@ -33,6 +37,7 @@ BYTES_A_NODE = 350  # for a tally, a quarter of the snapshots, and their copies
 _SHARE = 0.08  # passes for a single node; the window is then some 25 autocorrelation times
 _SIZE_SHARE = 0.2  # each window is half as long
 _ROUGH_SHARE = 0.6  # where the sizes only guide a search
+_STRANDED = 0.05  # replicas in a chain
 _MODE_SHARE = 0.2  # it is measured on a quarter of the snapshots
 
 
@@ -45,6 +50,11 @@ class Verdict(NamedTuple):
     what: str  # the statistic that is worst
     node: int  # the worst single node
     rates: tuple[float, float]  # the least and the most that a chain had it free
+    stranded: float = 0.0  # see `Replicas`
+
+    @property
+    def sizes(self) -> Array:
+        return self.diagnostics.traces[:, _SNAPSHOTS:]
 
     def progress(self, claw_free: bool) -> str:
         found = self.diagnostics
@@ -72,12 +82,8 @@ class Disagreement(Exception):
             found.node = int(nodes[found.node])
             raise
 
-    @property
-    def sizes(self) -> Array:
-        return self.diagnostics.traces[:, _SNAPSHOTS:]
-
     def explain(self, label: Hashable) -> str:
-        sizes, rates = self.sizes.mean(axis=1), self.verdict.rates
+        sizes, rates = self.verdict.sizes.mean(axis=1), self.verdict.rates
         return (
             f"Chains from far-apart starts still disagree after {self.diagnostics.sweeps:,} sweeps "
             f"(R-hat {self.diagnostics.r_hat:.3g}), most of all on {self.verdict.what}. Their mean "
@@ -112,8 +118,11 @@ def _leading_vector(matrix: Array) -> Array:
     return vector / max(abs(vector).max(), 1e-300)
 
 
-def _mode_share(counts: Array, snapshots: Array) -> float:
-    """The large products are of whole numbers, so they do not depend on the threads of BLAS."""
+def _mode_share(counts: Array, snapshots: Array) -> tuple[float, Array]:
+    """The share of the pattern, and its values, chains x time.
+
+    The large products are of whole numbers, so they do not depend on the threads of BLAS.
+    """
     gram = np.zeros((64, 64))
     for low in range(0, len(counts), 1 << 14):
         block = counts[low : low + (1 << 14)].astype(float)
@@ -122,11 +131,12 @@ def _mode_share(counts: Array, snapshots: Array) -> float:
     for fit, test in ((slice(32), slice(32, 64)), (slice(32, 64), slice(32))):
         mixture = centre @ _leading_vector(centre @ gram[fit, fit] @ centre)
         direction = np.einsum("ij,j->i", counts[:, fit], mixture)
-        shares.append(_share(lane_sums(snapshots, direction).reshape(-1, 64).T[test]))
-    return sum(shares) / 2
+        series = lane_sums(snapshots, direction).reshape(-1, 64).T
+        shares.append(_share(series[test]))
+    return sum(shares) / 2, (series - series.mean()) / max(series.std(), 1e-300)
 
 
-def _allowance(n: int) -> float:
+def allowance(n: int) -> float:
     """About the largest of n variance ratios on 63 degrees of freedom (Wilson and Hilferty)."""
     spread = 2 / (9 * 63)
     return (1 - spread + math.sqrt(2 * spread * math.log(n + 1))) ** 3
@@ -137,10 +147,26 @@ def _odds(share: float) -> float:
     return share / max(1 - share, 1e-9)
 
 
+def r_hat(share: float) -> float:
+    return 1 / math.sqrt(1 - share) if share < 1 else math.inf
+
+
+class _Test(NamedTuple):
+    name: str
+    share: float
+    threshold: float
+    series: Array | None = None  # to plot, chains x time
+
+    @property
+    def excess(self) -> float:
+        return float(self.share / self.threshold)
+
+
 class Agreement(NamedTuple):
     dynamics: Dynamics
     diagnostics: Diagnostics
-    states: Array  # where the chains ended, one word a node
+    states: Array  # where the chains ended, a word for each node and rung
+    occupancy: Array  # each node's chance of being in the set, roughly
     expected: Array  # `expected_sizes` at the times of `sizes`
 
     @property
@@ -160,26 +186,26 @@ class Comparison:
         sweeper: Sweeper | None,
     ) -> None:
         self.dynamics, self._sizes_only = dynamics, sizes_only
-        self._walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts, sweeper=sweeper)
-        self._sizes = self._expected = np.empty((0, 64), np.int64)
+        self.walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts, sweeper=sweeper)
+        self._sizes = self._expected = self._free = np.empty((0, 64), np.int64)
 
     @property
     def passes(self) -> int:
-        return self._walkers.time
+        return self.walkers.time
 
     @property
     def spent(self) -> float:
-        return self._walkers.move_work + self.passes * self.dynamics.plan.work(1)
+        return self.walkers.move_work + self.passes * self.dynamics.sweep_work(1)
 
     def _observe(self, watch: Watch) -> tuple[Tally, Array]:
         """Run a second half. Returns how often each node was free, and every fourth snapshot."""
-        walkers, tally = self._walkers, Tally(1, len(self.dynamics.fugacity))
+        walkers, tally = self.walkers, Tally(1, len(self.dynamics.fugacity))
         sizes, expected, kept, seen = [self._sizes[1::2]], [], [], 0
         if not self.passes:
             sizes = [lane_counts(b.occupied[:, 0]) for b in walkers.record(_SNAPSHOTS, 1, watch)]
         for batch in walkers.record(_SNAPSHOTS, self.passes // _SNAPSHOTS, watch):
             sizes.append(lane_counts(batch.occupied[:, 0]))
-            expected.append(expected_sizes(batch.free[:, 0], self.dynamics.chances))
+            expected.append(expected_sizes(batch.free[:, 0], self.dynamics.chances[0]))
             tally.add(batch.free)
             kept.append(batch.free[(3 - seen) % 4 :: 4, 0].copy())
             seen += len(batch.free)
@@ -191,27 +217,41 @@ class Comparison:
         """Make the first passes, or as many again as so far, and compare the second half."""
         tally, kept = self._observe(watch)
         traces, counts, shares = self._sizes.T.copy(), tally.counts(0), _node_shares(tally)
-        worst = int(shares.argmax())
-        tests = {"the set size": (_share(traces[:, _SNAPSHOTS:].reshape(128, -1)), _SIZE_SHARE)}
-        if self._sizes_only:
-            tests["the set size"] = tests["the set size"][0], _ROUGH_SHARE
-        else:
-            tests["single nodes"] = float(shares[worst]), _SHARE * _allowance(len(shares))
-            tests["a pattern over many nodes"] = _mode_share(counts, kept), _MODE_SHARE
-        share = max(1 / _SNAPSHOTS, *(share for share, _ in tests.values()))
-        r_hat = 1 / math.sqrt(1 - share) if share < 1 else math.inf
-        what = max(tests, key=lambda name: tests[name][0] / tests[name][1])
-        return Verdict(
-            Diagnostics(self.passes, r_hat, 64 / share, traces, self.dynamics.names),
-            tests[what][0] / tests[what][1],
-            max(_odds(share) / _odds(threshold) for share, threshold in tests.values()),
-            what,
-            int(self.dynamics.plan.order[worst]),
-            (counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS),
-        )
+        self._free, worst = counts.mean(axis=1) / _SNAPSHOTS, int(shares.argmax())
+        sizes = _share(traces[:, _SNAPSHOTS:].reshape(128, -1))
+        tests = [_Test("the set size", sizes, _ROUGH_SHARE if self._sizes_only else _SIZE_SHARE)]
+        if not self._sizes_only:
+            free = bits.unpack(kept[:, worst, None].copy(), 64).T
+            so_far = free.cumsum(axis=1) / np.arange(1, len(kept) + 1)
+            share, pattern = _mode_share(counts, kept)
+            tests += [
+                _Test("single nodes", shares[worst], _SHARE * allowance(len(shares)), so_far),
+                _Test("a pattern over many nodes", share, _MODE_SHARE, pattern),
+            ]
+        share = float(max(1 / _SNAPSHOTS, *(test.share for test in tests)))
+        found = Diagnostics(self.passes, r_hat(share), 64 / share, traces, self.dynamics.names)
+        failed = max(tests, key=lambda test: test.excess)
+        what, excess = failed.name, failed.excess
+        if excess > 1 and failed.series is not None:
+            # Where the pattern shows the disagreement too, it shows it far better than one node.
+            shown = tests[2] if tests[2].excess > 1 else failed
+            name = shown.name if shown is tests[2] else "how often one node has been free"
+            found = replace(found, statistic=name, statistic_traces=shown.series)
+        shortfall = max(_odds(test.share) / _odds(test.threshold) for test in tests)
+        stranded = self.walkers.stranded
+        if stranded > _STRANDED and not self._sizes_only:
+            # Their number falls exponentially at best.
+            rungs = len(self.dynamics.rungs)
+            longer = math.log(rungs / _STRANDED) / math.log(rungs / stranded)
+            what = what if excess > 1 else "which of their sets have crossed the transition"
+            excess, shortfall = max(excess, longer), max(shortfall, longer)
+        rates = counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS
+        node = int(self.dynamics.plan.order[worst])
+        return Verdict(found, excess, shortfall, what, node, rates, stranded)
 
-    def agreement(self, verdict: Verdict) -> Agreement:
-        self.dynamics.move_work = self._walkers.move_work / self.passes
-        return Agreement(
-            self.dynamics, verdict.diagnostics, self._walkers.words(), self._expected.T
-        )
+    def agreement(self, verdict: Verdict, single_phase: str | None) -> Agreement:
+        dynamics = self.dynamics
+        dynamics.move_work = self.walkers.move_work / self.passes
+        occupancy = (self._free * dynamics.chances[0])[inverse(dynamics.plan.order)]
+        found = replace(verdict.diagnostics, single_phase=single_phase)
+        return Agreement(dynamics, found, self.walkers.words(), occupancy, self._expected.T)

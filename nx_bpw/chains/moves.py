@@ -2,23 +2,27 @@
 
 A pass makes each extra move once, and then a sweep. Every move leaves the law unchanged on its own,
 so any mixture does. The sweep costs little beside the others, reaches every node, and notes which
-nodes were free.
+nodes were free. Under replica exchange, a chain sweeps a set on each rung, and its own is the
+top one. That needs no other move: blocks were no faster there.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ..runtime import rng
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
+from .exchange import Replicas
 from .products import one_thread
-from .sweeps import Schedule, Sweeper, chances_for, coins_for, sweep_and_record
+from .sweeps import Schedule, Snapshots, Sweeper, Times, chances_for, coins_for, sweep_and_record
 
 _SLICE_WORK = 2e7  # between returns to Python
 _BATCH_WORDS = 1 << 16  # in the snapshots that are handed over together, so that they stay cached
 _THREADED_WORK = 3e5
+LEAST_FUGACITY = 1e-305
+ONE_RUNG = np.zeros(1)
 _HANDOVER_WORK, _HANDOVER_NODE_WORK = 40_000, 25  # for the state to go to the moves and back
 
 
@@ -36,30 +40,38 @@ class Move(Protocol):
     def start(self, fugacity: Array, groups: int) -> Mover: ...
 
 
-class Snapshots(NamedTuple):
-    """Both are words, time x groups x nodes, with the nodes in the order of the sweep."""
-
-    occupied: Array
-    free: Array
-
-
 class Dynamics:
-    """Moves at given fugacities. `move_work` is what they were seen to take in a group's pass."""
+    """Moves at given fugacities. `move_work` is what they were seen to take in a group's pass.
 
-    def __init__(self, plan: Schedule, fugacity: Array, moves: Sequence[Move] = ()) -> None:
-        self.plan, self.fugacity, self.moves = plan, fugacity, moves
-        self.coins, self.chances = coins_for(plan, fugacity), chances_for(plan, fugacity)
+    `rungs` are the logs of the factors on the fugacities, falling from 0.
+    """
+
+    def __init__(
+        self, plan: Schedule, fugacity: Array, moves: Sequence[Move] = (), rungs: Array = ONE_RUNG
+    ) -> None:
+        self.plan, self.fugacity, self.moves, self.rungs = plan, fugacity, moves, rungs
+        lower = np.maximum(np.exp(rungs[1:, None] + np.log(fugacity)), LEAST_FUGACITY)
+        self.coins = coins_for(plan, np.vstack([fugacity, lower]))
+        self.chances = [chances_for(plan, row) for row in (fugacity, *lower)]
         self.move_work = 0.0
-        self.block = 1 if moves else plan.block  # groups that are best run together
+        self.block = 1 if moves else max(1, plan.block // len(rungs))  # groups best run together
 
     @property
     def names(self) -> tuple[str, ...]:
-        return "sweeps", *(move.name for move in self.moves)
+        exchange = ["exchange"] * (len(self.rungs) > 1)
+        return "sweeps", *(move.name for move in self.moves), *exchange
+
+    @property
+    def is_plain(self) -> bool:
+        return len(self.names) == 1
+
+    def sweep_work(self, groups: int) -> float:
+        return self.plan.work(groups * len(self.rungs))
 
     @property
     def work(self) -> float:
         """Of a pass of one group, in a full block."""
-        return self.plan.work(self.block) / self.block + self.move_work
+        return self.sweep_work(self.block) / self.block + self.move_work
 
     @property
     def threaded(self) -> bool:
@@ -69,14 +81,15 @@ class Dynamics:
     @property
     def bytes(self) -> int:
         """Of a block."""
-        return self.plan.bytes(self.block) + sum(move.bytes for move in self.moves)
+        return self.plan.bytes(self.block * len(self.rungs)) + sum(m.bytes for m in self.moves)
 
 
 class Walkers:
-    """Chains in progress, 64 for each key. They start from `words`, one a node, or else empty.
+    """Chains in progress, 64 for each key. They start empty, or from `words`.
 
-    Only the first `chains` need be right, which may save work. A chain's path depends on its key
-    and its lane alone. A `sweeper` may be lent; snapshots need one that records.
+    Those are one column, or one for each rung. Only the first `chains` need be right, which may
+    save work. A chain's path depends on its key and its lane alone. Plain sweeps may be lent a
+    `sweeper`; snapshots need one that records.
     """
 
     def __init__(
@@ -91,48 +104,61 @@ class Walkers:
         self.time, self.move_work = 0, 0.0
         self._context = one_thread()
         with self._context:
-            self._sweeper = sweeper or Sweeper(dynamics.plan, len(keys), record=True)
+            self._sets: Sweeper | Replicas
+            if len(dynamics.rungs) > 1:
+                self._sets = Replicas(dynamics.plan, dynamics.coins, dynamics.rungs, keys)
+            else:
+                self._sets = sweeper or Sweeper(dynamics.plan, len(keys), record=True)
             self._movers = [
                 (move.start(dynamics.fugacity, len(keys)), rng.derive_each(keys, -1 - i))
                 for i, move in enumerate(dynamics.moves)
             ]
         if words is not None:
-            self._sweeper.put(words)
+            self._sets.put(words)
 
     def words(self) -> Array:
-        """The sets, nodes x groups."""
-        return self._sweeper.get()
+        """The sets, nodes x groups. Those of any lower rungs follow."""
+        return self._sets.get()
 
-    def _move(self, watch: Watch) -> None:
-        words = self._sweeper.get()
+    @property
+    def stranded(self) -> float:
+        return self._sets.stranded if isinstance(self._sets, Replicas) else 0.0
+
+    def _move(self, time: int, watch: Watch) -> None:
+        words = self._sets.get()
         for mover, keys in self._movers:
-            self.move_work += mover.apply(words, keys, self.time, self._chains, watch)
-        self._sweeper.put(words)
+            self.move_work += mover.apply(words, keys, time, self._chains, watch)
+        self._sets.put(words)
         self.move_work += _HANDOVER_WORK + _HANDOVER_NODE_WORK * words.size
 
     def _run(self, passes: int, spacing: int, out: Snapshots, watch: Watch) -> None:
-        sweeps = 1 + int(_SLICE_WORK / self.dynamics.plan.work(len(self._keys)))
-        origin, stride = self.time, 1 if self._movers else sweeps
+        sweeps = 1 + int(_SLICE_WORK / self.dynamics.sweep_work(len(self._keys)))
+        times = Times(self.time, self.time + passes, self.time, spacing)
         with self._context:
-            while self.time < origin + passes:
+            for part in times.cut(1 if self._movers else sweeps):
                 watch.check()
                 if self._movers:
-                    self._move(watch)
-                first, self.time = self.time, min(origin + passes, self.time + stride)
-                times = origin, first, self.time, spacing
-                self._sweeper.run(sweep_and_record, self.dynamics.coins, self._keys, *times, *out)
-                watch.bar.advance(self.time - first)
+                    self._move(part.first, watch)
+                if isinstance(self._sets, Replicas):
+                    self._sets.run(part, out, watch)
+                else:
+                    self._sets.run(sweep_and_record, self.dynamics.coins, self._keys, part, 0, *out)
+                watch.bar.advance(part.last - part.first)
+        self.time += passes
 
-    def _room(self, snapshots: int) -> Snapshots:
-        return Snapshots(*np.empty((2, snapshots, *self._sweeper.free.shape), np.uint64))
+    def _room(self, snapshots: int, groups: int) -> Snapshots:
+        return Snapshots(*np.empty((2, snapshots, groups, len(self.dynamics.fugacity)), np.uint64))
 
     def advance(self, passes: int, watch: Watch) -> None:
-        self._run(passes, passes + 1, self._room(0), watch)
+        self._run(passes, passes + 1, self._room(0, 1), watch)
 
-    def record(self, snapshots: int, spacing: int, watch: Watch) -> Iterator[Snapshots]:
+    def record(
+        self, snapshots: int, spacing: int, watch: Watch, all_rungs: bool = False
+    ) -> Iterator[Snapshots]:
         """Take a snapshot after every `spacing` passes, and yield them in batches."""
-        batch = max(1, _BATCH_WORDS // self._sweeper.free.size)
+        groups = len(self._keys) * (len(self.dynamics.rungs) if all_rungs else 1)
+        batch = max(1, _BATCH_WORDS // (groups * len(self.dynamics.fugacity)))
         for done in range(0, snapshots, batch):
-            out = self._room(min(batch, snapshots - done))
+            out = self._room(min(batch, snapshots - done), groups)
             self._run(len(out.free) * spacing, spacing, out, watch)
             yield out

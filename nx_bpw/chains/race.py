@@ -10,35 +10,19 @@ the race there. Elsewhere an entrant retires when it cannot agree within a fixed
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
 from typing import NamedTuple
 
-import numpy as np
-
-from ..classes.claws import find_claws
-from ..classes.lines import maximum_matchings
-from ..runtime import rng
-from ..runtime.jit import Array, Word
 from ..runtime.limits import Mixing, Watch
-from ..structure.adjacency import Adjacency, components
-from ..structure.cliques import edge_cover
-from .blocks import Blocks
-from .diagnostics import BYTES_A_NODE, FIRST_PASSES, Agreement, Comparison, Disagreement, Verdict
-from .moves import Dynamics, Move
-from .paths import Cliques, Paths, pass_work
-from .products import one_thread
-from .starts import far_apart_starts, with_start
-from .sweeps import Sweeper, schedule
+from .diagnostics import FIRST_PASSES, Comparison, Disagreement, Verdict
 
-_BLOCK_GATES = 12, 64, 400  # for each node
-_BUDGET = 2.5e10
+_BUDGET, EXCHANGE_BUDGET = 2.5e10, 2e11
 _SWEEPS = 1 << 11, 1 << 17  # the least and the most that the budget is taken to allow
 _PASSES = 1 << 11, 1 << 13  # the same, with other moves
+_EXCHANGE_PASSES = 1 << 12, 1 << 20  # from when a ladder must show progress, and the most
+_PROGRESS = 0.97  # the part of its stranded replicas that a doubling may leave
 _UNTRIED_SWEEPS = 1 << 13  # on a large graph, other moves are tried if they may cost no more
 _MOST_SHORTFALL = 32  # chains that look frozen may yet thaw
 _GUESSED_PASSES = 2 * FIRST_PASSES
-_LEAST_GUESS = 2e7  # work that is not worth compiling other moves to save
-_DENSE = 50.0  # the fugacity from which a maximum matching is one of the starts
 
 
 def _no_matter(work: float) -> None:
@@ -52,17 +36,17 @@ class Policy(NamedTuple):
     weigh: Callable[[float], None] = _no_matter
 
 
-class _Entrant:
+class Entrant:
     def __init__(self, make: Callable[[], Comparison], set_up: float, pass_work: float) -> None:
         self._make = make
         self._guess = set_up + _GUESSED_PASSES * pass_work
         self.comparison: Comparison | None = None
         self.verdict: Verdict | None = None
 
-    def extend(self, watch: Watch) -> Verdict:
+    def extend(self, watch: Watch) -> tuple[Comparison, Verdict]:
         self.comparison = self.comparison or self._make()
         self.verdict = self.comparison.extend(watch)
-        return self.verdict
+        return self.comparison, self.verdict
 
     @property
     def likely_work(self) -> float:
@@ -78,100 +62,61 @@ class _Entrant:
             return self._guess / 2
         return self.comparison.spent * max(2, self.verdict.excess)
 
-    def is_hopeless(self, sweep_work: float) -> bool:
+    def may_win(self, claw_free: bool, sweep_work: float) -> bool:
         """Sweeps get the benefit of the doubt. The other moves are many, and get less."""
+        if claw_free:
+            return True
         if self.comparison is None:
-            return self._guess > max(_BUDGET / 8, _UNTRIED_SWEEPS * sweep_work)
-        spent, plain = self.comparison.spent, not self.comparison.dynamics.moves
+            return self._guess <= max(_BUDGET / 8, _UNTRIED_SWEEPS * sweep_work)
+        spent, plain = self.comparison.spent, self.comparison.dynamics.is_plain
         least, most = (n * spent / self.comparison.passes for n in (_SWEEPS if plain else _PASSES))
         needed = self.least_work if plain else spent + self.likely_work
-        return needed > min(most, max(least, _BUDGET))
+        return needed <= min(most, max(least, _BUDGET))
 
 
-class Diagnoser:
-    """Finds moves with which chains agree, at any multiple of the given fugacities."""
+class Exchanging(Entrant):
+    """The last resort, which goes on while its replicas get down the ladder."""
 
-    def __init__(
-        self, graph: Adjacency, fugacity: Array, policy: Policy, key: Word, watch: Watch
-    ) -> None:
-        self.graph, self.fugacity, self.policy = graph, fugacity, policy
-        self._key, self._watch, self._cover = key, watch, edge_cover(graph, watch)
-        self.plan = schedule(graph, self._cover, watch)
-        watch.reserve(self.plan.bytes(self.plan.block) + BYTES_A_NODE * graph.n, "The chains")
-        self._starts = far_apart_starts(graph, self.plan.order, fugacity, key, watch)
-        self._blocks: dict[int, Blocks] = {}
-        with one_thread():  # for the plain entrant of every run
-            self._sweeper = Sweeper(self.plan, 1, record=True)
+    _stalled = False
 
-    @cached_property
-    def _claw_free(self) -> Array:
-        """For each node, whether its component is."""
-        label = components(self.graph).label.astype(np.int64)
-        return (find_claws(self.graph, label, self._watch)[:, 0] < 0)[label]
+    def extend(self, watch: Watch) -> tuple[Comparison, Verdict]:
+        before = self.verdict
+        comparison, verdict = super().extend(watch)
+        if before is not None and comparison.passes >= _EXCHANGE_PASSES[0]:
+            self._stalled = verdict.stranded > max(0.5, _PROGRESS * before.stranded)
+        return comparison, verdict
 
-    @cached_property
-    def _dense_starts(self) -> Array:
-        """Chains can all agree just below a maximum matching that is hard to find."""
-        is_line, matched = maximum_matchings(self.graph, self._watch)
-        return with_start(self._starts, is_line, matched)
+    def may_win(self, claw_free: bool, sweep_work: float) -> bool:
+        if claw_free or self._stalled:
+            return False
+        if self.comparison is None:
+            return self._guess <= EXCHANGE_BUDGET / 8
+        most = _EXCHANGE_PASSES[1] * self.comparison.spent / self.comparison.passes
+        return self.least_work <= min(most, EXCHANGE_BUDGET)
 
-    @cached_property
-    def _cliques(self) -> Cliques:
-        return Cliques(self.graph, self._cover, self.fugacity)
 
-    def moves(self, gates: int, paths: bool, scale: float, key: Word) -> list[Move]:
-        moves: list[Move] = []
-        if gates:
-            if gates not in self._blocks:
-                own = rng.derive(self._key, gates)
-                self._blocks[gates] = Blocks(self.graph, gates, own, self._watch)
-            moves.append(self._blocks[gates])
-        return moves + ([Paths(self._cliques, scale, key, self._watch)] if paths else [])
-
-    def _entrants(self, scale: float, key: Word, sizes_only: bool) -> list[_Entrant]:
-        fugacity = np.maximum(scale * self.fugacity, 1e-305)
-
-        def make(gates: int, paths: bool) -> Comparison:
-            own = rng.derive(key, gates, paths)
-            moves = self.moves(gates, paths, scale, rng.derive(own, 0))
-            starts = self._dense_starts if fugacity.max() >= _DENSE else self._starts
-            dynamics = Dynamics(self.plan, fugacity, moves)
-            return Comparison(
-                dynamics, starts, rng.derive(own, 1), sizes_only, None if moves else self._sweeper
-            )
-
-        entrants = [_Entrant(partial(make, 0, False), 0.0, 0.0)]
-        others = [(0, True), (_BLOCK_GATES[1], True), *((gates, False) for gates in _BLOCK_GATES)]
-        for gates, paths in () if self.policy.plain else others:
-            set_up, work = Blocks.predicted_work(self.graph, gates) if gates else (0.0, 0.0)
-            work += self.plan.work(1) + paths * pass_work(self.graph.n, self._cover)
-            if gates > _BLOCK_GATES[0]:
-                work *= 2  # small blocks mostly win
-            elif paths and len(self._cover.members) <= 2 * self.graph.n:
-                work /= 2  # on a line graph, paths mostly agree at once
-            set_up = _LEAST_GUESS + (0.0 if gates in self._blocks else set_up)
-            entrants.append(_Entrant(partial(make, gates, paths), set_up, work))
-        return entrants
-
-    def run(self, scale: float, key: Word, watch: Watch, sizes_only: bool = False) -> Agreement:
-        """Raises `Disagreement` when every entrant has retired."""
-        field = self._entrants(scale, key, sizes_only)
-        closest: Verdict | None = None
-        while True:
-            entrant = min(field, key=lambda entrant: entrant.likely_work)
-            self.policy.weigh(entrant.likely_work)
-            if closest is not None:
-                watch.expect(min(rival.least_work for rival in field), "Agreement")
-            verdict = entrant.extend(watch)
-            if verdict.excess <= 1:
-                assert entrant.comparison is not None
-                watch.mixing = watch.mixing and Mixing("", verdict.diagnostics)
-                return entrant.comparison.agreement(verdict)
-            if closest is None or verdict.excess <= closest.excess:
-                closest = verdict
-            sure = bool(self._claw_free[verdict.node])
-            watch.mixing = Mixing(closest.progress(sure), closest.diagnostics)
-            if not sure:
-                field = [rival for rival in field if not rival.is_hopeless(self.plan.work(1))]
-            if not field:
-                raise Disagreement(closest)
+def race(
+    entrants: list[Entrant],
+    is_claw_free: Callable[[int], bool],
+    sweep_work: float,
+    policy: Policy,
+    watch: Watch,
+) -> tuple[Comparison, Verdict]:
+    """The first chains to agree. Raises `Disagreement` when every entrant has retired."""
+    field, closest = entrants, None
+    while True:
+        entrant = min(field, key=lambda entrant: entrant.likely_work)
+        policy.weigh(entrant.likely_work)
+        if closest is not None:
+            watch.expect(min(rival.least_work for rival in field), "Agreement")
+        comparison, verdict = entrant.extend(watch)
+        if verdict.excess <= 1:
+            watch.mixing = watch.mixing and Mixing("", verdict.diagnostics)
+            return comparison, verdict
+        if closest is None or verdict.excess <= closest.excess:
+            closest = verdict
+        sure = is_claw_free(verdict.node)
+        watch.mixing = Mixing(closest.progress(sure), closest.diagnostics)
+        field = [rival for rival in entrants if rival.may_win(sure, sweep_work)]
+        if not field:
+            raise Disagreement(closest)

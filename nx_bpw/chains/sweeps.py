@@ -11,7 +11,7 @@ nodes' first rows, then their second rows and so on, with the nodes that have mo
 every loop of the update runs over adjacent words, however few the groups.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,12 +99,15 @@ def schedule(graph: Adjacency, cover: EdgeCover | None, watch: Watch) -> Schedul
 
 
 class Coins(NamedTuple):
-    threshold: Array  # for each row of the state
+    threshold: Array  # for each rung, and each row of the state. Groups are in order of rung
     fair: bool
+
+    def of(self, rungs: slice) -> "Coins":
+        return Coins(self.threshold[rungs], self.fair)
 
 
 def coins_for(plan: Schedule, fugacity: Array) -> Coins:
-    threshold = rng.thresholds(fugacity[plan.order])
+    threshold = rng.thresholds(np.atleast_2d(fugacity).take(plan.order, axis=1))
     return Coins(threshold, bool((threshold == rng.FAIR).all()))
 
 
@@ -172,7 +175,8 @@ def _sweep_panel(
     groups, nodes = len(keys), high - low
     for g in range(groups):
         key = rng.subkey(rng.subkey(keys[g], time), low)
-        rng.fill_coins(coins.threshold[low:high], coins.fair, key, room.tossed, room.tied)
+        threshold = coins.threshold[g * len(coins.threshold) // groups, low:high]
+        rng.fill_coins(threshold, coins.fair, key, room.tossed, room.tied)
         for i in range(nodes):
             room.heads[np.uint64(i * groups + g)] = room.tossed[i]
     _fold(sums, len(state) // nodes, room.first_row[low : high + 1])
@@ -196,29 +200,48 @@ def sweep_once(operands: Operands, buffers: Buffers, coins: Coins, keys: Array, 
     return True
 
 
+class Times(NamedTuple):
+    """Sweeps `first` to `last`, with a snapshot at every `spacing` after `origin`."""
+
+    first: int
+    last: int
+    origin: int
+    spacing: int
+
+    def cut(self, stride: int) -> Iterator["Times"]:
+        """In pieces that end at the multiples of `stride`."""
+        for low in range(self.first - self.first % stride, self.last, stride):
+            yield Times(max(low, self.first), min(low + stride, self.last), *self[2:])
+
+
+class Snapshots(NamedTuple):
+    """Both are words, time x groups x nodes, with the nodes in the order of the sweep."""
+
+    occupied: Array
+    free: Array
+
+
 @kernel
 def sweep_and_record(
     operands: Operands,
     buffers: Buffers,
     coins: Coins,
     keys: Array,
-    origin: int,
-    first: int,
-    last: int,
-    spacing: int,
+    times: Times,
+    at: int,
     occupied: Array,
     free: Array,
 ) -> bool:
-    """Make sweeps `first` to `last`, with a snapshot at every `spacing` after `origin`."""
-    for time in range(first, last):
+    """The groups are recorded from column `at` of the snapshots, as far as there is room."""
+    for time in range(times.first, times.last):
         if not sweep_once(operands, buffers, coins, keys, time):
             return False
-        snapshot, between = divmod(time + 1 - origin, spacing)
-        for g in range(0 if between else len(keys)):
+        snapshot, between = divmod(time + 1 - times.origin, times.spacing)
+        for g in range(0 if between else min(len(keys), free.shape[1] - at)):
             for v in range(free.shape[2]):
-                occupied[snapshot - 1, g, v] = buffers.occupied[g, v]
+                occupied[snapshot - 1, np.uint64(at + g), v] = buffers.occupied[g, v]
             for v in range(free.shape[2]):
-                free[snapshot - 1, g, v] = buffers.free[g, v]
+                free[snapshot - 1, np.uint64(at + g), v] = buffers.free[g, v]
     return True
 
 
@@ -234,8 +257,15 @@ class Sweeper:
         self._products = Products(plan.panels, 2 * groups * plan.planes)
         longest = int(np.diff(plan.panels.bounds).max())
         self.free, self.occupied = np.zeros((2, groups * record, len(plan.order)), np.uint64)
-        scratch = (np.empty(size * longest, np.uint64) for size in (groups, 1, 1))
-        self._buffers = Buffers(plan.panels.first_row, *scratch, self.free, self.occupied)
+        heads, tossed, tied = (np.empty(size * longest, np.uint64) for size in (groups, 1, 1))
+        self._buffers = Buffers(
+            plan.panels.first_row, heads, tossed, tied, self.free, self.occupied
+        )
+
+    @property
+    def state(self) -> Array:
+        """As the kernels hold it."""
+        return self._products.state
 
     def _plane(self, plane: int) -> Array:
         return self._products.state.reshape(-1, self.groups, self.plan.planes, 2)[:, :, plane]

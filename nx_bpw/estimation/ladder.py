@@ -6,7 +6,8 @@ For neighbouring rungs whose log fugacities differ by d, with set size s,
 
 and at the bottom Z = 1 / Pr(s = 0). These are identities, so the ladder adds no bias, and every
 sample serves the ratio on both its sides. Rungs are spaced by the spread of s. Each is diagnosed
-from far-apart starts, so a chain that is stuck anywhere on the way raises an error.
+from far-apart starts, so a chain that is stuck anywhere on the way raises an error. Where that
+takes replica exchange, its rungs are a stretch of this ladder, all measured in the same chains.
 
 A free node is occupied with a known chance. So the set size, less the sum of those chances over
 the free nodes, has mean zero. Regressing on that removes most of the variance. But where free nodes
@@ -16,26 +17,29 @@ where that costs more than it saves.
 
 Chains are independent, and the interval comes from the spread between them. The diagnosed chains
 give a first estimate. If its interval is too wide, longer chains go to the rungs in proportion to
-their standard deviations, until it is narrow enough.
+their standard deviations, until it is narrow enough. Every set that the chains started from proves
+a lower bound, which the interval is kept above.
 """
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..chains.diagnoser import Diagnoser
 from ..chains.diagnostics import Agreement
-from ..chains.lanes import expected_sizes, lane_counts
-from ..chains.race import Diagnoser
+from ..chains.exchange import step_down
+from ..chains.lanes import expected_sizes, lane_counts, lane_sums
+from ..chains.moves import Walkers
+from ..errors import ConvergenceError
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..runtime.workers import Cost, run_jobs
-from .runs import CORES, SAFETY, Run, group_work, more_runs
+from ..runtime.workers import Cost
+from .runs import CORES, SAFETY, Run, group_work, measure, more_runs
 
-_SPACING = 1.5  # between rungs, in standard deviations of the set size
-_STILL = 0.02  # a change in the mean size, below which rungs may be further apart than _SPACING
+_CHANCE_MISS = 3.0  # margins by which an estimate may fall short of a proved bound
 _DIAGNOSED_DRAWS, _MEASURED_DRAWS = 64 * 10, 64 * 40  # independent draws that a group is worth
 _FEWEST_CHAINS = 32  # that must have seen an event before its frequency has a variance
 _UNSEEN = 3.0  # events that a run may well have missed
@@ -57,81 +61,131 @@ class _Factors(NamedTuple):
         down = np.exp(-self.down * offset) if self.down < math.inf else sizes == 0
         return np.array([up, down, sizes - expected])
 
-    def estimate(self, means: Array, snapshots: int) -> tuple[float, float]:
-        """From each chain's means: the term of ln Z, and its variance from a single group."""
+    def estimate(self, means: Array, snapshots: int) -> tuple[float, Array, float]:
+        """From each chain's means: the term of ln Z, each chain's error, and a further variance."""
         up, down, control = means
         if min(np.count_nonzero(up), np.count_nonzero(down)) < _FEWEST_CHAINS:
-            return math.nan, math.inf
+            return math.nan, 0 * control, math.inf
         influence = up / up.mean() - down / down.mean()
         centred = control - control.mean()
         spread = float(np.square(centred).sum())
         slope = float((influence * centred).sum()) / spread if spread > 1e-12 else 0.0
         unseen = len(up) * (slope * _UNSEEN / (len(up) * snapshots)) ** 2
-        plain, regressed = influence.var(ddof=1), (influence - slope * control).var(ddof=2) + unseen
         shift = self.centre * (self.up + (self.down if self.down < math.inf else 0.0)) / 2
-        term = math.log(up.mean() / down.mean()) + shift
-        if regressed < plain:
-            term -= slope * float(control.mean())
-        return term, float(min(plain, regressed)) / 64
+        term, regressed = math.log(up.mean() / down.mean()) + shift, influence - slope * centred
+        if (regressed @ regressed) / (len(up) - 2) + unseen < influence @ influence / (len(up) - 1):
+            return term - slope * float(control.mean()), regressed, unseen
+        return term, influence, 0.0
 
 
-class _Rung:
+class _Stretch:
+    """The rungs of one kind of chain: just one, unless it exchanges replicas."""
+
     def __init__(self, x: float, found: Agreement) -> None:
-        self.x, self.found = x, found  # x is the log of the factor on the fugacities
-        self.factors = _Factors(float(found.sizes.mean()))
-        self.means: list[Array] = []  # of the measuring chains
+        self.found, self.sizes = found, found.sizes
+        self.bottom = x + found.dynamics.rungs[-1]  # the log of the factor on the fugacities
+        steps = (-np.diff(found.dynamics.rungs)).tolist()
+        centres = [found.sizes.mean()]
+        if steps:
+            centres = lane_counts(found.states.T.copy()).reshape(-1, 64).mean(axis=1)
+        self.factors = list(map(_Factors, centres, [0.0, *steps], [*steps, math.inf]))
+        self.means: list[Array] = []  # of the measuring chains, rungs x factors x chains
+
+    def adjust(self, rung: int, **changes: Any) -> None:
+        self.factors[rung] = self.factors[rung]._replace(**changes)
 
     @property
     def groups(self) -> int:
-        return sum(means.shape[1] for means in self.means) // 64
+        return sum(means.shape[2] for means in self.means) // 64
 
     def estimate(self) -> tuple[float, float]:
+        """The terms of ln Z, and their variance from a single group."""
         if self.means:
-            return self.factors.estimate(np.hstack(self.means), 2 * self.found.diagnostics.sweeps)
-        values = self.factors.of(self.found.sizes, self.found.expected)
-        return self.factors.estimate(values.mean(axis=2), values.shape[2])
+            means, snapshots = np.concatenate(self.means, 2), 2 * self.found.diagnostics.sweeps
+        elif len(self.factors) == 1:
+            values = self.factors[0].of(self.found.sizes, self.found.expected)
+            means, snapshots = values.mean(axis=2)[None], values.shape[2]
+        else:
+            return math.nan, math.inf
+        terms, errors, more = zip(*(f.estimate(m, snapshots) for f, m in zip(self.factors, means)))
+        error = np.sum(errors, axis=0)
+        return sum(terms), (error @ error / (len(error) - 2) + sum(more)) / 64
 
 
-def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Rung]:
-    def rung(x: float) -> _Rung:
-        watch.bar.stage(f"Comparing chains at rung {len(rungs) + 1}")
-        return _Rung(x, chains.run(math.exp(x), rng.derive(key, len(rungs)), watch))
+def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Stretch]:
+    ladder: list[_Stretch] = []
 
-    def too_far(upper: _Rung, lower: _Rung) -> bool:
-        fall, step = upper.factors.centre - lower.factors.centre, upper.x - lower.x
-        return step * fall > 3 * _SPACING**2 or (step > 1.01 * _SPACING and fall > _STILL)
+    def look(step: float) -> _Stretch:
+        x = ladder[-1].bottom - step if ladder else 0.0
+        watch.bar.stage(f"Comparing chains at fugacity {len(ladder) + 1}")
+        return _Stretch(x, chains.run(math.exp(x), rng.derive(key, len(ladder)), watch))
 
-    rungs: list[_Rung] = []
-    rungs.append(rung(0.0))
-    while (rungs[-1].found.sizes == 0).mean() < 0.3:
-        upper = rungs[-1]
-        step = _SPACING / max(1.0, float(upper.found.sizes.std()))
-        if upper.found.sizes.var() < _STILL**2:
-            step = max(step, min(2 * upper.factors.up, 100.0))
-        while too_far(upper, lower := rung(upper.x - step)):
-            step /= 2
-        upper.factors = upper.factors._replace(down=step)
-        lower.factors = lower.factors._replace(up=step)
-        rungs.append(lower)
-    return rungs
+    ladder.append(look(0.0))
+    while len((upper := ladder[-1]).factors) > 1 or (upper.sizes == 0).mean() < 0.3:
+        if len(upper.factors) > 1:  # the next stretch starts on this one's last rung
+            step, lower = 0.0, look(0.0)
+        else:
+            step, lower = step_down(upper.sizes, upper.factors[0].up, look)
+        upper.adjust(-1, down=step)
+        lower.adjust(0, up=step)
+        ladder.append(lower)
+    return ladder
 
 
-def _measure(run: Run, factors: _Factors, watch: Watch) -> Array:
-    """For each chain, the time averages of the factors."""
-    chances, totals = run.dynamics.chances, np.zeros((3, 64 * len(run.keys)))
-    for batch in run.snapshots(run.length, watch):
-        occupied, free = (words.reshape(-1, words.shape[2]) for words in batch)
-        values = factors.of(lane_counts(occupied), expected_sizes(free, chances))
-        totals += values.reshape(3, len(batch.free), -1).sum(axis=1)
+def _read(walkers: Walkers, run: Run, factors: list[_Factors], watch: Watch) -> Array:
+    """For each rung and chain, the time averages of the factors."""
+    groups, totals = len(run.keys), np.zeros((len(factors), 3, 64 * len(run.keys)))
+    for batch in walkers.record(run.length, 1, watch, all_rungs=True):
+        for rung, chances in enumerate(walkers.dynamics.chances):
+            own = slice(rung * groups, (rung + 1) * groups)
+            occupied, free = (
+                np.ascontiguousarray(w[:, own]).reshape(-1, w.shape[2]) for w in batch
+            )
+            values = factors[rung].of(lane_counts(occupied), expected_sizes(free, chances))
+            totals[rung] += values.reshape(3, len(batch.free), -1).sum(axis=1)
     return totals / run.length
+
+
+def _proved_bound(chains: Diagnoser, found: Agreement, size: int | None) -> float:
+    """The weight of the subsets of the best set seen. For one size, by the mean of their logs."""
+    words = np.ascontiguousarray(np.hstack([chains.starts, found.states]).T)
+    if size is None:
+        bound = lane_sums(words, np.log1p(chains.fugacity)).max()
+    else:
+        sets = set(zip(lane_counts(words).tolist(), lane_sums(words, np.log(chains.fugacity))))
+        choices = [
+            math.lgamma(n + 1) - math.lgamma(n + 1 - size) - math.lgamma(size + 1) + logs * size / n
+            for n, logs in sets
+            if n >= size
+        ]
+        bound = max(choices, default=-math.inf)
+    return float(bound - 1e-9 * (1 + abs(bound)))
+
+
+class Interval(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def _above(bound: float, value: float, margin: float, found: Agreement) -> Interval:
+    if value + _CHANCE_MISS * margin < bound:
+        raise ConvergenceError(
+            f"The chains agreed, but on too little: their estimate lies {bound - value:.3g} under "
+            "the weight of the subsets of one set that was seen. The model has several phases "
+            "here. Try a smaller lam or size.",
+            found.diagnostics,
+        )
+    value = max(value, bound)
+    return Interval(value, max(value - margin, bound), value + margin)
 
 
 def estimate_log(
     chains: Diagnoser, size: int | None, eps: float, delta: float, key: Word, watch: Watch
-) -> tuple[float, float]:
-    """The log of the total weight of all sets, or those of one size, and its margin of error."""
+) -> Interval:
+    """The log of the total weight of all sets, or of those of one size."""
     rungs = _ladder(chains, rng.derive(key, 1), watch)
-    rungs[0].factors = rungs[0].factors._replace(size=size)
+    rungs[0].adjust(0, size=size)
     z = -SAFETY * NormalDist().inv_cdf(delta / 2)
     costs = np.array([group_work(rung.found) for rung in rungs])
     # An event that no chain saw leaves no trace in the variance, so the margin allows for one.
@@ -142,7 +196,8 @@ def estimate_log(
         draws = groups.min() * _MEASURED_DRAWS or _DIAGNOSED_DRAWS
         margin = z * math.sqrt((variances / np.maximum(groups, 1)).sum()) + unseen / draws
         if margin <= eps:
-            return float(terms.sum()), float(margin)
+            top = rungs[0].found
+            return _above(_proved_bound(chains, top, size), float(terms.sum()), float(margin), top)
         if margin == math.inf:
             wanted = np.maximum(1, groups * np.where(np.isinf(variances), 2, 1))
         else:
@@ -159,12 +214,9 @@ def estimate_log(
         jobs, owners = [], []
         for i, rung in enumerate(rungs):
             for run in more_runs(rung.found, rng.derive(key, 2, i), rung.groups, int(extra[i])):
-                jobs.append((run, rung.factors))
+                jobs.append((run, (rung.factors,)))
                 owners.append(rung)
-        watch.bar.stage("Estimating", len(jobs))
         used = [rung.found.dynamics for rung in rungs]
         cost = Cost(work * any(d.threaded for d in used), max(d.bytes for d in used))
-        for i, means in enumerate(run_jobs(_measure, jobs, cost, watch)):
-            watch.check()
-            watch.bar.advance()
+        for i, (means, _) in enumerate(measure(_read, jobs, cost, watch)):
             owners[i].means.append(means)

@@ -10,26 +10,27 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ..chains.diagnoser import Diagnoser
 from ..chains.lanes import Tally, lane_counts
-from ..chains.race import Diagnoser
+from ..chains.moves import Walkers
 from ..runtime import bits, rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..runtime.workers import Cost, run_jobs
+from ..runtime.workers import Cost
 from ..structure.adjacency import inverse
-from .runs import CORES, SAFETY, Run, group_work, more_runs
+from .runs import CORES, SAFETY, Run, group_work, measure, more_runs
 
 _SNAPSHOTS = 128
 _DRAWS = 64 * 32  # independent draws that a group is worth
 _BYTES_A_GROUP = 100  # for its key and its job
 
 
-def _measure(run: Run, size: int | None, watch: Watch) -> tuple[Array, Array]:
+def _read(walkers: Walkers, run: Run, size: int | None, watch: Watch) -> tuple[Array, Array]:
     """With x a node's count in a chain and y the chain's snapshots, the sums of x, x x and x y
     over chains, and those of y and y y."""
-    groups, n = len(run.keys), len(run.dynamics.fugacity)
+    groups, n = len(run.keys), len(walkers.dynamics.fugacity)
     tally, used = Tally(groups, n), np.full((groups, 64), 0 if size else _SNAPSHOTS)
-    for occupied, free in run.snapshots(_SNAPSHOTS, watch):
+    for occupied, free in walkers.record(_SNAPSHOTS, run.length // _SNAPSHOTS, watch):
         if size:
             hits = lane_counts(occupied.reshape(-1, n)).reshape(-1, groups, 64) == size
             used += hits.sum(axis=0)
@@ -53,7 +54,7 @@ def estimate_marginals(
     dynamics, what = found.dynamics, f"Marginals within eps={eps:g}"
     memory = dynamics.bytes + 64 * dynamics.block * n  # a tally has a byte a chain
     watch.reserve(memory, "The chains")
-    tail, scale = delta / (2 * n), 1.0 if size else dynamics.chances
+    tail, scale = delta / (2 * n), 1.0 if size else dynamics.chances[0]
     z = -SAFETY * NormalDist().inv_cdf(tail)
     moments, totals, groups = np.zeros((3, n)), np.zeros(2), 0
     # Enough draws that a state which matters is seen even if no variance yet shows it.
@@ -65,11 +66,8 @@ def estimate_marginals(
         chains.policy.weigh(work)
         watch.expect(work / CORES, what)
         watch.reserve(_BYTES_A_GROUP * extra, what)
-        jobs = [(run, size) for run in more_runs(found, rng.derive(key, 2), groups, extra)]
-        watch.bar.stage("Estimating", len(jobs))
-        for sums, used in run_jobs(_measure, jobs, Cost(work * dynamics.threaded, memory), watch):
-            watch.check()
-            watch.bar.advance()
+        jobs = [(run, (size,)) for run in more_runs(found, rng.derive(key, 2), groups, extra)]
+        for (sums, used), _ in measure(_read, jobs, Cost(work * dynamics.threaded, memory), watch):
             moments, totals = moments + sums, totals + used
         groups += extra
         if not totals[0]:

@@ -1,38 +1,63 @@
 """Measuring runs: independent chains, at equilibrium by the diagnostics' evidence."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..chains.diagnostics import Agreement
-from ..chains.moves import Snapshots, Walkers
+from ..chains.lookout import check_ends
+from ..chains.moves import Walkers
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
+from ..runtime.workers import Cost, run_jobs
 
 SAFETY = 1.15  # widens intervals, since variances are estimated and also decide when to stop
 CORES = 2  # that a prediction of time counts on
 
 
-class Run:
+class Run(NamedTuple):
     """Groups of chains that start where the diagnosed ones ended, and then forget that start."""
 
-    def __init__(self, found: Agreement, keys: Array) -> None:
-        self.dynamics, self.keys, self._states = found.dynamics, keys, found.states
-        self._burn_in, self.length = found.diagnostics.sweeps // 2, 2 * found.diagnostics.sweeps
-
-    def snapshots(self, count: int, watch: Watch) -> Iterator[Snapshots]:
-        """Batches of `count` in all, spread over `length` passes."""
-        walkers = Walkers(self.dynamics, self.keys, self._states)
-        walkers.advance(self._burn_in, watch)
-        return walkers.record(count, self.length // count, watch)
+    found: Agreement
+    keys: Array
+    burn_in: int
+    length: int
 
 
 def group_work(found: Agreement) -> float:
     return 2.5 * found.diagnostics.sweeps * found.dynamics.work
 
 
+def in_blocks(
+    found: Agreement, keys: Array, burn_in: int, length: int, least: int = 1
+) -> list[Run]:
+    """A group for each key, and up to a block of them for each of at `least` some jobs."""
+    jobs = min(len(keys), max(least, -(-len(keys) // found.dynamics.block)))
+    return [Run(found, part, burn_in, length) for part in np.array_split(keys, jobs or 1)][:jobs]
+
+
 def more_runs(found: Agreement, key: Word, first: int, count: int) -> list[Run]:
-    """`count` more groups, a block for each job."""
-    keys, block = rng.subkeys(key, first, count), found.dynamics.block
-    return [Run(found, part) for part in np.array_split(keys, -(-count // block))] if count else []
+    passes = found.diagnostics.sweeps
+    return in_blocks(found, rng.subkeys(key, first, count), passes // 2, 2 * passes)
+
+
+def _job(read: Callable[..., Any], run: Run, args: tuple, watch: Watch) -> tuple[Any, Array]:
+    walkers = Walkers(run.found.dynamics, run.keys, run.found.states)
+    walkers.advance(run.burn_in, watch)
+    return read(walkers, run, *args, watch), walkers.words()
+
+
+def measure(
+    read: Callable[..., Any], jobs: list[tuple[Run, tuple]], cost: Cost, watch: Watch
+) -> Iterator[tuple[Any, Array]]:
+    """Yield ``read(walkers, run, *args, watch)`` for each run and its args, and where it ended."""
+    watch.bar.stage("Estimating", len(jobs))
+    results = run_jobs(_job, [(read, *job) for job in jobs], cost, watch)
+    for (result, ends), (run, _) in zip(results, jobs):
+        watch.check()
+        own = rng.derive(run.keys[0], 1 << 41)
+        check_ends(run.found, ends[:, : len(run.keys)], 64 * len(run.keys), own, watch.silent())
+        watch.bar.advance()
+        yield result, ends

@@ -7,12 +7,15 @@ can change an answer. Each job uses one thread.
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from . import machine
 from .limits import Watch
 
 _WORTH_THREADS = 1e6  # the work below which starting threads costs more than it saves
+_WORTH_A_HANDOVER = 1.5e5  # the same, for waking one
 
 
 class Cost(NamedTuple):
@@ -59,6 +62,18 @@ def run_on_threads(
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def second_thread(
+    work: float, set_up: Callable[[], Any], watch: Watch
+) -> Iterator[Callable[..., Callable[[], Any]]]:
+    """For many short calls of this much `work`: a function that starts one and returns a wait."""
+    if work < _WORTH_A_HANDOVER or watch.n_jobs == 1 or machine.thread_count() < 2:
+        yield partial
+        return
+    with ThreadPoolExecutor(1, "nx-bpw", set_up) as pool:
+        yield lambda *call: pool.submit(*call).result
 
 
 def run_jobs(

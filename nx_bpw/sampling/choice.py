@@ -7,8 +7,9 @@ from itertools import count as forever
 
 import numpy as np
 
+from ..chains.diagnoser import Diagnoser
 from ..chains.diagnostics import Disagreement
-from ..chains.race import Diagnoser, Policy
+from ..chains.race import Policy
 from ..circuits.tables import TABLE_BUDGET, compile_tables, larger_tables
 from ..counting import scaled
 from ..runtime import rng

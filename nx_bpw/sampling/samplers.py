@@ -8,8 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..chains.diagnostics import Agreement
-from ..chains.lanes import to_sets
+from ..chains.diagnostics import Agreement, Disagreement
+from ..chains.lanes import to_sets, to_words
+from ..chains.lookout import check_ends
 from ..chains.moves import Walkers
 from ..chains.products import one_thread
 from ..chains.site import STEP_WORK, SiteRule, run_steps
@@ -72,15 +73,15 @@ class ChainSampler:
     guarantee, unit = "diagnosed", 64
 
     def __init__(self, found: Agreement) -> None:
-        self.dynamics, self.passes = found.dynamics, found.diagnostics.sweeps
-        self.method = "mcmc" if self.dynamics.moves else "glauber"
+        self.found, self.dynamics, self.passes = found, found.dynamics, found.diagnostics.sweeps
+        self.method = "glauber" if self.dynamics.is_plain else "mcmc"
         self.batch = 64 * self.dynamics.block
         self.work = self.passes * self.dynamics.work / 64
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
         keys = rng.subkeys(key, first // 64, -(-chains // 64))
         with one_thread():
-            unrecorded = Sweeper(self.dynamics.plan, len(keys))
+            unrecorded = Sweeper(self.dynamics.plan, len(keys)) if self.dynamics.is_plain else None
         walkers = Walkers(self.dynamics, keys, chains=chains, sweeper=unrecorded)
         walkers.advance(self.passes, watch.timed(np.inf).silent())
         return to_sets(walkers.words(), chains)
@@ -132,21 +133,38 @@ def _sets_at_once(plan: Plan, n: int) -> int:
     return _unit(plan) * max(1, _BATCH_BYTES // (n + 1) // _unit(plan))
 
 
+def draw_sets(plan: Plan, n: int, key: Word, low: int, high: int, watch: Watch) -> Array:
+    """Samples `low` to `high`, as flags."""
+    sets = np.zeros((high - low, n), bool)
+    for i, (nodes, sampler) in enumerate(plan.parts):
+        columns = slice(None) if len(nodes) == n else nodes
+        for start in range(low, high, sampler.batch):
+            watch.check_stopped()
+            chains = min(sampler.batch, high - start)
+            drawn = sampler.draw(rng.derive(key, i), start, chains, watch)
+            sets[start - low : start - low + chains, columns] = drawn
+    return sets
+
+
 def _draw_job(plan: Plan, n: int, key: Word, first: int, last: int, watch: Watch) -> Array:
     rows = np.empty((last - first, (n + 7) // 8), np.uint8)
     step = _sets_at_once(plan, n)
     for low in range(first, last, step):
-        high = min(low + step, last)
-        sets = np.zeros((high - low, n), bool)
-        for i, (nodes, sampler) in enumerate(plan.parts):
-            columns = slice(None) if len(nodes) == n else nodes
-            for start in range(low, high, sampler.batch):
-                watch.check_stopped()
-                chains = min(sampler.batch, high - start)
-                drawn = sampler.draw(rng.derive(key, i), start, chains, watch)
-                sets[start - low : start - low + chains, columns] = drawn
-        rows[low - first : high - first] = np.packbits(sets, axis=1, bitorder="little")
+        sets = draw_sets(plan, n, key, low, min(low + step, last), watch)
+        rows[low - first : low - first + step] = np.packbits(sets, axis=1, bitorder="little")
     return rows
+
+
+def check_rows(plan: Plan, kept: Array, rows: Array, key: Word, watch: Watch) -> None:
+    """Look among samples for a phase that the diagnosis missed. The plan is on the `kept` nodes."""
+    for nodes, sampler in plan.parts:
+        if isinstance(sampler, ChainSampler) and not sampler.found.diagnostics.single_phase:
+            step = _sets_at_once(plan, 8 * rows.shape[1])
+            for low in range(0, len(rows), step):
+                sets = np.unpackbits(rows[low : low + step], axis=1, bitorder="little")
+                words, own = to_words(sets[:, kept[nodes]]), rng.derive(key, low)
+                with Disagreement.within(nodes):
+                    check_ends(sampler.found, words, len(sets), own, watch.timed(np.inf).silent())
 
 
 def reserve_rows(count: int, n: int, watch: Watch) -> None:

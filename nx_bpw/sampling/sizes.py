@@ -7,8 +7,10 @@ from itertools import count as forever
 
 import numpy as np
 
+from ..chains.diagnoser import Diagnoser
 from ..chains.diagnostics import Disagreement
-from ..chains.race import Diagnoser, Policy
+from ..chains.moves import LEAST_FUGACITY
+from ..chains.race import Policy
 from ..circuits.circuit import degrees
 from ..circuits.tables import Table, compile_tables, larger_tables
 from ..classes.lines import maximum_matchings
@@ -116,7 +118,7 @@ class SizeProblem:
             raise
 
     def fugacities(self, lam: float) -> Array:
-        return np.maximum(lam * self.weights, 1e-305)
+        return np.maximum(lam * self.weights, LEAST_FUGACITY)
 
     def _sizes_from_tables(self, lam: float, key: Word) -> Array:
         sizes = np.zeros(_TRIALS, np.int64)
@@ -154,7 +156,7 @@ class SizeProblem:
                 try:
                     seen = chains.run(math.exp(x), rng.derive(key, 2, stage), watch, True).sizes
                 except Disagreement as found:
-                    seen, stuck = found.sizes, found.diagnostics
+                    seen, stuck = found.verdict.sizes, found.diagnostics
                 sizes = (seen.reshape(-1, _TRIALS) + sizes).ravel()
             self.largest = max(self.largest, int(sizes.max()))
             mean, hits = float(sizes.mean()), (sizes == self.size).mean()

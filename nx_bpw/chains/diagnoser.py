@@ -1,0 +1,143 @@
+"""A graph's starts and moves, made once, and raced at any multiple of its fugacities."""
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..classes.lines import maximum_matchings
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency
+from ..structure.cliques import edge_cover
+from .blocks import Blocks
+from .diagnostics import BYTES_A_NODE, Agreement, Comparison, Verdict
+from .exchange import step_down
+from .moves import LEAST_FUGACITY, ONE_RUNG, Dynamics, Move
+from .paths import Cliques, Paths, pass_work
+from .products import one_thread
+from .race import EXCHANGE_BUDGET, Entrant, Exchanging, Policy, race
+from .scouts import send_scouts
+from .starts import far_apart_starts, with_scouts, with_start
+from .sweeps import Sweeper, schedule
+from .uniqueness import Uniqueness
+
+_BLOCK_GATES = 12, 64, 400  # for each node
+_LEAST_GUESS = 2e7  # work that is not worth compiling other moves to save
+_DENSE = 50.0  # the fugacity from which a maximum matching is one of the starts
+_GUESSED_RUNGS = 32  # about ten, which need more passes than other moves do
+_EASY_SWEEPS = 1 << 11  # for each rung above it, within which the bottom one agrees
+_LEAST_LADDER_PASSES = 1 << 11  # that the budget must allow
+
+
+class Diagnoser:
+    def __init__(
+        self, graph: Adjacency, fugacity: Array, policy: Policy, key: Word, watch: Watch
+    ) -> None:
+        self.graph, self.fugacity, self.policy = graph, fugacity, policy
+        self._key, self._watch, self._cover = key, watch, edge_cover(graph, watch)
+        self.plan = schedule(graph, self._cover, watch)
+        watch.reserve(self.plan.bytes(self.plan.block) + BYTES_A_NODE * graph.n, "The chains")
+        self.starts = far_apart_starts(graph, self.plan.order, fugacity, key, watch)
+        self._theory, self._scouted, self._matched = (
+            Uniqueness(graph, self._cover, watch),
+            False,
+            False,
+        )
+        self._blocks: dict[int, Blocks] = {}
+        with one_thread():  # for the plain entrant of every run
+            self._sweeper = Sweeper(self.plan, 1, record=True)
+
+    def _fugacities(self, scale: float) -> Array:
+        return np.maximum(scale * self.fugacity, LEAST_FUGACITY)
+
+    def _add_starts(self, fugacity: Array, unproved: Array) -> None:
+        """Chains can all agree just below a maximum matching, or beside a phase, that they miss."""
+        if unproved.any() and not self._scouted:
+            graph, key = self.graph.induced(np.flatnonzero(unproved)), rng.derive(self._key, 1)
+            found = send_scouts(graph, fugacity[unproved], key, self._watch.silent())
+            self.starts, self._scouted = with_scouts(self.starts, unproved, found, fugacity), True
+        if fugacity.max() >= _DENSE and not self._matched:
+            is_line, matched = maximum_matchings(self.graph, self._watch)
+            self.starts, self._matched = with_start(self.starts, is_line, matched), True
+
+    @cached_property
+    def _cliques(self) -> Cliques:
+        return Cliques(self.graph, self._cover, self.fugacity)
+
+    def moves(self, gates: int, paths: bool, scale: float, key: Word) -> list[Move]:
+        moves: list[Move] = []
+        if gates:
+            if gates not in self._blocks:
+                own = rng.derive(self._key, gates)
+                self._blocks[gates] = Blocks(self.graph, gates, own, self._watch)
+            moves.append(self._blocks[gates])
+        return moves + ([Paths(self._cliques, scale, key, self._watch)] if paths else [])
+
+    def _rungs(self, scale: float, key: Word) -> Array:
+        """A ladder down to where plain sweeps agree soon, or as far as the budget allows."""
+        with one_thread():
+            sweeper = Sweeper(self.plan, 1, record=True)
+        rungs = [0.0]
+
+        def look(step: float) -> Verdict:
+            dynamics = Dynamics(self.plan, self._fugacities(scale * math.exp(rungs[-1] - step)))
+            own = rng.derive(key, len(rungs))
+            trial = Comparison(dynamics, self.starts, own, False, sweeper)
+            verdict = trial.extend(self._watch)
+            patience = _EASY_SWEEPS * len(rungs) * (step > 0)
+            while verdict.excess > 1 and trial.passes * max(2, verdict.shortfall / 8) <= patience:
+                verdict = trial.extend(self._watch)
+            return verdict
+
+        step, lowest = 0.0, look(0.0)
+        while len(rungs) == 1 or (
+            lowest.excess > 1
+            and _LEAST_LADDER_PASSES * self.plan.work(len(rungs)) < EXCHANGE_BUDGET
+        ):
+            step, lowest = step_down(lowest.sizes, step, look)
+            rungs.append(rungs[-1] - step)
+        self._watch.reserve(2 * self.plan.bytes(len(rungs)), "Replica exchange")
+        return np.array(rungs)
+
+    def _entrants(self, scale: float, key: Word, sizes_only: bool, proved: bool) -> list[Entrant]:
+        def make(gates: int, paths: bool, exchange: bool = False) -> Comparison:
+            own = rng.derive(key, gates, paths + 2 * exchange)
+            moves = self.moves(gates, paths, scale, rng.derive(own, 0))
+            rungs = self._rungs(scale, rng.derive(own, 2)) if exchange else ONE_RUNG
+            dynamics = Dynamics(self.plan, self._fugacities(scale), moves, rungs)
+            sweeper = self._sweeper if dynamics.is_plain else None
+            return Comparison(dynamics, self.starts, rng.derive(own, 1), sizes_only, sweeper)
+
+        entrants = [Entrant(partial(make, 0, False), 0.0, 0.0)]
+        if self.policy.plain:
+            return entrants
+        others = [(0, True), (_BLOCK_GATES[1], True), *((gates, False) for gates in _BLOCK_GATES)]
+        for gates, paths in others:
+            set_up, work = Blocks.predicted_work(self.graph, gates) if gates else (0.0, 0.0)
+            work += self.plan.work(1) + paths * pass_work(self.graph.n, self._cover)
+            if gates > _BLOCK_GATES[0]:
+                work *= 2  # small blocks mostly win
+            elif paths and len(self._cover.members) <= 2 * self.graph.n:
+                work /= 2  # on a line graph, paths mostly agree at once
+            set_up = _LEAST_GUESS + (0.0 if gates in self._blocks else set_up)
+            entrants.append(Entrant(partial(make, gates, paths), set_up, work))
+        if not proved:
+            work = self.plan.work(_GUESSED_RUNGS)
+            entrants.append(Exchanging(partial(make, 0, False, True), _LEAST_GUESS, work))
+        return entrants
+
+    def run(self, scale: float, key: Word, watch: Watch, sizes_only: bool = False) -> Agreement:
+        """Raises `Disagreement` if no moves make the chains agree."""
+        fugacity = self._fugacities(scale)
+        theorem, unproved = self._theory.prove(fugacity)
+        self._add_starts(fugacity, unproved & (not sizes_only))
+        comparison, verdict = race(
+            self._entrants(scale, key, sizes_only, theorem is not None),
+            lambda node: bool(self._theory.claw_free[node]),
+            self.plan.work(1),
+            self.policy,
+            watch,
+        )
+        return comparison.agreement(verdict, theorem)

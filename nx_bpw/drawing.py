@@ -151,7 +151,9 @@ def draw_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]], ax: Any 
 
 
 def draw_traces(diagnostics: Diagnostics | ConvergenceError | Samples, ax: Any = None) -> Any:
-    """Plot each chain's set size against time, coloured by its mean, and return the Axes.
+    """Plot a statistic of each chain against time, coloured by its mean, and return the Axes.
+
+    It is the set size, unless the chains disagreed more on something else.
 
     Parameters
     ----------
@@ -169,15 +171,21 @@ def draw_traces(diagnostics: Diagnostics | ConvergenceError | Samples, ax: Any =
             f"There are no traces in {diagnostics!r}. Only diagnosed samples and a "
             "ConvergenceError have diagnostics."
         )
-    ax, points = _axes(ax), found.traces.shape[1]
+    ax, whole = _axes(ax), found.statistic_traces is None
     from matplotlib import colormaps
 
-    means = found.traces[:, points // 2 :].mean(axis=1)
-    shades = 0.5 + (means - means.mean()) / max(np.ptp(means), found.traces.std(), 1e-9)
-    times = np.arange(1, points + 1) * found.sweeps / points
-    for trace, colour in zip(found.traces, colormaps["coolwarm"](shades)):
+    traces = found.traces if found.statistic_traces is None else found.statistic_traces
+    points = traces.shape[1]
+    means = traces[:, whole * points // 2 :].mean(axis=1)
+    shades = 0.5 + (means - means.mean()) / max(np.ptp(means), traces.std(), 1e-9)
+    times = np.linspace(0 if whole else found.sweeps / 2, found.sweeps, points + 1)[1:]
+    for trace, colour in zip(traces, colormaps["coolwarm"](shades)):
         ax.plot(times, trace, color=colour, lw=0.6, alpha=0.6)
-    ax.axvspan(0, found.sweeps / 2, color=_LINE, alpha=0.15, lw=0)
-    title = f"{len(found.traces)} chains, R-hat {found.r_hat:.3g}"
-    ax.set(xlabel="sweep (the shaded half is not compared)", ylabel="set size", title=title)
+    if whole:
+        ax.axvspan(0, found.sweeps / 2, color=_LINE, alpha=0.15, lw=0)
+    ax.set(
+        xlabel="sweep" + whole * " (the shaded half is not compared)",
+        ylabel=found.statistic.removeprefix("the "),
+        title=f"{len(traces)} chains, R-hat {found.r_hat:.3g}",
+    )
     return ax

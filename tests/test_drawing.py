@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import networkx as nx
+import numpy as np
 import pytest
 
 import nx_bpw
@@ -39,10 +40,18 @@ def test_a_path_decomposition(ax):
         drawing.draw_path_decomposition(nx.path_graph("abc"), ["ab", "c"], ax=ax)
 
 
-def test_traces_from_an_error(ax):
+def test_traces_of_chains_that_agree_are_their_sizes(ax):
+    found = nx_bpw.hardcore_samples(nx.cycle_graph(50), method="glauber", seed=1).diagnostics
+    drawing.draw_traces(found, ax=ax)
+    assert [list(line.get_ydata()) for line in ax.lines] == found.traces.tolist()
+
+
+def test_traces_from_an_error_part_phases_of_equal_size(ax):
     with pytest.raises(nx_bpw.ConvergenceError) as caught:
-        nx.hardcore_sample(nx.complete_bipartite_graph(40, 50), method="glauber", seed=1)
+        nx.hardcore_sample(nx.complete_bipartite_graph(40, 40), method="glauber", seed=1)
     drawing.draw_traces(caught.value, ax=ax)
-    assert [list(line.get_ydata()) for line in ax.lines] == caught.value.diagnostics.traces.tolist()
+    traces = np.array([line.get_ydata() for line in ax.lines])
+    assert len(traces) == 64 and traces.mean(axis=1).std() > 10 * traces.std(axis=1).mean()
+    assert ax.get_ylabel() == caught.value.diagnostics.statistic == "a pattern over many nodes"
     with pytest.raises(ValueError, match="no traces"):
         drawing.draw_traces(None, ax=ax)

@@ -13,7 +13,7 @@ TOPICS = {
     "On networkx": "hardcore_sample independence_polynomial is_claw_free bipartite_pathwidth",
     "Sampling": "hardcore_samples GlauberChain",
     "Counting": "independent_set_counts partition_function log_partition_function "
-    "log_independent_set_count hardcore_marginals",
+    "log_independent_set_count hardcore_marginals hardcore_expectation",
     "Structure": "find_claw is_fork_free find_fork is_fast find_fast_obstruction pathwidth "
     "is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
     "The theorem": "mixing_time_bound canonical_path blow_up",
@@ -81,13 +81,16 @@ def api_page():
 
 
 def draw_pictures():
-    """Run the examples that draw, and save the result."""
+    """Run each section that shows a picture, and save what it draws."""
     import matplotlib.pyplot as plt
+    import networkx as nx
 
-    for page, name in (("../README.md", "sample"), ("examples.md", "tiling")):
-        plt.figure(figsize=(4.5, 4.5))
-        doctest.testfile(str(HERE / page), module_relative=False)
-        plt.savefig(HERE / "images" / f"{name}.png", dpi=100, bbox_inches="tight")
+    for page in (HERE.parent / "README.md", HERE / "examples.md"):
+        for section in page.read_text(encoding="utf-8").split("\n## "):
+            if image := re.search(r"!\[.*\]\((.*)\)", section):
+                plt.figure(figsize=(4.5, 4.5))
+                doctest.run_docstring_examples(section, {"nx": nx, "nx_bpw": nx_bpw})
+                plt.savefig(page.parent / image[1], dpi=100, bbox_inches="tight")
 
 
 if __name__ == "__main__":

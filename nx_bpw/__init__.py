@@ -14,6 +14,7 @@ _NAMES_BY_MODULE = {
     "api.chain": "GlauberChain",
     "api.counting": "independent_set_counts partition_function",
     "api.estimation": "log_partition_function log_independent_set_count hardcore_marginals",
+    "api.expectation": "hardcore_expectation",
     "api.classes": "find_claw is_fork_free find_fork is_fast find_fast_obstruction",
     "api.widths": "pathwidth is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
     "api.theory": "mixing_time_bound canonical_path blow_up",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from .api.estimation import hardcore_marginals as hardcore_marginals
     from .api.estimation import log_independent_set_count as log_independent_set_count
     from .api.estimation import log_partition_function as log_partition_function
+    from .api.expectation import hardcore_expectation as hardcore_expectation
     from .api.precompile import precompile as precompile
     from .api.sampling import hardcore_samples as hardcore_samples
     from .api.theory import blow_up as blow_up

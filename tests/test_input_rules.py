@@ -47,6 +47,7 @@ CALLS = {
     "GlauberChain": _chain,
     "log_partition_function": _seeded(b.log_partition_function),
     "hardcore_marginals": _seeded(b.hardcore_marginals),
+    "hardcore_expectation": _seeded(b.hardcore_expectation, lambda states: states.sum(axis=1)),
     "log_independent_set_count": lambda G, **kwargs: b.log_independent_set_count(
         G, min(len(G), 1), **{"seed": 1} | kwargs
     ),
@@ -77,8 +78,8 @@ CALLS = {
     ),
 }
 NAMES = list(CALLS)
-SEEDED, WEIGHTED = NAMES[:6], NAMES[:11]
-WITH_LAM = [name for name in NAMES[:8] if name != "log_independent_set_count"]
+SEEDED, WEIGHTED = NAMES[:7], NAMES[:12]
+WITH_LAM = [name for name in NAMES[:9] if name != "log_independent_set_count"]
 
 
 def base():
@@ -259,7 +260,10 @@ def test_every_kind_of_number_is_a_lam(name, two):
 @pytest.mark.parametrize("name", SEEDED)
 @pytest.mark.parametrize("make", [int, random.Random, np.random.default_rng, np.random.RandomState])
 def test_every_kind_of_seed(name, make):
-    G, method = nx.path_graph(40), {} if name in NAMES[:3] else {"method": "mcmc"}
+    G, method = (
+        {} if name == "hardcore_expectation" else nx.path_graph(40),
+        {} if name in NAMES[:3] else {"method": "mcmc"},
+    )
     results = [CALLS[name](G, seed=make(s), **method) for s in (5, 5, 6)]
     assert results[0] == results[1] != results[2]
 

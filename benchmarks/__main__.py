@@ -8,7 +8,17 @@ import networkx as nx
 
 from nx_bpw.runtime.machine import thread_count
 
-SUITES = ("chain", "startup", "counting", "sampling", "dense", "estimation", "widths", "workers")
+SUITES = (
+    "chain",
+    "startup",
+    "counting",
+    "sampling",
+    "dense",
+    "phases",
+    "estimation",
+    "widths",
+    "workers",
+)
 
 
 def main(wanted):

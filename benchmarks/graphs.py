@@ -7,11 +7,12 @@ import networkx as nx
 
 
 def shuffled(G, seed=0):
-    """`G` on the nodes 0 to n - 1, numbered at random."""
+    """`G` on the nodes 0 to n - 1, numbered at random. Nodes keep their attributes."""
     nodes = list(G)
     random.Random(seed).shuffle(nodes)
     number = {node: i for i, node in enumerate(nodes)}
     H = nx.empty_graph(len(nodes))
+    H.add_nodes_from((number[v], data) for v, data in G.nodes(data=True))
     H.add_edges_from((number[u], number[v]) for u, v in G.edges)
     return H
 

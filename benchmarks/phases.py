@@ -1,0 +1,99 @@
+"""Models with several phases."""
+
+import math
+
+import networkx as nx
+import numpy as np
+
+import nx_bpw
+
+from . import graphs
+from .measure import header, once, outcome, row, seconds, speedup
+
+_HEXAGONS_AT_20 = 0.313132698785  # the density, from Baxter's solution
+
+
+def _torus(side):
+    return nx.grid_2d_graph(side, side, periodic=True)
+
+
+def _hexagons(side):
+    G = _torus(side)
+    G.add_edges_from(((x, y), ((x + 1) % side, (y + 1) % side)) for x, y in list(G))
+    return G
+
+
+def weighed():
+    """How many samples fall in each phase, with nodes shuffled."""
+    bipartite = nx.bipartite.random_graph(300, 302, 0.08, seed=1)
+    cases = [
+        ("Random bipartite, 300 + 302", bipartite, 1, 256, lambda v: v >= 300),
+        ("The 9-cube", nx.hypercube_graph(9), 1, 64, lambda v: sum(v) % 2),
+        *(("Torus 32 x 32", _torus(32), lam, 64, lambda v: sum(v) % 2) for lam in (3.8, 5, 10)),
+        *(
+            ("Hexagons 30 x 30", _hexagons(30), lam, 64, lambda v: sum(v) % 3)
+            for lam in (11.09, 20)
+        ),
+    ]
+    nx_bpw.precompile()
+    header("Graph", "lam", "Samples in each phase", "Density", "Time")
+    for name, G, lam, count, phase in cases:
+        nx.set_node_attributes(G, {v: int(phase(v)) for v in G}, "phase")
+        G = graphs.shuffled(G)
+        elapsed, samples = once(nx_bpw.hardcore_samples, G, lam, count, seed=1)
+        if isinstance(samples, Exception):
+            row(name, lam, "", "", outcome(elapsed, samples))
+            continue
+        phases, flags = np.array([p for _, p in G.nodes(data="phase")]), samples.to_numpy()
+        counts = np.bincount([np.bincount(phases[each]).argmax() for each in flags])
+        row(name, lam, ", ".join(map(str, counts)), f"{flags.mean():.4f}", seconds(elapsed))
+    G = graphs.shuffled(bipartite)
+    elapsed, found = once(nx_bpw.log_partition_function, G, eps=0.1, seed=1)
+    error = found.value - math.log(2**300 + 2**302)
+    print(f"\nln Z of the first graph, within 0.1: error {error:+.3f}, {seconds(elapsed)}.")
+    print(f"Baxter's density at lam = 20 is {_HEXAGONS_AT_20:.4f}.")
+
+
+def grids():
+    """One sample of a grid at lam = 5, until the default limit refuses."""
+    header("Side", "Time")
+    for side in (30, 40, 50, 60, 70, 100):
+        elapsed, sample = once(nx.hardcore_sample, graphs.shuffled(graphs.grid(side)), 5, seed=1)
+        row(side, outcome(elapsed, sample))
+        if isinstance(sample, Exception):
+            break
+
+
+def hidden():
+    """One sample where a dense phase outweighs the fluid, and the largest set that chains held."""
+
+    def planted(classes):
+        G = nx.fast_gnp_random_graph(8800, 0.025, seed=1)
+        G.remove_edges_from([(u, v) for u, v in G.edges if u % classes == v % classes])
+        return G
+
+    header("Graph", "lam", "Its dense set", "Largest held", "Outcome")
+    for name, G, lam, size in (
+        ("Square of the 14^3 torus", nx.power(nx.grid_graph([14] * 3, periodic=True), 2), 25, 392),
+        ("Square of the 9^4 torus", nx.power(nx.grid_graph([9] * 4, periodic=True), 2), 12, 729),
+        ("11 planted classes", planted(11), 1, 800),
+        ("20 planted classes", planted(20), 4, 440),
+    ):
+        elapsed, found = once(nx_bpw.hardcore_samples, graphs.shuffled(G), lam, seed=1)
+        row(name, lam, size, found.diagnostics.traces[:, -1].max(), outcome(elapsed, found))
+
+
+def averages():
+    """The density of the 32 x 32 torus at lam = 3.5, beside independent samples for that error."""
+    G = graphs.shuffled(_torus(32))
+    nx_bpw.precompile()
+    ours, found = once(nx_bpw.hardcore_expectation, G, lambda s: s.mean(axis=1), 3.5, seed=1)
+    spread = nx_bpw.hardcore_samples(G, 3.5, 256, method="mcmc", seed=2).to_numpy().mean(1).std()
+    count = math.ceil((1.96 * spread / (found.high - found.value)) ** 2)
+    header("Method", "Samples", "Time", "hardcore_expectation", "Ratio")
+    for method in ("auto", "mcmc"):
+        theirs = once(nx_bpw.hardcore_samples, G, 3.5, count, method=method, seed=1)[0]
+        row(f'`"{method}"`', count, seconds(theirs), seconds(ours), speedup(theirs, ours))
+
+
+BENCHMARKS = [weighed, grids, hidden, averages]

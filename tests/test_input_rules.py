@@ -79,6 +79,7 @@ CALLS = {
 }
 NAMES = list(CALLS)
 SEEDED, WEIGHTED = NAMES[:7], NAMES[:12]
+ESTIMATORS = ["log_partition_function", "hardcore_marginals", "log_independent_set_count"]
 WITH_LAM = [name for name in NAMES[:9] if name != "log_independent_set_count"]
 
 
@@ -311,7 +312,7 @@ def test_bad_sampling_arguments(kwargs, words):
 
 
 @pytest.mark.parametrize("kwargs", [{"eps": 0}, {"delta": 1}, {"method": "table"}, {"n_jobs": 1.0}])
-@pytest.mark.parametrize("name", NAMES[3:6])
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_bad_estimation_arguments(name, kwargs):
     with pytest.raises((ValueError, TypeError), match=next(iter(kwargs))):
         CALLS[name](base(), **kwargs)

@@ -16,6 +16,8 @@ from ..structure.adjacency import Adjacency, offsets
 from .circuit import Circuit
 from .expand import BUILT, OUT_OF_MEMORY, OVER_BUDGET
 
+MOST_TINY = 48  # nodes; then the binomials could overflow, and branching rarely ends in time
+
 
 @helper
 def _find(table: Array, sets: Array, new: int, words: int) -> int:
@@ -170,6 +172,6 @@ def _count_in_one_word(indptr: Array, indices: Array, steps: int) -> Array:
 
 def tiny_counts(graph: Adjacency) -> list[int]:
     """The unweighted counts by size if a few microseconds find them, else an empty list."""
-    if graph.n > 48:  # beyond this the binomials could overflow, and branching rarely ends in time
+    if graph.n > MOST_TINY:
         return []
     return _count_in_one_word(graph.indptr, graph.indices, 4000).tolist()

@@ -113,10 +113,10 @@ def compile_connected(graph: Adjacency, budget: float, hope: float, watch: Watch
     by_branching = _branching_gates(graph)
     gates, layout = math.inf, None
     if by_branching > 100 * graph.m:
-        watch.bar.stage("Searching for an order")
+        watch.bar.stage("Planning the tables")
         gates, _, _, layout = _Search(graph, watch).run(by_branching, affordable)
     predicted = min(gates, by_branching)
-    watch.bar.stage("Building tables")
+    watch.bar.stage("Building tables", predicted)
     if predicted > affordable and by_branching < math.inf:
         # A dense graph may have few distinct subproblems although it has many independent sets.
         trial = min(budget / 10, 3e7 / graph.n)

@@ -9,9 +9,11 @@ from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components, inverse
 from ..structure.elimination import eliminate, elimination_tree
+from ..structure.lines import Lines, Structure
 from .branching import branch
 from .circuit import Circuit
 from .expand import expand
+from .frontier import along_the_root
 from .layout import lay_out
 from .search import compile_connected
 
@@ -34,13 +36,34 @@ def along(
     graph: Adjacency, order: Array, predicted: float, budget: float, watch: Watch
 ) -> Circuit | None:
     """The tree circuit of an elimination order, or None if it has more than `budget` gates."""
-    watch.bar.stage("Building tables")
+    watch.bar.stage("Building tables", predicted)
     layout = lay_out(graph, order, elimination_tree(graph, order), watch)
     return layout and expand(layout, predicted, budget, watch)
 
 
+def _compile_lines(
+    lines: Lines, budget: float, watch: Watch, hope: float
+) -> tuple[list[Table], Array]:
+    """Light components are written out. The others are too, if they must be and are not narrow."""
+    tables, rest, written, parts = [], [np.arange(0)], lines.light.copy(), lines.components()
+    for nodes in parts.members(np.unique(parts.label[~written])):
+        if circuit := along_the_root(
+            lines.induced(nodes), budget + _EASY_GATES * len(nodes), watch
+        ):
+            tables.append(Table(nodes, circuit))
+            budget -= max(0, circuit.gates - _EASY_GATES * len(nodes))
+        elif budget == math.inf:
+            written[nodes] = True
+        else:
+            rest.append(nodes)
+    nodes = np.flatnonzero(written)
+    more, left = compile_tables(lines.induced(nodes).written_out(watch), budget, watch, hope)
+    tables += [Table(nodes[own], circuit) for own, circuit in more]
+    return tables, np.sort(np.concatenate([*rest, nodes[left]]))
+
+
 def compile_tables(
-    graph: Adjacency, budget: float, watch: Watch, hope: float = 1
+    graph: Structure, budget: float, watch: Watch, hope: float = 1
 ) -> tuple[list[Table], Array]:
     """Tables for the components that fit in about `budget` gates, and the nodes of the others.
 
@@ -50,6 +73,8 @@ def compile_tables(
     n = graph.n
     if n == 0:
         return [], np.arange(0)
+    if isinstance(graph, Lines):
+        return _compile_lines(graph, budget, watch, hope)
     if n <= _TINY and (circuit := branch(graph, components(graph).order, 1e3, 1e3, watch)):
         return [Table(np.arange(n), circuit)], np.arange(0)
     watch.reserve(300 * n + 30 * graph.m, "The counting tables")
@@ -91,11 +116,11 @@ def compile_tables(
     return tables, np.sort(np.concatenate(rest))
 
 
-def larger_tables(graph: Adjacency, nodes: Array, watch: Watch) -> tuple[list[Table], Array]:
+def larger_tables(graph: Structure, nodes: Array, watch: Watch) -> tuple[list[Table], Array]:
     """As `compile_tables` on `nodes`, with the most that is spent on tables without being asked."""
     tables, rest = compile_tables(graph.induced(nodes), _LARGER_BUDGET, watch, _LARGER_HOPE)
     return [Table(nodes[own], circuit) for own, circuit in tables], nodes[rest]
 
 
-def all_tables(graph: Adjacency, watch: Watch) -> list[Table]:
+def all_tables(graph: Structure, watch: Watch) -> list[Table]:
     return compile_tables(graph, math.inf, watch)[0]

@@ -10,12 +10,12 @@ from ..structure.adjacency import (
     Components,
     components,
     edge_index,
-    from_edges,
     inverse,
     neighbours,
 )
 from ..structure.buckets import link, new_buckets, unlink
 from ..structure.cliques import edge_cover
+from ..structure.lines import Lines
 
 
 @kernel
@@ -89,12 +89,19 @@ def _even_cycle(graph: Adjacency, visits: Array, rank: Array) -> Array:
     return cycle[:0]
 
 
+def even_hole(lines: Lines) -> Array:
+    """The nodes of an induced even cycle, which is an even cycle of the root. There may be none."""
+    if not lines.n:
+        return np.arange(0)
+    visits = components(lines.root).order
+    return lines.edges_between(_even_cycle(lines.root, visits, inverse(visits)))
+
+
 def line_graph_holes(graph: Adjacency, parts: Components, watch: Watch) -> tuple[Array, Array]:
     """Which components are recognised as line graphs, and an induced even cycle in one, if any.
 
     The graph is claw-free. It is a line graph if its edges split into cliques with each node in at
-    most two (Krausz). These cliques are the nodes of the root graph, and the root's cycles of
-    length 4 or more are the line graph's induced cycles.
+    most two (Krausz). These cliques are the nodes of the root graph.
     """
     cover = edge_cover(graph, watch, stars=True)
     memberships, owners = np.bincount(cover.members, minlength=graph.n), cover.owners
@@ -104,13 +111,7 @@ def line_graph_holes(graph: Adjacency, parts: Components, watch: Watch) -> tuple
     inner = is_line[parts.label] & (memberships == 2)  # the root's other edges are pendant
     slots = np.flatnonzero(inner[cover.members])
     ends = owners[slots[np.argsort(cover.members[slots], kind="stable")]].reshape(-1, 2)
-    if not len(ends):
-        return is_line, np.arange(0)
-    root = from_edges(cover.total, ends[:, 0], ends[:, 1])
-    visits = components(root).order
-    cycle = np.sort(_even_cycle(root, visits, inverse(visits)), axis=1)
-    code = [cover.total, 1]
-    return is_line, np.flatnonzero(inner)[np.isin(ends @ code, cycle @ code)]
+    return is_line, np.flatnonzero(inner)[even_hole(Lines(ends))]
 
 
 def blocks(graph: Adjacency) -> list[Array]:

@@ -14,22 +14,24 @@ from fractions import Fraction
 from ..circuits.circuit import degrees
 from ..circuits.tables import compile_tables
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency
 from ..structure.cliques import independence_bound
+from ..structure.lines import Lines, Structure
 from ..widths.bipartite import counted_upper_bound
 
 _TABLE_BUDGET = 1e6
 
 
-def _alpha_bound(graph: Adjacency, watch: Watch) -> int:
+def _alpha_bound(graph: Structure, watch: Watch) -> int:
     """Exact on the components that are cheap to count, and a proved upper bound on the others."""
+    if isinstance(graph, Lines):
+        return len(graph.largest_set(watch))
     tables, rest = compile_tables(graph, _TABLE_BUDGET, watch)
     exact = sum(int(degrees(table.circuit, watch)[0]) for table in tables)
     return exact + (independence_bound(graph.induced(rest), watch) if len(rest) else 0)
 
 
 def mixing_steps(
-    graph: Adjacency,
+    graph: Structure,
     n: int,
     lam: int | Fraction | float,
     log_eps: float,

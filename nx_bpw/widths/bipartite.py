@@ -13,10 +13,11 @@ import itertools
 import numpy as np
 
 from ..classes.claws import find_claws
-from ..classes.holes import blocks, is_chordal, line_graph_holes
+from ..classes.holes import blocks, even_hole, is_chordal, line_graph_holes
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components
+from ..structure.lines import Lines, Structure
 from ..structure.orders import shuffled, sweep_order
 from ..structure.twins import without_twins
 from .class_bounds import class_bounds
@@ -29,6 +30,7 @@ _BY_PATHWIDTH = "there is a path decomposition of that width"
 _BY_CLIQUES = "a path decomposition has that width if only two nodes of each clique are counted"
 _CLAW_FREE = "it is claw-free, so its induced bipartite subgraphs are paths and even cycles"
 _NO_EVEN_HOLE = "it is claw-free and has no induced even cycle"
+_NO_EDGES = "it has no edges"
 _COUNTED_WORK = 3e8
 
 
@@ -137,7 +139,7 @@ class BipartitePathwidth:
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
         self.graph, self.watch, self.spent = graph, watch, 0.0
         self.lower, self.witness = 0, np.arange(min(graph.n, 1))
-        self._settled = 0, "it has no edges"
+        self._settled = 0, _NO_EDGES
         self._queue: list[tuple[int, int, _Piece]] = []
         self._tickets = itertools.count()
         if graph.m:
@@ -220,8 +222,24 @@ class BipartitePathwidth:
             self._push(piece)
 
 
-def counted_upper_bound(graph: Adjacency, watch: Watch) -> int:
+class LineWidth:
+    """As `BipartitePathwidth`, for a known line graph. It is settled from the start."""
+
+    def __init__(self, lines: Lines) -> None:
+        self.lower, self.witness, self.reason = 0, np.arange(min(lines.n, 1)), _NO_EDGES
+        if len(hole := even_hole(lines)):
+            self.lower, self.witness, self.reason = 2, hole, _CLAW_FREE
+        elif lines.m:
+            v = int(lines.degrees.argmax())
+            self.lower, self.reason = 1, _NO_EVEN_HOLE
+            self.witness = np.array([v, lines.neighbours(v)[0]])
+        self.upper = self.lower
+
+
+def counted_upper_bound(graph: Structure, watch: Watch) -> int:
     """An upper bound after a fixed amount of work, so that it does not depend on the clock."""
+    if isinstance(graph, Lines):
+        return LineWidth(graph).upper
     bounds = BipartitePathwidth(graph, watch)
     while bounds.upper > max(2, bounds.lower) and bounds.spent < _COUNTED_WORK:
         bounds.round()

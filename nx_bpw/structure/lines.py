@@ -1,0 +1,144 @@
+"""Line graphs, held as their roots, since their own edges are quadratic in the root's degrees."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..runtime.jit import Array, kernel, stopped
+from ..runtime.limits import Watch
+from .adjacency import Adjacency, Components, components, from_edges, inverse, offsets
+from .cliques import EdgeCover, edge_cover
+from .matching import maximum_matching
+
+_LIGHT_DEGREE, _LIGHT_EDGES = 40, 200_000  # a mean, or a total, up to which edges are written out
+
+
+@kernel
+def _write_out(ends: Array, cover: EdgeCover, cursor: Array, indices: Array, signal: Array) -> None:
+    """Append each node to its neighbours' lists, which sorts them."""
+    for v in range(len(ends)):
+        if stopped(signal):
+            return
+        for side in range(2):
+            root = ends[v, side]
+            for u in cover.members[cover.starts[root] : cover.starts[root + 1]]:
+                if u != v and not (side and ends[u, 0] == ends[v, 0]):
+                    indices[cursor[u]] = v
+                    cursor[u] += 1
+
+
+@kernel
+def _greedy(ends: Array, order: Array, taken: Array, chosen: Array) -> None:
+    for v in order:
+        if not (taken[ends[v, 0]] | taken[ends[v, 1]]):
+            taken[ends[v, 0]] = taken[ends[v, 1]] = chosen[v] = True
+
+
+class Lines:
+    """Node v is an edge of the root between ``ends[v]``, the lower first. Edges may be parallel.
+
+    The root's nodes are numbered from 0, and each has an edge.
+    """
+
+    def __init__(self, ends: Array) -> None:
+        used = np.bincount(ends.ravel()) > 0
+        self.ends = (np.cumsum(used) - 1).astype(np.int32)[ends]
+        self.n, self.roots = len(ends), int(used.sum())
+        self._written: Adjacency | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[Array]]:
+        return Lines, (self.ends,)
+
+    @cached_property
+    def cover(self) -> EdgeCover:
+        """A clique for each node of the root. It has no labels."""
+        members = (np.argsort(self.ends.ravel(), kind="stable") // 2).astype(np.int32)
+        return EdgeCover(offsets(np.bincount(self.ends.ravel())), members, members[:0])
+
+    @cached_property
+    def _pairs(self) -> tuple[Array, Array, Array]:
+        """For the classes of parallel edges: a member of each, each node's, and their sizes."""
+        codes = self.ends[:, 0].astype(np.int64) * self.roots + self.ends[:, 1]
+        return np.unique(codes, return_index=True, return_inverse=True, return_counts=True)[1:]
+
+    @cached_property
+    def degrees(self) -> Array:
+        _, pair, sizes = self._pairs
+        return np.bincount(self.ends.ravel())[self.ends].sum(axis=1) - sizes[pair] - 1
+
+    @property
+    def m(self) -> int:
+        return int(self.degrees.sum()) // 2
+
+    @cached_property
+    def root(self) -> Adjacency:
+        return from_edges(self.roots, *self.ends.T)
+
+    def neighbours(self, v: int) -> Array:
+        touching = np.flatnonzero(np.isin(self.ends, self.ends[v]).any(axis=1))
+        return touching[touching != v]
+
+    def induced(self, nodes: Array) -> Lines:
+        return self if len(nodes) == self.n else Lines(self.ends[nodes])
+
+    def components(self, first: Array | None = None) -> Components:
+        parts = components(self.root, None if first is None else self.ends[first, 0])
+        reached = inverse(parts.order)[self.ends].min(axis=1)
+        order = np.argsort(reached, kind="stable").astype(np.int32)
+        return Components(order, parts.label[self.ends[:, 0]], parts.total)
+
+    @cached_property
+    def light(self) -> Array:
+        """Flags for the components whose edges are few enough to be written out unasked."""
+        parts = self.components()
+        edges = np.bincount(parts.label, self.degrees, parts.total) / 2
+        edges[2 * edges <= _LIGHT_DEGREE * parts.sizes] = 0
+        smallest_first = np.argsort(edges, kind="stable")
+        return (edges[smallest_first].cumsum() <= _LIGHT_EDGES)[inverse(smallest_first)][
+            parts.label
+        ]
+
+    def written_out(self, watch: Watch) -> Adjacency:
+        if self._written is None:
+            watch.reserve(8 * self.m, f"The {self.m:,} edges of this line graph")
+            indptr, indices = offsets(self.degrees), np.empty(2 * self.m, np.int32)
+            watch.run(5 * self.m, _write_out, self.ends, self.cover, indptr.copy(), indices)
+            self._written = Adjacency(indptr, indices)
+        return self._written
+
+    def greedy(self, order: Array) -> Array:
+        """A maximal set: -1 for its nodes, and for the others how many ends it covers."""
+        taken, chosen = np.zeros(self.roots, bool), np.zeros(self.n, bool)
+        _greedy(self.ends, order, taken, chosen)
+        return np.where(chosen, -1, taken[self.ends].sum(axis=1))
+
+    def edges_between(self, pairs: Array) -> Array:
+        """One node for each of these edges of the root."""
+        code, distinct = np.array([self.roots, 1]), self._pairs[0]
+        return np.sort(distinct[np.isin(self.ends[distinct] @ code, np.sort(pairs, axis=1) @ code)])
+
+    def largest_set(self, watch: Watch) -> Array:
+        mate = maximum_matching(self.root, watch)
+        matched = np.flatnonzero(mate >= 0)
+        return self.edges_between(np.column_stack([matched, mate[matched]]))
+
+
+Structure = Adjacency | Lines
+
+
+def explicit(graph: Structure, watch: Watch) -> Adjacency:
+    return graph.written_out(watch) if isinstance(graph, Lines) else graph
+
+
+def is_light(graph: Structure) -> bool:
+    return not isinstance(graph, Lines) or bool(graph.light.all())
+
+
+def parts_of(graph: Structure, first: Array | None = None) -> Components:
+    return graph.components(first) if isinstance(graph, Lines) else components(graph, first)
+
+
+def cover_of(graph: Structure, watch: Watch) -> EdgeCover:
+    return graph.cover if isinstance(graph, Lines) else edge_cover(graph, watch)

@@ -106,3 +106,10 @@ def test_sizes_of_matchings_of_a_complete_graph(lam):
     masses = np.array([ref.matchings_of_complete(24, k) * lam**k for k in range(13)], float)
     sizes = nx_bpw.hardcore_samples(G, lam, 3000, method="glauber", seed=1).to_numpy().sum(axis=1)
     assert ref.p_value(sizes.tolist(), dict(enumerate(masses / masses.sum()))) > PASS
+
+
+@pytest.mark.parametrize("lam", [1, 10])
+@pytest.mark.parametrize("G", [nx.complete_graph(300), nx_bpw.line_graph(nx.star_graph(300))])
+def test_the_chosen_node_does_not_just_creep_round_a_large_clique(G, lam):
+    found = nx_bpw.hardcore_samples(G, lam, 3000, method="glauber", seed=1).to_numpy()
+    assert stats.chisquare(found.sum(axis=0)).pvalue > PASS

@@ -140,9 +140,9 @@ class Blocks:
         self.bytes = lanes.scratch_bytes(self.readers)
 
     @staticmethod
-    def predicted_work(graph: Adjacency, gates_a_node: float) -> tuple[float, float]:
+    def predicted_work(n: int, gates_a_node: float) -> tuple[float, float]:
         """Of making the blocks, and of a pass of one group. A cover holds about half the nodes."""
-        nodes = graph.n / 2
+        nodes = n / 2
         build = nodes * (_BUILD_GATE_WORK * gates_a_node + _BUILD_NODE_WORK) + _BUILD_COVER_WORK
         read = nodes * (lanes.GATE_WORK * gates_a_node + lanes.LAYER_WORK) + _PYTHON_WORK
         return 2 * _COVERS * build, _COVERS_A_PASS * read

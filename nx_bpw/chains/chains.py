@@ -8,8 +8,7 @@ from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_on_threads
-from ..structure.adjacency import Adjacency
-from ..structure.cliques import edge_cover
+from ..structure.lines import Structure, cover_of, explicit
 from .lanes import to_sets, to_words
 from .products import one_thread
 from .site import STEP_WORK, run_steps, site_rule, status_of
@@ -24,7 +23,7 @@ class Chains:
     """
 
     def __init__(
-        self, graph: Adjacency, lam: float, weights: Array, sets: Array, key: Word
+        self, graph: Structure, lam: float, weights: Array, sets: Array, key: Word
     ) -> None:
         self.graph, self.lam, self.weights, self.key = graph, lam, weights, key
         self.count = len(sets)
@@ -67,7 +66,7 @@ class Chains:
 class _Stepping:
     def __init__(self, chains: Chains, watch: Watch) -> None:
         watch.reserve(chains.count * (6 * chains.graph.n + 50), "Stepping these chains")
-        self.graph, self.rule = chains.graph, site_rule(chains.lam, chains.weights)
+        self.graph, self.rule = explicit(chains.graph, watch), site_rule(chains.lam, chains.weights)
         self.keys = rng.subkeys(rng.derive(chains.key, 0), 0, chains.count)
 
     def load(self, sets: Array) -> None:
@@ -91,7 +90,7 @@ class _Stepping:
 class _Sweeping:
     def __init__(self, chains: Chains, watch: Watch) -> None:
         self.count, groups = chains.count, -(-chains.count // 64)
-        self.plan = schedule(chains.graph, edge_cover(chains.graph, watch), watch)
+        self.plan = schedule(chains.graph, cover_of(chains.graph, watch), watch)
         watch.reserve(self.plan.bytes(groups), "Sweeping these chains")
         self.coins = coins_for(self.plan, chains.lam * chains.weights)
         self.keys = rng.subkeys(rng.derive(chains.key, 1), 0, groups)

@@ -9,8 +9,7 @@ from ..classes.lines import maximum_matchings
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency
-from ..structure.cliques import edge_cover
+from ..structure.lines import Structure, cover_of, explicit, is_light
 from .blocks import Blocks
 from .diagnostics import BYTES_A_NODE, Agreement, Comparison, Verdict
 from .exchange import step_down
@@ -33,10 +32,10 @@ _LEAST_LADDER_PASSES = 1 << 11  # that the budget must allow
 
 class Diagnoser:
     def __init__(
-        self, graph: Adjacency, fugacity: Array, policy: Policy, key: Word, watch: Watch
+        self, graph: Structure, fugacity: Array, policy: Policy, key: Word, watch: Watch
     ) -> None:
         self.graph, self.fugacity, self.policy = graph, fugacity, policy
-        self._key, self._watch, self._cover = key, watch, edge_cover(graph, watch)
+        self._key, self._watch, self._cover = key, watch, cover_of(graph, watch)
         self.plan = schedule(graph, self._cover, watch)
         watch.reserve(self.plan.bytes(self.plan.block) + BYTES_A_NODE * graph.n, "The chains")
         self.starts = far_apart_starts(graph, self.plan.order, fugacity, key, watch)
@@ -56,7 +55,7 @@ class Diagnoser:
         """Chains can all agree just below a maximum matching, or beside a phase, that they miss."""
         if unproved.any() and not self._scouted:
             graph, key = self.graph.induced(np.flatnonzero(unproved)), rng.derive(self._key, 1)
-            found = send_scouts(graph, fugacity[unproved], key, self._watch.silent())
+            found = send_scouts(explicit(graph, self._watch), fugacity[unproved], key, self._watch)
             self.starts, self._scouted = with_scouts(self.starts, unproved, found, fugacity), True
         if fugacity.max() >= _DENSE and not self._matched:
             is_line, matched = maximum_matchings(self.graph, self._watch)
@@ -71,7 +70,9 @@ class Diagnoser:
         if gates:
             if gates not in self._blocks:
                 own = rng.derive(self._key, gates)
-                self._blocks[gates] = Blocks(self.graph, gates, own, self._watch)
+                self._blocks[gates] = Blocks(
+                    explicit(self.graph, self._watch), gates, own, self._watch
+                )
             moves.append(self._blocks[gates])
         return moves + ([Paths(self._cliques, scale, key, self._watch)] if paths else [])
 
@@ -114,8 +115,8 @@ class Diagnoser:
         if self.policy.plain:
             return entrants
         others = [(0, True), (_BLOCK_GATES[1], True), *((gates, False) for gates in _BLOCK_GATES)]
-        for gates, paths in others:
-            set_up, work = Blocks.predicted_work(self.graph, gates) if gates else (0.0, 0.0)
+        for gates, paths in others if is_light(self.graph) else others[:1]:
+            set_up, work = Blocks.predicted_work(self.graph.n, gates) if gates else (0.0, 0.0)
             work += self.plan.work(1) + paths * pass_work(self.graph.n, self._cover)
             if gates > _BLOCK_GATES[0]:
                 work *= 2  # small blocks mostly win

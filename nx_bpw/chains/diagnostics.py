@@ -68,6 +68,8 @@ class Verdict(NamedTuple):
 class Disagreement(Exception):
     """Chains that did not agree, before the node has its label."""
 
+    other_way = ""  # set where a method that was not tried might answer
+
     def __init__(self, verdict: Verdict) -> None:
         super().__init__(verdict)
         self.verdict, self.node, self.diagnostics = verdict, verdict.node, verdict.diagnostics
@@ -89,8 +91,9 @@ class Disagreement(Exception):
             f"(R-hat {self.diagnostics.r_hat:.3g}), most of all on {self.verdict.what}. Their mean "
             f"set sizes run from {sizes.min():.1f} to {sizes.max():.1f}, and node {label!r} was "
             f"free {rates[0]:.0%} of the time in one and {rates[1]:.0%} in another. The model "
-            "has several phases here, or mixes too slowly. Try a smaller lam or size, or "
-            'method="exact". To follow one phase on purpose, give nx_bpw.GlauberChain a start.'
+            "has several phases here, or mixes too slowly. Try a smaller lam or size"
+            f"{self.other_way}. To follow one phase on purpose, give nx_bpw.GlauberChain "
+            "a start."
         )
 
 
@@ -215,6 +218,7 @@ class Comparison:
 
     def extend(self, watch: Watch) -> Verdict:
         """Make the first passes, or as many again as so far, and compare the second half."""
+        watch.bar.stage("Comparing chains", self.passes or FIRST_PASSES)
         tally, kept = self._observe(watch)
         traces, counts, shares = self._sizes.T.copy(), tally.counts(0), _node_shares(tally)
         self._free, worst = counts.mean(axis=1) / _SNAPSHOTS, int(shares.argmax())

@@ -26,8 +26,9 @@ from ..runtime import rng
 from ..runtime.jit import Array, Word, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_on_threads
-from ..structure.adjacency import Adjacency, offsets
+from ..structure.adjacency import offsets
 from ..structure.cliques import EdgeCover
+from ..structure.lines import Structure
 from .site import alias_tables
 
 _SHORT = 8  # steps
@@ -174,7 +175,7 @@ def _run(
 class Cliques:
     """A cover in which every node has two cliques at least, if need be cliques of its own."""
 
-    def __init__(self, graph: Adjacency, cover: EdgeCover, fugacity: Array) -> None:
+    def __init__(self, graph: Structure, cover: EdgeCover, fugacity: Array) -> None:
         missing = np.maximum(2 - np.bincount(cover.members, minlength=graph.n), 0)
         members = np.concatenate([cover.members, np.repeat(np.arange(graph.n), missing)])
         sizes = np.concatenate([np.diff(cover.starts), np.ones(missing.sum(), np.int64)])

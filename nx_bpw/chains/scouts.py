@@ -53,6 +53,7 @@ def _roam(
     for time in range(sweeps):
         if stopped(signal):
             return
+        signal[1] = time
         for v in range(len(words)):
             once = twice = ZERO
             for u in neighbours(graph, v):
@@ -88,5 +89,6 @@ def send_scouts(graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> A
     thresholds = min(typical, 1e9) * len(graph.indices) / graph.n / math.e
     sweeps = _SWEEPS[0] + int(min(_SWEEPS_A_THRESHOLD * thresholds, _SWEEPS[1], _BUDGET / work))
     words = np.zeros(graph.n, np.uint64)
+    watch.bar.stage("Looking for other phases", sweeps)
     watch.run(sweeps * work, _roam, graph, level, np.ascontiguousarray(digits), words, key, sweeps)
     return words

@@ -5,7 +5,8 @@ import numpy as np
 from ..runtime.bits import ONE
 from ..runtime.jit import Array, Word, kernel
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, components, hubs_first, neighbours
+from ..structure.adjacency import Adjacency, neighbours
+from ..structure.lines import Lines, Structure, parts_of
 from .lanes import lane_sums
 
 _FIRST_START = 0x0001000100010001  # its four chains
@@ -23,8 +24,13 @@ def _greedy(graph: Adjacency, order: Array) -> Array:
     return pressure
 
 
+def _pressures(graph: Structure, order: Array) -> Array:
+    order = order.astype(np.int32)
+    return graph.greedy(order) if isinstance(graph, Lines) else _greedy(graph, order)
+
+
 def far_apart_starts(
-    graph: Adjacency, colour_order: Array, fugacity: Array, key: Word, watch: Watch
+    graph: Structure, colour_order: Array, fugacity: Array, key: Word, watch: Watch
 ) -> Array:
     """Sixteen sets, each the start of four chains, as one word a node. Chain c has set c % 16.
 
@@ -36,16 +42,16 @@ def far_apart_starts(
     orders = [
         colour_order,
         np.argsort(-fugacity / (graph.degrees + 1), kind="stable"),
-        hubs_first(graph),
-        *(components(graph, random.permutation(graph.n)).order for _ in range(2)),
+        np.argsort(-graph.degrees, kind="stable"),
+        *(parts_of(graph, random.permutation(graph.n)).order for _ in range(2)),
         *(random.permutation(graph.n) for _ in range(2)),
     ]
-    sets = [_greedy(graph, colour_order[::-1].copy()) < 0]
+    sets = [_pressures(graph, colour_order[::-1]) < 0]
     for order in orders:
         watch.check()
-        pressure = _greedy(graph, order.astype(np.int32))
+        pressure = _pressures(graph, order)
         opposite = order[np.argsort(-pressure[order], kind="stable")]
-        sets += [pressure < 0, _greedy(graph, opposite.astype(np.int32)) < 0]
+        sets += [pressure < 0, _pressures(graph, opposite) < 0]
     words = np.zeros(graph.n, np.uint64)
     for i, flags in enumerate(sets, start=1):
         words[flags] |= np.uint64(_FIRST_START << i)

@@ -9,6 +9,14 @@ for no row to hold more than three occupied nodes: three cliques to a row. Most 
 claw-free graph need one row, and a hub needs many, but no lane can overflow. A panel lists its
 nodes' first rows, then their second rows and so on, with the nodes that have most rows first. So
 every loop of the update runs over adjacent words, however few the groups.
+
+In a fixed order, the place that one node of a large clique gives up goes to one of the next few. It
+would creep round the clique, which time averages cannot tell from mixing. So with many colours,
+each sweep takes them with another stride. The order depends on the time alone.
+
+A line graph that knows its root needs no colours, of which a hub would bring one for each edge. One
+product with the incidence matrix says which nodes of the root are matched. The sweep then takes the
+edges one at a time, and keeps that up to date.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,8 +28,9 @@ from ..runtime import rng
 from ..runtime.bits import ONE, ZERO
 from ..runtime.jit import Array, Word, helper, kernel
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, components, inverse, offsets, spans
+from ..structure.adjacency import components, inverse, offsets, spans
 from ..structure.cliques import EdgeCover
+from ..structure.lines import Lines, Structure
 from .products import (
     PRODUCT_WORK,
     Operands,
@@ -36,6 +45,7 @@ from .products import (
 _EVEN = np.uint64(0x5555555555555555)
 _ENTRY_WORK, _ROW_WORK, _COIN_WORK = 1.5, 2, 4  # for one group
 _CALL_WORK = 6000  # to enter a kernel from Python
+_CROWD = 12  # the largest clique that a fixed order gets round soon enough
 _THREADED_SWEEP_WORK = 50_000
 
 
@@ -45,6 +55,8 @@ class Schedule(NamedTuple):
     order: Array
     panels: Panels
     planes: int  # 2 for a bounding chain, which has a lower and an upper set
+    strides: Array  # through the panels, or else the edges
+    ends: Array | None = None  # of each row, if it is an edge of a root
 
     def work(self, groups: int) -> float:
         """The work of one sweep."""
@@ -68,8 +80,27 @@ class Schedule(NamedTuple):
         return 1 << max(1, min(6, 17 - (self.planes * len(self.order)).bit_length()))
 
 
-def schedule(graph: Adjacency, cover: EdgeCover | None, watch: Watch) -> Schedule:
+def _strides(length: int, crowded: bool) -> Array:
+    if not crowded:
+        return np.ones(1, np.int64)
+    strides = (rng.subkeys(ONE, 0, 4096) % np.uint64(length)).astype(np.int64)
+    return strides[np.gcd(strides, length) == 1]
+
+
+def _by_incidence(lines: Lines, watch: Watch) -> Schedule:
+    watch.reserve(200 * lines.n, "The matrix of the sweeps")
+    order, cover = lines.components().order, lines.cover
+    if crowded := np.diff(cover.starts).max() > _CROWD:
+        order = np.argsort(rng.subkeys(ZERO, 0, lines.n)).astype(np.int32)
+    first_row = np.append(np.zeros(lines.n, np.int64), lines.roots)
+    panels = Panels([0, lines.n], first_row, cover.starts, inverse(order)[cover.members], lines.n)
+    return Schedule(order, panels, 1, _strides(lines.n, crowded), lines.ends[order])
+
+
+def schedule(graph: Structure, cover: EdgeCover | None, watch: Watch) -> Schedule:
     """Plan the sweeps. A bounding chain has no `cover`, as its upper set is not independent."""
+    if isinstance(graph, Lines):
+        return _by_incidence(graph, watch)
     watch.reserve(100 * graph.n + 120 * graph.m, "The matrix of the sweeps")
     visits = components(graph).order  # breadth first, which two-colours a bipartite graph
     colours = colour_blocks(graph, np.arange(graph.n + 1), visits, 1)
@@ -95,7 +126,8 @@ def schedule(graph: Adjacency, cover: EdgeCover | None, watch: Watch) -> Schedul
     lengths = opens[np.minimum(firsts + 3, starts[owner + 1])] - opens[firsts]
     columns = inverse(order)[entries[spans(opens[firsts], lengths)]]
     panels = Panels(bounds, first_row, offsets(lengths), columns, graph.n)
-    return Schedule(order, panels, 2 if cover is None else 1)
+    strides = _strides(len(panels), cover is not None and colours.max() >= _CROWD)
+    return Schedule(order, panels, 2 if cover is None else 1, strides)
 
 
 class Coins(NamedTuple):
@@ -118,6 +150,7 @@ def chances_for(plan: Schedule, fugacity: Array) -> Array:
 
 
 class Buffers(NamedTuple):
+    strides: Array
     first_row: Array
     heads: Array  # a panel's coins, flat, nodes x groups
     tossed: Array  # those of one group
@@ -188,15 +221,57 @@ def _sweep_panel(
             room.occupied[g, v] = state[k + k] | state[k + k + ONE] << ONE
 
 
+@helper
+def _walk(strides: Array, length: int, time: int) -> tuple[int, int]:
+    """The place before the first, and the stride."""
+    start = rng.below(ONE, time, length) if len(strides) > 1 else length - 1
+    return start, strides[rng.below(ZERO, time, len(strides))]
+
+
+@helper
+def _sweep_edges(
+    state: Array, matched: Array, ends: Array, room: Buffers, coins: Coins, keys: Array, time: int
+) -> None:
+    groups = len(keys)
+    for g in range(groups):
+        threshold = coins.threshold[g * len(coins.threshold) // groups]
+        rng.fill_coins(threshold, coins.fair, rng.subkey(keys[g], time), room.tossed, room.tied)
+        v, stride = _walk(room.strides, len(ends), time)
+        for _ in range(len(ends)):
+            v += stride - len(ends) * (v + stride >= len(ends))
+            free = occupied = ZERO
+            for w in range(2):
+                own, shift = np.uint64(2 * (v * groups + g) + w), np.uint64(w)
+                a = np.uint64(2 * (ends[v, 0] * groups + g) + w)
+                b = np.uint64(2 * (ends[v, 1] * groups + g) + w)
+                first, second = matched[a] ^ state[own], matched[b] ^ state[own]
+                lanes = ~(first | second) & _EVEN
+                state[own] = chosen = lanes & room.tossed[v] >> shift
+                matched[a], matched[b] = first | chosen, second | chosen
+                free, occupied = free | lanes << shift, occupied | chosen << shift
+            if len(room.free):
+                room.free[g, v], room.occupied[g, v] = free, occupied
+    for i in range(len(matched)):
+        matched[i] = ZERO
+
+
 @kernel
-def sweep_once(operands: Operands, buffers: Buffers, coins: Coins, keys: Array, time: int) -> bool:
+def sweep_once(
+    operands: Operands, buffers: Buffers, ends: Array | None, coins: Coins, keys: Array, time: int
+) -> bool:
     """One sweep. Returns whether its products succeeded."""
-    for panel in operands.panels:
+    i, stride = _walk(buffers.strides, len(operands.panels), time)
+    for _ in range(len(operands.panels)):
+        i = (i + stride) % len(operands.panels)
+        panel = operands.panels[i]
         address = multiply(operands, panel)
         if not address:
             return False
         state, sums = flat_rows(operands, panel, address)
-        _sweep_panel(state, sums, panel.low, panel.high, buffers, coins, keys, time)
+        if ends is None:  # only the branch that is taken gets compiled
+            _sweep_panel(state, sums, panel.low, panel.high, buffers, coins, keys, time)
+        else:
+            _sweep_edges(state, sums, ends, buffers, coins, keys, time)
     return True
 
 
@@ -225,6 +300,7 @@ class Snapshots(NamedTuple):
 def sweep_and_record(
     operands: Operands,
     buffers: Buffers,
+    ends: Array | None,
     coins: Coins,
     keys: Array,
     times: Times,
@@ -234,7 +310,7 @@ def sweep_and_record(
 ) -> bool:
     """The groups are recorded from column `at` of the snapshots, as far as there is room."""
     for time in range(times.first, times.last):
-        if not sweep_once(operands, buffers, coins, keys, time):
+        if not sweep_once(operands, buffers, ends, coins, keys, time):
             return False
         snapshot, between = divmod(time + 1 - times.origin, times.spacing)
         for g in range(0 if between else min(len(keys), free.shape[1] - at)):
@@ -259,7 +335,7 @@ class Sweeper:
         self.free, self.occupied = np.zeros((2, groups * record, len(plan.order)), np.uint64)
         heads, tossed, tied = (np.empty(size * longest, np.uint64) for size in (groups, 1, 1))
         self._buffers = Buffers(
-            plan.panels.first_row, heads, tossed, tied, self.free, self.occupied
+            plan.strides, plan.panels.first_row, heads, tossed, tied, self.free, self.occupied
         )
 
     @property
@@ -294,4 +370,4 @@ class Sweeper:
 
     def run(self, sweeps: Callable[..., bool], *args: Any) -> None:
         """Call a kernel that starts and ends like `sweep_once`."""
-        self._products.run(sweeps, self._buffers, *args)
+        self._products.run(sweeps, self._buffers, self.plan.ends, *args)

@@ -7,8 +7,8 @@ import numpy as np
 from ..classes.claws import find_claws
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, components
 from ..structure.cliques import EdgeCover
+from ..structure.lines import Structure, explicit, parts_of
 
 _CLAW_FREE = "claw-free (Dyer, Greenhill and Müller)"
 _TREE = "fugacity below the tree threshold for the degree (Weitz)"
@@ -24,9 +24,9 @@ def tree_threshold(degree: Array) -> Array:
 class Uniqueness:
     """Each theorem is tried on each component."""
 
-    def __init__(self, graph: Adjacency, cover: EdgeCover, watch: Watch) -> None:
+    def __init__(self, graph: Structure, cover: EdgeCover, watch: Watch) -> None:
         self._graph, self._cover, self._watch = graph, cover, watch
-        self._label = components(graph).label.astype(np.int64)
+        self._label = parts_of(graph).label.astype(np.int64)
         degree = np.zeros(self._label.max() + 1, np.int64)
         np.maximum.at(degree, self._label, graph.degrees)
         self._threshold = tree_threshold(degree)[self._label]
@@ -44,11 +44,12 @@ class Uniqueness:
         """For each node, whether its component is."""
         if self._in_two_cliques.all():
             return self._in_two_cliques
-        return (find_claws(self._graph, self._label, self._watch)[:, 0] < 0)[self._label]
+        graph = explicit(self._graph, self._watch)
+        return (find_claws(graph, self._label, self._watch)[:, 0] < 0)[self._label]
 
     def _dobrushin(self, fugacity: Array) -> Array:
         """A node sways each neighbour by at most that neighbour's chance when free."""
-        graph, chance = self._graph, fugacity / (1 + fugacity)
+        graph, chance = explicit(self._graph, self._watch), fugacity / (1 + fugacity)
         swayed = chance * graph.degrees
         sways = np.bincount(graph.sources, chance[graph.indices], graph.n)
         return self._throughout(swayed < 1) | self._throughout(sways < 1)

@@ -28,7 +28,7 @@ from ..runtime.jit import Array, Word
 from ..runtime.limits import Mixing, Watch
 from ..runtime.workers import Cost, run_jobs
 from ..sampling.samplers import Plan, draw_sets
-from .runs import CORES, SAFETY, Run, in_blocks, measure
+from .runs import CORES, LARGER_EPS, SAFETY, Run, in_blocks, measure
 
 _SNAPSHOTS = 64  # in a window
 _SHARE = 0.12  # as in the diagnostics; the window is then some 15 autocorrelation times
@@ -193,6 +193,7 @@ def estimate_means(
     else:
         window, sums = _diagnose(source, found, rng.derive(key, 0), watch)
         window_work += window.length * found.dynamics.work
+    watch = watch.advising(LARGER_EPS)
     while True:
         windows = sums.snapshots // _SNAPSHOTS
         margins = sums.margins(delta / 2 / len(sums.origin), windows * _DRAWS)

@@ -37,7 +37,7 @@ from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost
-from .runs import CORES, SAFETY, Run, group_work, measure, more_runs
+from .runs import CORES, LARGER_EPS, SAFETY, Run, group_work, measure, more_runs
 
 _CHANCE_MISS = 3.0  # margins by which an estimate may fall short of a proved bound
 _DIAGNOSED_DRAWS, _MEASURED_DRAWS = 64 * 10, 64 * 40  # independent draws that a group is worth
@@ -117,7 +117,6 @@ def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Stretch]:
 
     def look(step: float) -> _Stretch:
         x = ladder[-1].bottom - step if ladder else 0.0
-        watch.bar.stage(f"Comparing chains at fugacity {len(ladder) + 1}")
         return _Stretch(x, chains.run(math.exp(x), rng.derive(key, len(ladder)), watch))
 
     ladder.append(look(0.0))
@@ -186,6 +185,7 @@ def estimate_log(
     """The log of the total weight of all sets, or of those of one size."""
     rungs = _ladder(chains, rng.derive(key, 1), watch)
     rungs[0].adjust(0, size=size)
+    watch = watch.advising(LARGER_EPS)
     z = -SAFETY * NormalDist().inv_cdf(delta / 2)
     costs = np.array([group_work(rung.found) for rung in rungs])
     # An event that no chain saw leaves no trace in the variance, so the margin allows for one.

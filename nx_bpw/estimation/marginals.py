@@ -18,7 +18,7 @@ from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost
 from ..structure.adjacency import inverse
-from .runs import CORES, SAFETY, Run, group_work, measure, more_runs
+from .runs import CORES, LARGER_EPS, SAFETY, Run, group_work, measure, more_runs
 
 _SNAPSHOTS = 128
 _DRAWS = 64 * 32  # independent draws that a group is worth
@@ -49,8 +49,8 @@ def estimate_marginals(
     chains: Diagnoser, size: int | None, eps: float, delta: float, key: Word, watch: Watch
 ) -> Array:
     """Chances that are all within `eps`, except with chance `delta` (by the union bound)."""
-    watch.bar.stage("Comparing chains")
     found, n = chains.run(1.0, rng.derive(key, 1), watch), chains.graph.n
+    watch = watch.advising(LARGER_EPS)
     dynamics, what = found.dynamics, f"Marginals within eps={eps:g}"
     memory = dynamics.bytes + 64 * dynamics.block * n  # a tally has a byte a chain
     watch.reserve(memory, "The chains")

@@ -14,6 +14,7 @@ from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_jobs
 
 SAFETY = 1.15  # widens intervals, since variances are estimated and also decide when to stop
+LARGER_EPS = "call with a larger eps"  # which helps only once the chains have agreed
 CORES = 2  # that a prediction of time counts on
 
 

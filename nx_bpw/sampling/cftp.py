@@ -47,6 +47,7 @@ def run_pilot(coupling: Coupling, parts: Components, effort: int, key: Word, wat
     met, live = np.zeros(parts.total, bool), np.ones(parts.total, bool)
     everything = chains * parts.sizes
     earlier, earlier_time, time, sweeps = everything.astype(float), 0, 0, 1
+    watch.bar.stage("Trying exact sampling", budget)
     with one_thread():
         bounds = coupling.start(rng.subkeys(key, 0, coupling.pilots))
         bounds.reset()

@@ -15,20 +15,20 @@ from ..counting import scaled
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, components
+from ..structure.lines import Structure, is_light, parts_of
 from .cftp import CftpSampler, run_pilot
 from .couplings import CliqueCoupling, Coupling, NodeCoupling
 from .fallback import chains_or_tables
 from .samplers import ChainSampler, Plan, Sampler, table_parts
 
 _SMALL = 2000  # nodes
-_COUPLINGS: list[Callable[[Adjacency, Array, Watch], Coupling]] = [NodeCoupling, CliqueCoupling]
+_COUPLINGS: list[Callable[[Structure, Array, Watch], Coupling]] = [NodeCoupling, CliqueCoupling]
 
 
 class _Chooser:
     """Takes components away from `rest` as samplers are found for them."""
 
-    def __init__(self, graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> None:
+    def __init__(self, graph: Structure, fugacity: Array, key: Word, watch: Watch) -> None:
         self.graph, self.fugacity, self.key, self.watch = graph, fugacity, key, watch
         self.rest = np.arange(graph.n)
         self.parts: list[tuple[Array, Sampler]] = []
@@ -45,11 +45,10 @@ class _Chooser:
 
     def try_coupling(self, effort: int) -> None:
         for i, kind in enumerate(_COUPLINGS):
-            if not len(self.rest):
-                return
-            self.watch.bar.stage("Pilot runs")
             graph = self.graph.induced(self.rest)
-            parts, coupling = components(graph), kind(graph, self.fugacity[self.rest], self.watch)
+            if not graph.n or not (effort or is_light(graph)):
+                return
+            parts, coupling = parts_of(graph), kind(graph, self.fugacity[self.rest], self.watch)
             pilot = run_pilot(coupling, parts, effort, rng.derive(self.key, effort, i), self.watch)
             met = pilot.met[parts.label]
             if met.any():
@@ -79,7 +78,6 @@ class _Chooser:
     def diagnosed(self, count: int, policy: Policy) -> Plan:
         if not len(self.rest):
             return Plan(self.parts)
-        self.watch.bar.stage("Comparing chains")
         fugacity, key = self.fugacity[self.rest], rng.derive(self.key, 1 << 32)
         chains = Diagnoser(self.graph.induced(self.rest), fugacity, policy, key, self.watch)
         with Disagreement.within(self.rest):
@@ -89,14 +87,14 @@ class _Chooser:
         return Plan([*self.parts, (self.rest, sampler)], found.diagnostics)
 
 
-def _small_or_tree_like(graph: Adjacency) -> Array:
-    parts = components(graph)
+def _small_or_tree_like(graph: Structure) -> Array:
+    parts = parts_of(graph)
     sizes, ends = parts.sizes, np.bincount(parts.label, graph.degrees)
     return np.flatnonzero(((sizes <= _SMALL) | (ends <= 2.1 * sizes))[parts.label])
 
 
 def choose(
-    graph: Adjacency, fugacity: Array, method: str, count: int, key: Word, watch: Watch
+    graph: Structure, fugacity: Array, method: str, count: int, key: Word, watch: Watch
 ) -> Plan:
     """A plan for drawing `count` samples. `key` drives the pilots, and must drive no sample."""
     chooser = _Chooser(graph, fugacity, key, watch)

@@ -29,7 +29,7 @@ from ..runtime import bits, rng
 from ..runtime.jit import Array, Word, helper, kernel, wide
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, offsets, spans
-from ..structure.cliques import edge_cover
+from ..structure.lines import Structure, cover_of, explicit
 
 _CLOCK_WORK = 8  # for one member of one clique, in one chain
 _OVERLAP = 6  # the most cliques that update one node, which keeps the matrix linear in the graph
@@ -65,8 +65,8 @@ class Coupling(Protocol):
 class NodeCoupling:
     unit, pilots = 64, 1
 
-    def __init__(self, graph: Adjacency, fugacity: Array, watch: Watch) -> None:
-        self.plan = schedule(graph, None, watch)
+    def __init__(self, graph: Structure, fugacity: Array, watch: Watch) -> None:
+        self.plan = schedule(explicit(graph, watch), None, watch)
         self.coins = coins_for(self.plan, fugacity)
         self.block = self.plan.block
         watch.reserve(self.plan.bytes(self.block), "Coupling from the past")
@@ -123,9 +123,9 @@ def _outside(graph: Adjacency, race: _Race, mark: Array, indptr: Array, indices:
             indptr[slot + 1] = used
 
 
-def _blocks(graph: Adjacency, watch: Watch) -> tuple[Array, Array]:
+def _blocks(graph: Structure, watch: Watch) -> tuple[Array, Array]:
     """The sizes and members of cliques that hold each node once at least, `_OVERLAP` at most."""
-    cover = edge_cover(graph, watch)
+    cover = cover_of(graph, watch)
     by_node = np.argsort(cover.members, kind="stable")
     counts = np.bincount(cover.members, minlength=graph.n)
     keep = np.empty(len(by_node), bool)
@@ -141,9 +141,9 @@ class CliqueCoupling:
 
     unit, block = 1, 8
 
-    def __init__(self, graph: Adjacency, fugacity: Array, watch: Watch) -> None:
+    def __init__(self, graph: Structure, fugacity: Array, watch: Watch) -> None:
         sizes, members = _blocks(graph, watch)
-        starts = offsets(sizes)
+        graph, starts = explicit(graph, watch), offsets(sizes)
         colours = colour_blocks(graph, starts, members, _OVERLAP)
         order = np.argsort(colours, kind="stable")
         members = members[spans(starts[order], sizes[order])]

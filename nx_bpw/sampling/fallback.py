@@ -35,7 +35,9 @@ def chains_or_tables(
     try:
         try:
             return solve(policy._replace(weigh=weigh))
-        except Disagreement:
+        except Disagreement as found:
+            if method == "glauber":
+                found.other_way = ', or method="auto", which can often weigh the phases'
             weigh(math.inf)
             raise
     except _TablesFoundError:

@@ -19,8 +19,9 @@ from ..errors import LimitExceeded, SlowMixing
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, components
+from ..structure.adjacency import components
 from ..structure.cliques import independence_bound
+from ..structure.lines import Structure, explicit
 from ..structure.matching import maximum_matching
 from ..widths.subgraphs import greedy_bipartite
 from .samplers import table_parts
@@ -31,13 +32,13 @@ _TRIALS = 256  # samples of the tables at each fugacity that is tried
 _LONGEST_STEP = 3.0  # in ln lam, at first
 
 
-def _by_matchings(graph: Adjacency, watch: Watch) -> tuple[int, Array]:
+def _by_matchings(graph: Structure, watch: Watch) -> tuple[int, Array]:
     """The independence number of the line graphs and bipartite components, and the other nodes."""
     is_line, chosen = maximum_matchings(graph, watch)
     others = np.flatnonzero(~is_line)
     if not len(others):
         return int(chosen.sum()), others
-    parts = components(graph := graph.induced(others))
+    parts = components(graph := explicit(graph.induced(others), watch))
     odd = (np.bincount(parts.label, ~greedy_bipartite(graph, parts.order)) > 0)[parts.label]
     mate = maximum_matching(graph.induced(np.flatnonzero(~odd)), watch)
     return int(chosen.sum()) + len(mate) - int((mate >= 0).sum()) // 2, others[odd]  # by König
@@ -51,7 +52,7 @@ class SizeProblem:
     """
 
     def __init__(
-        self, graph: Adjacency, weights: Array, size: int | None, budget: float, watch: Watch
+        self, graph: Structure, weights: Array, size: int | None, budget: float, watch: Watch
     ) -> None:
         self.graph, self.weights, self.watch = graph, weights, watch
         self.tables: list[Table] = []
@@ -70,7 +71,9 @@ class SizeProblem:
             known, others = _by_matchings(self.graph.induced(rest), self.watch)
             self.upper, self.proved = self.upper + known, not len(others)
             if len(others):
-                self.upper += independence_bound(self.graph.induced(rest[others]), self.watch)
+                self.upper += independence_bound(
+                    explicit(self.graph.induced(rest[others]), self.watch), self.watch
+                )
 
     def try_larger_tables(self) -> bool:
         """Returns whether there are any more."""
@@ -110,12 +113,15 @@ class SizeProblem:
     @contextmanager
     def reaching(self) -> Iterator[None]:
         """Let a limit that ends the search for sets of the size say how far it got."""
+        usual, self.watch.instead = self.watch.instead, "ask for a smaller size"
         try:
             yield
         except LimitExceeded as error:
             found = f"Too few sets of size {self.size} were found; the largest size seen was"
             error.args, error.largest_size = (f"{found} {self.largest}. {error}",), self.largest
             raise
+        finally:
+            self.watch.instead = usual
 
     def fugacities(self, lam: float) -> Array:
         return np.maximum(lam * self.weights, LEAST_FUGACITY)
@@ -145,7 +151,6 @@ class SizeProblem:
         x = math.log(self.size / (weights / weights.max()).sum()) - math.log(weights.max())
         low, high = x, math.inf  # at x, even a graph without edges has too small a mean
         target, chains = min(self.size, upper - 0.25), None
-        watch.bar.stage("Finding the fugacity")
         if len(self.rest):
             chains = Diagnoser(
                 self.graph.induced(self.rest), weights[self.rest], policy, key, watch

@@ -22,6 +22,7 @@ from . import machine
 from .progress import Bar
 
 _BRIEF = 2e7  # work that need not be interruptible
+_ANY_MACHINE = 1e13  # bytes that no higher limit would give
 _SMALL = 1 << 24  # bytes that are not worth asking the system about
 
 
@@ -88,7 +89,7 @@ class Watch:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self.bar.close()
+        self.bar.close(failed=error is not None)
         if isinstance(error, MemoryError):
             raise self.out_of_memory("The work needs more memory than the system gives") from error
 
@@ -122,6 +123,12 @@ class Watch:
         """The watch of one of several workers: one thread, and no bar."""
         twin = self.silent()
         twin.n_jobs = 1
+        return twin
+
+    def advising(self, instead: str) -> Watch:
+        """The same watch with other advice."""
+        twin = copy.copy(self)
+        twin.instead = instead
         return twin
 
     def elapsed(self) -> float:
@@ -172,8 +179,13 @@ class Watch:
 
     def reserve(self, size: float, what: str) -> None:
         """Refuse to allocate `size` bytes if they pass the memory limit."""
-        if size > self.room(size):
-            raise self.out_of_memory(f"{what} would need about {min(size, 1e300):.2g} bytes")
+        if size <= self.room(size):
+            return
+        what = f"{what} would need about {min(size, 1e300):.2g} bytes"
+        if size < max(_ANY_MACHINE, 2 * self.memory):
+            raise self.out_of_memory(what)
+        advice = self.instead and f" Instead, {self.instead}."
+        raise LimitExceeded(f"{what}, far past any nx.config.backends.bpw.memory_limit.{advice}")
 
     def run(self, work: float, kernel: Callable[..., Any], *args: Any) -> Any:
         """Call ``kernel(*args, signal)``, staying awake for Ctrl-C and the time limit.

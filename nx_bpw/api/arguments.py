@@ -2,6 +2,7 @@
 
 import math
 import random
+import sys
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Rational, Real
@@ -12,6 +13,23 @@ import numpy as np
 from ..runtime.jit import Word
 
 Number = int | Fraction | float
+
+
+def is_pandas(value: Any, kind: str) -> bool:
+    return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
+
+
+def _is_sympy(value: Any) -> bool:
+    return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Expr)
+
+
+def is_symbolic(value: Any, name: str) -> bool:
+    """Whether this is a SymPy expression that is not just a rational or a float."""
+    if not _is_sympy(value) or value.is_Number:
+        return False
+    if value.is_finite is False or not value.is_commutative:
+        raise ValueError(f"{name} must be finite, and must commute, unlike {value}.")
+    return True
 
 
 def real(value: Any, name: str) -> Number:
@@ -26,6 +44,8 @@ def real(value: Any, name: str) -> Number:
         return Fraction(int(value.numerator), int(value.denominator))
     elif isinstance(value, Decimal) and value.is_finite():
         return Fraction(value)
+    elif _is_sympy(value) and value.is_number and value.is_extended_real is not False:
+        value = float(value)
     elif not isinstance(value, Real | Decimal):
         raise TypeError(f"{name} must be a real number, not {value!r}.")
     if not math.isfinite(value):

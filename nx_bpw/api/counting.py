@@ -4,16 +4,31 @@ from fractions import Fraction
 from numbers import Complex, Real
 from typing import Any
 
-from ..circuits.branching import tiny_counts
 from ..circuits.circuit import degrees
 from ..circuits.tables import Table, all_tables
 from ..counting import exact, floating, scaled, sized
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from .arguments import Number, real
+from .arguments import Number, is_symbolic, real
 from .model import Model
 
-INSTEAD = "call nx_bpw.log_partition_function or nx_bpw.log_independent_set_count for an estimate"
+_ESTIMATE = "call nx_bpw.log_partition_function or nx_bpw.log_independent_set_count for an estimate"
+
+
+def counting_watch(model: Model, lam: Any, progress: bool) -> Watch:
+    """Estimates need real fugacities that are not negative."""
+    plain = isinstance(lam, Real) and not (lam < 0 or model.signed or model.symbolic)
+    return Watch(_ESTIMATE if plain else "", progress=progress)
+
+
+def _out_of_range(what: str, watch: Watch, lam: Any = None) -> OverflowError:
+    exactly = "the weights as ints or Fractions"
+    if isinstance(lam, complex):
+        exactly = f"lam as a SymPy number, such as sympy.Rational(1, 2) + sympy.I, and {exactly}"
+    elif lam is not None:
+        exactly = f"lam and {exactly}"
+    logs = ", or call nx_bpw.log_independent_set_count or nx_bpw.log_partition_function"
+    return OverflowError(f"{what} for a float. Give {exactly}{logs if watch.instead else ''}.")
 
 
 def scaled_fugacities(model: Model, lam: Number) -> Array:
@@ -21,32 +36,34 @@ def scaled_fugacities(model: Model, lam: Number) -> Array:
     try:
         return scaled.from_floats(model.fugacities(lam))
     except ValueError:
-        weights = exact.exact_weights(model.weights, model.adjacency.n, Fraction(lam))
+        weights = exact.exact_weights(model.weights, model.structure.n, Fraction(lam))
         return scaled.select(scaled.from_numbers(weights.values), weights.kinds)
 
 
 def _float_counts(model: Model, tables: list[Table], watch: Watch) -> list[float]:
-    n, weights, factors = model.adjacency.n, scaled_fugacities(model, 1), []
+    n, weights, factors = model.structure.n, scaled_fugacities(model, 1), []
     for nodes, circuit in tables:
         widths = sized.widths_for(circuit, degrees(circuit, watch), n)
         values = sized.evaluate(circuit, widths, scaled.select(weights, nodes), False, watch)
         factors.append(values.polynomial.copy())
     pairs = sized.running_products(factors, n + 1, watch)[-1].reshape(-1, 2)
-    try:
-        return [scaled.product([pair]) for pair in pairs]
-    except OverflowError:
-        raise OverflowError(
-            "A count is too large for a float. Give the weights as ints or Fractions, or call "
-            "nx_bpw.log_independent_set_count or nx_bpw.log_partition_function."
-        ) from None
+    return [scaled.product([pair]) for pair in pairs]
 
 
 def counts_from_tables(model: Model, watch: Watch) -> list[Any]:
-    tables = all_tables(model.adjacency, watch)
-    if model.inexact:
-        return _float_counts(model, tables, watch)
-    weights = exact.exact_weights(model.weights, model.adjacency.n)
-    found = exact.polynomial(tables, weights, watch)
+    tables = all_tables(model.structure, watch)
+    if model.symbolic:
+        from ..counting import symbolic
+
+        return symbolic.counts(tables, model.weights, watch)
+    try:
+        if model.inexact and not model.signed:
+            return _float_counts(model, tables, watch)
+        found = exact.polynomial(tables, exact.exact_weights(model.weights, len(model.kept)), watch)
+        if model.inexact:
+            return list(map(scaled.rounded, found))
+    except OverflowError as error:
+        raise _out_of_range(f"A count is {error}", watch) from None
     return [Fraction(count) for count in found] if model.fractional else found
 
 
@@ -56,9 +73,10 @@ def independent_set_counts(G: Any, *, weight: Any = None, progress: bool = False
     Parameters
     ----------
     G : graph
-    weight : str or mapping, optional
+    weight : str, mapping, array or function, optional
         Each set then counts as the product of its weights. Ints and Fractions stay exact. One
-        float among the weights makes every count a float.
+        float among the weights makes every count a float. They may be negative, or SymPy
+        expressions.
     progress : bool
         Show a progress bar.
 
@@ -69,6 +87,8 @@ def independent_set_counts(G: Any, *, weight: Any = None, progress: bool = False
 
     Raises
     ------
+    OverflowError
+        If a count is a float, and too large or too close to 0 for one.
     LimitExceeded
         If the tables would pass a limit in ``nx.config.backends.bpw``.
 
@@ -79,31 +99,31 @@ def independent_set_counts(G: Any, *, weight: Any = None, progress: bool = False
     >>> nx_bpw.independent_set_counts(nx.path_graph(3), weight={0: 5})
     [1, 7, 5]
     """
-    model = Model(G, weight)
-    if weight is None and not progress and (counts := tiny_counts(model.adjacency)):
+    model = Model(G, weight, algebraic=True)
+    if not progress and (counts := model.tiny_counts()):
         return counts
-    with Watch(INSTEAD, progress=progress) as watch:
+    with counting_watch(model, 1, progress) as watch:
         return counts_from_tables(model, watch)
 
 
 def _partition_function(model: Model, lam: Number | complex, watch: Watch) -> Any:
-    n, inexact = model.adjacency.n, model.inexact or isinstance(lam, float)
+    n, inexact = model.structure.n, model.inexact or isinstance(lam, float)
     if isinstance(lam, complex):
         weights = exact.exact_weights(model.weights, n)
-        return exact.complex_value(all_tables(model.adjacency, watch), weights, lam, watch)
+        return exact.complex_value(all_tables(model.structure, watch), weights, lam, watch)
     point = lam if isinstance(lam, int) else Fraction(lam)
-    if model.weights is None and (counts := tiny_counts(model.adjacency)):
+    if counts := model.tiny_counts():
         value = sum(count * point**k for k, count in enumerate(counts))
-    elif inexact and lam > 0:
-        tables = all_tables(model.adjacency, watch)
+    elif inexact and lam > 0 and not model.signed:
+        tables = all_tables(model.structure, watch)
         pairs = scaled_fugacities(model, lam)
         parts = [floating.value(c, scaled.select(pairs, nodes), watch) for nodes, c in tables]
         return scaled.product(parts)
-    else:  # at a negative lam the terms cancel, so even a float is evaluated exactly
+    else:  # at negative fugacities the terms cancel, so even a float is evaluated exactly
         weights = exact.exact_weights(model.weights, n, point)
-        value = exact.value(all_tables(model.adjacency, watch), weights, watch)
+        value = exact.value(all_tables(model.structure, watch), weights, watch)
     if inexact:
-        return float(value)
+        return scaled.rounded(value)
     return Fraction(value) if model.fractional or isinstance(lam, Fraction) else value
 
 
@@ -113,23 +133,24 @@ def partition_function(G: Any, lam: Any = 1, *, weight: Any = None, progress: bo
     Parameters
     ----------
     G : graph
-    lam : number
-        Any real or complex number. At a negative or complex `lam` the sum is taken exactly and
-        rounded once, so cancellation loses nothing.
-    weight : str or mapping, optional
-        Node v has fugacity ``lam * w(v)``.
+    lam : number or SymPy expression
+        It may be negative or complex. The sum is then taken exactly and rounded once, so
+        cancellation loses nothing.
+    weight : str, mapping, array or function, optional
+        Node v has fugacity ``lam * w(v)``. Weights may be negative, or SymPy expressions: a symbol
+        for each node gives the multivariate polynomial.
     progress : bool
         Show a progress bar.
 
     Returns
     -------
-    int, Fraction, float or complex
+    int, Fraction, float, complex or SymPy expression
         Exact if `lam` and the weights are ints or Fractions.
 
     Raises
     ------
     OverflowError
-        If the result is a float and does not fit in one. `log_partition_function` always fits.
+        If the result is a float, and too large or too close to 0 for one.
     LimitExceeded
         If the tables would pass a limit in ``nx.config.backends.bpw``.
 
@@ -141,16 +162,18 @@ def partition_function(G: Any, lam: Any = 1, *, weight: Any = None, progress: bo
     >>> nx_bpw.partition_function(nx.path_graph(3), Fraction(1, 2))
     Fraction(11, 4)
     """
+    symbol = is_symbolic(lam, "lam")
     if isinstance(lam, Complex) and not isinstance(lam, Real):
         lam = complex(real(lam.real, "lam"), real(lam.imag, "lam"))
-    else:
+    elif not symbol:
         lam = real(lam, "lam")
-    model = Model(G, weight, empty=lam == 0)
-    with Watch(INSTEAD, progress=progress) as watch:
+    model = Model(G, weight, empty=lam == 0, algebraic=True)
+    with counting_watch(model, lam, progress) as watch:
+        if symbol or model.symbolic:
+            from ..counting import symbolic
+
+            return symbolic.at(counts_from_tables(model, watch), lam, watch)
         try:
             return _partition_function(model, lam, watch)
-        except OverflowError:
-            raise OverflowError(
-                "The partition function is too large for a float. Call "
-                "nx_bpw.log_partition_function, or give lam and the weights as ints or Fractions."
-            ) from None
+        except OverflowError as error:
+            raise _out_of_range(f"The partition function is {error}", watch, lam) from None

@@ -1,15 +1,18 @@
 """Counts as SymPy expressions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cmp_to_key
 from typing import Any
 
 import sympy
 
-from ..circuits.branching import tiny_counts
+from ..counting import symbolic
+from ..graph import LineGraph, line_graph
 from ..runtime.limits import Watch
-from .counting import INSTEAD, counts_from_tables
+from .counting import counting_watch, counts_from_tables
 from .model import Model
+
+_X = sympy.Symbol("x")
 
 
 def _expression(coefficients: Sequence[Any], watch: Watch) -> Any:
@@ -18,21 +21,71 @@ def _expression(coefficients: Sequence[Any], watch: Watch) -> Any:
     That arithmetic looks for like terms and asks each about its sign, which takes far longer than
     counting. Here the terms are known to differ, so they are only put in SymPy's order.
     """
-    x, terms = sympy.Symbol("x"), []
+    terms = []
     # SymPy orders products by their coefficients, so this leaves its slow comparison little to do.
     for k in sorted(range(1, len(coefficients)), key=coefficients.__getitem__):
         watch.check()
         if coefficients[k]:
             factor = sympy.sympify(coefficients[k])
-            power = x if k == 1 else sympy.Pow(x, sympy.Integer(k), evaluate=False)
+            power = _X if k == 1 else sympy.Pow(_X, sympy.Integer(k), evaluate=False)
             term = power if factor is sympy.S.One else sympy.Mul._from_args((factor, power), True)
             terms.append(term)
     terms.sort(key=cmp_to_key(sympy.Basic.compare))
-    return sympy.Add._from_args((sympy.sympify(coefficients[0]), *terms), True)
+    constant = [sympy.sympify(coefficients[0])] if coefficients[0] else []
+    return sympy.Add._from_args((*constant, *terms), True)
+
+
+def _polynomial(model: Model, arrange: Callable[[list[Any]], list[Any]]) -> Any:
+    """`arrange` turns the counts by size into the coefficients."""
+    if any(isinstance(w, sympy.Expr) and w.has(_X) for w in model.weights or ()):
+        raise ValueError(
+            "A weight holds the symbol x, which is the polynomial's own variable. Use another, or "
+            "call nx_bpw.partition_function."
+        )
+    with counting_watch(model, 1, False) as watch:
+        coefficients = arrange(model.tiny_counts() or counts_from_tables(model, watch))
+        if model.symbolic:
+            return symbolic.at(coefficients, _X, watch)
+        return _expression(coefficients, watch)
 
 
 def independence_expression(G: Any, weight: Any) -> Any:
-    model = Model(G, weight)
-    with Watch(INSTEAD) as watch:
-        counts = tiny_counts(model.adjacency) if weight is None else []
-        return _expression(counts or counts_from_tables(model, watch), watch)
+    return _polynomial(Model(G, weight, algebraic=True), list)
+
+
+def matching_polynomial(G: Any, *, weight: Any = None) -> Any:
+    """Return the sum of (-1)^k m_k x^(n - 2k), where `G` has n nodes and m_k matchings of k edges.
+
+    Parameters
+    ----------
+    G : graph
+        The graph itself, not its line graph. Parallel edges are distinct.
+    weight : optional
+        Of the edges, in any form that `independent_set_counts` takes for nodes. Each matching then
+        counts as the product of its weights.
+
+    Returns
+    -------
+    sympy.Expr
+        An expression in ``Symbol("x")``.
+
+    Raises
+    ------
+    LimitExceeded
+        If the tables would pass a limit in ``nx.config.backends.bpw``.
+
+    Examples
+    --------
+    >>> nx_bpw.matching_polynomial(nx.cycle_graph(6))
+    x**6 - 6*x**4 + 9*x**2 - 2
+    """
+    lines = line_graph(G)
+    assert isinstance(lines, LineGraph)
+
+    def arrange(counts: list[Any]) -> list[Any]:
+        coefficients = [0] * (len(lines._root) + 1)
+        for k, count in enumerate(counts):
+            coefficients[-1 - 2 * k] = -count if k % 2 else count
+        return coefficients
+
+    return _polynomial(Model(lines, weight, algebraic=True), arrange)

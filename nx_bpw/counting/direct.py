@@ -20,9 +20,10 @@ def evaluate(
     shift: bool,
     watch: Watch,
 ) -> Any:
-    """The value of a tree circuit, times the product of the nodes' denominators.
+    """The value of a circuit, times the product of the nodes' denominators.
 
     Node v weighs ``fractions[kinds[v]]``, a numerator and a denominator, and also x if `shift`.
+    The denominators must be 1 unless the circuit is a tree.
     """
     place, length = placement(circuit, keep=False)
     values = [one] * length
@@ -38,9 +39,10 @@ def evaluate(
             circuit.start[low + 1 : high + 1] - circuit.start[low:high],
         )
         for v, out, first, second, size in zip(*(column[::-1].tolist() for column in layers)):
-            watch.check()
             top, bottom = fractions[kinds[v]]
             for g in range(out + size - 1, out - 1, -1):
+                if (g - out) % 64 == 0:
+                    watch.check()
                 b, value = inputs.pop(), values[first + inputs.pop()]
                 if v == JOIN:
                     value = value * values[second + b]

@@ -178,7 +178,8 @@ def polynomial(tables: list[Table], weights: Weights, watch: Watch) -> list[Exac
     size = sum(r.alpha for r in readings) * sum(r.prime_count for r in readings) * 20
     watch.reserve(size, "The exact polynomial")
     top, bottom = _fraction_product([r.polynomial() for r in readings], fmpz_poly([1]), watch)
-    return [_lowest_terms(coefficient, bottom) for coefficient in top.coeffs()]
+    sizes = range(sum(r.alpha for r in readings) + 1)  # the top ones may cancel to 0
+    return [_lowest_terms(top[k], bottom) for k in sizes]
 
 
 def complex_value(tables: list[Table], weights: Weights, lam: complex, watch: Watch) -> complex:
@@ -212,4 +213,5 @@ def complex_value(tables: list[Table], weights: Weights, lam: complex, watch: Wa
         return s[0] * t[0] - s[1] * t[1], s[0] * t[1] + s[1] * t[0], s[2] * t[2]
 
     real, imaginary, bottom = map(int, _product(parts, watch, times))
+    scaled.rounded(Fraction(max(abs(real), abs(imaginary)), bottom))  # raises if out of range
     return complex(real / bottom, imaginary / bottom)

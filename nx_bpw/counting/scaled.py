@@ -94,10 +94,23 @@ def to_floats(pairs: Array) -> Array:
     return np.ldexp(pairs[0::2], 256 * pairs[1::2].astype(np.int64))
 
 
+def rounded(value: int | Fraction) -> float:
+    """As a float. If it overflows or vanishes, the `OverflowError` says which, in a few words."""
+    try:
+        result = float(value)
+    except OverflowError:
+        raise OverflowError("too large") from None
+    if value and not result:
+        raise OverflowError("too close to 0")
+    return result
+
+
 def product(factors: Sequence[Array]) -> float:
-    """The product of pairs as a float. Raises OverflowError if it is too large."""
+    """The product of pairs, `rounded`."""
     mantissa, exponent = 1.0, 0
     for m, e in factors:
         mantissa, shift = math.frexp(mantissa * m)
         exponent += shift + (256 * int(e) if m else 0)
-    return math.ldexp(mantissa, exponent)
+    if abs(exponent) < 1000:
+        return math.ldexp(mantissa, exponent)
+    return rounded(Fraction(mantissa) * Fraction(2) ** max(-2000, min(exponent, 2000)))

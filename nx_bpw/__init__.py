@@ -15,11 +15,12 @@ _NAMES_BY_MODULE = {
     "api.counting": "independent_set_counts partition_function",
     "api.estimation": "log_partition_function log_independent_set_count hardcore_marginals",
     "api.expectation": "hardcore_expectation",
+    "api.polynomials": "matching_polynomial",
     "api.classes": "find_claw is_fork_free find_fork is_fast find_fast_obstruction",
     "api.widths": "pathwidth is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
     "api.theory": "mixing_time_bound canonical_path blow_up",
     "api.precompile": "precompile",
-    "graph": "Graph from_networkx",
+    "graph": "Graph from_networkx line_graph",
     "results": "Samples Diagnostics Marginals Estimate WidthBounds PathState",
     "errors": "LimitExceeded ConvergenceError",
 }
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from .api.estimation import log_independent_set_count as log_independent_set_count
     from .api.estimation import log_partition_function as log_partition_function
     from .api.expectation import hardcore_expectation as hardcore_expectation
+    from .api.polynomials import matching_polynomial as matching_polynomial
     from .api.precompile import precompile as precompile
     from .api.sampling import hardcore_samples as hardcore_samples
     from .api.theory import blow_up as blow_up
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
     from .errors import LimitExceeded as LimitExceeded
     from .graph import Graph as Graph
     from .graph import from_networkx as from_networkx
+    from .graph import line_graph as line_graph
     from .plugin.front import bipartite_pathwidth as bipartite_pathwidth
     from .plugin.front import hardcore_sample as hardcore_sample
     from .plugin.front import independence_polynomial as independence_polynomial

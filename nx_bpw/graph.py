@@ -3,20 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from itertools import accumulate, chain
+from itertools import accumulate, chain, count
+from operator import itemgetter
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
+from .results import turned
 from .runtime.jit import Array
+from .runtime.limits import Watch
 from .structure.adjacency import Adjacency, sorted_lists
+from .structure.lines import Lines, Structure, explicit
+
+_CONVERSIONS = {
+    "scipy": "nx.from_scipy_sparse_array(G)",
+    "numpy": "nx.from_numpy_array(G)",
+    "igraph": "G.to_networkx(), or nx.Graph(G.get_edgelist())",
+    "pandas": "nx.from_pandas_edgelist(G) or nx.from_pandas_adjacency(G)",
+    "builtins": "nx.Graph(G), if it holds edges or lists of neighbours",
+}
+_NO_WRITING = "call a function that samples or estimates, which needs none of them"
 
 
 class Graph:
     """An immutable snapshot of a graph with its node attributes. `from_networkx` makes one.
 
-    Every function accepts it, and skips the conversion. Edge attributes are not kept.
+    Every function accepts it, and skips the conversion. Edge attributes are not kept. `line_graph`
+    makes one too.
 
     Attributes
     ----------
@@ -26,18 +40,25 @@ class Graph:
 
     __module__ = "nx_bpw"
     __networkx_backend__ = "bpw"
-    __slots__ = ("_adjacency", "_attributes", "_index", "_nodes")
+    __slots__ = ("_attributes", "_defaults", "_index", "_nodes", "_structure")
 
     def __init__(
         self,
         index: dict[Hashable, int],
-        adjacency: Adjacency,
+        adjacency: Structure,
         attributes: Mapping[Hashable, Mapping[Hashable, Any]],
+        defaults: Any = None,
     ) -> None:
         self._nodes = tuple(index)
         self._index = index
-        self._adjacency = adjacency
+        self._structure = adjacency
         self._attributes = attributes
+        self._defaults = dict(defaults) if isinstance(defaults, Mapping) else {}  # as GraphML has
+
+    @property
+    def _adjacency(self) -> Adjacency:
+        graph = self._structure
+        return graph if isinstance(graph, Adjacency) else explicit(graph, Watch(_NO_WRITING))
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:
@@ -50,10 +71,14 @@ class Graph:
         return iter(self._nodes)
 
     def __contains__(self, node: object) -> bool:
+        return self._find(node) >= 0
+
+    def _find(self, node: Any) -> int:
+        """Its index, or -1."""
         try:
-            return node in self._index
+            return self._index.get(node, -1)
         except TypeError:
-            return False
+            return -1
 
     def __repr__(self) -> str:
         return f"<nx_bpw.Graph with {len(self)} nodes and {self.number_of_edges()} edges>"
@@ -66,7 +91,7 @@ class Graph:
         return len(self._nodes)
 
     def number_of_edges(self) -> int:
-        return self._adjacency.m
+        return self._structure.m
 
     def is_directed(self) -> bool:
         return False
@@ -77,6 +102,26 @@ class Graph:
     def _labels(self, indices: Iterable[int] | Array) -> Iterator[Hashable]:
         plain = indices.tolist() if isinstance(indices, np.ndarray) else indices
         return map(self._nodes.__getitem__, plain)
+
+
+class LineGraph(Graph):
+    """Its nodes are the edges of `_root`, between the indices in `_ends`."""
+
+    __slots__ = ("_ends", "_root")
+    _nodes: tuple[Any, ...]
+    _root: Graph
+    _ends: Array
+
+    def _find(self, node: Any) -> int:
+        i = super()._find(node)
+        return i if i >= 0 else super()._find(turned(node))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        root = nx.MultiGraph() if self._nodes and len(self._nodes[0]) == 3 else nx.Graph()
+        root.graph["edge_default"] = self._defaults
+        root.add_nodes_from((node, self._root._attributes.get(node, {})) for node in self._root)
+        root.add_edges_from((*edge, self._attributes.get(edge, {})) for edge in self._nodes)
+        return line_graph, (root,)
 
 
 def _checked(index: dict[Hashable, int], indptr: Array, indices: Array) -> Adjacency:
@@ -100,7 +145,7 @@ def _from_dicts(G: Any) -> Graph:
     rows = list(map(adjacency.__getitem__, index))
     indptr = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
     indices = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int32, indptr[-1])
-    return Graph(index, _checked(index, indptr, indices), G._node)
+    return Graph(index, _checked(index, indptr, indices), G._node, G.graph.get("node_default"))
 
 
 def _from_graphblas(G: Any) -> Graph:
@@ -118,9 +163,10 @@ def as_graph(G: Any) -> Graph:
         return G
     from_graphblas = getattr(G, "__networkx_backend__", None) == "graphblas"
     if isinstance(G, type) or not (from_graphblas or isinstance(G, nx.Graph)):
+        call = _CONVERSIONS.get(type(G).__module__.partition(".")[0])
         raise TypeError(
             "G must be a NetworkX graph, a graphblas_algorithms.Graph or an nx_bpw.Graph, "
-            f"not {type(G).__name__}."
+            f"not {type(G).__name__}.{f' Convert it with {call}.' if call else ''}"
         )
     if G.is_directed():
         raise nx.NetworkXNotImplemented(
@@ -155,13 +201,70 @@ def from_networkx(G: Any) -> Graph:
     return graph
 
 
-from_networkx.__module__ = "nx_bpw"
+def line_graph(G: Any) -> Graph:
+    """Return the line graph of `G`, whose independent sets are the matchings of `G`.
+
+    Unlike ``nx.line_graph``, it keeps the edges' attributes and their orientation, and takes time
+    and memory in proportion to the edges of `G`, whatever its degrees. Every function accepts it.
+    Those that need its own edges, such as `pathwidth`, write them out within the memory limit.
+
+    Parameters
+    ----------
+    G : graph
+
+    Returns
+    -------
+    nx_bpw.Graph
+        Its nodes are the edges as ``G.edges`` gives them, with keys if `G` is a multigraph. In a
+        mapping or a set, either orientation names the same node. ``weight="weight"`` reads the
+        edges' attribute. Later changes to `G` do not reach it.
+
+    Examples
+    --------
+    >>> L = nx_bpw.line_graph(nx.Graph([("b", "a", {"weight": 4}), ("a", "c")]))
+    >>> L.nodes
+    (('b', 'a'), ('a', 'c'))
+    >>> nx_bpw.independent_set_counts(L, weight="weight")
+    [1, 5]
+    >>> nx_bpw.hardcore_marginals(L, size="max", weight={("a", "b"): 3})["a", "b"]
+    0.75
+    """
+    root, defaults = from_networkx(G), None
+    attributes: dict[Hashable, Any] = {}
+    if isinstance(G, nx.Graph):
+        edges, defaults = [], G.graph.get("edge_default")
+        place, multigraph = root._index, G.is_multigraph()
+        for u, row in G.adjacency():
+            i = place[u]
+            for v, data in row.items():
+                if place[v] < i:
+                    continue
+                for key, own in data.items() if multigraph else ((None, data),):
+                    edges.append(edge := (u, v, key) if multigraph else (u, v))
+                    if own:
+                        attributes[edge] = dict(own)
+    else:
+        edges = _edges(root)
+    labels = chain.from_iterable(map(itemgetter(0, 1), edges))
+    ends = np.fromiter(map(root._index.__getitem__, labels), np.int32).reshape(-1, 2)
+    result = LineGraph(dict(zip(edges, count())), Lines(ends), attributes, defaults)
+    result._root, result._ends = root, ends
+    return result
+
+
+from_networkx.__module__ = line_graph.__module__ = "nx_bpw"
+
+
+def _edges(graph: Graph) -> list[Any]:
+    adjacency = graph._adjacency
+    once = adjacency.sources < adjacency.indices
+    return list(zip(graph._labels(adjacency.sources[once]), graph._labels(adjacency.indices[once])))
 
 
 def to_networkx(graph: Graph) -> nx.Graph:
     G = nx.Graph()
     G.add_nodes_from((node, graph._attributes.get(node, {})) for node in graph.nodes)
-    sources, targets = graph._adjacency.sources, graph._adjacency.indices
-    once = sources < targets
-    G.add_edges_from(zip(graph._labels(sources[once]), graph._labels(targets[once])))
+    G.add_edges_from(_edges(graph))
+    if graph._defaults:
+        G.graph["node_default"] = dict(graph._defaults)
     return G

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import operator
 import pickle
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, overload
 
 import numpy as np
 
 from .runtime.jit import Array
+
+
+def turned(edge: Any) -> Any:
+    """An edge, with any key, the other way round. What is not an edge stays as it is."""
+    return (edge[1], edge[0], *edge[2:]) if isinstance(edge, tuple) and 1 < len(edge) < 4 else edge
 
 
 def check_version(state: dict[str, Any], newest: int, what: str) -> None:
@@ -110,6 +115,13 @@ class Samples(Sequence[set[Hashable]]):
         """The samples as a bool array, count x nodes."""
         return self._flags(self._rows)
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("Samples are stored as bits, so an array of them is always a copy.")
+        if dtype is not None and np.dtype(dtype) == object:
+            return np.fromiter(self, object, len(self))
+        return np.asarray(self.to_numpy(), dtype)
+
     def __len__(self) -> int:
         return len(self._rows)
 
@@ -173,10 +185,26 @@ class Marginals(dict[Hashable, float]):
     """
 
     __module__ = "nx_bpw"
+    _of_edges = False  # then a key may be given either way round
 
     def __init__(self, chances: Any = (), guarantee: str = "exact") -> None:
         super().__init__(chances)
         self.guarantee = guarantee
+
+    def to_numpy(self) -> Array:
+        """The chances as an array, in the order of the graph's nodes."""
+        return np.fromiter(self.values(), float, len(self))
+
+    def __contains__(self, node: object) -> bool:
+        return super().__contains__(node) or (self._of_edges and super().__contains__(turned(node)))
+
+    def __missing__(self, node: Hashable) -> float:
+        if node not in self:
+            raise KeyError(node)
+        return self[turned(node)]
+
+    def get(self, node: Any, default: Any = None, /) -> Any:
+        return self[node] if node in self else default  # noqa: SIM401
 
     def __repr__(self) -> str:
         shown = [f"{node!r}: {chance:.4g}" for _, (node, chance) in zip(range(4), self.items())]
@@ -185,9 +213,17 @@ class Marginals(dict[Hashable, float]):
         return f"Marginals({{{', '.join(shown)}}}, guarantee={self.guarantee!r})"
 
 
+def _on_value(operation: Any) -> Callable[..., Any]:
+    return lambda self, *others: operation(self.value, *others)
+
+
+def _both_ways(operation: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any], ...]:
+    return _on_value(operation), lambda self, other: operation(other, self.value)
+
+
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """A value and an interval around it. ``float(estimate)`` is the value.
+    """A value and an interval around it. Arithmetic, NumPy and formats treat it as its value.
 
     Attributes
     ----------
@@ -204,8 +240,27 @@ class Estimate:
     high: float
     guarantee: str
 
+    __add__, __radd__ = _both_ways(operator.add)
+    __sub__, __rsub__ = _both_ways(operator.sub)
+    __mul__, __rmul__ = _both_ways(operator.mul)
+    __truediv__, __rtruediv__ = _both_ways(operator.truediv)
+    __floordiv__, __rfloordiv__ = _both_ways(operator.floordiv)
+    __mod__, __rmod__ = _both_ways(operator.mod)
+    __pow__, __rpow__ = _both_ways(operator.pow)
+    __lt__, __le__, __gt__, __ge__ = map(
+        _on_value, (operator.lt, operator.le, operator.gt, operator.ge)
+    )
+    __neg__, __pos__, __abs__ = map(_on_value, (operator.neg, operator.pos, abs))
+    __int__, __round__ = map(_on_value, (int, round))
+
     def __float__(self) -> float:
         return self.value
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.value, dtype)
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
 
     def __repr__(self) -> str:
         margin = "" if self.low == self.high else f" +- {self.high - self.value:.2g}"

@@ -3,13 +3,16 @@
 import copy
 import math
 import random
+from collections import Counter, defaultdict
 from decimal import Decimal
 from fractions import Fraction
 
 import graphblas_algorithms as ga
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
+import sympy
 
 import nx_bpw as b
 from nx_bpw import drawing
@@ -38,7 +41,7 @@ def _drawn(function):
 
 
 def _nodes(G):
-    return list(G.id_to_key.values() if isinstance(G, ga.Graph) else G)
+    return list(b.from_networkx(G))
 
 
 CALLS = {
@@ -49,13 +52,15 @@ CALLS = {
     "hardcore_marginals": _seeded(b.hardcore_marginals),
     "hardcore_expectation": _seeded(b.hardcore_expectation, lambda states: states.sum(axis=1)),
     "log_independent_set_count": lambda G, **kwargs: b.log_independent_set_count(
-        G, min(len(G), 1), **{"seed": 1} | kwargs
+        G, min(len(_nodes(G)), 1), **{"seed": 1} | kwargs
     ),
     "partition_function": b.partition_function,
     "mixing_time_bound": lambda G, lam=3, **kwargs: b.mixing_time_bound(G, lam, **kwargs),
     "independence_polynomial": nx.independence_polynomial,
     "independent_set_counts": b.independent_set_counts,
-    "blow_up": lambda G, weight=None: nx.to_dict_of_lists(b.blow_up(G, weight or {})),
+    "blow_up": lambda G, weight=None: nx.to_dict_of_lists(
+        b.blow_up(G, {} if weight is None else weight)
+    ),
     "is_claw_free": nx.is_claw_free,
     "bipartite_pathwidth": nx.bipartite_pathwidth,
     "find_claw": b.find_claw,
@@ -68,6 +73,8 @@ CALLS = {
     "bipartite_pathwidth_bounds": b.bipartite_pathwidth_bounds,
     "is_path_decomposition": lambda G: b.is_path_decomposition(G, [_nodes(G)]),
     "canonical_path": lambda G: b.canonical_path(G, _nodes(G)[:1], _nodes(G)[-1:]),
+    "line_graph": lambda G: {frozenset(edge[:2]) for edge in b.line_graph(G)},
+    "matching_polynomial": lambda G: b.matching_polynomial(G).as_poly(sympy.Symbol("x")).degree(),
     "from_networkx": lambda G: (b.from_networkx(G).nodes, b.from_networkx(G).number_of_edges()),
     "draw_sample": _drawn(lambda G, ax: drawing.draw_sample(G, _nodes(G)[:1], ax=ax)),
     "draw_marginals": _drawn(
@@ -79,6 +86,7 @@ CALLS = {
 }
 NAMES = list(CALLS)
 SEEDED, WEIGHTED = NAMES[:7], NAMES[:12]
+EXACT = ["partition_function", "independence_polynomial", "independent_set_counts"]
 ESTIMATORS = ["log_partition_function", "hardcore_marginals", "log_independent_set_count"]
 WITH_LAM = [name for name in NAMES[:9] if name != "log_independent_set_count"]
 
@@ -163,6 +171,9 @@ def test_the_graph_is_not_changed(name):
         (nx.MultiGraph([(0, "q"), ("q", "q")]), nx.NetworkXError, "'q' has a self-loop"),
         (nx.subgraph_view(nx.path_graph(3), filter_edge=int.__lt__), nx.NetworkXError, "symmetric"),
         ([(0, 1)], TypeError, "must be a NetworkX graph"),
+        (np.ones((2, 2)), TypeError, r"nx\.from_numpy_array\(G\)"),
+        (nx.to_scipy_sparse_array(nx.path_graph(2)), TypeError, r"nx\.from_scipy_sparse_array"),
+        (type("Graph", (), {"__module__": "igraph"})(), TypeError, r"G\.to_networkx\(\)"),
     ],
 )
 def test_refused_graphs(name, G, error, words):
@@ -220,24 +231,153 @@ def test_weights_by_name_and_by_mapping(name):
     assert CALLS[name](G, weight={v: np.int16(w) for v, w in weight.items()}) == expected
     with pytest.raises(ValueError, match="'nope' is not an attribute of any node"):
         CALLS[name](G, weight="nope")
-    with pytest.raises(TypeError, match="weight"):
+    with pytest.raises(ValueError, match="2 values, for 8 nodes"):
         CALLS[name](G, weight=[1, 2])
+    with pytest.raises(TypeError, match="weight"):
+        CALLS[name](G, weight=set(range(8)))
 
 
-def test_an_edge_named_the_wrong_way_round_is_not_silent():
-    with pytest.warns(UserWarning, match=r"key \(1, 0\), but the node is \(0, 1\)"):
-        assert b.independent_set_counts(nx.line_graph(nx.path_graph(3)), weight={(1, 0): 5}) == [
-            1,
-            2,
-        ]
+def _with_default(G):
+    H = G.copy()
+    H.graph["node_default"] = {"w": 3}
+    for data in H.nodes.values():
+        if data["w"] == 3:
+            del data["w"]
+    return H
 
 
-BAD_NUMBERS = [-1, -1e-300, math.nan, math.inf, np.float32("nan"), "2", None, 1j, Decimal("NaN")]
+def _series(G):
+    return pd.Series([w for _, w in G.degree], pd.Index(list(G), tupleize_cols=False))
+
+
+WEIGHT_FORMS = {
+    "list": lambda G: (G, [w for _, w in G.degree]),
+    "tuple": lambda G: (G, tuple(w for _, w in G.degree)),
+    "array": lambda G: (G, np.array([w for _, w in G.degree])),
+    "Series": lambda G: (G, _series(G)[::-1]),
+    "data view": lambda G: (G, G.nodes(data="w")),
+    "degree": lambda G: (G, G.degree),
+    "function": lambda G: (G, lambda node: len(G[node])),
+    "strings": lambda G: (G, {node: f" {w} " for node, w in G.degree}),
+    "defaultdict": lambda G: (G, defaultdict(lambda: 3, {v: w for v, w in G.degree if w != 3})),
+    "Counter": lambda G: (G, Counter(end for edge in G.edges for end in edge)),
+    "GraphML default": lambda G: (_with_default(G), "w"),
+    "its view": lambda G: (H := _with_default(G), H.nodes(data="w")),
+    "its snapshot": lambda G: (copy.deepcopy(b.from_networkx(_with_default(G))), "w"),
+}
+
+
+@pytest.mark.parametrize("name", WEIGHTED)
+@pytest.mark.parametrize("form", WEIGHT_FORMS)
+def test_every_form_of_weights_gives_the_same_result(name, form):
+    G = base()
+    nx.set_node_attributes(G, dict(G.degree), "w")
+    H, weight = WEIGHT_FORMS[form](G)
+    size = len(weight) if isinstance(weight, dict) else None
+    assert CALLS[name](H, weight=weight) == CALLS[name](G, weight=dict(G.degree))
+    assert size is None or len(weight) == size
+
+
+def test_weights_left_as_strings():
+    counts = [
+        b.independent_set_counts(nx.empty_graph(1), weight=[w])[1]
+        for w in ("2", " 2.5 ", "1e3", "3/4")
+    ]
+    assert counts == [2, 2.5, 1000, Fraction(3, 4)]
+    assert list(map(type, counts)) == [int, float, float, Fraction]
+    assert b.partition_function(nx.empty_graph(1), weight=["1e-400"]) > 1
+
+
+@pytest.mark.parametrize("name", WEIGHTED)
+def test_weights_that_are_probably_mistakes(name):
+    G = nx.parse_edgelist(["0 1", "1 2"])
+    with pytest.warns(UserWarning, match="No key.*strings") as caught:
+        assert CALLS[name](G, weight={0: 5}) == CALLS[name](G, weight={"0": 1})
+    assert [warning.filename for warning in caught] == [__file__]
+    with pytest.raises(ValueError, match=r"No key.*in node order"):
+        CALLS[name](G, weight=pd.Series([5, 1, 1]))
+    with pytest.raises(ValueError, match=r"node '1' is '2,5'.*decimal mark"):
+        CALLS[name](G, weight={"1": "2,5"})
+    with pytest.warns(UserWarning, match="To weight edges"):
+        CALLS[name](G, weight={("0", "1"): 5})
+
+    L = nx.line_graph(nx.path_graph(9))
+    with pytest.warns(
+        UserWarning, match=r"7 keys.*key \(1, 0\), but the node is \(0, 1\)"
+    ) as caught:
+        CALLS[name](L, weight={(v + 1, v): 5 for v in range(7)})
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def _colours(G, S):
+    from matplotlib.figure import Figure
+
+    return (
+        drawing.draw_sample(G, S, ax=Figure().subplots()).collections[1].get_facecolors().tolist()
+    )
+
+
+TAKING_A_SET = {
+    "start": lambda G, S: b.GlauberChain(G, start=S).states.tolist(),
+    "canonical_path": lambda G, S: b.canonical_path(G, S, []),
+    "bags": lambda G, S: b.is_path_decomposition(G, [S, list(G)]),
+    "draw_sample": _colours,
+}
+
+
+@pytest.mark.parametrize("name", TAKING_A_SET)
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.array,
+        lambda row: np.array(row, int),
+        lambda row: np.array(row, float),
+        lambda row: row,
+        lambda row: list(map(int, row)),
+        lambda row: pd.Series(row, list("abcde"))[::-1],
+        lambda row: dict(zip("abcde", row)),
+    ],
+)
+def test_a_row_of_flags_is_a_set(name, form):
+    G, row = nx.path_graph("abcde"), [False, False, True, False, True]
+    assert TAKING_A_SET[name](G, form(row)) == TAKING_A_SET[name](G, {"c", "e"})
+
+
+def test_flags_are_not_the_nodes_0_and_1():
+    def start(n, given):
+        return np.flatnonzero(b.GlauberChain(nx.empty_graph(n), start=given).states).tolist()
+
+    assert start(4, np.array([0, 0, 0, 1])) == start(4, [False, False, False, True]) == [3]
+    assert start(4, np.array([0, 1])) == start(2, [0, 1]) == [0, 1]
+    assert start(2, np.array([False, True])) == [1]
+    with pytest.warns(UserWarning, match="give them as bools"):
+        assert start(2, np.array([0, 1])) == [0, 1]
+    with pytest.raises(ValueError, match="3 flags, for 4 nodes"):
+        start(4, np.ones(3, bool))
+
+
+@pytest.mark.parametrize("name", [n for n in NAMES if "line_graph" not in n and "draw" not in n])
+def test_a_line_graph_is_taken_as_its_edges_would_be(name):
+    L, written = b.line_graph(base()), nx.Graph()
+    written.add_nodes_from(L)
+    written.add_edges_from((e, f) for e in L for f in L if e != f and set(e) & set(f))
+    if name.endswith("bounds"):
+        assert CALLS[name](L).upper == CALLS[name](written).upper
+    elif name == "GlauberChain":
+        assert CALLS[name](L)[0] == list(written)
+    else:
+        assert CALLS[name](L) == CALLS[name](written)
+
+
+BAD_NUMBERS = [-1, -1e-300, math.nan, math.inf, np.float32("nan"), "two", None, 1j, Decimal("NaN")]
 
 
 @pytest.mark.parametrize("name", WEIGHTED)
 @pytest.mark.parametrize("bad", BAD_NUMBERS)
 def test_bad_weights_name_the_node(name, bad):
+    if name in EXACT and bad in (-1, -1e-300):
+        assert CALLS[name](nx.path_graph(2), weight={0: bad}) is not None
+        return
     with pytest.raises((ValueError, TypeError), match=r"weight of node \(2, 3\)"):
         CALLS[name](base(), weight={(2, 3): bad})
 
@@ -261,10 +401,7 @@ def test_every_kind_of_number_is_a_lam(name, two):
 @pytest.mark.parametrize("name", SEEDED)
 @pytest.mark.parametrize("make", [int, random.Random, np.random.default_rng, np.random.RandomState])
 def test_every_kind_of_seed(name, make):
-    G, method = (
-        {} if name == "hardcore_expectation" else nx.path_graph(40),
-        {} if name in NAMES[:3] else {"method": "mcmc"},
-    )
+    G, method = nx.path_graph(40), {"method": "mcmc"} if name in ESTIMATORS else {}
     results = [CALLS[name](G, seed=make(s), **method) for s in (5, 5, 6)]
     assert results[0] == results[1] != results[2]
 

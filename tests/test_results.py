@@ -88,6 +88,30 @@ def test_version_3_of_samples_opens():
     assert samples.diagnostics.traces.shape == (64, 128)
 
 
+def test_version_2_of_the_chain_opens():
+    chain = pickle.loads((FIXTURES / "GlauberChain-2.pickle").read_bytes())
+    assert chain.nodes == list(G.edges)
+    chain.sweep(50)
+    assert (
+        ref.p_value(ref.as_sets(range(3), chain.states), ref.law(nx.path_graph(3), 1.5)) > ref.PASS
+    )
+
+
+def test_results_go_into_arithmetic_and_numpy():
+    estimate = nx_bpw.log_partition_function(G)
+    x = estimate.value
+    assert (estimate / 4, 1 - estimate, estimate + estimate, -estimate) == (x / 4, 1 - x, 2 * x, -x)
+    assert np.exp(estimate) == pytest.approx(8) and f"{estimate:.3f}" == "2.079"
+    assert (
+        f"{estimate}" == repr(estimate) and 2 < estimate <= estimate and round(estimate, 1) == 2.1
+    )
+    assert np.mean([estimate, estimate]) == x and (np.ones(2) * estimate).dtype == float
+    samples = nx_bpw.hardcore_samples(G, 2, 5, seed=1)
+    assert np.asarray(samples).dtype == bool and (np.asarray(samples) == samples.to_numpy()).all()
+    assert np.array(samples, dtype=object).tolist() == list(samples)
+    assert nx_bpw.hardcore_marginals(G).to_numpy() == pytest.approx([3 / 8, 1 / 4, 1 / 4, 3 / 8])
+
+
 def test_version_1_of_the_chain_opens_and_keeps_its_model():
     chain = pickle.loads((FIXTURES / "GlauberChain-1.pickle").read_bytes())
     assert repr(chain) == "GlauberChain(nodes=4, lam=1.5, chains=2000, steps=7, sweeps=3)"

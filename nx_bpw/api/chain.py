@@ -11,16 +11,18 @@ from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..sampling.bounded import MOST_STEPS
 from ..structure.adjacency import Adjacency
-from .arguments import key_from, nonnegative, whole
-from .model import Model, check_independent, read_set
+from ..structure.lines import Lines, Structure
+from .arguments import is_pandas, key_from, nonnegative, whole
+from .model import Model
+from .sets import check_independent, read_set
 
 _INSTEAD = "use fewer chains"
 
 
 def _is_matrix(start: Any) -> bool:
-    if isinstance(start, np.ndarray):
-        return start.dtype == bool or start.ndim == 2
-    return isinstance(start, list) and bool(start) and all(isinstance(row, list) for row in start)
+    if isinstance(start, list):
+        return bool(start) and all(isinstance(row, list | np.ndarray) for row in start)
+    return getattr(start, "ndim", 1) == 2
 
 
 def _read_start(start: Any, model: Model, chains: int) -> Array:
@@ -28,6 +30,8 @@ def _read_start(start: Any, model: Model, chains: int) -> Array:
     if start is None:
         return np.zeros((chains, len(model.kept)), bool)
     if _is_matrix(start):
+        if is_pandas(start, "DataFrame") and set(start.columns) == set(graph.nodes):
+            start = start[list(graph.nodes)]
         given = np.atleast_2d(start)
         if given.shape not in ((chains, len(graph)), (1, len(graph))):
             raise ValueError(
@@ -57,11 +61,12 @@ class GlauberChain:
     G : graph
         Later changes to it do not reach the chain.
     lam : number
-    weight : str or mapping, optional
+    weight : str, mapping, array or function, optional
         Node v has fugacity ``lam * w(v)``.
     chains : int
     start : collection of nodes, or array, optional
-        One independent set for all chains, or an array like `states`. The default is the empty set.
+        One independent set for all chains, by its members or as flags, or an array like `states`.
+        The default is the empty set.
     seed : None, int, random.Random, numpy.random.Generator or numpy.random.RandomState
 
     Examples
@@ -75,7 +80,7 @@ class GlauberChain:
     """
 
     __module__ = "nx_bpw"
-    _VERSION = 1
+    _VERSION = 2
 
     def __init__(
         self,
@@ -93,7 +98,7 @@ class GlauberChain:
             watch.reserve(chains * (3 * len(model.graph) + 8), f"{chains:,} chains")
             sets = _read_start(start, model, chains)
         self._nodes, self._kept = model.graph.nodes, model.kept
-        self._chains = Chains(model.adjacency, *model.chain_rates(lam), sets, key_from(seed))
+        self._chains = Chains(model.structure, *model.chain_rates(lam), sets, key_from(seed))
 
     @property
     def nodes(self) -> list[Hashable]:
@@ -151,13 +156,16 @@ class GlauberChain:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        chains = self._chains
+        chains, graph = self._chains, self._chains.graph
+        if isinstance(graph, Lines):
+            arrays = {"ends": graph.ends.astype("<i4")}
+        else:
+            arrays = {"indptr": graph.indptr.astype("<i8"), "indices": graph.indices.astype("<i4")}
         return {
             "version": self._VERSION,
             "nodes": self.nodes,
             "kept": self._kept.astype("<i8").tobytes(),
-            "indptr": chains.graph.indptr.astype("<i8").tobytes(),
-            "indices": chains.graph.indices.astype("<i4").tobytes(),
+            **{name: array.tobytes() for name, array in arrays.items()},
             "weights": chains.weights.astype("<f8").tobytes(),
             "lam": chains.lam,
             "chains": chains.count,
@@ -176,8 +184,13 @@ class GlauberChain:
         self._nodes, self._kept = tuple(state["nodes"]), array("kept", "i8")
         shape = state["chains"], len(self._kept)
         flags = np.unpackbits(array("sets", "u1"), count=shape[0] * shape[1], bitorder="little")
+        graph: Structure
+        if "ends" in state:
+            graph = Lines(array("ends", "i4").reshape(-1, 2))
+        else:
+            graph = Adjacency(array("indptr", "i8"), array("indices", "i4"))
         self._chains = Chains(
-            Adjacency(array("indptr", "i8"), array("indices", "i4")),
+            graph,
             state["lam"],
             array("weights", "f8"),
             flags.view(bool).reshape(shape),

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..classes.claws import find_claws
 from ..classes.patterns import FOUND, NOT_FAST, find_pattern
-from ..graph import as_graph
+from ..graph import LineGraph, as_graph
 from ..runtime.limits import Watch
 
 Nodes = tuple[Hashable, ...]
@@ -23,6 +23,8 @@ def find_claw(G: Any) -> Nodes | None:
     (0, 1, 2, 3)
     """
     graph = as_graph(G)
+    if isinstance(graph, LineGraph):
+        return None
     with Watch(_INSTEAD) as watch:
         claw = find_claws(graph._adjacency, np.zeros(len(graph), np.int64), watch)[0]
     return tuple(graph._labels(claw)) if claw[0] >= 0 else None
@@ -30,6 +32,8 @@ def find_claw(G: Any) -> Nodes | None:
 
 def _find(G: Any, names: tuple[str, ...]) -> tuple[str, Nodes] | None:
     graph = as_graph(G)
+    if isinstance(graph, LineGraph):  # it has no claw, and each pattern holds one
+        return None
     with Watch(_INSTEAD) as watch:
         outcome, name, nodes = find_pattern(graph._adjacency, names, watch)
     return (name, tuple(graph._labels(nodes))) if outcome == FOUND else None

@@ -32,8 +32,9 @@ def hardcore_sample(
         Undirected, without self-loops. Edge attributes are ignored.
     lam : number
         The fugacity, at least 0. It has no effect when `size` is given.
-    weight : str or mapping, optional
-        A node attribute's name, or a mapping from nodes. Missing means 1; 0 excludes the node.
+    weight : str, mapping, array or function, optional
+        A node attribute's name, a mapping or Series by node, an array in node order, or a function
+        of the node. Missing means the default, or 1; 0 excludes the node.
     size : int or "max", optional
         Draw among the sets of this size only: uniformly, or by the product of the weights.
         ``"max"`` is the independence number, if tables or a maximum matching prove it.
@@ -100,8 +101,9 @@ def independence_polynomial(G: Any, *, weight: Any = None, backend: str | None =
     Parameters
     ----------
     G : graph
-    weight : str or mapping, optional
-        Each set then counts as the product of its weights. Ints and Fractions stay exact.
+    weight : str, mapping, array or function, optional
+        Each set then counts as the product of its weights. Ints and Fractions stay exact. Weights
+        may be negative, or SymPy expressions.
 
     Returns
     -------

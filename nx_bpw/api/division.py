@@ -35,12 +35,12 @@ class Division:
             watch,
         )
         self.tables: list[Table] = []
-        self.rest = np.arange(model.adjacency.n)
+        self.rest = np.arange(model.structure.n)
         if BUDGETS[method]:
-            self.tables, self.rest = compile_tables(model.adjacency, BUDGETS[method], watch)
+            self.tables, self.rest = compile_tables(model.structure, BUDGETS[method], watch)
 
     def _try_larger_tables(self) -> bool:
-        more, self.rest = larger_tables(self._model.adjacency, self.rest, self._watch)
+        more, self.rest = larger_tables(self._model.structure, self.rest, self._watch)
         self.tables += more
         return bool(more)
 
@@ -50,7 +50,7 @@ class Division:
         def attempt(policy: Policy) -> _Result | None:
             if not len(rest := self.rest):
                 return None
-            graph, fugacity = self._model.adjacency.induced(rest), self._model.fugacities(self._lam)
+            graph, fugacity = self._model.structure.induced(rest), self._model.fugacities(self._lam)
             with Disagreement.within(rest):
                 own = rng.derive(self._key, 0)
                 return estimate(Diagnoser(graph, fugacity[rest], policy, own, self._watch))

@@ -11,6 +11,7 @@ from ..circuits.tables import Table
 from ..counting import exact, floating, largest, scaled, sized
 from ..estimation.ladder import Interval, estimate_log
 from ..estimation.marginals import estimate_marginals
+from ..graph import LineGraph
 from ..results import Estimate, Marginals
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
@@ -21,13 +22,13 @@ from .division import BUDGETS, Division, at_size
 from .model import Model
 
 _INSTEAD = {
-    "exact": 'call with method="mcmc" for an estimate',
-    "glauber": 'call with a larger eps, or with method="mcmc", which has faster moves',
+    "exact": 'call with method="auto", which settles for an estimate if it must',
+    "glauber": 'call with method="mcmc", which has faster moves',
 }
 
 
 def _watch(method: Any, n_jobs: Any, progress: bool) -> Watch:
-    instead = _INSTEAD.get(one_of(method, "method", tuple(BUDGETS)), "call with a larger eps")
+    instead = _INSTEAD.get(one_of(method, "method", tuple(BUDGETS)), "try a smaller lam or size")
     return Watch(instead, workers(n_jobs), progress)
 
 
@@ -116,7 +117,7 @@ def _exact_log_count(model: Model, problem: SizeProblem, watch: Watch) -> float:
             for (nodes, circuit), degrees in zip(problem.tables, problem.degrees)
         )
     if problem.sized_work() > SIZED_WORK and not model.inexact:
-        weights = exact.exact_weights(model.weights, model.adjacency.n)
+        weights = exact.exact_weights(model.weights, model.structure.n)
         count = exact.polynomial(problem.tables, weights, watch)[problem.size]
         return math.log(count.numerator) - math.log(count.denominator)
     factors = [values.polynomial.copy() for values in problem.sized_values(keep=False)]
@@ -278,4 +279,7 @@ def hardcore_marginals(
                 kept[division.rest], guarantee = found, "diagnosed"
     chances = np.zeros(len(model.graph))
     chances[model.kept] = kept
-    return Marginals(zip(model.graph.nodes, chances.tolist()), guarantee)
+    result = Marginals(zip(model.graph.nodes, chances.tolist()), guarantee)
+    if isinstance(model.graph, LineGraph):
+        result._of_edges = True
+    return result

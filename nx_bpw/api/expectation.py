@@ -115,7 +115,7 @@ def hardcore_expectation(
     if not len(model.kept):
         found = [Estimate(x, x, x, "exact") for x in checked(np.zeros((1, n), bool))[0].tolist()]
         return found if checked.rows else found[0]
-    with Watch("call with a larger eps", workers(n_jobs), progress) as watch, model.naming_nodes():
+    with Watch("try a smaller lam", workers(n_jobs), progress) as watch, model.naming_nodes():
         division = Division(model, lam, "auto", key, watch)
 
         def estimate(chains: Diagnoser | None) -> tuple[Array, Array]:
@@ -123,7 +123,6 @@ def hardcore_expectation(
             exact = Plan(table_parts(division.tables, pairs, watch)).within(model.kept)
             columns, agreed = division.rest, None
             if chains is not None:
-                watch.bar.stage("Comparing chains")
                 columns, agreed = (
                     columns[chains.plan.order],
                     chains.run(1.0, rng.derive(key, 1), watch),

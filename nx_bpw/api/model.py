@@ -1,107 +1,55 @@
 """A graph with its weights, as the layers below want it."""
 
-import sys
-import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from ..chains.diagnostics import Disagreement
+from ..circuits.branching import MOST_TINY, tiny_counts
 from ..circuits.tables import TABLE_BUDGET
 from ..errors import ConvergenceError, LimitExceeded
-from ..graph import Graph, as_graph
+from ..graph import as_graph
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..sampling.sizes import SizeProblem
-from .arguments import Number, nonnegative
-
-
-def _warn_of_reversed_keys(graph: Graph, weight: Mapping[Any, Any]) -> None:
-    """A line graph's node (u, v) would silently weigh 1 if the mapping called it (v, u)."""
-    for node in graph.nodes:
-        if not isinstance(node, tuple) or len(node) != 2 or node in weight:
-            continue
-        if node[::-1] in weight and node[::-1] not in graph:
-            warnings.warn(
-                f"weight has the key {node[::-1]!r}, but the node is {node!r}, so it weighs 1.",
-                stacklevel=2,
-            )
-            return
-
-
-def read_weights(graph: Graph, weight: Any) -> list[Number]:
-    """The weight of every node, checked."""
-    if isinstance(weight, Mapping):
-        _warn_of_reversed_keys(graph, weight)
-        given = [weight.get(node, 1) for node in graph.nodes]
-    elif isinstance(weight, Hashable):
-        found = {node: data[weight] for node, data in graph._attributes.items() if weight in data}
-        if graph.nodes and not found:
-            raise ValueError(
-                f"weight={weight!r} is not an attribute of any node. Edge attributes are not read: "
-                "to weight the nodes of a line graph, pass a mapping."
-            )
-        given = [found.get(node, 1) for node in graph.nodes]
-    else:
-        raise TypeError(
-            f"weight must be a node attribute's name or a mapping, not {type(weight).__name__}."
-        )
-    return [
-        w
-        if type(w) in (int, float) and 0 <= w <= sys.float_info.max
-        else nonnegative(w, f"The weight of node {node!r}")
-        for node, w in zip(graph.nodes, given)
-    ]
-
-
-def read_set(graph: Graph, nodes: Any, name: str) -> Array:
-    """A collection of the graph's nodes, as flags."""
-    try:
-        members = list(nodes)
-    except TypeError:
-        raise TypeError(f"{name} must be a collection of nodes, not {nodes!r}.") from None
-    flags = np.zeros(len(graph), bool)
-    for node in members:
-        if node not in graph:
-            raise nx.NodeNotFound(f"{name} holds {node!r}, which is not a node of the graph.")
-        flags[graph._index[node]] = True
-    return flags
-
-
-def check_independent(graph: Graph, flags: Array, name: str) -> None:
-    """Raise unless every row of `flags` is an independent set."""
-    sources, targets = graph._adjacency.sources, graph._adjacency.indices
-    for row in np.atleast_2d(flags):
-        clashes = np.flatnonzero(row[sources] & row[targets])
-        if len(clashes):
-            u, v = graph._labels([sources[clashes[0]], targets[clashes[0]]])
-            raise ValueError(f"{name} is not an independent set: {u!r} and {v!r} are adjacent.")
+from ..structure.lines import Lines
+from .arguments import Number
+from .weights import read_weights
 
 
 class Model:
     """The subgraph of the nodes that can be chosen: those of positive weight.
 
-    `kept` lists them as indices into ``graph.nodes``. `adjacency` and `weights` (None if none
+    `kept` lists them as indices into ``graph.nodes``. `structure` and `weights` (None if none
     were given) cover those alone. With `empty`, as when lam is 0, no node can be chosen.
-    `inexact` and `fractional` say whether any weight is a float, or a Fraction.
+    `inexact` and `fractional` say whether any weight is a float, or a Fraction. Only with
+    `algebraic` may one be negative, and so `signed`, or an expression, and so `symbolic`.
     """
 
-    def __init__(self, G: Any, weight: Any, empty: bool = False) -> None:
+    def __init__(self, G: Any, weight: Any, empty: bool = False, algebraic: bool = False) -> None:
         self.graph = as_graph(G)
         self.kept = np.arange(0 if empty else len(self.graph))
         self.weights = None
-        self.inexact = self.fractional = False
+        self.inexact = self.fractional = self.signed = self.symbolic = False
         if weight is not None:
-            weights = read_weights(self.graph, weight)
+            weights = read_weights(self.graph, weight, algebraic)
             types = set(map(type, weights))
             self.inexact, self.fractional = float in types, Fraction in types
-            self.kept = self.kept[[bool(w) for w in weights[: len(self.kept)]]]
+            self.symbolic = bool(types - {int, float, Fraction})
+            self.signed = algebraic and not self.symbolic and min(weights, default=0) < 0
+            self.kept = self.kept[[w != 0 for w in weights[: len(self.kept)]]]
             self.weights = [weights[i] for i in self.kept.tolist()]
-        self.adjacency = self.graph._adjacency.induced(self.kept)
+        self.structure = self.graph._structure.induced(self.kept)
+
+    def tiny_counts(self) -> list[int]:
+        """The counts by size if there are no weights and it takes microseconds, else none."""
+        if self.weights is not None or len(self.kept) > MOST_TINY:
+            return []
+        graph = self.structure
+        return tiny_counts(graph.written_out(Watch()) if isinstance(graph, Lines) else graph)
 
     def label(self, i: int) -> Hashable:
         return self.graph.nodes[self.kept[i]]
@@ -149,7 +97,7 @@ class Model:
         """Whatever the `budget`, small tables are made, since they can rule a size out."""
         number = None if isinstance(size, str) else size
         budget = max(budget, TABLE_BUDGET / 100)
-        problem = SizeProblem(self.adjacency, self.fugacities(1), number, budget, watch)
+        problem = SizeProblem(self.structure, self.fugacities(1), number, budget, watch)
         if number is None and not problem.proved:
             raise LimitExceeded(
                 'size="max" needs the independence number, and neither tables nor a matching '

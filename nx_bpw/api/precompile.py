@@ -14,7 +14,7 @@ from ..chains.race import Policy
 from ..chains.scouts import send_scouts
 from ..circuits.anneal import anneal
 from ..classes.lines import maximum_matchings
-from ..graph import as_graph
+from ..graph import as_graph, line_graph
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
@@ -65,6 +65,8 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(_make_moves, small, watch),
         partial(marginals, small, size=2),
         partial(_drive, small),
+        partial(sample, line_graph(small), method="glauber"),
+        partial(sample, line_graph(small)),
         partial(_couple_cliques, 3, watch),
         partial(_couple_cliques, 300, watch),  # a hub needs wider lanes
         partial(counting.independent_set_counts, small),

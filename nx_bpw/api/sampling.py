@@ -16,6 +16,7 @@ from ..sampling.choice import choose
 from ..sampling.fixed_size import draw_of_size, plan_for_size
 from ..sampling.samplers import METHODS, Plan, StepSampler, check_rows, draw_rows, reserve_rows
 from ..sampling.sizes import SizeProblem
+from ..structure.lines import explicit
 from .arguments import Number, chance, key_from, nonnegative, one_of, set_size, whole, workers
 from .model import Model
 
@@ -44,8 +45,8 @@ def _plan(
 ) -> Plan:
     if eps is not None and method == "glauber" and len(model.kept):
         model.whole_weights("Theorem 1")
-        return bounded_plan(model.adjacency, *model.chain_rates(lam), math.log(eps), watch)
-    return choose(model.adjacency, model.fugacities(lam), method, count, key, watch)
+        return bounded_plan(model.structure, *model.chain_rates(lam), math.log(eps), watch)
+    return choose(model.structure, model.fugacities(lam), method, count, key, watch)
 
 
 def _plan_for_size(
@@ -57,7 +58,7 @@ def _plan_for_size(
     key: Word,
     watch: Watch,
 ) -> tuple[Plan, SizeProblem]:
-    graph, weights = model.adjacency, model.fugacities(1)
+    graph, weights = model.structure, model.fugacities(1)
     problem = model.size_problem(size, _SIZE_BUDGETS.get(method, 0), watch)
     if eps is None or method != "glauber":
         return plan_for_size(problem, method, count, key, None), problem
@@ -141,7 +142,7 @@ def hardcore_samples(
         reserve_rows(count, n, watch)
         if steps is not None:
             sampler = StepSampler(
-                model.adjacency, site_rule(*model.chain_rates(lam)), steps, "none"
+                explicit(model.structure, watch), site_rule(*model.chain_rates(lam)), steps, "none"
             )
             plan = Plan([(np.arange(len(model.kept)), sampler)])
         elif size and (size != "max" or len(model.kept)):

@@ -9,11 +9,13 @@ import networkx as nx
 from ..graph import as_graph
 from ..results import PathState
 from ..runtime.limits import Watch
+from ..structure.lines import explicit
 from ..theory import blow_up as blown
 from ..theory.mixing import mixing_steps
 from ..theory.paths import canonical_steps
 from .arguments import chance, nonnegative, whole
-from .model import Model, check_independent, read_set
+from .model import Model
+from .sets import check_independent, read_set
 
 _BYTES_A_NODE, _BYTES_AN_EDGE = 500, 200  # in an nx.Graph
 
@@ -40,7 +42,7 @@ def mixing_time_bound(
         At least e / n.
     eps : float
         The total variation distance.
-    weight : str or mapping, optional
+    weight : str, mapping, array or function, optional
         Whole numbers. n is then their sum.
     p : int, optional
         At least 2, and at least the bipartite pathwidth. It is taken on trust.
@@ -71,7 +73,7 @@ def mixing_time_bound(
     if n == 0:
         return 0  # the empty set is the only state
     with Watch("give p and alpha") as watch:
-        return mixing_steps(model.adjacency, n, lam, math.log(eps), p, alpha, watch)
+        return mixing_steps(model.structure, n, lam, math.log(eps), p, alpha, watch)
 
 
 def canonical_path(G: Any, X: Any, Y: Any) -> list[PathState]:
@@ -113,7 +115,7 @@ def blow_up(G: Any, weight: Any) -> nx.Graph:
     Parameters
     ----------
     G : graph
-    weight : str or mapping
+    weight : str, mapping, array or function
         Whole numbers. A node of weight 0 disappears.
 
     Examples
@@ -126,13 +128,15 @@ def blow_up(G: Any, weight: Any) -> nx.Graph:
     with Watch(
         "pass weight= to the counting and sampling functions, which need no blow-up"
     ) as watch:
-        total = blown.edge_count(model.adjacency, weights)
+        watch.reserve(_BYTES_AN_EDGE * model.structure.m, "The blow-up")
+        graph = explicit(model.structure, watch)
+        total = blown.edge_count(graph, weights)
         watch.reserve(_BYTES_A_NODE * sum(weights) + _BYTES_AN_EDGE * total, "The blow-up")
         watch.expect(500 * total, "The blow-up")
         copies = [[(model.label(v), i) for i in range(w)] for v, w in enumerate(weights)]
         result = nx.Graph()
         result.add_nodes_from(copy for clique in copies for copy in clique)
-        edges = blown.edges(model.adjacency, copies)
+        edges = blown.edges(graph, copies)
         while batch := list(islice(edges, 1 << 16)):
             watch.check()
             result.add_edges_from(batch)

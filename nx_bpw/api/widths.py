@@ -10,16 +10,20 @@ from ..errors import LimitExceeded
 from ..graph import Graph, as_graph
 from ..results import WidthBounds
 from ..runtime.limits import Watch
+from ..structure.lines import Lines
 from ..widths import tiny
-from ..widths.bipartite import BipartitePathwidth
+from ..widths.bipartite import BipartitePathwidth, LineWidth
 from ..widths.decomposition import covers_edges
 from ..widths.pathwidth import Pathwidth
 from .arguments import nonnegative
 from .bags import Bags, bags_of
+from .sets import members
 
 
 def _tightened(kind: Any, graph: Graph, watch: Watch, seconds: float) -> tuple[Any, Any]:
     """Bounds after the first pass and up to `seconds` of search, and the error that ended it."""
+    if kind is BipartitePathwidth and isinstance(graph._structure, Lines):
+        return LineWidth(graph._structure), None
     watch.seconds = math.inf
     bounds = kind(graph._adjacency, watch)
     watch.seconds = seconds
@@ -101,7 +105,8 @@ def is_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]]) -> bool:
     first, last = np.full((2, len(graph)), -1)
     previous: set[Hashable] = set()
     try:
-        for i, bag in enumerate(map(set, bags)):
+        for i, given in enumerate(bags):
+            bag = set(members(graph, given, "Each of the bags"))
             for node in bag - previous:
                 if node not in graph or first[graph._index[node]] >= 0:
                     return False

@@ -1,0 +1,78 @@
+"""Reading a set of nodes, given by its members or as a flag for each node."""
+
+from collections.abc import Collection, Hashable, Mapping, Set
+from numbers import Real
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..graph import Graph, LineGraph
+from ..runtime.jit import Array
+from ..structure.lines import Lines
+from .arguments import is_pandas
+from .notices import warn
+
+
+def _is_bool(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def _are_flags(graph: Graph, values: list[Any], is_array: bool, name: str) -> bool:
+    """A row of 0 and 1 is a list of nodes only if it repeats none, so on two nodes at most."""
+    if not values or not all(isinstance(x, Real | np.bool_) and x in (0, 1) for x in values):
+        return False
+    are_nodes = len(set(values)) == len(values) and all(x in graph for x in values)
+    if all(map(_is_bool, values)):
+        if are_nodes and all(_is_bool(graph.nodes[graph._find(x)]) for x in values):
+            return False
+        if len(values) != len(graph):
+            raise ValueError(f"{name} has {len(values)} flags, for {len(graph)} nodes.")
+        return True
+    if is_array and are_nodes and len(values) == len(graph):
+        warn(f"{name} is read as the nodes {values}. If these are flags, give them as bools.")
+    elif is_array and len(graph) != len(values) > 2:
+        warn(f"{name} looks like flags, but has {len(values)} for {len(graph)} nodes.")
+    return len(values) == len(graph) and not are_nodes
+
+
+def members(graph: Graph, given: Any, name: str) -> Collection[Hashable]:
+    """The members as the graph names them. Any that are not nodes are kept as they are."""
+    if isinstance(given, Set) and not isinstance(graph, LineGraph):
+        return given
+    try:
+        items = list(given)
+    except TypeError:
+        raise TypeError(f"{name} must be a collection of nodes, not {given!r}.") from None
+    if isinstance(given, Mapping):
+        if all(map(_is_bool, given.values())):
+            items = [node for node in items if given[node]]
+    elif not isinstance(given, Set) and _are_flags(graph, items, hasattr(given, "__array__"), name):
+        labelled = is_pandas(given, "Series") and all(node in graph for node in given.index)
+        items = [node for node, x in zip(given.index if labelled else graph.nodes, items) if x]
+    return [graph.nodes[i] if (i := graph._find(node)) >= 0 else node for node in items]
+
+
+def read_set(graph: Graph, given: Any, name: str) -> Array:
+    """As flags."""
+    flags = np.zeros(len(graph), bool)
+    for node in members(graph, given, name):
+        if (i := graph._find(node)) < 0:
+            raise nx.NodeNotFound(f"{name} holds {node!r}, which is not a node of the graph.")
+        flags[i] = True
+    return flags
+
+
+def check_independent(graph: Graph, flags: Array, name: str) -> None:
+    """Raise unless every row of `flags` is an independent set."""
+    structure = graph._structure
+    for row in np.atleast_2d(flags):
+        nodes = np.flatnonzero(row)
+        inside = structure.induced(nodes)
+        if inside.m:
+            v = int((inside.degrees > 0).argmax())
+            near = inside.neighbours(v) if isinstance(inside, Lines) else inside.indices
+            first, second = graph._labels(nodes[[v, near[0]]])
+            raise ValueError(
+                f"{name} is not an independent set: {first!r} and {second!r} are adjacent."
+            )

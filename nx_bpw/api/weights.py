@@ -1,0 +1,156 @@
+"""Reading the argument `weight`, in each of the forms that people hold it in."""
+
+import copy
+import sys
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from networkx.classes import reportviews
+
+from ..graph import Graph, LineGraph
+from ..results import turned
+from .arguments import is_pandas, is_symbolic, nonnegative, real
+from .notices import warn
+
+_VIEWS = reportviews.NodeDataView, reportviews.DiDegreeView, reportviews.OutEdgeDataView
+
+
+def _by_name(graph: Graph, name: Hashable) -> list[Any] | None:
+    found = {node: data[name] for node, data in graph._attributes.items() if name in data}
+    if not found and name not in graph._defaults:
+        return None
+    default = graph._defaults.get(name, 1)
+    return [found.get(node, default) for node in graph.nodes]
+
+
+def _no_attribute(graph: Graph, name: Any) -> ValueError:
+    if isinstance(graph, LineGraph):
+        return ValueError(f"weight={name!r} is not an attribute of any edge.")
+    return ValueError(
+        f"weight={name!r} is not an attribute of any node. To weight a matching by an attribute of "
+        "the edges, use nx_bpw.line_graph, which keeps them."
+    )
+
+
+def _why_no_key_fits(graph: Graph, key: Any) -> str:
+    node = graph.nodes[0]
+    words = f"No key of weight is a node: its keys are like {key!r}, and the nodes like {node!r}."
+    if isinstance(key, tuple) and key and all(end in graph for end in key[:2]):
+        return f"{words} To weight edges, pass nx_bpw.line_graph(G)."
+    if isinstance(key, str) != isinstance(node, str):
+        return f"{words} A file reader may have left one kind as strings."
+    return f"{words} Were the nodes relabelled?"
+
+
+def _by_key(graph: Graph, items: Iterable[tuple[Any, Any]], strict: bool) -> dict[int, Any]:
+    """The values by node index. Keys that are not nodes are left out."""
+    found: dict[int, Any] = {}
+    strays = []
+    for key, value in items:
+        if (i := graph._find(key)) < 0:
+            strays.append(key)
+        elif found.setdefault(i, value) is not value and found[i] != value:
+            raise ValueError(
+                f"weight names node {graph.nodes[i]!r} twice, with {found[i]!r} and {value!r}."
+            )
+    backward = [key for key in strays if (i := graph._find(turned(key))) >= 0 and i not in found]
+    if backward:
+        warn(
+            f"weight has {len(backward)} key{'s' * (len(backward) > 1)} the wrong way round, and "
+            f"so ignored: it has the key {backward[0]!r}, but the node is {turned(backward[0])!r}. "
+            "nx_bpw.line_graph takes edges either way round."
+        )
+    elif strays and graph.nodes and not found:
+        if strict:
+            advice = "If its values are in node order, pass them as a list or an array."
+            raise ValueError(f"{_why_no_key_fits(graph, strays[0])} {advice}")
+        warn(f"{_why_no_key_fits(graph, strays[0])} It is ignored.")
+    return found
+
+
+def _by_mapping(graph: Graph, weight: Mapping[Any, Any]) -> list[Any]:
+    found = _by_key(graph, weight.items(), False)
+    if hasattr(weight, "__missing__"):
+        weight = copy.copy(weight)  # asking for a default may store it
+        for i, node in enumerate(graph.nodes):
+            with suppress(KeyError):
+                found[i] = found[i] if i in found else weight[node]
+    return [found.get(i, 1) for i in range(len(graph))]
+
+
+def _by_view(graph: Graph, view: Any) -> list[Any]:
+    """Such as ``G.nodes(data="w")``, which gives None where the attribute is missing."""
+    edges, name = isinstance(view, reportviews.OutEdgeDataView), getattr(view, "_data", None)
+    items = [(item[:-1] if edges else item[0], item[-1]) for item in view if item[-1] is not None]
+    if graph.nodes and not items and name not in graph._defaults:
+        raise _no_attribute(graph, name)
+    found, default = _by_key(graph, items, True), graph._defaults.get(name, 1)
+    return [found.get(i, default) for i in range(len(graph))]
+
+
+def _given(graph: Graph, weight: Any) -> Sequence[Any]:
+    """A value for each node, not yet checked."""
+    if isinstance(weight, Mapping):
+        return _by_mapping(graph, weight)
+    if isinstance(weight, _VIEWS):
+        return _by_view(graph, weight)
+    if is_pandas(weight, "Series"):
+        found = _by_key(graph, weight.items(), True)
+        return [found.get(i, 1) for i in range(len(graph))]
+    with suppress(TypeError):  # it may not be hashable
+        if (named := _by_name(graph, weight)) is not None:
+            return named
+    if callable(weight):
+        return list(map(weight, graph.nodes))
+    if hasattr(weight, "__array__") and not np.isscalar(weight):
+        if np.ndim(weight) != 1:
+            raise ValueError(f"weight must have one dimension, not the shape {np.shape(weight)}.")
+        weight = weight.tolist() if hasattr(weight, "tolist") else np.asarray(weight).tolist()
+    if isinstance(weight, Sequence) and not isinstance(weight, str | bytes):
+        if len(weight) != len(graph) and graph.nodes:
+            raise ValueError(f"weight has {len(weight)} values, for {len(graph)} nodes.")
+        return weight
+    if not isinstance(weight, Hashable) or hasattr(weight, "__next__"):
+        raise TypeError(
+            "weight must be an attribute's name, a mapping, a Series, a list or array in node "
+            f"order, or a function of the node, not {type(weight).__name__}."
+        )
+    if graph.nodes:
+        raise _no_attribute(graph, weight)
+    return []
+
+
+def _parsed(text: str, name: str) -> Any:
+    """Whole numbers and ratios are exact, and decimals are floats, as they are in Python."""
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return float(text) or Fraction(Decimal(text)) or 0.0
+    with suppress(ValueError, ZeroDivisionError):
+        return Fraction(text.replace(" /", "/").replace("/ ", "/"))
+    if "," in text and any(map(str.isdigit, text)):
+        raise ValueError(
+            f"{name} is {text!r}, which is ambiguous: the comma may be a decimal mark, or may "
+            "separate thousands or several values. Write it with a decimal point and no comma."
+        )
+    raise ValueError(f"{name} is {text!r}, which is not a number.")
+
+
+def read_weights(graph: Graph, weight: Any, algebraic: bool = False) -> list[Any]:
+    """The weight of every node, checked. If `algebraic`, it may be negative or an expression."""
+
+    def checked(node: Hashable, value: Any) -> Any:
+        name = f"The weight of node {node!r}"
+        value = _parsed(value, name) if isinstance(value, str) else value
+        if not algebraic:
+            return nonnegative(value, name)
+        return value if is_symbolic(value, name) else real(value, name)
+
+    return [
+        w if type(w) in (int, float) and 0 <= w <= sys.float_info.max else checked(node, w)
+        for node, w in zip(graph.nodes, _given(graph, weight))
+    ]

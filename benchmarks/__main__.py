@@ -15,6 +15,7 @@ SUITES = (
     "sampling",
     "dense",
     "phases",
+    "matchings",
     "estimation",
     "widths",
     "workers",

@@ -12,7 +12,7 @@ from .measure import factor, header, once, outcome, row, seconds, speedup, warm
 
 def one_sample():
     """One exact sample at lam = 1, conversion included."""
-    header("Graph", "Sample", "G.copy()", "Sample / copy", "Peak bytes a node")
+    header("Graph", "Sample", "G.copy()", "Ratio", "Peak bytes a node")
     for name, make, calls in (
         ("Karate club", nx.karate_club_graph, 2000),
         ("Line graph of the 300 x 300 grid", lambda: graphs.grid_lines(300), 1),
@@ -25,7 +25,7 @@ def one_sample():
         assert nx_bpw.hardcore_samples(G, seed=1).guarantee == "exact"
         peak = tracemalloc.get_traced_memory()[1] / len(G)
         tracemalloc.stop()
-        row(name, seconds(ours), seconds(copy), factor(ours / copy), f"{peak:,.0f}")
+        row(name, seconds(ours), seconds(copy), factor(copy / ours), f"{peak:,.0f}")
 
 
 def _repeat(calls, function, *args, **kwargs):

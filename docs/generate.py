@@ -12,12 +12,13 @@ HERE = Path(__file__).parent
 TOPICS = {
     "On networkx": "hardcore_sample independence_polynomial is_claw_free bipartite_pathwidth",
     "Sampling": "hardcore_samples GlauberChain",
-    "Counting": "independent_set_counts partition_function log_partition_function "
+    "Counting": "independent_set_counts partition_function matching_polynomial "
+    "log_partition_function "
     "log_independent_set_count hardcore_marginals hardcore_expectation",
     "Structure": "find_claw is_fork_free find_fork is_fast find_fast_obstruction pathwidth "
     "is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
     "The theorem": "mixing_time_bound canonical_path blow_up",
-    "Graphs": "from_networkx Graph",
+    "Graphs": "from_networkx line_graph Graph",
     "Compiling": "precompile",
     "Results and errors": "Samples Diagnostics Marginals Estimate WidthBounds PathState "
     "LimitExceeded ConvergenceError",

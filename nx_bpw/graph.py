@@ -40,7 +40,7 @@ class Graph:
 
     __module__ = "nx_bpw"
     __networkx_backend__ = "bpw"
-    __slots__ = ("_attributes", "_defaults", "_index", "_nodes", "_structure")
+    __slots__ = ("_attributes", "_defaults", "_index", "_nodes", "_structure", "_tables")
 
     def __init__(
         self,
@@ -53,6 +53,7 @@ class Graph:
         self._index = index
         self._structure = adjacency
         self._attributes = attributes
+        self._tables: dict[Any, Any] | None = None
         self._defaults = dict(defaults) if isinstance(defaults, Mapping) else {}  # as GraphML has
 
     @property
@@ -186,6 +187,8 @@ def from_networkx(G: Any) -> Graph:
     -------
     nx_bpw.Graph
         It holds the nodes, their attributes and the edges. Later changes to `G` do not reach it.
+        It also keeps the tables that calls build, up to a quarter of the memory limit, so that a
+        call at another `lam` or other positive weights only reads them.
 
     Examples
     --------
@@ -197,6 +200,7 @@ def from_networkx(G: Any) -> Graph:
     """
     graph = as_graph(G)
     if graph is not G:
+        graph._tables = {}
         graph._attributes = {node: dict(data) for node, data in graph._attributes.items() if data}
     return graph
 
@@ -248,7 +252,7 @@ def line_graph(G: Any) -> Graph:
     labels = chain.from_iterable(map(itemgetter(0, 1), edges))
     ends = np.fromiter(map(root._index.__getitem__, labels), np.int32).reshape(-1, 2)
     result = LineGraph(dict(zip(edges, count())), Lines(ends), attributes, defaults)
-    result._root, result._ends = root, ends
+    result._root, result._ends, result._tables = root, ends, {}
     return result
 
 

@@ -15,7 +15,9 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, degree, edge_index, neighbours
 from .predict import Bags, find_bags
 
-_HEAT = 1.2  # the first temperature, which falls linearly to zero
+# The first temperature, which falls linearly to zero, and how many times the mean cost is added to
+# each. Little suits lattices, and much, which weighs a move against the total, suits random graphs.
+_SCHEDULES = (1.2, 1.0), (0.05, 100.0), (0.15, 100.0)
 
 
 class _Tree(NamedTuple):
@@ -146,6 +148,7 @@ def _anneal(
     bags: Bags,
     entropy: Array,
     moves: int,
+    schedule: tuple[float, float],
     key: Word,
     signal: Array,
 ) -> Array:
@@ -166,8 +169,8 @@ def _anneal(
         size = _try_lift(graph, tree, v, move)
         new = np.exp(_log_cost(graph, tree, size, move, entropy))
         # Adding the mean cost lets the cheap nodes move freely, and holds the dear ones.
-        rise = np.log((new + total / n) / (cost[v] + total / n))
-        if rise <= _HEAT * (1.0 - (move - n) / moves) * rng.exponential(key, 2 * move + 1):
+        rise = np.log((new + schedule[1] * total / n) / (cost[v] + schedule[1] * total / n))
+        if rise <= schedule[0] * (1.0 - (move - n) / moves) * rng.exponential(key, 2 * move + 1):
             _lift(tree, v, size)
             total += new - cost[v]
             cost[v], cost[p] = cost[p], new
@@ -200,5 +203,7 @@ def anneal(
     bag = np.empty((n + 1, width), np.int32)
     tree = _Tree(parent.copy(), unset[0], unset[1], bag, np.zeros(n, np.int32), unset[2])
     move = 200 + bags.size.mean() * (14 + 4 * graph.m / n)
-    key = rng.derive(np.uint64(0), seed)
-    return watch.run(work, _anneal, graph, tree, bags, _entropies(), int(work / move), key)
+    key, schedule = rng.derive(np.uint64(0), seed), _SCHEDULES[seed % len(_SCHEDULES)]
+    return watch.run(
+        work, _anneal, graph, tree, bags, _entropies(), int(work / move), schedule, key
+    )

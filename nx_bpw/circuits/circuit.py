@@ -88,28 +88,38 @@ def placement(circuit: Circuit, keep: bool, widths: Array | int = 1) -> tuple[Ar
 
 
 @kernel
-def _largest_sets(circuit: Circuit, place: Array, best: Array, signal: Array) -> Array:
+def _best_sums(circuit: Circuit, place: Array, gains: Array, best: Array, signal: Array) -> Array:
     largest = np.zeros(len(place), np.int64)
     best[place[-1]] = 0
     for layer in range(len(circuit.node) - 1, -1, -1):
-        inputs, out = layer_inputs(circuit, layer), best[place[layer] :]
+        inputs, out, v = layer_inputs(circuit, layer), best[place[layer] :], circuit.node[layer]
         first, second = best[place[circuit.left[layer]] :], best[place[circuit.right[layer]] :]
-        top = 0
+        top, gain = 0, gains[v]
         for g in range(len(inputs) // 2):
-            size, b = first[inputs[2 * g]], inputs[2 * g + 1]
-            if circuit.node[layer] == JOIN:
-                size += second[b]
-            elif b >= 0:
-                size = max(size, second[b] + 1)
-            out[g], top = size, max(top, size)
+            total, b = first[inputs[2 * g]], inputs[2 * g + 1]
+            if v == JOIN:
+                total += second[b]
+            else:
+                total = max(total, (second[max(b, 0)] + gain) * (b >= 0))
+            out[g], top = total, max(top, total)
         largest[layer] = top
         if stopped(signal):
             break
     return largest
 
 
+def best_sums(circuit: Circuit, gains: Array, keep: bool, watch: Watch) -> tuple[Array, Array]:
+    """The greatest sum of `gains` over a set, for each gate if `keep`, else for the first alone.
+
+    Also the greatest in each layer.
+    """
+    place, length = placement(circuit, keep)
+    watch.reserve(8 * length, "The counting tables")
+    best = np.empty(length, np.int64)
+    by_layer = watch.run(4 * circuit.gates, _best_sums, circuit, place, gains, best)
+    return best if keep else by_layer[:1], by_layer
+
+
 def degrees(circuit: Circuit, watch: Watch) -> Array:
     """For each layer, the largest independent set of any of its gates. Layer 0 gives alpha."""
-    place, length = placement(circuit, keep=False)
-    watch.reserve(4 * length, "The counting tables")
-    return watch.run(4 * circuit.gates, _largest_sets, circuit, place, np.empty(length, np.int32))
+    return best_sums(circuit, np.ones(circuit.node.max() + 1, np.int64), False, watch)[1]

@@ -92,7 +92,13 @@ def independent_subsets(graph: Adjacency, members: Array, at: Array, probes: int
 
 @kernel
 def _total(
-    graph: Adjacency, order: Array, parent: Array, bags: Bags, bits: Array, signal: Array
+    graph: Adjacency,
+    order: Array,
+    parent: Array,
+    bags: Bags,
+    bits: Array,
+    load: Array,
+    signal: Array,
 ) -> float:
     at, total = np.full(len(order), -1, np.int64), 0.0
     has_child = np.zeros(len(order) + 1, np.int64)
@@ -102,7 +108,10 @@ def _total(
             bag = bags.pool[bags.first[v] : bags.first[v] + bags.size[v]]
             probes = 4 if gates * len(order) > 1e5 and len(order) < 5000 else 1
             gates = min(gates, independent_subsets(graph, bag, at, probes))
-        total += gates * (1 + has_child[parent[v]])  # a second child needs a join layer
+        gates *= 1 + has_child[parent[v]]  # a second child needs a join layer
+        total += gates
+        for i in range(bags.size[v]):
+            load[bags.pool[bags.first[v] + i]] += gates
         has_child[parent[v]] = 1
         if stopped(signal):
             break
@@ -135,9 +144,11 @@ def predict_gates(
     layout: Layout | None,
     cover: EdgeCover | None,
     watch: Watch,
-) -> float:
+) -> tuple[float, Array]:
+    """In all, and for each node in the layers whose bags hold it."""
+    load = np.zeros(graph.n)
     if layout is None:
-        return math.inf
+        return math.inf, load
     bits = np.empty(graph.n, np.int64)
     of_node = layout.node >= 0
     bits[layout.node[of_node]] = layout.classes[:-1][of_node]
@@ -145,4 +156,4 @@ def predict_gates(
         bits = np.minimum(bits, _cut_cliques(cover, order, parent))
     work = 20 * graph.n * graph.m
     bags = watch.run(work, find_bags, graph, order, parent)
-    return watch.run(work, _total, graph, order, parent, bags, bits)
+    return watch.run(work, _total, graph, order, parent, bags, bits, load), load

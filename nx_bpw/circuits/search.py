@@ -1,10 +1,14 @@
 """Searching for the cheapest circuit of one connected graph, and building it.
 
 The search spends in proportion to the predicted cost of the best circuit so far. It uses fixed
-random streams and counted work, so its outcome depends on the graph alone.
+random streams and counted work, so its outcome depends on the graph and its use alone.
+
+A large circuit is then sliced: the node that lies in the most gates' bags is fixed, and the order
+is annealed again, for as long as that is predicted to save time or much memory.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +21,36 @@ from ..structure.elimination import eliminate, elimination_tree
 from ..structure.orders import shuffled, sweep_order
 from .anneal import anneal
 from .branching import branch
-from .circuit import Circuit
+from .circuit import JOIN, Circuit
 from .expand import expand
 from .layout import Layout, lay_out
 from .predict import independent_subsets, predict_gates
+from .slices import WHOLE, Cut
 
 _GATE_WORK = 12  # to build and read a predicted gate; predictions run 1 to 10 times too high
 _SHARE = 0.2  # of the predicted work, spent on searching
 _MOST_SEARCH = 5e9
 _FAR_OFF = 3000  # no search is likely to shrink a circuit by more than this factor
+_LONGEST_ANNEAL = 2e8
+_WORTH_SLICING, _LARGE, _MOST_FIXED = 1e7, 1.25e8, 24  # gates; those of a gigabyte; nodes
 _DENSE = 0.1  # the density from which branching is considered
+
+
+class Use(NamedTuple):
+    """How a circuit will be read."""
+
+    work: float  # for each gate, in each slice
+    sliced: bool = True  # whether the reading can take slices
+    primes: bool = False  # whether it is repeated for each 50 bits of the answer
+    points: bool = False  # and for each coefficient
+
+    def on(self, graph: Adjacency) -> float:
+        alpha = 1.6 * float((1 / (graph.degrees + 1)).sum())  # roughly
+        return self.work * (2 + alpha // 35) ** self.primes * (alpha + 1) ** self.points
+
+
+UNSLICED, GATE_BY_GATE, IN_DOUBLES = Use(0, sliced=False), Use(15), Use(0.5)
+VALUE, POLYNOMIAL = Use(0.5, primes=True), Use(0.5, primes=True, points=True)
 
 
 class _Candidate(NamedTuple):
@@ -34,12 +58,13 @@ class _Candidate(NamedTuple):
     order: Array
     parent: Array
     layout: Layout | None
+    load: Array
 
 
 class _Search:
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
         self.graph, self.watch = graph, watch
-        self.spent = 0.0
+        self.spent, self.anneals = 0.0, -1
         self.best: dict[str, _Candidate] = {}  # for each way of starting
         self.cover = None
         if 2 * graph.n < graph.m < 3e6:
@@ -54,11 +79,17 @@ class _Search:
         graph, watch = self.graph, self.watch
         parent = elimination_tree(graph, order)
         layout = lay_out(graph, order, parent, watch)
-        gates = predict_gates(graph, order, parent, layout, self.cover, watch)
+        gates, load = predict_gates(graph, order, parent, layout, self.cover, watch)
         classes = 2e7 if layout is None else int(layout.classes.sum())
         self.spent += 5e4 + 500 * graph.n + 150 * graph.m + 80 * classes
         if family not in self.best or gates < self.best[family].gates:
-            self.best[family] = _Candidate(gates, order, parent, layout)
+            self.best[family] = _Candidate(gates, order, parent, layout, load)
+
+    def improve(self, family: str, rival: _Candidate, work: float) -> None:
+        self.anneals, self.spent = self.anneals + 1, self.spent + work
+        self.offer(
+            family, anneal(self.graph, rival.order, rival.parent, work, self.anneals, self.watch)
+        )
 
     def start(self, trial: int) -> None:
         """Offer a greedy order: every fourth is by least degree, and the others are sweeps."""
@@ -71,27 +102,59 @@ class _Search:
         rest = np.flatnonzero(later < 0).astype(np.int32)
         self.offer("degree", np.concatenate([order, rest]))
 
-    def run(self, ceiling: float, affordable: float) -> _Candidate:
+    def run(
+        self, ceiling: float, affordable: float, gate_work: Callable[[float], float]
+    ) -> _Candidate:
         """Search, though no harder than a circuit of `ceiling` gates would justify."""
 
         def allowance() -> float:
             gates = self.leader.gates
             most = _MOST_SEARCH if gates < _FAR_OFF * affordable else _MOST_SEARCH / 10
-            return min(_SHARE * _GATE_WORK * min(gates, ceiling, affordable), most)
+            return min(_SHARE * gate_work(min(gates, ceiling, affordable)), most)
 
         trial = 0
         while trial < 2 or (trial < 400 and self.spent < allowance() / (1 if trial < 6 else 3)):
             self.start(trial)
             trial += 1
         while (left := allowance() - self.spent) > 1e4 * self.graph.n:
-            work = min(left, max(self.spent, 3e4 * self.graph.n))
+            work = min(left, max(min(self.spent, _LONGEST_ANNEAL), 3e4 * self.graph.n))
             rivals = [item for item in self.best.items() if item[1].gates <= 5 * self.leader.gates]
-            for family, (_, order, parent, _) in rivals:
-                trial += 1
-                share = work / len(rivals)
-                self.offer(family, anneal(self.graph, order, parent, share, trial, self.watch))
-            self.spent += work
+            for family, rival in rivals:
+                self.improve(family, rival, work / len(rivals))
         return self.leader
+
+
+class _Plan(NamedTuple):
+    gates: float
+    layout: Layout | None
+    cut: Cut
+    nodes: Array  # that are not fixed
+
+    def work(self, read: float) -> float:
+        """Large circuits are built and read more slowly, since they leave the cache."""
+        build = _GATE_WORK * (1 + 4 * min(1.0, self.gates / _LARGE))
+        read *= (1 + 1.5 * min(1.0, self.gates / _WORTH_SLICING)) * len(self.cut.slices)
+        return self.gates * (build + read)
+
+    def cost(self, read: float) -> float:
+        """Only a great saving of time is worth more than a gigabyte."""
+        return self.work(read) * max(1.0, self.gates / _LARGE) ** 2
+
+
+def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> _Plan:
+    best = plan = _Plan(found.gates, found.layout, WHOLE, np.arange(graph.n))
+    while len(plan.cut.nodes) < min(_MOST_FIXED, len(best.cut.nodes) + 4) and found.load.any():
+        v = int(found.load.argmax())
+        cut, nodes = plan.cut.fixing(graph, plan.nodes[v]), np.delete(plan.nodes, v)
+        search, order = _Search(graph.induced(nodes), watch), found.order[found.order != v]
+        search.offer("", order - (order > v))
+        least = min(best.work(read), found.gates * read * len(cut.slices))
+        for _ in range(3):
+            search.improve("", search.leader, min(_SHARE * least / 30, _LONGEST_ANNEAL / 4))
+        found = search.leader
+        plan = _Plan(found.gates, found.layout, cut, nodes)
+        best = min(best, plan, key=lambda plan: plan.cost(read))
+    return best
 
 
 def _branching_gates(graph: Adjacency) -> float:
@@ -103,31 +166,49 @@ def _branching_gates(graph: Adjacency) -> float:
     return sets * (1.2 + n / 200)
 
 
-def compile_connected(graph: Adjacency, budget: float, hope: float, watch: Watch) -> Circuit | None:
+def compile_connected(
+    graph: Adjacency, budget: float, hope: float, use: Use, watch: Watch
+) -> tuple[Circuit | None, Cut]:
     """A circuit for `graph`, or None if that would take much more than `budget` gates.
 
     The search, and the trust in its prediction, are those of a budget `hope` times as large.
-    With an infinite budget, a circuit that cannot fit the limits raises `LimitExceeded`.
+    With an infinite budget it may be sliced, and raises `LimitExceeded` if it cannot fit a limit.
     """
-    affordable = min(hope * budget, 1e10)
-    by_branching = _branching_gates(graph)
-    gates, layout = math.inf, None
+    read, may_slice = use.on(graph), use.sliced and budget == math.inf
+    affordable, by_branching = min(hope * budget, 1e10), _branching_gates(graph)
+    plan = _Plan(math.inf, None, WHOLE, np.arange(0))
+
+    def gate_work(gates: float) -> float:
+        built = min(gates, 2 * _WORTH_SLICING) if may_slice else gates
+        return _GATE_WORK * built + read * gates * (1 + (gates > built) * 4)
+
     if by_branching > 100 * graph.m:
         watch.bar.stage("Planning the tables")
-        gates, _, _, layout = _Search(graph, watch).run(by_branching, affordable)
-    predicted = min(gates, by_branching)
-    watch.bar.stage("Building tables", predicted)
-    if predicted > affordable and by_branching < math.inf:
+        found = _Search(graph, watch).run(by_branching, affordable, gate_work)
+        plan = plan._replace(gates=found.gates, layout=found.layout)
+        if may_slice and _WORTH_SLICING < found.gates < min(
+            10 * by_branching, _FAR_OFF * affordable
+        ):
+            plan = _sliced(graph, found, read, watch)
+    if plan.layout is None or _Plan(by_branching, None, WHOLE, plan.nodes).cost(read) < plan.cost(
+        read
+    ):
+        plan = _Plan(by_branching, None, WHOLE, plan.nodes)
+    watch.bar.stage("Building tables", plan.gates)
+    if plan.gates > affordable and by_branching < math.inf:
         # A dense graph may have few distinct subproblems although it has many independent sets.
         trial = min(budget / 10, 3e7 / graph.n)
         if (circuit := branch(graph, hubs_first(graph), trial, trial, watch)) is not None:
-            return circuit
-    if predicted > 3 * hope * budget:
-        return None
+            return circuit, WHOLE
+    if plan.gates > 3 * hope * budget:
+        return None, WHOLE
     if budget == math.inf:
         what = f"Exact tables for a component of {graph.n:,} nodes and {graph.m:,} edges"
-        watch.reserve(predicted / 2, what)
-        watch.expect(predicted * _GATE_WORK / 6, what)
-    if layout is None or by_branching < gates:
-        return branch(graph, hubs_first(graph), predicted, budget / 2, watch)
-    return expand(layout, gates, 3 * budget, watch)
+        watch.reserve(plan.gates / 2, what)
+        watch.expect(plan.gates * (_GATE_WORK + read * len(plan.cut.slices)) / 6, what)
+    if plan.layout is None:
+        return branch(graph, hubs_first(graph), plan.gates, budget / 2, watch), WHOLE
+    circuit = expand(plan.layout, plan.gates, 3 * budget, watch)
+    if circuit and len(plan.cut.nodes):
+        circuit = circuit._replace(node=np.append(plan.nodes, JOIN)[circuit.node].astype(np.int32))
+    return circuit, plan.cut

@@ -1,5 +1,6 @@
 """Compiling a whole graph: a circuit for all its easy components, and one for each other."""
 
+import hashlib
 import math
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from .circuit import Circuit
 from .expand import expand
 from .frontier import along_the_root
 from .layout import lay_out
-from .search import compile_connected
+from .search import UNSLICED, Use, compile_connected
+from .slices import WHOLE, Cut
 
 TABLE_BUDGET = 1.5e7  # gates that "auto" builds rather than give up exactness
 _LARGER_BUDGET, _LARGER_HOPE = 4e7, 12  # at most 1.2e8 gates, which take 3 GB to read
@@ -30,6 +32,10 @@ class Table(NamedTuple):
 
     nodes: Array
     circuit: Circuit
+    cut: Cut = WHOLE
+
+    def within(self, nodes: Array) -> "Table":
+        return self._replace(nodes=nodes[self.nodes])
 
 
 def along(
@@ -42,7 +48,7 @@ def along(
 
 
 def _compile_lines(
-    lines: Lines, budget: float, watch: Watch, hope: float
+    lines: Lines, budget: float, watch: Watch, hope: float, use: Use
 ) -> tuple[list[Table], Array]:
     """Light components are written out. The others are too, if they must be and are not narrow."""
     tables, rest, written, parts = [], [np.arange(0)], lines.light.copy(), lines.components()
@@ -57,24 +63,19 @@ def _compile_lines(
         else:
             rest.append(nodes)
     nodes = np.flatnonzero(written)
-    more, left = compile_tables(lines.induced(nodes).written_out(watch), budget, watch, hope)
-    tables += [Table(nodes[own], circuit) for own, circuit in more]
+    more, left = _compile(lines.induced(nodes).written_out(watch), budget, watch, hope, use)
+    tables += [table.within(nodes) for table in more]
     return tables, np.sort(np.concatenate([*rest, nodes[left]]))
 
 
-def compile_tables(
-    graph: Structure, budget: float, watch: Watch, hope: float = 1
+def _compile(
+    graph: Structure, budget: float, watch: Watch, hope: float, use: Use
 ) -> tuple[list[Table], Array]:
-    """Tables for the components that fit in about `budget` gates, and the nodes of the others.
-
-    Easy components are always compiled: their cost is linear. The others share the budget, the
-    smallest first. An infinite budget leaves no node out. `hope` is as for `compile_connected`.
-    """
     n = graph.n
     if n == 0:
         return [], np.arange(0)
     if isinstance(graph, Lines):
-        return _compile_lines(graph, budget, watch, hope)
+        return _compile_lines(graph, budget, watch, hope, use)
     if n <= _TINY and (circuit := branch(graph, components(graph).order, 1e3, 1e3, watch)):
         return [Table(np.arange(n), circuit)], np.arange(0)
     watch.reserve(300 * n + 30 * graph.m, "The counting tables")
@@ -101,14 +102,14 @@ def compile_tables(
             tables.append(Table(nodes, circuit))
     hard, held = np.flatnonzero(~easy), 0
     for nodes in parts.members(hard[np.argsort(sizes[hard], kind="stable")]):
-        circuit = None
+        circuit, cut = None, WHOLE
         if budget > 10 * len(nodes):
-            circuit = compile_connected(graph.induced(nodes), budget, hope, watch)
+            circuit, cut = compile_connected(graph.induced(nodes), budget, hope, use, watch)
         if circuit is None:
             rest.append(nodes)
             budget *= 0.7  # so that many failures cost a bounded multiple of one
         else:
-            tables.append(Table(nodes, circuit))
+            tables.append(Table(nodes, circuit, cut))
             budget -= max(0, circuit.gates - _EASY_GATES * len(nodes))
             held += 8 * circuit.gates
             if held > watch.memory:
@@ -116,11 +117,42 @@ def compile_tables(
     return tables, np.sort(np.concatenate(rest))
 
 
+def _bytes(found: tuple[list[Table], Array]) -> int:
+    return sum(t.circuit.inputs.nbytes + 32 * len(t.nodes) for t in found[0]) + found[1].nbytes
+
+
+def compile_tables(
+    graph: Structure, budget: float, watch: Watch, hope: float = 1, use: Use = UNSLICED
+) -> tuple[list[Table], Array]:
+    """Tables for the components that fit in about `budget` gates, and the nodes of the others.
+
+    Easy components are always compiled: their cost is linear. The others share the budget, the
+    smallest first. An infinite budget leaves no node out. `hope` is as for `compile_connected`.
+
+    A snapshot keeps the latest results under all that they depend on, so they are what a fresh call
+    would find.
+    """
+    if (kept := watch.kept_tables) is None or graph.n <= _TINY:
+        return _compile(graph, budget, watch, hope, use)
+    digest = hashlib.blake2b(str(graph.n).encode())
+    for array in (graph.ends,) if isinstance(graph, Lines) else graph:
+        digest.update(np.ascontiguousarray(array).data)
+    key = digest.digest(), budget, hope, use
+    found = kept[key] = kept.pop(key, None) or _compile(graph, budget, watch, hope, use)
+    room = watch.memory / 4
+    for old, entry in reversed(kept.copy().items()):
+        if _bytes(entry) > room:
+            kept.pop(old, None)
+        else:
+            room -= _bytes(entry)
+    return list(found[0]), found[1]
+
+
 def larger_tables(graph: Structure, nodes: Array, watch: Watch) -> tuple[list[Table], Array]:
     """As `compile_tables` on `nodes`, with the most that is spent on tables without being asked."""
     tables, rest = compile_tables(graph.induced(nodes), _LARGER_BUDGET, watch, _LARGER_HOPE)
-    return [Table(nodes[own], circuit) for own, circuit in tables], nodes[rest]
+    return [table.within(nodes) for table in tables], nodes[rest]
 
 
-def all_tables(graph: Structure, watch: Watch) -> list[Table]:
-    return compile_tables(graph, math.inf, watch)[0]
+def all_tables(graph: Structure, use: Use, watch: Watch) -> list[Table]:
+    return compile_tables(graph, math.inf, watch, use=use)[0]

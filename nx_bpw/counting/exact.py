@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..circuits.circuit import JOIN, degrees
 from ..circuits.tables import Table
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from . import direct, floating, modular, scaled
+from . import direct, modular, scaled, sliced
 
 Exact = int | Fraction
 
@@ -65,11 +66,10 @@ class _Reading:
     def __init__(
         self, table: Table, weights: Weights, watch: Watch, modulus: Exact = 1, extra: int = 1
     ) -> None:
-        self.circuit, self.watch = table.circuit, watch
+        self.table, self.circuit, self.watch = table, table.circuit, watch
         self.values, self.kinds = weights.on(table.nodes)
-        self._degrees: Array | None = None
         sizes = scaled.from_numbers([max(w, -w) * modulus for w in self.values])
-        bound = floating.value(self.circuit, scaled.select(sizes, self.kinds), watch)
+        bound = sliced.value(table, scaled.select(sizes, self.kinds), watch)
         self.bits = float(scaled.log(bound)[0]) / math.log(2) + 3
         # `scale` clears the denominators of every independent set; `all_scale` of all nodes.
         bottoms = [w.denominator * extra for w in self.values]
@@ -83,15 +83,14 @@ class _Reading:
                 self.scale = fmpz(self.lcm) ** self.alpha
         self.prime_count = math.ceil((self.bits + self.scale.bit_length()) / modular.PRIME_BITS)
 
-    @property
+    @cached_property
     def degrees(self) -> Array:
-        if self._degrees is None:
-            self._degrees = degrees(self.circuit, self.watch)
-        return self._degrees
+        return degrees(self.circuit, self.watch)
 
-    @property
+    @cached_property
     def alpha(self) -> int:
-        return int(self.degrees[0])
+        whole = not len(self.table.cut.nodes)
+        return int(self.degrees[0]) if whole else sliced.alpha(self.table, self.watch)
 
     def direct_work(self, polynomial: bool) -> float:
         """The predicted work of `direct`, or infinity if `modular` is predicted to be cheaper."""
@@ -99,7 +98,7 @@ class _Reading:
         lanes = self.prime_count * points
         by_primes = lanes * (0.3 * circuit.gates + 2 * len(circuit.node) + 2000 + 8 * points)
         by_primes += 1e5 + 300 * self.prime_count * len(self.values)
-        if not circuit.is_tree or by_primes < 250 * circuit.gates:
+        if not circuit.is_tree or len(self.table.cut.nodes) or by_primes < 250 * circuit.gates:
             return math.inf
         terms = self.degrees[:-1] + 1.0
         words = terms / terms[0] * (self.bits + self.all_scale.bit_length()) / 64
@@ -131,7 +130,7 @@ class _Reading:
             self.watch.check()
             weights.append([_modulo(w, p) * factor % p for w in self.values])
         values = modular.evaluate(
-            self.circuit, self.kinds, np.array(weights), np.array(primes), points, self.watch
+            self.table, self.kinds, np.array(weights), np.array(primes), points, self.watch
         )
         scales = (int(self.scale % p) for p in primes)
         return [[y * s % p for y in row] for row, p, s in zip(values.tolist(), primes, scales)]

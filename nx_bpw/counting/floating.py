@@ -91,11 +91,11 @@ def log_value(circuit: Circuit, weights: Array, watch: Watch) -> float:
     return math.log1p(watch.run(5 * circuit.gates, _excess, circuit, place, fugacity, values))
 
 
-def gate_odds(circuit: Circuit, weights: Array, watch: Watch) -> Array:
+def gate_odds(circuit: Circuit, weights: Array, watch: Watch) -> tuple[Array, Array]:
+    """And the value."""
     watch.reserve(8 * circuit.gates, "The tables of chances")
     odds = np.empty(circuit.gates)
-    _run(circuit, weights, odds, watch)
-    return odds
+    return odds, _run(circuit, weights, odds, watch)
 
 
 @kernel
@@ -117,11 +117,12 @@ def _flow(circuit: Circuit, odds: Array, flow: Array, chances: Array, signal: Ar
             break
 
 
-def marginals(circuit: Circuit, weights: Array, watch: Watch) -> Array:
+def marginals(circuit: Circuit, weights: Array, watch: Watch) -> tuple[Array, Array]:
+    """And the value."""
     watch.reserve(16 * circuit.gates, "The tables of chances")
-    odds, chances = gate_odds(circuit, weights, watch), np.zeros(len(weights) // 2)
+    (odds, total), chances = gate_odds(circuit, weights, watch), np.zeros(len(weights) // 2)
     watch.run(10 * circuit.gates, _flow, circuit, odds, np.zeros(circuit.gates), chances)
-    return np.minimum(chances, 1.0)
+    return np.minimum(chances, 1.0), total
 
 
 @kernel

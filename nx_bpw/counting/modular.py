@@ -1,13 +1,14 @@
 """Reading a circuit modulo primes, eight lanes at a time.
 
-A lane has its own prime and its own weights. So the same kernel gives a value modulo many
-primes, and a polynomial at many points. Residues are doubles and primes are below 2^50: a fused
-multiply-add recovers the low half of a product exactly, and every step is a vector instruction.
+A lane has its own prime and its own weights. So the same kernel gives a value modulo many primes,
+and a polynomial at many points, in many slices. Residues are doubles and primes are below 2^50: a
+fused multiply-add recovers the low half of a product exactly, and every step is a vector operation.
+A modulus of 0 reduces nothing, and gives the value in floating point.
 """
 
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpz, nmod_poly
@@ -16,15 +17,17 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from ..circuits.circuit import JOIN, Circuit, layer_inputs, placement
+from ..circuits.slices import Cut
+from ..circuits.tables import Table
 from ..runtime.jit import Array, aligned_rows, helper, kernel, stopped
 from ..runtime.limits import Watch
-from ..runtime.workers import Cost, run_on_threads
+from ..runtime.workers import Cost, run_jobs, run_on_threads
 
 LANES = 8
 PRIME_BITS = 49.99
 _GATE_WORK, _LAYER_WORK = 3.0, 15.0  # in one pass, which reads all lanes
 _MOST_SPEED_UP = 4  # over that prediction, from threads and caches
-_JOB_WORK = 2e8
+_JOB_WORK, _MOST_JOBS = 2e8, 64
 _THREADED_PASS_WORK = 1e5  # shorter passes would only queue for the interpreter
 _primes = [2**50 + 1]  # a sentinel, then the primes found so far
 _finding = threading.Lock()
@@ -96,55 +99,103 @@ def _evaluate_layer(
 
 @kernel
 def _evaluate(
-    circuit: Circuit, place: Array, kinds: Array, rows: Array, moduli: Array, signal: Array
+    circuit: Circuit,
+    cut: Cut,
+    place: Array,
+    kinds: Array,
+    rows: Array,
+    moduli: Array,
+    signal: Array,
 ) -> None:
-    """Row 0 is zero, row 1 is the lanes' points, and the weight of node v is row 2 + kinds[v]."""
+    """Row 0 is zero, row 1 is the lanes' points, and the weight of node v is row 2 + kinds[v].
+
+    The cut's slices are those of the lanes.
+    """
     weight = len(rows) - 1
     for layer in range(len(circuit.node) - 1, -1, -1):
-        _multiply_add(rows, weight, 1, 2 + kinds[max(circuit.node[layer], 0)], 0, moduli)
+        v = max(circuit.node[layer], 0)
+        _multiply_add(rows, weight, 1, 2 + kinds[v], 0, moduli)
+        for lane in range(LANES if len(cut.nodes) else 0):
+            rows[weight, lane] *= (cut.blockers[v] & cut.slices[lane]) == 0
         _evaluate_layer(circuit, layer, place, weight, rows, moduli)
         if stopped(signal):
-            break
+            return
+    for i in range(len(cut.nodes)):
+        _multiply_add(rows, weight, 1, 2 + kinds[cut.nodes[i]], 0, moduli)
+        for lane in range(LANES):
+            rows[weight, lane] = rows[weight, lane] if cut.slices[lane] >> i & 1 else 1.0
+        _multiply_add(rows, place[0], weight, place[0], 0, moduli)
+
+
+class _Lanes(NamedTuple):
+    """Lane i is for a slice, then a modulus, then a point. Weights are moduli x kinds."""
+
+    table: Table
+    kinds: Array
+    weights: Array
+    moduli: Array
+    points: int
+    work: float  # of a pass
+
+    def passes(self, first: int, last: int, watch: Watch) -> Array:
+        """Their sums over the slices, for each modulus and point."""
+        (_, circuit, cut), head = self.table, 2 + self.weights.shape[1]
+        place, length = placement(circuit, keep=False)
+        place, rows = place + head, aligned_rows(length + head + 1, LANES)
+        rows[0], rows[place[-1]] = 0.0, 1.0
+        sums = np.zeros(len(self.moduli) * self.points)
+        moduli = np.repeat(self.moduli, self.points).astype(float)
+        for i in range(first, last):
+            part, column = np.divmod(np.arange(i * LANES, (i + 1) * LANES), len(sums))
+            used, p = part < len(cut.slices), moduli[column]
+            rows[1], rows[2:head] = column % self.points + 1, self.weights[column // self.points].T
+            own = cut._replace(slices=cut.slices[part * used])
+            inverse = np.array([p, (p > 0) / np.maximum(p, 1)])
+            watch.run(self.work, _evaluate, circuit, own, place, self.kinds, rows, inverse)
+            np.add.at(sums, column[used], rows[place[0]][used])
+            if p[0]:
+                sums[column] %= p
+        return sums
+
+
+def _read(
+    table: Table, kinds: Array, weights: Array, moduli: Array, points: int, watch: Watch
+) -> Iterator[Array]:
+    circuit, total = table.circuit, len(moduli) * points
+    passes = -(-total * len(table.cut.slices) // LANES)
+    work = _GATE_WORK * circuit.gates + _LAYER_WORK * len(circuit.node)
+    memory = 8 * (LANES * (placement(circuit, keep=False)[1] + weights.shape[1]) + 2 * total)
+    watch.expect(passes * work / _MOST_SPEED_UP, "Arithmetic on the tables")
+    watch.reserve(memory, "Arithmetic on the tables")
+    step = max(-(-passes // _MOST_JOBS), min(-(-passes // 8), int(_JOB_WORK / work)))
+    lanes = _Lanes(table, kinds, weights, moduli, points, work)
+    jobs = [(lanes, first, min(first + step, passes)) for first in range(0, passes, step)]
+    watch.bar.stage("Counting", len(jobs))
+    cost = Cost(passes * work * (work > _THREADED_PASS_WORK), memory)
+    for sums in (run_jobs if cost.work > _JOB_WORK else run_on_threads)(
+        _Lanes.passes, jobs, cost, watch
+    ):
+        watch.bar.advance()
+        yield sums
 
 
 def evaluate(
-    circuit: Circuit, kinds: Array, residues: Array, moduli: Array, points: int, watch: Watch
+    table: Table, kinds: Array, residues: Array, moduli: Array, points: int, watch: Watch
 ) -> Array:
-    """The circuit's value for each modulus i and each point x from 1 to `points`.
+    """The table's value for each modulus i and each point x from 1 to `points`.
 
     Node v weighs ``x * residues[i, kinds[v]]``. Returns moduli x points.
     """
-    place, length = placement(circuit, keep=False)
-    place = place + 2 + residues.shape[1]
-    length += 3 + residues.shape[1]
-    total = len(moduli) * points
-    passes = -(-total // LANES)
-    work = _GATE_WORK * circuit.gates + _LAYER_WORK * len(circuit.node)
-    memory = 8 * (LANES * length + total)  # doubles, and the results
-    watch.expect(passes * work / _MOST_SPEED_UP, "Exact arithmetic on the tables")
-    watch.reserve(memory, "Exact arithmetic on the tables")
     signed = (residues - moduli[:, None] * (2 * residues > moduli[:, None])).astype(float)
+    parts = _read(table, kinds, signed, moduli, points, watch)
+    return sum(sums.astype(np.int64).reshape(-1, points) for sums in parts) % moduli[:, None]
 
-    def run_passes(first: int, last: int, watch: Watch) -> Array:
-        rows, results = aligned_rows(length, LANES), np.empty((last - first, LANES), np.int64)
-        rows[0], rows[place[-1]] = 0.0, 1.0
-        for i in range(first, last):
-            which, point = np.divmod(np.minimum(np.arange(LANES) + i * LANES, total - 1), points)
-            rows[1], rows[2 : 2 + signed.shape[1]] = point + 1, signed[which].T
-            p = moduli[which]
-            watch.run(work, _evaluate, circuit, place, kinds, rows, np.array([p, 1.0 / p]))
-            results[i - first] = rows[place[0]].astype(np.int64) % p
-        return results
 
-    step = max(1, min(-(-passes // 8), int(_JOB_WORK / work)))
-    jobs = [(first, min(first + step, passes)) for first in range(0, passes, step)]
-    watch.bar.stage("Counting", passes)
-    results = []
-    cost = Cost(passes * work * (work > _THREADED_PASS_WORK), memory)
-    for result in run_on_threads(run_passes, jobs, cost, watch):
-        results.append(result)
-        watch.bar.advance(len(result))
-    return np.concatenate(results).ravel()[:total].reshape(len(moduli), points)
+def in_doubles(table: Table, weights: Array, watch: Watch) -> float:
+    """The table's value, which is not finite if it overflows on the way."""
+    parts = _read(table, np.arange(len(weights)), weights[None], np.zeros(1), 1, watch)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return float(np.sum(list(parts)))
 
 
 def interpolate(values: Sequence[int], p: int) -> list[int]:

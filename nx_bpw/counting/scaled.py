@@ -14,6 +14,7 @@ from ..runtime.jit import Array, helper
 
 Scaled = tuple[float, float]
 NOTHING = (0.0, -math.inf)
+ONE = np.array([1.0, 0.0])
 _UP, _DOWN, _HIGH, _LOW = 2.0**256, 2.0**-256, 2.0**128, 2.0**-128
 
 
@@ -57,6 +58,19 @@ def ratio(x: Scaled, y: Scaled) -> float:
     for _ in range(int(min(abs(x[1] - y[1]), 6.0))):
         quotient *= _UP if x[1] > y[1] else _DOWN
     return quotient
+
+
+def multiply(x: Array, y: Array) -> Array:
+    return np.array(_normal.py_func(x[0] * y[0], x[1] + y[1]))  # type: ignore[attr-defined]
+
+
+def quotient(x: Array, y: Array) -> float:
+    return float(ratio.py_func(x, y))  # type: ignore[attr-defined]
+
+
+def add(x: Array, y: Array) -> Array:
+    x, y = (x, y) if x[1] >= y[1] else (y, x)
+    return multiply(x, np.array([1 + quotient(y, x), 0.0]))
 
 
 def _pairs(mantissas: Array, exponents: Array) -> Array:

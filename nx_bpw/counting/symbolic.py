@@ -45,7 +45,7 @@ def counts(tables: list[Table], weights: Any, watch: Watch) -> list[Any]:
         (size * (named[w] if w in named else fmpq(*Fraction(w).as_integer_ratio())), 1)
         for w in weights
     ]
-    for nodes, circuit in tables:
+    for nodes, circuit, _ in tables:
         total *= direct.evaluate(circuit, nodes.tolist(), values, ring.constant(1), False, watch)
 
     number = sympy.Float if any(isinstance(w, float) for w in weights) else sympy.sympify

@@ -83,6 +83,7 @@ class Watch:
         self.bar = Bar(progress)
         self.signal = np.zeros(2, np.int64)
         self.mixing: Mixing | None = None
+        self.kept_tables: dict[Any, Any] | None = None  # by the snapshot that the call was given
         self._start = pauses.now()
 
     def __enter__(self) -> Watch:
@@ -95,7 +96,8 @@ class Watch:
 
     def __getstate__(self) -> dict[str, Any]:
         # Clocks differ between machines, so a worker is told the time spent.
-        return {**self.__dict__, "_start": self.elapsed(), "bar": Bar(False), "signal": None}
+        local = {"bar": Bar(False), "signal": None, "kept_tables": None}
+        return {**self.__dict__, **local, "_start": self.elapsed()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, signal=np.zeros(2, np.int64))

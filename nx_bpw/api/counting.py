@@ -1,24 +1,35 @@
 """Exact counting."""
 
+import math
+from contextlib import AbstractContextManager
 from fractions import Fraction
 from numbers import Complex, Real
 from typing import Any
 
+import numpy as np
+
 from ..circuits.circuit import degrees
-from ..circuits.tables import Table, all_tables
-from ..counting import exact, floating, scaled, sized
+from ..circuits.search import GATE_BY_GATE, IN_DOUBLES, POLYNOMIAL, UNSLICED, VALUE, Use
+from ..circuits.tables import Table, all_tables, compile_tables
+from ..classes.lines import by_matchings
+from ..counting import exact, scaled, sized, sliced, small
+from ..counting.coefficient import coefficient
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from .arguments import Number, is_symbolic, real
+from ..structure.lines import explicit
+from .arguments import Number, is_symbolic, real, set_size, workers
 from .model import Model
 
+_LITTLE_SEARCH, _MOST_SEARCH = 1e6, 3e10  # work for which tables are not tried, and are insisted on
 _ESTIMATE = "call nx_bpw.log_partition_function or nx_bpw.log_independent_set_count for an estimate"
 
 
-def counting_watch(model: Model, lam: Any, progress: bool) -> Watch:
+def counting_watch(
+    model: Model, lam: Any, n_jobs: Any, progress: bool
+) -> AbstractContextManager[Watch]:
     """Estimates need real fugacities that are not negative."""
     plain = isinstance(lam, Real) and not (lam < 0 or model.signed or model.symbolic)
-    return Watch(_ESTIMATE if plain else "", progress=progress)
+    return model.watch(_ESTIMATE if plain else "", n_jobs, progress)
 
 
 def _out_of_range(what: str, watch: Watch, lam: Any = None) -> OverflowError:
@@ -42,32 +53,129 @@ def scaled_fugacities(model: Model, lam: Number) -> Array:
 
 def _float_counts(model: Model, tables: list[Table], watch: Watch) -> list[float]:
     n, weights, factors = model.structure.n, scaled_fugacities(model, 1), []
-    for nodes, circuit in tables:
-        widths = sized.widths_for(circuit, degrees(circuit, watch), n)
-        values = sized.evaluate(circuit, widths, scaled.select(weights, nodes), False, watch)
-        factors.append(values.polynomial.copy())
+    for nodes, circuit, _ in tables:
+        band, own = (
+            sized.band(circuit, degrees(circuit, watch), n, n),
+            scaled.select(weights, nodes),
+        )
+        factors.append(sized.evaluate(circuit, band, np.arange(0), own, False, watch).polynomial)
     pairs = sized.running_products(factors, n + 1, watch)[-1].reshape(-1, 2)
     return [scaled.product([pair]) for pair in pairs]
 
 
+def _typed(model: Model, value: int | Fraction) -> Number:
+    return (
+        scaled.rounded(value) if model.inexact else Fraction(value) if model.fractional else value
+    )
+
+
 def counts_from_tables(model: Model, watch: Watch) -> list[Any]:
-    tables = all_tables(model.structure, watch)
+    tables = all_tables(model.structure, UNSLICED if model.symbolic else POLYNOMIAL, watch)
     if model.symbolic:
         from ..counting import symbolic
 
         return symbolic.counts(tables, model.weights, watch)
     try:
-        if model.inexact and not model.signed:
+        if model.inexact and not model.signed and not any(len(t.cut.nodes) for t in tables):
             return _float_counts(model, tables, watch)
         found = exact.polynomial(tables, exact.exact_weights(model.weights, len(model.kept)), watch)
-        if model.inexact:
-            return list(map(scaled.rounded, found))
+        return [_typed(model, count) for count in found]
     except OverflowError as error:
         raise _out_of_range(f"A count is {error}", watch) from None
-    return [Fraction(count) for count in found] if model.fractional else found
 
 
-def independent_set_counts(G: Any, *, weight: Any = None, progress: bool = False) -> list[Any]:
+def independence_number(G: Any, *, progress: bool = False) -> int:
+    """Return the size of the largest independent sets, exactly.
+
+    Line graphs and bipartite graphs are solved at any size, by a maximum matching.
+
+    Raises
+    ------
+    LimitExceeded
+        If the tables would pass a limit in ``nx.config.backends.bpw``.
+
+    Examples
+    --------
+    >>> nx_bpw.independence_number(nx.petersen_graph())
+    4
+    """
+    model = Model(G, None)
+    if not progress and (counts := model.tiny_counts()):
+        return len(counts) - 1
+    with model.watch("", None, progress) as watch:
+        known, rest = by_matchings(model.structure, watch) if len(model.kept) else (0, model.kept)
+        tables = all_tables(model.structure.induced(rest), Use(3), watch)
+        return known + sum(sliced.alpha(table, watch) for table in tables)
+
+
+def _count(model: Model, size: int | None, watch: Watch) -> exact.Exact:
+    graph = model.structure
+    weights = exact.exact_weights(model.weights, graph.n)
+    if size is not None and not 1 < size <= graph.n:
+        return (
+            sum(weights.values[k] for k in weights.kinds.tolist()) if size == 1 else int(not size)
+        )
+    work = math.inf if size is None else small.work_for(graph, size)
+    tables: list[Table] = []
+    rest, budget = model.kept, work / 100 if work < _MOST_SEARCH else math.inf
+    if work > _LITTLE_SEARCH:
+        tables, rest = compile_tables(graph, budget, watch, use=GATE_BY_GATE)
+    if len(rest) and size is not None:
+        return small.count(explicit(graph, watch), weights, size, watch)
+    return coefficient(tables, weights, size, watch)
+
+
+def independent_set_count(
+    G: Any,
+    size: int | str,
+    *,
+    weight: Any = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Any:
+    """Count the independent sets of one size, exactly.
+
+    A size near 0 or near the maximum costs far less than `independent_set_counts`. The smallest
+    sizes need no tables, and so work on graphs of any width.
+
+    Parameters
+    ----------
+    G : graph
+    size : int or "max"
+        The count is 0 if no set is that large.
+    weight, n_jobs, progress
+        As for `independent_set_counts`.
+
+    Returns
+    -------
+    int, Fraction, float or SymPy expression
+
+    Raises
+    ------
+    OverflowError, LimitExceeded
+        As for `independent_set_counts`.
+
+    Examples
+    --------
+    >>> nx_bpw.independent_set_count(nx.petersen_graph(), "max")
+    5
+    >>> nx_bpw.independent_set_count(nx.gnp_random_graph(200, 0.05, seed=1), 3)
+    1120893
+    """
+    size, model = set_size(size), Model(G, weight, exact=True)
+    number = None if isinstance(size, str) else size
+    with counting_watch(model, 1, n_jobs, progress) as watch:
+        if counts := counts_from_tables(model, watch) if model.symbolic else model.tiny_counts():
+            return counts[-1] if number is None else counts[number] if number < len(counts) else 0
+        try:
+            return _typed(model, _count(model, number, watch))
+        except OverflowError as error:
+            raise _out_of_range(f"The count is {error}", watch) from None
+
+
+def independent_set_counts(
+    G: Any, *, weight: Any = None, n_jobs: int | None = None, progress: bool = False
+) -> list[Any]:
     """Count the independent sets of each size, exactly.
 
     Parameters
@@ -77,8 +185,8 @@ def independent_set_counts(G: Any, *, weight: Any = None, progress: bool = False
         Each set then counts as the product of its weights. Ints and Fractions stay exact. One
         float among the weights makes every count a float. They may be negative, or SymPy
         expressions.
-    progress : bool
-        Show a progress bar.
+    n_jobs, progress
+        As for `hardcore_samples`.
 
     Returns
     -------
@@ -99,10 +207,10 @@ def independent_set_counts(G: Any, *, weight: Any = None, progress: bool = False
     >>> nx_bpw.independent_set_counts(nx.path_graph(3), weight={0: 5})
     [1, 7, 5]
     """
-    model = Model(G, weight, algebraic=True)
+    model, n_jobs = Model(G, weight, exact=True), workers(n_jobs)
     if not progress and (counts := model.tiny_counts()):
         return counts
-    with counting_watch(model, 1, progress) as watch:
+    with counting_watch(model, 1, n_jobs, progress) as watch:
         return counts_from_tables(model, watch)
 
 
@@ -110,24 +218,26 @@ def _partition_function(model: Model, lam: Number | complex, watch: Watch) -> An
     n, inexact = model.structure.n, model.inexact or isinstance(lam, float)
     if isinstance(lam, complex):
         weights = exact.exact_weights(model.weights, n)
-        return exact.complex_value(all_tables(model.structure, watch), weights, lam, watch)
+        return exact.complex_value(all_tables(model.structure, VALUE, watch), weights, lam, watch)
     point = lam if isinstance(lam, int) else Fraction(lam)
     if counts := model.tiny_counts():
         value = sum(count * point**k for k, count in enumerate(counts))
     elif inexact and lam > 0 and not model.signed:
-        tables = all_tables(model.structure, watch)
+        tables = all_tables(model.structure, IN_DOUBLES, watch)
         pairs = scaled_fugacities(model, lam)
-        parts = [floating.value(c, scaled.select(pairs, nodes), watch) for nodes, c in tables]
+        parts = [sliced.value(t, scaled.select(pairs, t.nodes), watch) for t in tables]
         return scaled.product(parts)
     else:  # at negative fugacities the terms cancel, so even a float is evaluated exactly
         weights = exact.exact_weights(model.weights, n, point)
-        value = exact.value(all_tables(model.structure, watch), weights, watch)
+        value = exact.value(all_tables(model.structure, VALUE, watch), weights, watch)
     if inexact:
         return scaled.rounded(value)
     return Fraction(value) if model.fractional or isinstance(lam, Fraction) else value
 
 
-def partition_function(G: Any, lam: Any = 1, *, weight: Any = None, progress: bool = False) -> Any:
+def partition_function(
+    G: Any, lam: Any = 1, *, weight: Any = None, n_jobs: int | None = None, progress: bool = False
+) -> Any:
     """Evaluate the independence polynomial at `lam`. At 1, this counts the independent sets.
 
     Parameters
@@ -139,8 +249,8 @@ def partition_function(G: Any, lam: Any = 1, *, weight: Any = None, progress: bo
     weight : str, mapping, array or function, optional
         Node v has fugacity ``lam * w(v)``. Weights may be negative, or SymPy expressions: a symbol
         for each node gives the multivariate polynomial.
-    progress : bool
-        Show a progress bar.
+    n_jobs, progress
+        As for `hardcore_samples`.
 
     Returns
     -------
@@ -167,8 +277,8 @@ def partition_function(G: Any, lam: Any = 1, *, weight: Any = None, progress: bo
         lam = complex(real(lam.real, "lam"), real(lam.imag, "lam"))
     elif not symbol:
         lam = real(lam, "lam")
-    model = Model(G, weight, empty=lam == 0, algebraic=True)
-    with counting_watch(model, lam, progress) as watch:
+    model = Model(G, weight, empty=lam == 0, exact=True)
+    with counting_watch(model, lam, n_jobs, progress) as watch:
         if symbol or model.symbolic:
             from ..counting import symbolic
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..chains.diagnoser import Diagnoser
 from ..chains.diagnostics import Disagreement
 from ..chains.race import Policy
+from ..circuits.search import UNSLICED, Use
 from ..circuits.tables import TABLE_BUDGET, Table, compile_tables, larger_tables
 from ..runtime import rng
 from ..runtime.jit import Word
@@ -26,7 +27,9 @@ BUDGETS = {"auto": TABLE_BUDGET, "exact": math.inf, "mcmc": 0.0, "glauber": 0.0}
 class Division:
     """`tables` for the components that are read exactly, and the `rest` of the nodes."""
 
-    def __init__(self, model: Model, lam: Number, method: str, key: Word, watch: Watch) -> None:
+    def __init__(
+        self, model: Model, lam: Number, method: str, key: Word, watch: Watch, use: Use = UNSLICED
+    ) -> None:
         self._model, self._lam, self._method, self._key, self._watch = (
             model,
             lam,
@@ -37,7 +40,9 @@ class Division:
         self.tables: list[Table] = []
         self.rest = np.arange(model.structure.n)
         if BUDGETS[method]:
-            self.tables, self.rest = compile_tables(model.structure, BUDGETS[method], watch)
+            self.tables, self.rest = compile_tables(
+                model.structure, BUDGETS[method], watch, use=use
+            )
 
     def _try_larger_tables(self) -> bool:
         more, self.rest = larger_tables(self._model.structure, self.rest, self._watch)

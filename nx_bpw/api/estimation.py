@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..chains.diagnoser import Diagnoser
+from ..circuits.search import GATE_BY_GATE, IN_DOUBLES
 from ..circuits.tables import Table
-from ..counting import exact, floating, largest, scaled, sized
+from ..counting import exact, largest, scaled, sized, sliced
 from ..estimation.ladder import Interval, estimate_log
 from ..estimation.marginals import estimate_marginals
 from ..graph import LineGraph
@@ -16,7 +17,7 @@ from ..results import Estimate, Marginals
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..sampling.sizes import SIZED_WORK, SizeProblem
-from .arguments import chance, key_from, nonnegative, one_of, positive, set_size, workers
+from .arguments import chance, key_from, nonnegative, one_of, positive, set_size
 from .counting import scaled_fugacities
 from .division import BUDGETS, Division, at_size
 from .model import Model
@@ -27,9 +28,8 @@ _INSTEAD = {
 }
 
 
-def _watch(method: Any, n_jobs: Any, progress: bool) -> Watch:
-    instead = _INSTEAD.get(one_of(method, "method", tuple(BUDGETS)), "try a smaller lam or size")
-    return Watch(instead, workers(n_jobs), progress)
+def _instead(method: Any) -> str:
+    return _INSTEAD.get(one_of(method, "method", tuple(BUDGETS)), "try a smaller lam or size")
 
 
 def _exactly(value: float) -> Estimate:
@@ -95,16 +95,16 @@ def log_partition_function(
     """
     lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
     model, key = Model(G, weight, empty=lam == 0), key_from(seed)
-    with _watch(method, n_jobs, progress) as watch, model.naming_nodes():
+    with model.watch(_instead(method), n_jobs, progress) as watch:
 
         def estimate(chains: Diagnoser) -> Interval:
             return estimate_log(chains, None, eps, delta, key, watch)
 
-        division = Division(model, lam, method, key, watch)
+        division = Division(model, lam, method, key, watch, IN_DOUBLES)
         found, pairs = division.solve(estimate), scaled_fugacities(model, lam)
         known = math.fsum(
-            floating.log_value(circuit, scaled.select(pairs, nodes), watch)
-            for nodes, circuit in division.tables
+            sliced.log_value(table, scaled.select(pairs, table.nodes), watch)
+            for table in division.tables
         )
         return _exactly(known) if found is None else _shifted(found, known)
 
@@ -114,13 +114,13 @@ def _exact_log_count(model: Model, problem: SizeProblem, watch: Watch) -> float:
         pairs = scaled.from_floats(problem.weights)
         return math.fsum(
             largest.log_value(circuit, int(degrees[0]), scaled.select(pairs, nodes), watch)
-            for (nodes, circuit), degrees in zip(problem.tables, problem.degrees)
+            for (nodes, circuit, _), degrees in zip(problem.tables, problem.degrees)
         )
     if problem.sized_work() > SIZED_WORK and not model.inexact:
         weights = exact.exact_weights(model.weights, model.structure.n)
         count = exact.polynomial(problem.tables, weights, watch)[problem.size]
         return math.log(count.numerator) - math.log(count.denominator)
-    factors = [values.polynomial.copy() for values in problem.sized_values(keep=False)]
+    factors = [values.polynomial for values in problem.sized_values(keep=False)]
     return float(scaled.log(sized.running_products(factors, problem.size + 1, watch)[-1])[-1])
 
 
@@ -171,7 +171,7 @@ def log_independent_set_count(
     """
     size, eps, delta = set_size(size), positive(eps, "eps"), chance(delta, "delta")
     model, key = Model(G, weight), key_from(seed)
-    with _watch(method, n_jobs, progress) as watch, model.naming_nodes():
+    with model.watch(_instead(method), n_jobs, progress) as watch:
         if size == 0 or (size == "max" and not len(model.kept)):
             return _exactly(0.0)
         problem = model.size_problem(size, BUDGETS[method], watch)
@@ -188,8 +188,8 @@ def log_independent_set_count(
 
 def _table_marginals(n: int, tables: list[Table], weights: Array, watch: Watch) -> Array:
     chances = np.zeros(n)
-    for nodes, circuit in tables:
-        chances[nodes] = floating.marginals(circuit, scaled.select(weights, nodes), watch)
+    for table in tables:
+        chances[table.nodes] = sliced.marginals(table, scaled.select(weights, table.nodes), watch)
     return chances
 
 
@@ -197,7 +197,7 @@ def _exact_sized_marginals(problem: SizeProblem, watch: Watch) -> Array:
     if problem.is_top:
         weights = largest.favouring_size(scaled.from_floats(problem.weights))
         return _table_marginals(problem.graph.n, problem.tables, weights, watch)
-    members, circuits = zip(*problem.tables)
+    members, circuits, _ = zip(*problem.tables)
     found = sized.marginals(list(circuits), problem.sized_values(keep=True), problem.size, watch)
     chances = np.empty(problem.graph.n)
     chances[np.concatenate(members)] = np.concatenate(found)
@@ -253,7 +253,7 @@ def hardcore_marginals(
     lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
     size = None if size is None else set_size(size)
     model, key = Model(G, weight, empty=size == 0 or (size is None and lam == 0)), key_from(seed)
-    with _watch(method, n_jobs, progress) as watch, model.naming_nodes():
+    with model.watch(_instead(method), n_jobs, progress) as watch:
         if size and (size != "max" or len(model.kept)):
             problem = model.size_problem(size, BUDGETS[method], watch)
             kept, guarantee = at_size(
@@ -272,7 +272,7 @@ def hardcore_marginals(
             estimate = partial(
                 estimate_marginals, size=None, eps=eps, delta=delta, key=key, watch=watch
             )
-            division = Division(model, lam, method, key, watch)
+            division = Division(model, lam, method, key, watch, GATE_BY_GATE)
             found, guarantee = division.solve(estimate), "exact"
             kept = _table_marginals(len(model.kept), division.tables, weights, watch)
             if found is not None:

@@ -12,9 +12,8 @@ from ..estimation.expectation import Source, estimate_means
 from ..results import Estimate
 from ..runtime import rng
 from ..runtime.jit import Array
-from ..runtime.limits import Watch
 from ..sampling.samplers import Plan, table_parts
-from .arguments import chance, key_from, nonnegative, positive, workers
+from .arguments import chance, key_from, nonnegative, positive
 from .division import Division
 from .model import Model
 
@@ -115,7 +114,7 @@ def hardcore_expectation(
     if not len(model.kept):
         found = [Estimate(x, x, x, "exact") for x in checked(np.zeros((1, n), bool))[0].tolist()]
         return found if checked.rows else found[0]
-    with Watch("try a smaller lam", workers(n_jobs), progress) as watch, model.naming_nodes():
+    with model.watch("try a smaller lam", n_jobs, progress) as watch:
         division = Division(model, lam, "auto", key, watch)
 
         def estimate(chains: Diagnoser | None) -> tuple[Array, Array]:

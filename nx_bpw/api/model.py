@@ -16,8 +16,8 @@ from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..sampling.sizes import SizeProblem
 from ..structure.lines import Lines
-from .arguments import Number
-from .weights import read_weights
+from .arguments import Number, nonnegative, workers
+from .weights import algebraic, read_weights
 
 
 class Model:
@@ -26,20 +26,20 @@ class Model:
     `kept` lists them as indices into ``graph.nodes``. `structure` and `weights` (None if none
     were given) cover those alone. With `empty`, as when lam is 0, no node can be chosen.
     `inexact` and `fractional` say whether any weight is a float, or a Fraction. Only with
-    `algebraic` may one be negative, and so `signed`, or an expression, and so `symbolic`.
+    `exact` may one be negative, and so `signed`, or an expression, and so `symbolic`.
     """
 
-    def __init__(self, G: Any, weight: Any, empty: bool = False, algebraic: bool = False) -> None:
+    def __init__(self, G: Any, weight: Any, empty: bool = False, exact: bool = False) -> None:
         self.graph = as_graph(G)
         self.kept = np.arange(0 if empty else len(self.graph))
         self.weights = None
         self.inexact = self.fractional = self.signed = self.symbolic = False
         if weight is not None:
-            weights = read_weights(self.graph, weight, algebraic)
+            weights = read_weights(self.graph, weight, algebraic if exact else nonnegative)
             types = set(map(type, weights))
             self.inexact, self.fractional = float in types, Fraction in types
             self.symbolic = bool(types - {int, float, Fraction})
-            self.signed = algebraic and not self.symbolic and min(weights, default=0) < 0
+            self.signed = exact and not self.symbolic and min(weights, default=0) < 0
             self.kept = self.kept[[w != 0 for w in weights[: len(self.kept)]]]
             self.weights = [weights[i] for i in self.kept.tolist()]
         self.structure = self.graph._structure.induced(self.kept)
@@ -112,10 +112,12 @@ class Model:
         return problem
 
     @contextmanager
-    def naming_nodes(self) -> Iterator[None]:
-        """Turn a disagreement found on arrays into an error with the caller's label."""
+    def watch(self, instead: str, n_jobs: Any, progress: bool) -> Iterator[Watch]:
+        """The limits of a call, and a snapshot's tables. A disagreement gets the caller's label."""
         try:
-            yield
+            with Watch(instead, workers(n_jobs), progress) as watch:
+                watch.kept_tables = self.graph._tables
+                yield watch
         except Disagreement as found:
             message = found.explain(self.label(found.node))
             raise ConvergenceError(message, found.diagnostics) from None

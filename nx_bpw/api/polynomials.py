@@ -42,7 +42,7 @@ def _polynomial(model: Model, arrange: Callable[[list[Any]], list[Any]]) -> Any:
             "A weight holds the symbol x, which is the polynomial's own variable. Use another, or "
             "call nx_bpw.partition_function."
         )
-    with counting_watch(model, 1, False) as watch:
+    with counting_watch(model, 1, None, False) as watch:
         coefficients = arrange(model.tiny_counts() or counts_from_tables(model, watch))
         if model.symbolic:
             return symbolic.at(coefficients, _X, watch)
@@ -50,7 +50,7 @@ def _polynomial(model: Model, arrange: Callable[[list[Any]], list[Any]]) -> Any:
 
 
 def independence_expression(G: Any, weight: Any) -> Any:
-    return _polynomial(Model(G, weight, algebraic=True), list)
+    return _polynomial(Model(G, weight, exact=True), list)
 
 
 def matching_polynomial(G: Any, *, weight: Any = None) -> Any:
@@ -88,4 +88,4 @@ def matching_polynomial(G: Any, *, weight: Any = None) -> Any:
             coefficients[-1 - 2 * k] = -count if k % 2 else count
         return coefficients
 
-    return _polynomial(Model(lines, weight, algebraic=True), arrange)
+    return _polynomial(Model(lines, weight, exact=True), arrange)

@@ -17,7 +17,7 @@ from ..sampling.fixed_size import draw_of_size, plan_for_size
 from ..sampling.samplers import METHODS, Plan, StepSampler, check_rows, draw_rows, reserve_rows
 from ..sampling.sizes import SizeProblem
 from ..structure.lines import explicit
-from .arguments import Number, chance, key_from, nonnegative, one_of, set_size, whole, workers
+from .arguments import Number, chance, key_from, nonnegative, one_of, set_size, whole
 from .model import Model
 
 _METHODS = "auto", "exact", *METHODS
@@ -138,7 +138,7 @@ def hardcore_samples(
         method = "exact"  # wherever Theorem 1's steps could be run, the tables are far cheaper
     model = Model(G, weight, empty=size == 0 or (size is None and lam == 0))
     n, key, problem = len(model.graph), key_from(seed), None
-    with Watch(_instead(method, eps), workers(n_jobs), progress) as watch, model.naming_nodes():
+    with model.watch(_instead(method, eps), n_jobs, progress) as watch:
         reserve_rows(count, n, watch)
         if steps is not None:
             sampler = StepSampler(

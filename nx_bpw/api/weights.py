@@ -2,7 +2,7 @@
 
 import copy
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
@@ -13,7 +13,7 @@ from networkx.classes import reportviews
 
 from ..graph import Graph, LineGraph
 from ..results import turned
-from .arguments import is_pandas, is_symbolic, nonnegative, real
+from .arguments import is_pandas, is_symbolic, real
 from .notices import warn
 
 _VIEWS = reportviews.NodeDataView, reportviews.DiDegreeView, reportviews.OutEdgeDataView
@@ -140,15 +140,17 @@ def _parsed(text: str, name: str) -> Any:
     raise ValueError(f"{name} is {text!r}, which is not a number.")
 
 
-def read_weights(graph: Graph, weight: Any, algebraic: bool = False) -> list[Any]:
-    """The weight of every node, checked. If `algebraic`, it may be negative or an expression."""
+def algebraic(value: Any, name: str) -> Any:
+    """Any real number, or a SymPy expression."""
+    return value if is_symbolic(value, name) else real(value, name)
+
+
+def read_weights(graph: Graph, weight: Any, check: Callable[[Any, str], Any]) -> list[Any]:
+    """The weight of every node, as `check` returns it."""
 
     def checked(node: Hashable, value: Any) -> Any:
         name = f"The weight of node {node!r}"
-        value = _parsed(value, name) if isinstance(value, str) else value
-        if not algebraic:
-            return nonnegative(value, name)
-        return value if is_symbolic(value, name) else real(value, name)
+        return check(_parsed(value, name) if isinstance(value, str) else value, name)
 
     return [
         w if type(w) in (int, float) and 0 <= w <= sys.float_info.max else checked(node, w)

@@ -1,34 +1,65 @@
-"""Reading a circuit in floating point, by set size: each gate holds a truncated polynomial."""
+"""Reading a circuit by set size: each gate holds a band of the coefficients of its polynomial.
+
+For sets of size k, it needs none above k. If k is d below the largest size, it also needs none that
+are more than d below its own largest. So sizes near either end are cheap.
+
+A coefficient is a scaled pair, or else a pair of residues modulo two primes below 2^26.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.circuit import JOIN, Circuit, layer_inputs, layer_of, placement
+from ..circuits.circuit import JOIN, Circuit, best_sums, layer_inputs, layer_of, placement
 from ..runtime import rng
 from ..runtime.jit import Array, Word, helper, kernel, stopped
 from ..runtime.limits import Watch
 from . import scaled
 
+_NO_PRIMES = np.empty(0)
+
+
+class Band(NamedTuple):
+    widths: Array  # how many coefficients the gates of each layer keep
+    depth: int  # below a gate's largest size, at which they start; or -1 if they start at 0
+
 
 class SizedValues(NamedTuple):
-    """Coefficient k of gate g of a layer is pair ``place[layer] + g * width[layer] + k``."""
+    """Coefficient k of a layer's gate g is pair ``place[layer] + g * width[layer] + k - floor``."""
 
     place: Array
     width: Array
     values: Array
     weights: Array
+    start: Array  # the circuit's
+    floor: Array  # for each gate; empty if all are 0
+    primes: Array  # empty for scaled pairs
+
+    @property
+    def lowest(self) -> int:
+        return int(self.floor[0]) if len(self.floor) else 0
 
     @property
     def polynomial(self) -> Array:
-        """The whole graph's coefficients, as scaled pairs."""
-        return self.values[2 * self.place[0] : 2 * (self.place[0] + self.width[0])]
+        """The whole graph's coefficients, with 0 below the band."""
+        below = np.tile((0.0, 0.0) if len(self.primes) else scaled.NOTHING, self.lowest)
+        return np.append(below, self.values[2 * self.place[0] :][: 2 * self.width[0]])
 
 
-def widths_for(circuit: Circuit, degrees: Array, largest: int) -> Array:
-    """How many coefficients each layer keeps, to reach sets of size `largest`."""
-    widths = np.minimum(degrees, largest) + 1
-    return widths if circuit.is_tree else np.full_like(widths, widths[0])
+def band(circuit: Circuit, degrees: Array, size: int, depth: int) -> Band:
+    """For sets of `size`, which is `depth` below the largest."""
+    from_top = depth < min(size, degrees[0])
+    widths = np.minimum(degrees, depth if from_top else size) + 1
+    widths = widths if circuit.is_tree else np.full_like(widths, widths[0])
+    return Band(widths, depth if from_top else -1)
+
+
+def floors(circuit: Circuit, band: Band, gains: Array, watch: Watch) -> Array:
+    if band.depth < 0:
+        return np.empty(0, np.int64)
+    best = best_sums(circuit, gains, True, watch)[0]
+    best -= band.depth
+    return np.maximum(best, 0, out=best)
 
 
 def work_for(circuit: Circuit, widths: Array) -> float:
@@ -39,19 +70,56 @@ def work_for(circuit: Circuit, widths: Array) -> float:
 
 
 @helper
-def _coefficient(table: SizedValues, layer: int, gate: int, k: int) -> scaled.Scaled:
-    if gate < 0 or not 0 <= k < table.width[layer]:
-        return scaled.NOTHING
-    return scaled.load(table.values, table.place[layer] + gate * table.width[layer] + k)
+def _floor(table: SizedValues, layer: int, gate: int) -> int:
+    return table.floor[np.uint64(table.start[layer] + gate)] if len(table.floor) else 0
 
 
 @helper
-def _terms(circuit: Circuit, table: SizedValues, layer: int, k: int) -> tuple[int, int]:
+def _entry(table: SizedValues, layer: int, gate: int, k: int) -> int:
+    """Where a coefficient is, or -1."""
+    if gate < 0:
+        return -1
+    k -= _floor(table, layer, gate)
+    return table.place[layer] + gate * table.width[layer] + k if 0 <= k < table.width[layer] else -1
+
+
+@helper
+def _zero(table: SizedValues) -> scaled.Scaled:
+    return (0.0, 0.0) if len(table.primes) else scaled.NOTHING
+
+
+@helper
+def _coefficient(table: SizedValues, layer: int, gate: int, k: int) -> scaled.Scaled:
+    entry = _entry(table, layer, gate, k)
+    return scaled.load(table.values, entry) if entry >= 0 else _zero(table)
+
+
+@helper
+def _reduced(table: SizedValues, x: float, y: float) -> scaled.Scaled:
+    p, q = table.primes[0], table.primes[1]
+    return x - np.floor(x / p) * p, y - np.floor(y / q) * q
+
+
+@helper
+def _times(table: SizedValues, x: scaled.Scaled, y: scaled.Scaled) -> scaled.Scaled:
+    return _reduced(table, x[0] * y[0], x[1] * y[1]) if len(table.primes) else scaled.times(x, y)
+
+
+@helper
+def _plus(table: SizedValues, x: scaled.Scaled, y: scaled.Scaled) -> scaled.Scaled:
+    return _reduced(table, x[0] + y[0], x[1] + y[1]) if len(table.primes) else scaled.plus(x, y)
+
+
+@helper
+def _terms(
+    circuit: Circuit, table: SizedValues, layer: int, a: int, b: int, k: int
+) -> tuple[int, int]:
     """The range of j for `_term`."""
     if circuit.node[layer] != JOIN:
         return 0, 2
-    left, right = table.width[circuit.left[layer]], table.width[circuit.right[layer]]
-    return max(0, k + 1 - left), min(k + 1, right)
+    left, right = circuit.left[layer], circuit.right[layer]
+    most, least = k - _floor(table, left, a), _floor(table, right, b)
+    return max(least, most + 1 - table.width[left]), min(most + 1, least + table.width[right])
 
 
 @helper
@@ -60,41 +128,48 @@ def _term(
 ) -> scaled.Scaled:
     """The weight of the k-sets that have j nodes in the layer's node, or in a join's right part."""
     v, left, right = circuit.node[layer], circuit.left[layer], circuit.right[layer]
-    if v == JOIN:
-        return scaled.times(_coefficient(table, left, a, k - j), _coefficient(table, right, b, j))
-    if j == 0:
+    if v != JOIN and j == 0:
         return _coefficient(table, left, a, k)
-    return scaled.times(scaled.load(table.weights, v), _coefficient(table, right, b, k - 1))
+    factor = _coefficient(table, left, a, k - j) if v == JOIN else scaled.load(table.weights, v)
+    return _times(table, factor, _coefficient(table, right, b, j if v == JOIN else k - 1))
 
 
 @kernel
 def _evaluate(circuit: Circuit, table: SizedValues, signal: Array) -> None:
+    one = 1.0, 1.0 if len(table.primes) else 0.0
     for k in range(table.width[-1]):
-        scaled.store(table.values, table.place[-1] + k, scaled.NOTHING if k else (1.0, 0.0))
+        scaled.store(table.values, table.place[-1] + k, _zero(table) if k else one)
     for layer in range(len(circuit.node) - 1, -1, -1):
         inputs, width = layer_inputs(circuit, layer), table.width[layer]
         for g in range(len(inputs) // 2):
-            a, b = inputs[2 * g], inputs[2 * g + 1]
-            for k in range(width):
-                total = scaled.NOTHING
-                low, high = _terms(circuit, table, layer, k)
+            a, b, floor = inputs[2 * g], inputs[2 * g + 1], _floor(table, layer, g)
+            for k in range(floor, floor + width):
+                total = _zero(table)
+                low, high = _terms(circuit, table, layer, a, b, k)
                 for j in range(low, high):
-                    total = scaled.plus(total, _term(circuit, table, layer, a, b, k, j))
-                scaled.store(table.values, table.place[layer] + g * width + k, total)
+                    total = _plus(table, total, _term(circuit, table, layer, a, b, k, j))
+                scaled.store(table.values, table.place[layer] + g * width + k - floor, total)
                 if stopped(signal):
                     return
         signal[1] = circuit.start[-1] - circuit.start[layer]
 
 
 def evaluate(
-    circuit: Circuit, widths: Array, weights: Array, keep: bool, watch: Watch
+    circuit: Circuit,
+    band: Band,
+    floor: Array,
+    weights: Array,
+    keep: bool,
+    watch: Watch,
+    primes: Array = _NO_PRIMES,
 ) -> SizedValues:
-    """Evaluate with scaled `weights`. Drawing samples needs `keep`."""
-    place, length = placement(circuit, keep, widths)
-    work = work_for(circuit, widths)
+    """Evaluate with `weights` as pairs. Drawing samples needs `keep`."""
+    place, length = placement(circuit, keep, band.widths)
+    work = work_for(circuit, band.widths)
     watch.reserve(16 * length, "The tables by size")
     watch.expect(work, "The tables by size")
-    table = SizedValues(place, widths, np.empty(2 * length), weights)
+    values = np.empty(2 * length)
+    table = SizedValues(place, band.widths, values, weights, circuit.start, floor, primes)
     watch.bar.stage("Reading tables", circuit.gates)
     watch.run(work, _evaluate, circuit, table)
     return table
@@ -113,7 +188,7 @@ def draw(
             v, left, right = circuit.node[layer], circuit.left[layer], circuit.right[layer]
             a, b = circuit.inputs[2 * gate], circuit.inputs[2 * gate + 1]
             total = _coefficient(table, layer, gate - circuit.start[layer], k)
-            low, high = _terms(circuit, table, layer, k)
+            low, high = _terms(circuit, table, layer, a, b, k)
             target, chosen = rng.uniform(stream, layer), low
             for j in range(low, high):
                 share = scaled.ratio(_term(circuit, table, layer, a, b, k, j), total)
@@ -163,17 +238,17 @@ def _flow(circuit: Circuit, table: SizedValues, flow: Array, chances: Array, sig
         inputs, width = layer_inputs(circuit, layer), table.width[layer]
         for entry in range(len(inputs) // 2 * width):
             here, (g, k) = flow[table.place[layer] + entry], divmod(entry, width)
-            a, b = inputs[2 * g], inputs[2 * g + 1]
-            low, high = _terms(circuit, table, layer, k)
+            a, b, k = inputs[2 * g], inputs[2 * g + 1], k + _floor(table, layer, g)
+            low, high = _terms(circuit, table, layer, a, b, k)
             for j in range(low, high if here else low):
                 term = _term(circuit, table, layer, a, b, k, j)
                 share = here * scaled.ratio(term, _coefficient(table, layer, g, k))
                 if not share:
                     continue
                 gate = b if v != JOIN and j else a
-                flow[table.place[left] + gate * table.width[left] + k - j] += share
+                flow[_entry(table, left, gate, k - j)] += share
                 if v == JOIN:
-                    flow[table.place[right] + b * table.width[right] + j] += share
+                    flow[_entry(table, right, b, j)] += share
                 else:
                     chances[v] += j * share
             if stopped(signal):
@@ -190,12 +265,14 @@ def marginals(
     for i, (circuit, table) in enumerate(zip(circuits, tables)):
         work = len(before[i]) * len(after[i + 1])
         others = scaled.log(watch.run(work, convolve, before[i], after[i + 1], size + 1))
-        own = np.arange(max(0, size + 1 - len(others)), table.width[0])
-        logs = scaled.log(table.polynomial)[own] + others[size - own]
+        own = np.arange(
+            max(table.lowest, size + 1 - len(others)), min(size + 1, len(factors[i]) // 2)
+        )
+        logs = scaled.log(factors[i])[own] + others[size - own]
         watch.reserve(table.values.nbytes / 2, "The tables by size")
         flow, chances = np.zeros(len(table.values) // 2), np.zeros(len(table.weights) // 2)
-        flow[own] = np.exp(logs - logs.max())
-        flow[own] /= flow[own].sum()
+        shares = np.exp(logs - logs.max())
+        flow[own - table.lowest] = shares / shares.sum()
         watch.run(work_for(circuit, table.width), _flow, circuit, table, flow, chances)
         found.append(np.minimum(chances, 1.0))
     return found

@@ -48,16 +48,16 @@ class _SizedSampler:
     def __init__(self, problem: SizeProblem) -> None:
         self.tables, self.size, self.n = problem.tables, problem.size, problem.graph.n
         self.values = problem.sized_values(keep=True)
-        factors = [values.polynomial for values in self.values]
-        self.products = sized.running_products(factors, self.size + 1, problem.watch)
+        self.factors = [values.polynomial for values in self.values]
+        self.products = sized.running_products(self.factors, self.size + 1, problem.watch)
         self.work = 100.0 * self.n
         self.batch = batch_for(self.work)
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
         sets, left = np.zeros((chains, self.n), bool), np.full(chains, self.size)
         for i in reversed(range(len(self.tables))):
-            (nodes, circuit), values = self.tables[i], self.values[i]
-            factors = self.products[i + 1], self.products[i], values.polynomial
+            (nodes, circuit, _), values = self.tables[i], self.values[i]
+            factors = self.products[i + 1], self.products[i], self.factors[i]
             sizes = _share_out(*factors, left, rng.derive(key, i, 0), first)
             part = np.zeros((chains, len(nodes)), bool)
             sized.draw(circuit, values, sizes, rng.derive(key, i, 1), first, part)

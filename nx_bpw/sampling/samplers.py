@@ -52,7 +52,7 @@ class TableSampler:
 
     def __init__(self, circuit: Circuit, weights: Array, watch: Watch) -> None:
         self.circuit, self.n = circuit, len(weights) // 2
-        self.odds = floating.gate_odds(circuit, weights, watch)
+        self.odds = floating.gate_odds(circuit, weights, watch)[0]
         self.work = 15.0 * len(circuit.node)
         self.batch = batch_for(self.work)
 
@@ -64,7 +64,9 @@ class TableSampler:
 
 def table_parts(tables: list[Table], weights: Array, watch: Watch) -> list[tuple[Array, Sampler]]:
     """`weights` are scaled pairs."""
-    return [(nodes, TableSampler(c, scaled.select(weights, nodes), watch)) for nodes, c in tables]
+    return [
+        (nodes, TableSampler(c, scaled.select(weights, nodes), watch)) for nodes, c, _ in tables
+    ]
 
 
 class ChainSampler:

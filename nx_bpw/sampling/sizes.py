@@ -13,35 +13,20 @@ from ..chains.moves import LEAST_FUGACITY
 from ..chains.race import Policy
 from ..circuits.circuit import degrees
 from ..circuits.tables import Table, compile_tables, larger_tables
-from ..classes.lines import maximum_matchings
+from ..classes.lines import by_matchings
 from ..counting import scaled, sized
 from ..errors import LimitExceeded, SlowMixing
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..structure.adjacency import components
 from ..structure.cliques import independence_bound
 from ..structure.lines import Structure, explicit
-from ..structure.matching import maximum_matching
-from ..widths.subgraphs import greedy_bipartite
 from .samplers import table_parts
 
-_SIZED_ENTRIES = 4e7
+_SIZED_ENTRIES = 1e8
 SIZED_WORK = 5e9
 _TRIALS = 256  # samples of the tables at each fugacity that is tried
 _LONGEST_STEP = 3.0  # in ln lam, at first
-
-
-def _by_matchings(graph: Structure, watch: Watch) -> tuple[int, Array]:
-    """The independence number of the line graphs and bipartite components, and the other nodes."""
-    is_line, chosen = maximum_matchings(graph, watch)
-    others = np.flatnonzero(~is_line)
-    if not len(others):
-        return int(chosen.sum()), others
-    parts = components(graph := explicit(graph.induced(others), watch))
-    odd = (np.bincount(parts.label, ~greedy_bipartite(graph, parts.order)) > 0)[parts.label]
-    mate = maximum_matching(graph.induced(np.flatnonzero(~odd)), watch)
-    return int(chosen.sum()) + len(mate) - int((mate >= 0).sum()) // 2, others[odd]  # by König
 
 
 class SizeProblem:
@@ -68,7 +53,7 @@ class SizeProblem:
         self.degrees += [degrees(table.circuit, self.watch) for table in tables]
         self.upper, self.proved = sum(int(layers[0]) for layers in self.degrees), True
         if len(rest):
-            known, others = _by_matchings(self.graph.induced(rest), self.watch)
+            known, others = by_matchings(self.graph.induced(rest), self.watch)
             self.upper, self.proved = self.upper + known, not len(others)
             if len(others):
                 self.upper += independence_bound(
@@ -92,23 +77,24 @@ class SizeProblem:
 
     def is_readable(self, keep: bool) -> bool:
         """Whether tables by size cover the graph, and are affordable."""
-        entries = sum(float(table.circuit.sizes @ widths) for table, widths in self._widths())
+        entries = sum(float(table.circuit.sizes @ band.widths) for table, band in self._bands())
         fits = not keep or entries <= _SIZED_ENTRIES
         return not len(self.rest) and fits and self.sized_work() <= SIZED_WORK
 
-    def _widths(self) -> list[tuple[Table, Array]]:
-        pairs = zip(self.tables, self.degrees)
-        return [(table, sized.widths_for(table.circuit, d, self.size)) for table, d in pairs]
+    def _bands(self) -> list[tuple[Table, sized.Band]]:
+        pairs, depth = zip(self.tables, self.degrees), self.upper - self.size
+        return [(table, sized.band(table.circuit, d, self.size, depth)) for table, d in pairs]
 
     def sized_work(self) -> float:
-        return sum(sized.work_for(table.circuit, widths) for table, widths in self._widths())
+        return sum(sized.work_for(table.circuit, band.widths) for table, band in self._bands())
 
     def sized_values(self, keep: bool) -> list[sized.SizedValues]:
-        pairs = scaled.from_floats(self.weights)
-        return [
-            sized.evaluate(circuit, widths, scaled.select(pairs, nodes), keep, self.watch)
-            for (nodes, circuit), widths in self._widths()
-        ]
+        pairs, values = scaled.from_floats(self.weights), []
+        for (nodes, circuit, _), band in self._bands():
+            floor = sized.floors(circuit, band, np.ones(len(nodes), np.int64), self.watch)
+            own = scaled.select(pairs, nodes)
+            values.append(sized.evaluate(circuit, band, floor, own, keep, self.watch))
+        return values
 
     @contextmanager
     def reaching(self) -> Iterator[None]:

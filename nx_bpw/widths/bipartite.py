@@ -14,6 +14,7 @@ import numpy as np
 
 from ..classes.claws import find_claws
 from ..classes.holes import blocks, even_hole, is_chordal, line_graph_holes
+from ..classes.lines import in_odd_components
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components
@@ -148,8 +149,7 @@ class BipartitePathwidth:
         nodes = without_twins(graph, closed=True)
         graph = graph.induced(nodes)
         parts = components(graph)
-        dropped = ~greedy_bipartite(graph, parts.order)
-        odd = np.bincount(parts.label, dropped, parts.total) > 0
+        odd = np.bincount(parts.label, in_odd_components(graph), parts.total) > 0
         clawed = find_claws(graph, parts.label.astype(np.int64), watch)[: parts.total, 0] >= 0
         self._even_nodes = nodes[(~odd & clawed)[parts.label]]
         self._even = Pathwidth(self.graph.induced(self._even_nodes), watch)

@@ -12,9 +12,12 @@ HERE = Path(__file__).parent
 TOPICS = {
     "On networkx": "hardcore_sample independence_polynomial is_claw_free bipartite_pathwidth",
     "Sampling": "hardcore_samples GlauberChain",
-    "Counting": "independent_set_counts partition_function matching_polynomial "
+    "Counting": "independent_set_counts independent_set_count "
+    "partition_function matching_polynomial "
     "log_partition_function "
     "log_independent_set_count hardcore_marginals hardcore_expectation",
+    "The largest sets, and listing": "independence_number independent_sets "
+    "max_weight_independent_sets IndependentSets",
     "Structure": "find_claw is_fork_free find_fork is_fast find_fast_obstruction pathwidth "
     "is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
     "The theorem": "mixing_time_bound canonical_path blow_up",

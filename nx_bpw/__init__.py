@@ -12,10 +12,12 @@ _NAMES_BY_MODULE = {
     "plugin.front": "hardcore_sample independence_polynomial is_claw_free bipartite_pathwidth",
     "api.sampling": "hardcore_samples",
     "api.chain": "GlauberChain",
-    "api.counting": "independent_set_counts partition_function",
+    "api.counting": "independent_set_counts independent_set_count independence_number "
+    "partition_function",
     "api.estimation": "log_partition_function log_independent_set_count hardcore_marginals",
     "api.expectation": "hardcore_expectation",
     "api.polynomials": "matching_polynomial",
+    "api.listing": "independent_sets max_weight_independent_sets IndependentSets",
     "api.classes": "find_claw is_fork_free find_fork is_fast find_fast_obstruction",
     "api.widths": "pathwidth is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
     "api.theory": "mixing_time_bound canonical_path blow_up",
@@ -40,12 +42,17 @@ if TYPE_CHECKING:
     from .api.classes import find_fork as find_fork
     from .api.classes import is_fast as is_fast
     from .api.classes import is_fork_free as is_fork_free
+    from .api.counting import independence_number as independence_number
+    from .api.counting import independent_set_count as independent_set_count
     from .api.counting import independent_set_counts as independent_set_counts
     from .api.counting import partition_function as partition_function
     from .api.estimation import hardcore_marginals as hardcore_marginals
     from .api.estimation import log_independent_set_count as log_independent_set_count
     from .api.estimation import log_partition_function as log_partition_function
     from .api.expectation import hardcore_expectation as hardcore_expectation
+    from .api.listing import IndependentSets as IndependentSets
+    from .api.listing import independent_sets as independent_sets
+    from .api.listing import max_weight_independent_sets as max_weight_independent_sets
     from .api.polynomials import matching_polynomial as matching_polynomial
     from .api.precompile import precompile as precompile
     from .api.sampling import hardcore_samples as hardcore_samples

@@ -40,6 +40,11 @@ def _drawn(function):
     return call
 
 
+def _heaviest(G, weight=None):
+    sets = b.max_weight_independent_sets(G, weight)
+    return sets.weight, list(sets)
+
+
 def _nodes(G):
     return list(b.from_networkx(G))
 
@@ -58,9 +63,13 @@ CALLS = {
     "mixing_time_bound": lambda G, lam=3, **kwargs: b.mixing_time_bound(G, lam, **kwargs),
     "independence_polynomial": nx.independence_polynomial,
     "independent_set_counts": b.independent_set_counts,
+    "independent_set_count": lambda G, **kwargs: b.independent_set_count(G, 2, **kwargs),
     "blow_up": lambda G, weight=None: nx.to_dict_of_lists(
         b.blow_up(G, {} if weight is None else weight)
     ),
+    "max_weight_independent_sets": _heaviest,
+    "independent_sets": lambda G: list(b.independent_sets(G)),
+    "independence_number": b.independence_number,
     "is_claw_free": nx.is_claw_free,
     "bipartite_pathwidth": nx.bipartite_pathwidth,
     "find_claw": b.find_claw,
@@ -85,8 +94,14 @@ CALLS = {
     ),
 }
 NAMES = list(CALLS)
-SEEDED, WEIGHTED = NAMES[:7], NAMES[:12]
-EXACT = ["partition_function", "independence_polynomial", "independent_set_counts"]
+SEEDED, WEIGHTED = NAMES[:7], NAMES[:14]
+EXACT = [
+    "partition_function",
+    "independence_polynomial",
+    "independent_set_counts",
+    "independent_set_count",
+    "max_weight_independent_sets",
+]
 ESTIMATORS = ["log_partition_function", "hardcore_marginals", "log_independent_set_count"]
 WITH_LAM = [name for name in NAMES[:9] if name != "log_independent_set_count"]
 
@@ -142,6 +157,7 @@ FORMS = {
 
 def test_no_public_function_is_left_out():
     classes = {"Graph", "Samples", "Diagnostics", "Marginals", "Estimate", "WidthBounds"}
+    classes.add("IndependentSets")
     others = {"PathState", "LimitExceeded", "ConvergenceError", "draw_traces", "precompile"}
     assert {*b.__all__, *drawing.__all__} - classes - others == set(CALLS)
 
@@ -198,6 +214,10 @@ EMPTY = {
     "partition_function": 1,
     "independence_polynomial": 1,
     "independent_set_counts": [1],
+    "independent_set_count": 0,
+    "independence_number": 0,
+    "independent_sets": [set()],
+    "max_weight_independent_sets": (0, [set()]),
     "mixing_time_bound": 0,
     "blow_up": {},
     "bipartite_pathwidth": 0,

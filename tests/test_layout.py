@@ -6,8 +6,8 @@ from pathlib import Path
 import nx_bpw
 
 LABELLED = ["drawing", "plugin", "api", "graph"]
-ARRAYS = ["estimation", "sampling", "chains", "theory", "counting", "circuits", "widths", "classes"]
-LAYERS = [*LABELLED, *ARRAYS, "structure", "results", "runtime", "errors"]
+ARRAYS = ["estimation", "sampling", "chains", "theory", "listing", "counting", "circuits"]
+LAYERS = [*LABELLED, *ARRAYS, "widths", "classes", "structure", "results", "runtime", "errors"]
 
 
 def test_imports_point_down():

@@ -25,7 +25,7 @@ def is_plain(value):
         return all(map(is_plain, value.values()))
     if isinstance(value, list | tuple):
         return all(map(is_plain, value))
-    return type(value) in (int, float, str, bytes, type(None))
+    return type(value) in (bool, int, float, str, bytes, type(None))
 
 
 def test_samples_are_a_sequence_of_sets():
@@ -49,7 +49,12 @@ def test_a_pickled_chain_resumes():
 
 
 @pytest.mark.parametrize(
-    "make", [nx_bpw.GlauberChain, lambda G: nx_bpw.hardcore_samples(G, 1, 3, method="glauber")]
+    "make",
+    [
+        nx_bpw.GlauberChain,
+        nx_bpw.independent_sets,
+        lambda G: nx_bpw.hardcore_samples(G, 1, 3, method="glauber"),
+    ],
 )
 def test_state_is_plain_and_versioned(make):
     stored = make(G)
@@ -95,6 +100,12 @@ def test_version_2_of_the_chain_opens():
     assert (
         ref.p_value(ref.as_sets(range(3), chain.states), ref.law(nx.path_graph(3), 1.5)) > ref.PASS
     )
+
+
+def test_version_1_of_a_family_opens():
+    sets = pickle.loads((FIXTURES / "IndependentSets-1.pickle").read_bytes())
+    assert sets.nodes == NODES and (sets.total, sets.weight) == (3, 2)
+    assert [sets.index(S) for S in sets] == [0, 1, 2] and {1, "out"} in sets
 
 
 def test_results_go_into_arithmetic_and_numpy():

@@ -20,7 +20,7 @@ from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
 from ..sampling.couplings import CliqueCoupling
 from ..structure.elimination import elimination_tree
-from . import classes, counting, estimation, sampling, widths
+from . import classes, counting, estimation, listing, sampling, widths
 from .chain import GlauberChain
 
 
@@ -70,6 +70,8 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(_couple_cliques, 3, watch),
         partial(_couple_cliques, 300, watch),  # a hub needs wider lanes
         partial(counting.independent_set_counts, small),
+        partial(counting.independent_set_count, grid, 2),
+        lambda: listing.independent_sets(small).to_numpy(),
         partial(counting.partition_function, nx.path_graph(50)),
         partial(counting.partition_function, grid),
         partial(counting.partition_function, nx.line_graph(nx.complete_graph(12))),

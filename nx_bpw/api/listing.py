@@ -1,0 +1,221 @@
+"""The largest sets, one coefficient's sets, and all sets, as lazy sequences."""
+
+import math
+import operator
+from collections.abc import Hashable, Iterator
+from fractions import Fraction
+from itertools import compress
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..circuits.tables import compile_tables
+from ..counting import scaled
+from ..graph import Graph, LineGraph, as_graph
+from ..listing import families
+from ..listing.choices import Choices, Family
+from ..results import check_version
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency
+from ..structure.lines import explicit
+from .arguments import real, set_size
+from .model import Model
+from .sets import read_set
+from .weights import read_weights
+
+_BATCH_FLAGS = 1 << 16, 1 << 24  # for iteration, and for an array
+_MOST_WRITTEN = 1e8  # sets of a small size that may be written out where tables are dearer
+_INSTEAD = "draw some of the sets with nx_bpw.hardcore_samples"
+
+
+class IndependentSets:
+    """A family of independent sets in a fixed order, which is indexed and searched without listing.
+
+    It has iteration, ``[i]``, ``in``, and ``len`` where that fits in a machine word. So
+    ``sets[random.randrange(sets.total)]`` is a uniform draw. A pickle keeps the order, but another
+    release may make the same family in another.
+
+    Attributes
+    ----------
+    total : int
+        How many sets there are.
+    nodes : list
+        The graph's nodes, in the order of the columns of `to_numpy`.
+    weight : number or None
+        For `max_weight_independent_sets`, the greatest sum.
+    """
+
+    __module__ = "nx_bpw"
+    _VERSION = 1
+
+    def __init__(self, nodes: Any, of_edges: bool, family: Family, weight: Any = None) -> None:
+        no_edges = Adjacency(np.zeros(len(nodes) + 1, np.int64), np.zeros(0, np.int32))
+        index = {node: i for i, node in enumerate(nodes)}
+        self._names = (LineGraph if of_edges else Graph)(index, no_edges, {})
+        self._family, self.total, self.weight = family, family.total, weight
+
+    @property
+    def nodes(self) -> list[Hashable]:
+        return list(self._names.nodes)
+
+    def __len__(self) -> int:
+        if self.total >> 63:
+            raise OverflowError("There are too many sets for len(). Use .total.")
+        return self.total
+
+    def __bool__(self) -> bool:
+        return self.total > 0
+
+    def __getitem__(self, i: int | slice) -> Any:
+        if isinstance(i, slice):
+            return [self[j] for j in range(self.total)[i]]
+        if not -self.total <= operator.index(i) < self.total:
+            raise IndexError("There is no set with that index.")
+        return set(self._names._labels(self._family.at(operator.index(i) % self.total)))
+
+    def __iter__(self) -> Iterator[set[Hashable]]:
+        nodes = self._names.nodes
+        for batch in self._family.batches(1 + _BATCH_FLAGS[0] // (len(nodes) + 1)):
+            for row in batch.tolist():
+                yield set(compress(nodes, row))
+
+    def _rank(self, nodes: Any) -> int | None:
+        try:
+            return self._family.rank(read_set(self._names, nodes, "The set"))
+        except nx.NodeNotFound:
+            return None
+
+    def __contains__(self, nodes: Any) -> bool:
+        return hasattr(nodes, "__iter__") and self._rank(nodes) is not None
+
+    def index(self, nodes: Any) -> int:
+        """The position of a set, given by its members or as flags. `ValueError` if it has none."""
+        if (rank := self._rank(nodes)) is None:
+            raise ValueError("That is not one of these sets.")
+        return rank
+
+    def to_numpy(self) -> Array:
+        """All the sets as a bool array, total x nodes, if that fits in the memory limit."""
+        n = len(self._names)
+        with Watch("iterate over them, or index them") as watch:
+            watch.reserve(self.total * n, "An array of these sets")
+            flags = np.empty((self.total, n), bool)
+            for _ in self._family.batches(1 + _BATCH_FLAGS[1] // (n + 1), flags):
+                watch.check()
+        return flags
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.to_numpy(), dtype)
+
+    def __repr__(self) -> str:
+        total = self.total if self.total < 10**30 else f"about 10^{math.log10(self.total):.0f}"
+        weight = "" if self.weight is None else f", weight={self.weight!r}"
+        return f"IndependentSets(total={total}, nodes={len(self._names)}{weight})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        arrays = self._family.choices._asdict().items()
+        return {
+            "version": self._VERSION,
+            "nodes": self.nodes,
+            "of_edges": isinstance(self._names, LineGraph),
+            "weight": self.weight,
+            "choices": {name: array.astype("<i4").tobytes() for name, array in arrays},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version(state, self._VERSION, "IndependentSets")
+        arrays = {k: np.frombuffer(v, "<i4").astype(np.int32) for k, v in state["choices"].items()}
+        choices = Choices(**arrays | {"first": arrays["first"].astype(np.int64)})
+        watch = Watch().timed(math.inf)
+        family = Family(choices, len(state["nodes"]), watch)
+        IndependentSets.__init__(self, state["nodes"], state["of_edges"], family, state["weight"])
+
+
+def _result(graph: Graph, choices: Choices, watch: Watch, weight: Any = None) -> IndependentSets:
+    family = Family(choices, len(graph), watch)
+    return IndependentSets(graph.nodes, isinstance(graph, LineGraph), family, weight)
+
+
+def independent_sets(
+    G: Any, size: int | str | None = None, *, progress: bool = False
+) -> IndependentSets:
+    """Return all independent sets of `G`, or those of one size, as a lazy sequence.
+
+    Parameters
+    ----------
+    G : graph
+    size : int or "max", optional
+        The result is empty if no set is that large.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    IndependentSets
+
+    Raises
+    ------
+    LimitExceeded
+        If the tables would pass a limit in ``nx.config.backends.bpw``.
+
+    Examples
+    --------
+    >>> sets = nx_bpw.independent_sets(nx.path_graph(100))
+    >>> sets.total, sets.index(sets[10**20]) == 10**20, {0, 1} in sets
+    (927372692193078999176, True, False)
+    >>> sorted(map(sorted, nx_bpw.independent_sets(nx.path_graph(4), "max")))
+    [[0, 2], [0, 3], [1, 3]]
+    """
+    size, model = None if size is None else set_size(size), Model(G, None)
+    graph, n = model.structure, len(model.graph)
+    with model.watch(_INSTEAD, None, progress) as watch:
+        most = math.comb(n, size) if isinstance(size, int) and 0 < size < 30 else math.inf
+        tables, rest = compile_tables(graph, most if most <= _MOST_WRITTEN else math.inf, watch)
+        if len(rest) and isinstance(size, int):
+            return _result(
+                model.graph, families.written_out(explicit(graph, watch), size, watch), watch
+            )
+        return _result(model.graph, families.of_size(tables, n, size, watch), watch)
+
+
+def max_weight_independent_sets(G: Any, weight: Any, *, progress: bool = False) -> IndependentSets:
+    """Return the independent sets with the greatest sum of weights, as a lazy sequence.
+
+    Here weights add, as in ``nx.max_weight_clique``. Everywhere else in nx-bpw they multiply.
+
+    Parameters
+    ----------
+    G : graph
+    weight : str, mapping, array, function or None
+        As for `hardcore_sample`, but they may be negative, and a node of weight 0 may be in a set.
+        With None, every node weighs 1. Sums are compared exactly. A float counts at its binary
+        value, so 0.1 + 0.2 beats 0.3: give Fractions or Decimals for those to tie.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    IndependentSets
+        Its `weight` is the greatest sum.
+
+    Raises
+    ------
+    LimitExceeded
+        If the tables would pass a limit in ``nx.config.backends.bpw``.
+
+    Examples
+    --------
+    >>> sets = nx_bpw.max_weight_independent_sets(nx.path_graph(3), [2, 5, 2])
+    >>> list(sets), sets.weight
+    ([{1}], 5)
+    """
+    model = Model(graph := as_graph(G), None)
+    weights = [1] * len(graph) if weight is None else read_weights(graph, weight, real)
+    with model.watch("", None, progress) as watch:
+        tables = compile_tables(model.structure, math.inf, watch)[0]
+        choices, best = families.heaviest(tables, weights, watch)
+        kinds = set(map(type, weights))
+        total = scaled.rounded(best) if float in kinds else best if Fraction in kinds else int(best)
+        return _result(graph, choices, watch, total)

@@ -1,0 +1,164 @@
+"""A family of sets as a graph of choices, and the order that this gives them.
+
+A state is a family, and is the disjoint union of its options. An option's sets hold its node, if it
+has one, a set of its state `a` and a set of its state `b`. Those come later. The last state has no
+options, and holds the empty set alone. Sets are ordered by option, then by a, then by b.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..runtime.jit import Array, kernel
+from ..runtime.limits import Watch
+from ..structure.adjacency import offsets
+
+_CHUNK = 1 << 15  # states that are turned into Python lists at once
+
+
+class Choices(NamedTuple):
+    first: Array  # each state's first option
+    node: Array  # or -1
+    a: Array
+    b: Array
+    # Options without a node can differ in how a size is shared between a and b. Then the nodes of
+    # a are those in `order` from the place of a to that of b.
+    size: Array
+    place: Array
+    order: Array
+
+    def keeping(self, kept: Array) -> "Choices":
+        first = offsets(kept)[self.first]
+        return Choices(first, self.node[kept], self.a[kept], self.b[kept], *self[4:])
+
+    def backward(self, watch: Watch) -> Iterator[tuple[int, int, int, int, int]]:
+        """Each option, last first, with its state, its node and its a and b."""
+        for high in range(len(self.first) - 1, 0, -_CHUNK):
+            watch.check()
+            low = max(0, high - _CHUNK)
+            span = np.arange(self.first[low], self.first[high])
+            states = np.repeat(np.arange(low, high), np.diff(self.first[low : high + 1]))
+            columns = span, states, self.node[span], self.a[span], self.b[span]
+            yield from zip(*(column[::-1].tolist() for column in columns))
+
+
+@kernel
+def _count(choices: Choices, totals: Array, logs: Array) -> None:
+    """`logs` are rough logarithms to base 2, and say where `totals` overflowed."""
+    totals[-1], logs[-1] = 1, 0.0
+    for state in range(len(totals) - 2, -1, -1):
+        for option in range(choices.first[state], choices.first[state + 1]):
+            a, b = choices.a[option], choices.b[option]
+            totals[state] += totals[a] * totals[b]
+            low, high = min(logs[state], logs[a] + logs[b]), max(logs[state], logs[a] + logs[b])
+            logs[state] = high + (np.log2(1 + 2 ** (low - high)) if low > high - 60 else 0.0)
+
+
+@kernel
+def _list(choices: Choices, path: Array, depth: int, row: Array, out: Array) -> int:
+    """Fill `out` with the next sets, like an odometer. Returns the new depth, which starts at 0.
+
+    A row of `path` is an option taken, the end of its state's options, and the row whose b is still
+    to come after it, or -1.
+    """
+    last = len(choices.first) - 2
+    for i in range(len(out)):
+        state, waiting = 0, -1
+        while depth:
+            option = path[depth - 1, 0]
+            row[choices.node[option]] = False
+            if option + 1 < path[depth - 1, 1]:
+                path[depth - 1, 0] += 1
+                state = -1
+                break
+            depth -= 1
+        while state != last or waiting >= 0:
+            if state == last:
+                state, waiting = choices.b[path[waiting, 0]], path[waiting, 2]
+                continue
+            if state >= 0:
+                path[depth, 0], path[depth, 1] = choices.first[state], choices.first[state + 1]
+                path[depth, 2] = waiting
+                depth += 1
+            option = path[depth - 1, 0]
+            row[choices.node[option]] = True
+            state = choices.a[option]
+            waiting = depth - 1 if choices.b[option] != last else path[depth - 1, 2]
+        for v in range(out.shape[1]):
+            out[i, v] = row[v]
+    return depth
+
+
+class Family:
+    """The sets of some `Choices`, on `n` nodes."""
+
+    def __init__(self, choices: Choices, n: int, watch: Watch) -> None:
+        totals, logs = (
+            np.zeros(len(choices.first) - 1, np.int64),
+            np.full(len(choices.first) - 1, -np.inf),
+        )
+        _count(choices, totals, logs)
+        self.n, self.choices = n, choices.keeping(logs[choices.a] + logs[choices.b] > -np.inf)
+        self._totals: Any = totals
+        if logs.max() > 62:
+            watch.reserve(np.maximum(logs, 0).sum() / 7 + 40 * len(logs), "Indexing these sets")
+            watch.expect(200 * len(choices.node), "Indexing these sets")
+            self._totals = big = [0] * (len(logs) - 1) + [1]
+            for _, state, _, a, b in self.choices.backward(watch):
+                big[state] += big[a] * big[b]
+        self.total = int(self._totals[0])
+
+    def _options(self, state: int) -> Iterator[tuple[int, int, int, int]]:
+        """Each one's node, a and b, and the number of its sets."""
+        choices = self.choices
+        for option in range(choices.first[state], choices.first[state + 1]):
+            a, b = choices.a[option], choices.b[option]
+            yield choices.node[option], a, b, int(self._totals[a]) * int(self._totals[b])
+
+    def at(self, rank: int) -> list[int]:
+        members, stack = [], [(0, rank)]
+        while stack:
+            state, rank = stack.pop()
+            for node, a, b, total in self._options(state):
+                if rank < total:
+                    members += [node] * bool(node >= 0)
+                    stack += zip((a, b), divmod(rank, int(self._totals[b])))
+                    break
+                rank -= total
+        return members
+
+    def rank(self, flags: Array) -> int | None:
+        choices, last = self.choices, len(self.choices.first) - 2
+        flags = np.append(flags, False)  # for no node
+        before, left = offsets(flags[choices.order]), int(flags.sum())
+        rank, stack = 0, [(0, 1)]
+        while stack:
+            state, factor = stack.pop()
+            options, fits = list(self._options(state)), None
+            for i, (node, a, b, _) in enumerate(options):
+                shared = len(options) > 1 and b != last
+                held = before[choices.place[b]] - before[choices.place[a]] if shared else 0
+                if flags[node] or (node < 0 and (not shared or held == choices.size[a])):
+                    fits = i
+                    if flags[node]:
+                        break
+            if fits is None:
+                if state != last:
+                    return None
+                continue
+            node, a, b, _ = options[fits]
+            rank += factor * sum(option[3] for option in options[:fits])
+            left -= int(node >= 0)
+            stack += [(a, factor * int(self._totals[b])), (b, factor)]
+        return None if left else rank
+
+    def batches(self, rows: int, out: Array | None = None) -> Iterator[Array]:
+        """All sets in order, as flags. They are written in `out`, if that is given."""
+        path = np.empty((len(self.choices.order) + self.n + 1, 3), np.int64)
+        depth, row = 0, np.zeros(self.n + 1, bool)
+        for low in range(0, self.total, rows):
+            size = min(rows, self.total - low)
+            batch = np.empty((size, self.n), bool) if out is None else out[low : low + size]
+            depth = _list(self.choices, path, depth, row, batch)
+            yield batch

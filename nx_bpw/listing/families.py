@@ -1,0 +1,181 @@
+"""The choices that lead to all sets, those of one size, or the heaviest.
+
+They are read off a circuit. Each gate's best sum says which inputs can still reach the goal, and
+only the gates that are met on the way become states. Near the maximum those are few.
+"""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..circuits.circuit import JOIN, Circuit, best_sums
+from ..circuits.tables import Table
+from ..runtime.jit import Array, helper, kernel, stopped
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, offsets
+from .choices import Choices
+
+_WHAT = "Indexing these sets"
+_BYTES_AN_OPTION = 80
+
+
+def _joined(tables: list[Table]) -> Circuit:
+    """One circuit, in the graph's numbering, for reading with every value kept.
+
+    Each table follows its join with the rest. Its empty graph joins the last layer with itself.
+    """
+    if len(tables) == 1:
+        nodes, circuit, _ = tables[0]
+        return circuit._replace(node=np.append(nodes, JOIN)[circuit.node].astype(np.int32))
+    unit, at = sum(len(table.circuit.node) + 2 for table in tables), 0
+    columns: list[list[Any]] = [[np.arange(0)] for _ in range(5)]
+    for nodes, circuit, _ in tables:
+        after = at + len(circuit.node) + 2
+        columns[0] += [[JOIN], np.append(nodes, JOIN)[circuit.node], [JOIN]]
+        columns[1] += [[at + 1], circuit.left + at + 1, [unit]]
+        columns[2] += [[after], circuit.right + at + 1, [unit]]
+        columns[3] += [[1], circuit.sizes]
+        columns[4] += [[0, 0], circuit.inputs[: 2 * circuit.gates - 2], [0, 0]]
+        at = after
+    node, left, right, sizes, inputs = (np.concatenate(c, dtype=np.int32) for c in columns)
+    return Circuit(node, left, right, offsets(np.append(sizes, 1)), inputs, False)
+
+
+@helper
+def _slot(best: Array, gate: int, k: int, depth: int, width: int) -> int:
+    return gate * width + k - max(0, best[gate] - depth) if depth >= 0 else gate
+
+
+@kernel
+def _walk(
+    circuit: Circuit,
+    best: Array,
+    gains: Array,
+    goal: tuple[int, int],
+    states: Array,
+    out: Choices,
+    signal: Array,
+) -> int:
+    """Mark the states that are met, and count their options. Once numbered, they are written `out`.
+
+    The goal is a size's depth below the largest, or else depth -1 and a slack on the best sums.
+    """
+    depth, slack = goal
+    width, last, options = len(states) // len(best), len(best) - 1, 0
+    for layer in range(len(circuit.node)):
+        v = circuit.node[layer]
+        for gate in range(circuit.start[layer], circuit.start[layer + 1]):
+            for slot in range(gate * width, (gate + 1) * width):
+                if states[slot] < 0:
+                    continue
+                k = slot - gate * width + max(0, best[gate] - depth) if depth >= 0 else 0
+                a = circuit.start[circuit.left[layer]] + circuit.inputs[2 * gate]
+                b = circuit.start[circuit.right[layer]] + circuit.inputs[2 * gate + 1]
+                low, high = 0, 1 + (v != JOIN and circuit.inputs[2 * gate + 1] >= 0)
+                if v == JOIN and depth >= 0:
+                    low, high = max(0, k - best[a]), min(k, best[b]) + 1
+                if len(out.first):
+                    out.first[states[slot]] = options
+                    out.size[states[slot]], out.place[states[slot]] = k, layer
+                for j in range(low, high):
+                    takes = v != JOIN and j > 0
+                    first, second = b if takes else a, b if v == JOIN else last
+                    if depth >= 0 and not 0 <= k - j <= best[first]:
+                        continue
+                    if (
+                        depth < 0
+                        and best[gate] - best[first] - best[second] - takes * gains[v] > slack
+                    ):
+                        continue
+                    first = _slot(best, first, k - j, depth, width)
+                    second = _slot(best, second, j * (v == JOIN), depth, width)
+                    if len(out.first):
+                        out.node[options] = v if takes else -1
+                        out.a[options], out.b[options] = states[first], states[second]
+                    else:
+                        states[first] = states[second] = 0
+                    options += 1
+        if stopped(signal):
+            break
+    return options
+
+
+def _room(states: int, options: int, order: Array) -> Choices:
+    (node, a, b), (size, place) = np.empty((3, options), np.int32), np.zeros((2, states), np.int32)
+    return Choices(np.full(states and states + 1, options), node, a, b, size, place, order)
+
+
+def _choices(
+    circuit: Circuit, best: Array, gains: Array, size: int | None, slack: int, watch: Watch
+) -> Choices:
+    depth = -1 if size is None else int(best[0]) - size
+    if size is not None and depth < 0:
+        return _room(2, 0, circuit.node)
+    width, goal = 1 if size is None else min(size, depth) + 1, (depth, slack)
+    watch.reserve(circuit.gates * (8 + 5 * width), _WHAT)
+    states = np.full(circuit.gates * width, -1, np.int32)
+    states[0] = states[-width] = 0
+    work = 10.0 * len(states) * width
+    options = watch.run(work, _walk, circuit, best, gains, goal, states, _room(0, 0, circuit.node))
+    watch.reserve(_BYTES_AN_OPTION * options if options < 1 << 31 else math.inf, _WHAT)
+    met = np.flatnonzero(states == 0)
+    states[met] = np.arange(len(met))
+    choices = _room(len(met), options, circuit.node)
+    watch.run(work, _walk, circuit, best, gains, goal, states, choices)
+    return choices
+
+
+def of_size(tables: list[Table], n: int, size: int | str | None, watch: Watch) -> Choices:
+    """With None, every set."""
+    circuit, gains = _joined(tables), np.full(n + 1, int(size is not None))
+    best = best_sums(circuit, gains, True, watch)[0]
+    return _choices(circuit, best, gains, int(best[0]) if isinstance(size, str) else size, 0, watch)
+
+
+def heaviest(tables: list[Table], weights: list[Any], watch: Watch) -> tuple[Choices, Fraction]:
+    """The sets of the greatest sum, and that sum.
+
+    Weights that do not fit in machine words are rounded, which rules out most options. Exact
+    arithmetic then decides among the others.
+    """
+    exact = list(map(Fraction, weights))
+    scale = math.lcm(*{w.denominator for w in exact})
+    whole = [max(-1, w.numerator * (scale // w.denominator)) for w in exact]
+    shift = max(0, sum(map(abs, whole)).bit_length() - 61)
+    circuit, gains = _joined(tables), np.array([w >> shift for w in whole] + [0], np.int64)
+    best = best_sums(circuit, gains, True, watch)[0]
+    choices = _choices(circuit, best, gains, None, len(whole) * (shift > 0), watch)
+    if not shift:
+        return choices, Fraction(int(best[0]), scale)
+    watch.reserve((64 + shift / 7) * len(choices.first), _WHAT)
+    whole.append(0)
+    sums: list[Any] = [-math.inf] * (len(choices.first) - 2) + [0]
+    kept = np.zeros(len(choices.node), bool)
+    for _, state, node, a, b in choices.backward(watch):
+        sums[state] = max(sums[state], whole[node] + sums[a] + sums[b])
+    for option, state, node, a, b in choices.backward(watch):
+        kept[option] = sums[state] == whole[node] + sums[a] + sums[b]
+    return choices.keeping(kept), Fraction(sums[0], scale)
+
+
+def written_out(graph: Adjacency, size: int, watch: Watch) -> Choices:
+    """The sets of a small size on any graph, as a trie: each state chooses the next node."""
+    watch.reserve(2 * graph.n**2, _WHAT)
+    allowed = np.triu(np.ones((graph.n, graph.n), bool), 1)
+    allowed[graph.sources, graph.indices] = False
+    free, counts, nodes = np.ones((1, graph.n), bool), [], []
+    for level in range(size):
+        watch.check()
+        counts.append(free.sum(axis=1))
+        more = level + 1 < size
+        watch.reserve(counts[-1].sum() * (_BYTES_AN_OPTION + 3 * graph.n * more), _WHAT)
+        prefix, node = np.nonzero(free)
+        nodes.append(node)
+        free = free[prefix] & allowed[node] if more else free
+    first = offsets(np.concatenate([*counts, [0]]))
+    choices = _room(len(first) - 1, first[-1], np.arange(0, dtype=np.int32))
+    choices.node[:], choices.b[:] = np.concatenate(nodes), len(first) - 2
+    choices.a[:] = np.minimum(np.arange(1, first[-1] + 1), choices.b)
+    return choices._replace(first=first)

@@ -1,5 +1,10 @@
 """Exact counting."""
 
+import itertools
+import math
+import tracemalloc
+from functools import partial
+
 import networkx as nx
 
 import nx_bpw
@@ -62,15 +67,70 @@ def reach():
         row(name, outcome(*once(function, graphs.shuffled(make()))))
 
 
+def cotengra():
+    """The float count of random cubic graphs. cotengra searches for about 10 s, and that counts."""
+    nx_bpw.partition_function(graphs.regular(3, 160), 1.0)  # loads the kernels
+    header("Nodes", "Seed", "nx-bpw", "cotengra", "Ratio")
+    pairs = []
+    for n, seed in itertools.product((180, 200), (1, 2, 3)):
+        G = graphs.shuffled(nx.random_regular_graph(3, n, seed=seed))
+        peer, theirs = peers.run(peers.cotengra, G, cap=60)
+        elapsed, ours = once(nx_bpw.partition_function, G, 1.0)
+        assert theirs is None or math.isclose(theirs, ours)
+        pairs.append((peer, elapsed))
+        row(n, seed, seconds(elapsed), seconds(peer), speedup(peer, elapsed))
+    row("Geometric mean", "", "", "", mean_speedup(pairs))
+
+
 def cubic():
-    """The polynomial of random cubic graphs, until the default limits refuse."""
-    nx.independence_polynomial(graphs.regular(3, 120))  # loads the kernels
-    header("Nodes", "Time")
-    for n in range(160, 300, 10):
-        elapsed, result = once(nx.independence_polynomial, graphs.shuffled(graphs.regular(3, n)))
-        row(n, outcome(elapsed, result))
-        if isinstance(result, Exception):
-            break
+    """Random cubic graphs, within the default limits. Memory is the peak that Python traces."""
+    count = partial(nx_bpw.partition_function, lam=1.0)
+    nx.independence_polynomial(graphs.regular(3, 150))  # loads the kernels
+    header("Work", "Nodes", "Time", "Memory")
+    for name, function, n in (
+        *(("Float count", count, n) for n in (200, 230)),
+        *(("Polynomial", nx_bpw.independent_set_counts, n) for n in (180, 200)),
+    ):
+        G = graphs.shuffled(nx.random_regular_graph(3, n, seed=1))
+        tracemalloc.start()
+        result = once(function, G)
+        row(name, n, outcome(*result), f"{tracemalloc.get_traced_memory()[1] / 1e6:,.0f} MB")
+        tracemalloc.stop()
 
 
-BENCHMARKS = [ganak, small_trees, reach, cubic]
+def kings():
+    """King graphs with 80% of their cells, as in Rydberg arrays. One call each."""
+    nx_bpw.independent_set_count(graphs.king(12), "max")  # loads the kernels
+    header("Side", "Independence number", "Top coefficient", "The next", "1,000 largest sets")
+    for side in (25, 29, 31):
+        G = graphs.shuffled(graphs.king(side))
+        G.remove_nodes_from(range(len(G) // 5))
+        first = _, alpha = once(nx_bpw.independence_number, G)
+        counts = [once(nx_bpw.independent_set_count, G, k) for k in (alpha, alpha - 1)]
+        samples = once(nx_bpw.hardcore_samples, G, count=1000, size="max", seed=1)
+        row(side, *(outcome(*run) for run in (first, *counts, samples)))
+
+
+def listing():
+    """The 4,870,847 sets of the 32-cycle as an array. NetworkX is timed on the 26-cycle's."""
+    elapsed, flags = warm(lambda: nx_bpw.independent_sets(nx.cycle_graph(32)).to_numpy())
+    peer, cliques = once(list, nx.enumerate_all_cliques(nx.complement(nx.cycle_graph(26))))
+    ours, theirs = elapsed / len(flags), peer / len(cliques)
+    header("nx-bpw, for each set", "nx.enumerate_all_cliques", "Ratio")
+    row(seconds(ours), seconds(theirs), speedup(theirs, ours))
+
+
+def snapshot():
+    """The marginals of the 18 x 18 grid at twenty values of lam, conversion included."""
+
+    def twenty(convert):
+        H = convert(G)
+        return [nx_bpw.hardcore_marginals(H, 1 + i / 10) for i in range(20)]
+
+    G = graphs.shuffled(graphs.grid(18))
+    kept, plain = warm(twenty, nx_bpw.from_networkx)[0], warm(twenty, lambda G: G)[0]
+    header("Snapshot", "Plain graph", "Ratio")
+    row(seconds(kept), seconds(plain), speedup(plain, kept))
+
+
+BENCHMARKS = [ganak, small_trees, reach, cotengra, cubic, kings, listing, snapshot]

@@ -56,6 +56,25 @@ def ganak(G):
     return time.perf_counter() - start, count
 
 
+def cotengra(G):
+    """A tensor network with an index for each node and a tensor for each edge, search included."""
+    import cotengra as ctg
+    import numpy as np
+
+    start = time.perf_counter()
+    inputs = [tuple(map(ctg.get_symbol, edge)) for edge in G.edges]
+    optimizer = ctg.HyperOptimizer(
+        methods=["kahypar", "greedy"],
+        minimize="combo",
+        reconf_opts={},
+        parallel=False,
+        max_time=len(G) / 18,
+    )
+    tree = optimizer.search(inputs, (), {index: 2 for edge in inputs for index in edge})
+    count = tree.contract([np.array([[1.0, 1.0], [1.0, 0.0]])] * len(inputs))
+    return time.perf_counter() - start, float(count)
+
+
 def approxmc(G, eps, delta):
     import pyapproxmc
 

@@ -1,9 +1,11 @@
 """The benchmarks' graphs."""
 
+import itertools
 import math
 import random
 
 import networkx as nx
+import numpy as np
 
 
 def shuffled(G, seed=0):
@@ -53,3 +55,58 @@ def gnp(n, p):
 
 def unit_disk(n, mean_degree):
     return nx.random_geometric_graph(n, math.sqrt(mean_degree / math.pi / n), seed=1)
+
+
+def ring_of_cliques(k, size=3):
+    """Claw-free. It has an even hole if and only if k is even."""
+    G = nx.Graph()
+    for i, a, c in itertools.product(range(k), range(size), range(size)):
+        if a < c:
+            G.add_edge((i, a), (i, c))
+        if i % 2 == 0 or a + c < size:
+            G.add_edge((i, a), ((i + 1) % k, c))
+    return G
+
+
+def circular_interval(n, reach, seed=1):
+    """Random points on a circle of length 1, joined within `reach`."""
+    points = np.sort(np.random.default_rng(seed).random(n)).tolist()
+    G = nx.empty_graph(n)
+    for i in range(n):
+        j = (i + 1) % n
+        while j != i and (points[j] - points[i]) % 1 <= reach:
+            G.add_edge(i, j)
+            j = (j + 1) % n
+    return G
+
+
+def strips(root, length, seed=1):
+    """The line graph of `root`, with each edge replaced by a path of `length` nested cliques."""
+    G, draw, ends = nx.Graph(), random.Random(seed), {v: [] for v in root}
+    for edge in root.edges:
+        cliques = [[(edge, i, a) for a in range(draw.randint(1, 3))] for i in range(length)]
+        for clique in cliques:
+            G.add_nodes_from(clique)
+            G.add_edges_from(itertools.combinations(clique, 2))
+        for i, (left, right) in enumerate(itertools.pairwise(cliques)):
+            G.add_edges_from((u, v) for u in left for v in right if i % 2 or u[2] * v[2] == 0)
+        ends[edge[0]] += cliques[0]
+        ends[edge[1]] += cliques[-1]
+    for clique in ends.values():
+        G.add_edges_from(itertools.combinations(clique, 2))
+    return G
+
+
+def cactus(cycles, seed=1):
+    """Its cycles are odd, and share no edge."""
+    G, draw = nx.cycle_graph(5), random.Random(seed)
+    for _ in range(cycles - 1):
+        nx.add_cycle(G, [draw.randrange(len(G)), *range(len(G), len(G) + draw.choice([2, 4, 6]))])
+    return G
+
+
+def delaunay(n, seed=1):
+    from scipy.spatial import Delaunay
+
+    triangles = Delaunay(np.random.default_rng(seed).random((n, 2))).simplices.tolist()
+    return nx.Graph(edge for triangle in triangles for edge in itertools.combinations(triangle, 2))

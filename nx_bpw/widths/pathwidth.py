@@ -1,8 +1,9 @@
 """Closing in on the pathwidth from both sides, in rounds of growing effort.
 
-Upper bounds are orders: greedy ones, then beam search, then exact search. Lower bounds come from
-minors, which have no larger pathwidth: their least degree, and exact search on small ones. Forests
-are solved directly. The bounds are true whenever the work is stopped.
+Upper bounds are orders: greedy or polished, then by beam search, then by exact search. Lower bounds
+come from minors, which have no larger pathwidth: their least degree, and exact search on small
+ones. On large graphs they also come from paths that cross. Forests are solved directly. The bounds
+are true whenever the work is stopped.
 """
 
 from collections.abc import Callable
@@ -22,12 +23,17 @@ from ..structure.elimination import (
 )
 from ..structure.orders import shuffled, sweep_order
 from . import separation
+from .crossings import FIRST_TRIALS, Crossings
 from .decomposition import separations
+from .polish import polished
 from .separation import FAILS, FITS, UNDECIDED, searchable
 from .trees import forest_order
 
 _MEMO_BYTES = 1 << 29
 _BEAM_BYTES = 1 << 28
+_FLAT_NODES, _FLAT_WIDTH = 200, 12  # from which crossing paths are tried
+_PATIENCE = 60  # trials of them without a gain
+_POLISHED_NODES = 500
 
 
 class _Decider:
@@ -115,19 +121,21 @@ class _Piece:
         self._trials = 0
         self._decider: _Decider | None = None
         self._ladders: list[_Ladder] = []
+        self._crossings: Crossings | None = None
 
     @property
     def work(self) -> float:
         """Of the next round's exact search."""
         return 1e6 * 3.0 ** min(self.rounds, 20)
 
-    def _offer(self, order: Array) -> None:
-        if (width := int(separations(self.graph, order).max())) < self.upper:
+    def _offer(self, order: Array, ties: bool = False) -> None:
+        if (width := int(separations(self.graph, order).max())) < self.upper + ties:
             self.order, self.upper = order, width
 
     def _ball(self, size: int) -> Adjacency:
         """The nodes nearest to where the order is widest."""
-        widest = self.order[[separations(self.graph, self.order).argmax()]]
+        places = np.flatnonzero(separations(self.graph, self.order) == self.upper)
+        widest = self.order[places[[len(places) // 2]]]
         return self.graph.induced(np.sort(components(self.graph, widest).order[:size]))
 
     def _prepare(self) -> None:
@@ -152,11 +160,33 @@ class _Piece:
             order = np.concatenate([order, self.order[later[self.order] < 0]])
             self._offer(heavy_first_postorder(order, elimination_tree(graph, order)))
 
+    def _cross(self, work: float) -> None:
+        """A long graph is drawn only near its widest place. On others, a few trials must pay."""
+        graph = self.graph
+        if graph.n < _FLAT_NODES or self.upper < _FLAT_WIDTH or work < 100 * graph.m:
+            return
+        if self._crossings is None:
+            window = 3 * self.upper**2
+            self._crossings = Crossings(
+                self._ball(window) if 3 * window < 2 * graph.n else graph, self.watch
+            )
+        found = self._crossings
+        while work > 0 and self.lower < self.upper and found.trials < found.last_gain + _PATIENCE:
+            if found.trials > FIRST_TRIALS and 3 * found.lower < 2 * self.lower:
+                return
+            found.attempt()
+            self.lower, work = max(self.lower, found.lower), work - 600 * found.graph.m
+            if found.graph is graph and found.trials < 4 * FIRST_TRIALS:
+                self._offer(found.order())
+
     def round(self) -> None:
         if not self.rounds:
             self._prepare()
         work, small = self.work, searchable(self.graph.n, self.work)
         self._greedy(work / (20 if small else 2))
+        self._cross(work)
+        if self.graph.n > _POLISHED_NODES and self.lower < self.upper and work > 100 * self.graph.m:
+            self._offer(polished(self.graph, self.order, work, self.rounds, self.watch), ties=True)
         if small and self.lower < self.upper:
             decider = self._decider = self._decider or _Decider(self.graph, self.watch)
             while self.lower < self.upper:

@@ -11,9 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nx_bpw
+from nx_bpw.runtime.limits import Watch
+from nx_bpw.widths.crossings import Crossings
 
 from . import reference as ref
 from .test_classes import check as check_classes
+from .test_even_holes import check as check_even_hole
+from .test_widths import adjacency, loads_bound
 
 LABELS = st.one_of(
     st.integers(-3, 50),
@@ -104,6 +108,20 @@ def test_widths_and_their_bounds(case, time_limit):
     witness = plain.subgraph(bounds.witness)
     assert bounds.lower <= bipartite <= bounds.upper
     assert nx.is_bipartite(witness) and ref.pathwidth(witness) >= bounds.lower
+
+
+@given(graphs(11))
+def test_the_rules_for_larger_graphs_hold_on_small_ones(case):
+    _, plain, _ = case
+    if len(plain) > 2:
+        assert loads_bound(plain) >= ref.bipartite_pathwidth(plain)
+    if len(plain) > 2 and nx.is_connected(plain):
+        crossings = Crossings(adjacency(plain), Watch())
+        for _ in range(8):
+            crossings.attempt()
+        assert crossings.lower <= ref.pathwidth(plain)
+    if nx.is_claw_free(plain):
+        check_even_hole(plain)
 
 
 @given(graphs())

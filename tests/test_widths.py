@@ -1,4 +1,5 @@
 import itertools
+import math
 import pickle
 import random
 
@@ -8,11 +9,15 @@ import pytest
 import nx_bpw
 from nx_bpw.runtime.limits import Watch
 from nx_bpw.structure.orders import shuffled
-from nx_bpw.widths import separation
+from nx_bpw.widths import bipartite, separation
 from nx_bpw.widths.class_bounds import class_bounds
+from nx_bpw.widths.crossings import Crossings
+from nx_bpw.widths.cuts import LightOrders
 from nx_bpw.widths.decomposition import bipartite_separation
-from nx_bpw.widths.pathwidth import _Decider
+from nx_bpw.widths.pathwidth import Pathwidth, _Decider
+from nx_bpw.widths.polish import polished
 from nx_bpw.widths.subgraphs import CANDIDATE, SubgraphSearch
+from nx_bpw.widths.witnesses import Climber
 
 from . import reference as ref
 
@@ -203,3 +208,76 @@ def test_past_the_limit_the_error_has_bounds(config, function):
 )
 def test_what_is_not_a_decomposition(bags):
     assert not nx_bpw.is_path_decomposition(nx.path_graph(3), bags)
+
+
+def loads_bound(G, lower=0):
+    graph = adjacency(G)
+    orders = [shuffled(graph.n, seed) for seed in range(2)]
+    return min(LightOrders(graph, Watch()).lighten(orders, lower, graph.n, 3e6), default=graph.n)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_loads_of_an_order_bound_every_bipartite_subgraph(seed, monkeypatch):
+    n = 14 + seed % 12
+    G = [
+        nx.gnp_random_graph(n, 0.1 + seed % 7 / 10, seed=seed),
+        nx.random_geometric_graph(n, 0.45, seed=seed),
+        nx.random_labeled_tree(n, seed=seed),
+    ][seed % 3]
+    monkeypatch.setattr(bipartite, "_LOCAL_SEARCH", (math.inf, 0))
+    assert nx.bipartite_pathwidth(G) <= loads_bound(G)
+
+
+def test_loads_settle_what_cliques_and_pathwidth_cannot():
+    G = nx.random_geometric_graph(60, 0.22, seed=3)
+    bounds = nx_bpw.bipartite_pathwidth_bounds(G, time_limit=None)
+    assert (
+        bounds.lower == bounds.upper < nx_bpw.pathwidth(G)[0] - 1 and "one order" in bounds.reason
+    )
+
+
+def test_local_search_climbs_to_the_widest_subgraph():
+    G = nx.gnp_random_graph(40, 0.2, seed=1)
+    climber, best = Climber(adjacency(G), Watch()), 0
+    for _ in range(100):
+        if (nodes := climber.run(best)) is not None:
+            H = G.subgraph(nodes.tolist())
+            assert nx.is_bipartite(H)
+            best = max(best, nx_bpw.pathwidth(H)[0])
+    assert best == nx.bipartite_pathwidth(G)
+
+
+@pytest.mark.parametrize(
+    "G",
+    [
+        nx.grid_2d_graph(9, 9),
+        nx.grid_2d_graph(5, 14),
+        nx.grid_2d_graph(6, 6, periodic=True),
+        nx.triangular_lattice_graph(7, 14),
+        ref.king(7),
+        nx.complete_graph(12),
+        nx.star_graph(20),
+        *(nx.random_regular_graph(3 + seed % 3, 30, seed=seed) for seed in range(6)),
+    ],
+)
+def test_crossing_paths_never_prove_too_much(G):
+    crossings = Crossings(adjacency(G), Watch())
+    for _ in range(40):
+        crossings.attempt()
+    assert crossings.lower <= nx_bpw.pathwidth(G)[0]
+    assert sorted(polished(adjacency(G), crossings.order(), 1e6, 0, Watch())) == list(range(len(G)))
+
+
+@pytest.mark.parametrize(("shape", "least"), [((40, 40), 34), ((30, 50), 24), ((20, 400), 12)])
+def test_crossing_paths_prove_most_of_the_width_of_a_grid(shape, least):
+    width = Pathwidth(adjacency(nx.grid_2d_graph(*shape)), Watch())
+    for _ in range(6):
+        width.round()
+    assert least <= width.lower <= min(shape) == width.upper
+
+
+def test_progress_shows_the_bounds(capsys):
+    G = nx.grid_2d_graph(6, 6)
+    for function in (nx_bpw.pathwidth, nx_bpw.pathwidth_bounds, nx_bpw.bipartite_pathwidth_bounds):
+        assert function(G, progress=True) == function(G)
+        assert "Width from 6 to 6: 100%" in capsys.readouterr().err

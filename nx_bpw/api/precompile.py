@@ -14,12 +14,16 @@ from ..chains.race import Policy
 from ..chains.scouts import send_scouts
 from ..circuits.anneal import anneal
 from ..classes.lines import maximum_matchings
+from ..classes.rings import find_even_hole
 from ..graph import as_graph, line_graph
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
 from ..sampling.couplings import CliqueCoupling
 from ..structure.elimination import elimination_tree
+from ..widths.crossings import Crossings
+from ..widths.cuts import LightOrders
+from ..widths.witnesses import Climber
 from . import classes, counting, estimation, listing, sampling, widths
 from .chain import GlauberChain
 
@@ -45,6 +49,16 @@ def _make_moves(G: nx.Graph, watch: Watch) -> None:
     Walkers(ladder, np.array([key])).advance(SWAP_SWEEPS, watch)
     send_scouts(graph, fugacity, key, watch)
     maximum_matchings(as_graph(nx.path_graph(5))._adjacency, watch)
+
+
+def _search_widths(G: nx.Graph, watch: Watch) -> None:
+    graph = as_graph(G)._adjacency
+    Climber(graph, watch).run(graph.n)
+    next(LightOrders(graph, watch).lighten([np.arange(graph.n)], 0, graph.n, 0))
+    crossings = Crossings(graph, watch)
+    crossings.attempt()
+    crossings.order()
+    find_even_hole(as_graph(nx.cycle_graph(5))._adjacency, watch)
 
 
 def _drive(G: nx.Graph) -> None:
@@ -81,6 +95,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(marginals, small),
         partial(marginals, small, method="mcmc"),
         partial(classes.is_fast, small),
+        partial(_search_widths, small, watch),
         partial(widths.pathwidth, nx.path_graph(3)),
         partial(widths.pathwidth, nx.grid_2d_graph(7, 7)),
         partial(widths.pathwidth, nx.tutte_graph()),

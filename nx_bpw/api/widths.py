@@ -25,20 +25,26 @@ def _tightened(kind: Any, graph: Graph, watch: Watch, seconds: float) -> tuple[A
     if kind is BipartitePathwidth and isinstance(graph._structure, Lines):
         return LineWidth(graph._structure), None
     watch.seconds = math.inf
-    bounds = kind(graph._adjacency, watch)
-    watch.seconds = seconds
-    watch.renew()
+    bounds = kind(graph._adjacency, quiet := watch.silent())
+    quiet.seconds = seconds
+    quiet.renew()
+    gap = bounds.upper - bounds.lower
     try:
-        while bounds.lower < bounds.upper:
-            watch.check()
+        while True:
+            watch.bar.stage(f"Width from {bounds.lower} to {bounds.upper}", gap)
+            watch.bar.advance(gap - (bounds.upper - bounds.lower))
+            if bounds.lower >= bounds.upper:
+                break
+            quiet.check()
             bounds.round()
     except LimitExceeded as error:
+        watch.bar.stage(f"Width from {bounds.lower} to {bounds.upper}", gap)
         return bounds, error
     return bounds, None
 
 
-def _solved(kind: Any, graph: Graph, name: str) -> Any:
-    with Watch(f"call nx_bpw.{name.replace(' ', '_')}_bounds") as watch:
+def _solved(kind: Any, graph: Graph, name: str, progress: bool = False) -> Any:
+    with Watch(f"call nx_bpw.{name.replace(' ', '_')}_bounds", progress=progress) as watch:
         bounds, error = _tightened(kind, graph, watch, watch.seconds)
     if bounds.lower < bounds.upper:
         message = f"The {name} is from {bounds.lower} to {bounds.upper}. {error}"
@@ -46,16 +52,18 @@ def _solved(kind: Any, graph: Graph, name: str) -> Any:
     return bounds
 
 
-def _bounded(kind: Any, graph: Graph, time_limit: Any) -> Any:
+def _bounded(kind: Any, graph: Graph, time_limit: Any, progress: bool) -> Any:
     seconds = math.inf
     if time_limit is not None and time_limit != math.inf:
         seconds = float(nonnegative(time_limit, "time_limit"))
-    with Watch() as watch:
+    with Watch(progress=progress) as watch:
         return _tightened(kind, graph, watch, seconds)[0]
 
 
-def pathwidth(G: Any) -> tuple[int, Bags]:
+def pathwidth(G: Any, *, progress: bool = False) -> tuple[int, Bags]:
     """Return the exact pathwidth, and a path decomposition of that width.
+
+    With `progress`, a bar shows the bounds as they close.
 
     Returns
     -------
@@ -77,7 +85,7 @@ def pathwidth(G: Any) -> tuple[int, Bags]:
     (5, True)
     """
     graph = as_graph(G)
-    bounds = _solved(Pathwidth, graph, "pathwidth")
+    bounds = _solved(Pathwidth, graph, "pathwidth", progress)
     return bounds.upper, bags_of(graph, bounds.order())
 
 
@@ -119,7 +127,9 @@ def is_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]]) -> bool:
     return bool((first >= 0).all()) and covers_edges(graph._adjacency, first, last)
 
 
-def pathwidth_bounds(G: Any, *, time_limit: float | None = 1.0) -> WidthBounds:
+def pathwidth_bounds(
+    G: Any, *, time_limit: float | None = 1.0, progress: bool = False
+) -> WidthBounds:
     """Return proved bounds on the pathwidth of a graph of any size.
 
     Parameters
@@ -128,6 +138,8 @@ def pathwidth_bounds(G: Any, *, time_limit: float | None = 1.0) -> WidthBounds:
     time_limit : float or None
         Seconds of search, after one near-linear pass. More time can tighten the bounds. It takes
         the place of the time limit in ``nx.config.backends.bpw``.
+    progress : bool
+        Show the bounds as they close.
 
     Returns
     -------
@@ -140,18 +152,20 @@ def pathwidth_bounds(G: Any, *, time_limit: float | None = 1.0) -> WidthBounds:
     WidthBounds(lower=2, upper=2, reason='the witness is a path decomposition of that width')
     """
     graph = as_graph(G)
-    bounds = _bounded(Pathwidth, graph, time_limit)
+    bounds = _bounded(Pathwidth, graph, time_limit, progress)
     reason = "the witness is a path decomposition of that width"
     return WidthBounds(bounds.lower, bounds.upper, bags_of(graph, bounds.order()), reason)
 
 
-def bipartite_pathwidth_bounds(G: Any, *, time_limit: float | None = 1.0) -> WidthBounds:
+def bipartite_pathwidth_bounds(
+    G: Any, *, time_limit: float | None = 1.0, progress: bool = False
+) -> WidthBounds:
     """Return proved bounds on the bipartite pathwidth of a graph of any size.
 
     Parameters
     ----------
     G : graph
-    time_limit : float or None
+    time_limit, progress
         As for `pathwidth_bounds`.
 
     Returns
@@ -169,7 +183,7 @@ def bipartite_pathwidth_bounds(G: Any, *, time_limit: float | None = 1.0) -> Wid
     'it is claw-free, so its induced bipartite subgraphs are paths and even cycles'
     """
     graph = as_graph(G)
-    bounds = _bounded(BipartitePathwidth, graph, time_limit)
+    bounds = _bounded(BipartitePathwidth, graph, time_limit, progress)
     return WidthBounds(
         bounds.lower, bounds.upper, set(graph._labels(bounds.witness)), bounds.reason
     )

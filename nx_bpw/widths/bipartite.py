@@ -2,9 +2,9 @@
 
 Two true twins in one bipartite subgraph are a component of it, so all but one of each class are
 dropped first. Bipartite components need only their pathwidth. A claw-free graph has bipartite
-pathwidth 2 if it has an induced even cycle and at most 1 otherwise, which on line graphs is settled
-at once. Every other component is a piece with an upper bound, and the highest piece is worked on.
-The bounds are true whenever the work is stopped.
+pathwidth 2 if it has an induced even cycle and at most 1 otherwise, which takes polynomial time,
+and linear time on line graphs. Every other component is a piece with an upper bound, and the
+highest piece is worked on. The bounds are true whenever the work is stopped.
 """
 
 import heapq
@@ -15,6 +15,7 @@ import numpy as np
 from ..classes.claws import find_claws
 from ..classes.holes import blocks, even_hole, is_chordal, line_graph_holes
 from ..classes.lines import in_odd_components
+from ..classes.rings import find_even_hole
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components
@@ -22,16 +23,21 @@ from ..structure.lines import Lines, Structure
 from ..structure.orders import shuffled, sweep_order
 from ..structure.twins import without_twins
 from .class_bounds import class_bounds
+from .cuts import LightOrders
 from .decomposition import bipartite_separation
 from .pathwidth import Pathwidth
 from .separation import searchable
 from .subgraphs import CANDIDATE, EXHAUSTED, SubgraphSearch, greedy_bipartite
+from .witnesses import Climber
 
 _BY_PATHWIDTH = "there is a path decomposition of that width"
 _BY_CLIQUES = "a path decomposition has that width if only two nodes of each clique are counted"
+_BY_LOADS = "one order of the nodes gives every induced bipartite subgraph that width"
 _CLAW_FREE = "it is claw-free, so its induced bipartite subgraphs are paths and even cycles"
 _NO_EVEN_HOLE = "it is claw-free and has no induced even cycle"
 _NO_EDGES = "it has no edges"
+_LOCAL_SEARCH = 1e7, 1000  # from this work in a round, and up to this many nodes
+_LONGEST_ROUND = 1e9
 _COUNTED_WORK = 3e8
 
 
@@ -41,8 +47,11 @@ class _Piece:
     def __init__(self, nodes: Array, upper: int, reason: str, claw_free: bool) -> None:
         self.nodes, self.upper, self.reason, self.claw_free = nodes, upper, reason, claw_free
         self.rounds = self._trials = 0
+        self._spent = 0.0
         self._search: SubgraphSearch | None = None
         self._width: Pathwidth | None = None
+        self._orders: LightOrders | None = None
+        self._climber: Climber | None = None
         self._pending: tuple[Array, Pathwidth] | None = None  # a candidate that is not settled
 
     def _bound(self, upper: int, reason: str) -> None:
@@ -61,15 +70,35 @@ class _Piece:
             owner.record(width.lower, self.nodes[nodes[width.witness()]])
         return width.upper <= owner.lower
 
-    def _narrow(self, graph: Adjacency, work: float, watch: Watch) -> None:
-        """Lower the upper bound by narrower orders of the whole piece."""
+    def _narrow(self, graph: Adjacency, work: float, watch: Watch) -> list[Array]:
+        """Lower the upper bound by narrower orders of the whole piece, and return them."""
         width = self._width = self._width or Pathwidth(graph, watch)
-        while width.spent < work and width.lower < width.upper:
+        while width.spent < self._spent / 8 and width.lower < width.upper:
             width.round()
         self._bound(width.upper, _BY_PATHWIDTH)
         trials = range(8 * self.rounds, 8 * self.rounds + min(8, int(work / (1e3 * graph.m))))
-        for order in [width.order(), *(sweep_order(graph, trial, watch) for trial in trials)]:
+        orders = [width.order(), *(sweep_order(graph, trial, watch) for trial in trials)]
+        for order in orders:
             self._bound(bipartite_separation(graph, order, watch), _BY_CLIQUES)
+        return orders
+
+    def _lighten(
+        self, owner: "BipartitePathwidth", graph: Adjacency, orders: list[Array], work: float
+    ) -> None:
+        self._orders = self._orders or LightOrders(graph, owner.watch)
+        for upper in self._orders.lighten(
+            [*orders, orders[0][::-1]], owner.lower, self.upper, work
+        ):
+            self._bound(upper, _BY_LOADS)
+
+    def _climb(self, owner: "BipartitePathwidth", graph: Adjacency, work: float) -> None:
+        self._climber = self._climber or Climber(graph, owner.watch)
+        while work > 0 and owner.lower < self.upper:
+            if (nodes := self._climber.run(owner.lower)) is not None:
+                width = Pathwidth(graph.induced(nodes), owner.watch)
+                self._settle(owner, nodes, width, work / 4)
+                work -= width.spent
+            work -= self._climber.work
 
     def _sample(self, owner: "BipartitePathwidth", graph: Adjacency, work: float) -> None:
         """Try greedy subgraphs: grown breadth first, in random order, and by degree."""
@@ -105,33 +134,42 @@ class _Piece:
 
     def round(self, owner: "BipartitePathwidth") -> float:
         """Returns the work spent, roughly."""
-        graph, work = owner.graph.induced(self.nodes), 2e6 * 3.0 ** min(self.rounds, 20)
-        small = searchable(graph.n, work / 10)
-        if self.rounds == 0 and self.claw_free and self._split(owner, graph):
+        graph, watch = owner.graph.induced(self.nodes), owner.watch
+        work = min(2e6 * 3.0 ** min(self.rounds, 20), _LONGEST_ROUND)
+        if self.claw_free:
+            self._decide(owner, graph)
             return work
-        if self.rounds == 0 and not self.claw_free:
-            for upper, reason in class_bounds(graph, self.upper, owner.watch):
+        if self.rounds == 0:
+            for upper, reason in class_bounds(graph, self.upper, watch):
                 self._bound(upper, reason)
-        self.rounds += 1
-        self._sample(owner, graph, work / (10 if graph.n < 80 else 2))
+        self.rounds, self._spent = self.rounds + 1, self._spent + work
+        local = work > _LOCAL_SEARCH[0] and graph.n <= _LOCAL_SEARCH[1]
+        self._sample(owner, graph, work / (10 if graph.n < 80 or local else 2))
+        if local:
+            self._climb(owner, graph, work / (8 if graph.n < 80 else 2))
         if self.upper > max(2, owner.lower):
-            self._narrow(graph, work / 8, owner.watch)
-        if small and owner.lower < self.upper:
-            self._exhaust(owner, graph, work)
+            orders = self._narrow(graph, work / 8, watch)
+            if local and owner.lower < self.upper:
+                self._lighten(owner, graph, orders, work / (4 if graph.n < 80 else 1))
+        if searchable(graph.n, work / 10) and owner.lower < self.upper:
+            self._exhaust(owner, graph, work / (1 if graph.n < 80 else 3))
         return 2 * work
 
-    def _split(self, owner: "BipartitePathwidth", graph: Adjacency) -> bool:
-        """An induced cycle lies within a block, so a claw-free piece hands its blocks on."""
-        if is_chordal(graph):
-            self._bound(1, _NO_EVEN_HOLE)
-            return True
-        parts = blocks(graph) if graph.n > 32 else [self.nodes]
-        if len(parts[0]) == graph.n:
-            return False
-        for block in parts:
-            owner.add_claw_free(self.nodes[block])
+    def _decide(self, owner: "BipartitePathwidth", graph: Adjacency) -> None:
+        """An induced cycle lies within a block, so a large claw-free piece hands its blocks on."""
+        if not is_chordal(graph):
+            parts = blocks(graph) if graph.n > 200 and graph.m < 50 * graph.n else [self.nodes]
+            if len(parts[0]) < graph.n:
+                for block in parts:
+                    owner.add_claw_free(self.nodes[block])
+            else:
+                # On a large graph, greedy subgraphs mostly find a hole far sooner.
+                self._sample(owner, graph, 1e4 * graph.m * (graph.n > 1000))
+                if owner.lower < 2 and (hole := find_even_hole(graph, owner.watch)) is not None:
+                    owner.record(2, self.nodes[hole])
+                if owner.lower >= 2:
+                    return
         self._bound(1, _NO_EVEN_HOLE)
-        return True
 
 
 class BipartitePathwidth:

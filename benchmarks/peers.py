@@ -19,6 +19,8 @@ def _child(connection, peer, args, memory):
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
     try:
         connection.send(peer(*args))
+    except MemoryError:
+        connection.send((None, None))
     except ImportError as error:
         print(f"{error.name} is not installed: see the peers extra", file=sys.stderr)
         connection.send((None, None))

@@ -4,7 +4,7 @@ import networkx as nx
 
 import nx_bpw
 
-from . import graphs, peers
+from . import graphs, peers, release
 from .measure import header, mean_speedup, once, outcome, row, seconds, speedup, warm
 
 
@@ -83,4 +83,86 @@ def bounds():
         row(name, *cells)
 
 
-BENCHMARKS = [sage, reach, random_graphs, bounds]
+def claw_free():
+    """`bipartite_pathwidth` of claw-free graphs that are not line graphs. Nodes are shuffled."""
+    nested = [(a, b) for a in range(250) for b in range(250, 500) if a + b < 500]
+    theta = nx.Graph([*graphs.cactus(10).edges, (0, 2)])
+    cases = {
+        "Ring of 167 triangles": graphs.ring_of_cliques(167),
+        "Ring of 168 triangles": graphs.ring_of_cliques(168),
+        "Ring of 3,333 triangles": graphs.ring_of_cliques(3333),
+        "Ring of 3,334 triangles": graphs.ring_of_cliques(3334),
+        "Circular interval": graphs.circular_interval(500, 0.02),
+        "Circular interval, larger": graphs.circular_interval(10_000, 0.0015),
+        "Complement of a nested bipartite graph": nx.complement(nx.Graph(nested)),
+        "Complement of a random bipartite graph": nx.complement(
+            nx.bipartite.random_graph(250, 250, 0.5, 1)
+        ),
+        "Strips along a cactus": graphs.strips(graphs.cactus(10), 5),
+        "The same with a chord": graphs.strips(theta, 5),
+        "Strips along a larger cactus": graphs.strips(graphs.cactus(200), 5),
+    }
+    nx_bpw.precompile()
+    header("Graph", "Nodes", "Width", "Time")
+    for name, G in cases.items():
+        elapsed, width = once(nx.bipartite_pathwidth, graphs.shuffled(G))
+        row(
+            name,
+            f"{len(G):,}",
+            "" if isinstance(width, Exception) else width,
+            outcome(elapsed, width),
+        )
+
+
+_TINY = """
+import time, networkx as nx
+family = [nx.gnp_random_graph(10, 0.4, seed=seed) for seed in range(500)]
+for function in (nx.bipartite_pathwidth, nx.bipartite_pathwidth):
+    start = time.perf_counter()
+    list(map(function, family))
+print((time.perf_counter() - start) / len(family))
+"""
+
+
+def tiny():
+    """`nx.bipartite_pathwidth` of G(10, 0.4), for each of 500 graphs, in new processes."""
+    ours, theirs = (release.run(_TINY, released=old) for old in (False, True))
+    family = [nx.gnp_random_graph(10, 0.4, seed=seed) for seed in range(500)]
+    copy = warm(lambda: [G.copy() for G in family])[0] / len(family)
+    header("nx-bpw", "Release 0.1.0", "Ratio", "G.copy()", "Ratio")
+    row(seconds(ours), seconds(theirs), speedup(theirs, ours), seconds(copy), speedup(copy, ours))
+
+
+def real_graphs():
+    """`bipartite_pathwidth_bounds` in 10 s, on graphs like those of sensors, meshes and grids."""
+    cases = {
+        "Unit disk, mean degree 8": graphs.unit_disk(54, 8),
+        "Unit disk, mean degree 6": graphs.unit_disk(125, 6),
+        "Unit disk, mean degree 33": graphs.unit_disk(128, 33),
+        "Delaunay mesh": graphs.delaunay(85),
+        "Small world": nx.connected_watts_strogatz_graph(118, 4, 0.05, seed=1),
+        "Twelve loose cliques": nx.relaxed_caveman_graph(12, 10, 0.3, seed=1),
+        "Les Misérables": nx.les_miserables_graph(),
+    }
+    nx_bpw.precompile()
+    header("Graph", "Nodes", "Bounds", "Time")
+    for name, G in cases.items():
+        G.remove_edges_from(list(nx.selfloop_edges(G)))
+        elapsed, found = once(nx_bpw.bipartite_pathwidth_bounds, graphs.shuffled(G), time_limit=10)
+        row(name, len(G), f"{found.lower} to {found.upper}", seconds(elapsed))
+
+
+def flat():
+    """`pathwidth_bounds` in 10 s, on about 10,000 nodes, shuffled."""
+    nx_bpw.precompile()
+    header("Graph", "Bounds", "Upper over lower")
+    for name, G in (
+        ("Grid 100 x 100", graphs.grid(100)),
+        ("Triangular lattice", nx.triangular_lattice_graph(100, 200)),
+        ("Delaunay graph", graphs.delaunay(10_000)),
+    ):
+        found = nx_bpw.pathwidth_bounds(graphs.shuffled(G), time_limit=10)
+        row(name, f"{found.lower} to {found.upper}", f"{found.upper / found.lower:.2f}")
+
+
+BENCHMARKS = [sage, reach, random_graphs, claw_free, tiny, real_graphs, flat, bounds]

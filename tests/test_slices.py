@@ -1,5 +1,6 @@
 """Sliced tables, and the tables that a snapshot keeps."""
 
+import itertools
 from fractions import Fraction
 
 import joblib
@@ -9,6 +10,8 @@ import pytest
 import nx_bpw
 from nx_bpw.circuits import search, tables
 from nx_bpw.counting import modular
+from nx_bpw.runtime.limits import Watch
+from nx_bpw.runtime.workers import paced
 
 G = nx.disjoint_union(
     nx.random_regular_graph(3, 90, seed=1), nx.random_regular_graph(4, 60, seed=1)
@@ -118,3 +121,17 @@ def test_a_snapshot_compiles_once(snapshot, monkeypatch, config):
     config.memory_limit = 2 * max(map(tables._bytes, kept._tables.values())) + 10**6
     nx_bpw.partition_function(kept, 1.0)
     assert sum(map(tables._bytes, kept._tables.values())) <= config.memory_limit / 4
+
+
+def test_a_whole_table_that_cannot_fit_is_refused_before_it_is_built(config):
+    config.memory_limit = 4 * 10**9
+    with pytest.raises(nx_bpw.LimitExceeded, match="would need about"):
+        nx_bpw.independent_sets(nx.random_regular_graph(3, 200, seed=1))
+
+
+def test_a_pace_that_is_too_slow_is_refused_early(monkeypatch):
+    watch, clock = Watch(n_jobs=1), itertools.count(step=5)
+    monkeypatch.setattr(watch, "elapsed", lambda: next(clock))
+    results = paced(iter(range(64)), 64, "Counting", watch)
+    with pytest.raises(nx_bpw.LimitExceeded, match="Counting would take about"):
+        list(itertools.islice(results, 3))

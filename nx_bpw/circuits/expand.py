@@ -203,8 +203,9 @@ def _expand(
     return BUILT, start, inputs
 
 
-def expand(layout: Layout, predicted: float, budget: float, watch: Watch) -> Circuit | None:
-    """The circuit of a layout, or None if it has more than `budget` gates."""
+def _build(
+    layout: Layout, predicted: float, budget: float, watch: Watch
+) -> tuple[int, Array, Array]:
     longest = int(layout.classes.max())
     words = longest // 64 + 1
     plan = _Translation(
@@ -221,6 +222,19 @@ def expand(layout: Layout, predicted: float, budget: float, watch: Watch) -> Cir
     )
     if status == OUT_OF_MEMORY:
         raise watch.out_of_memory("The counting tables outgrew the memory")
+    return status, start, inputs
+
+
+def first_layers(layout: Layout, budget: float, watch: Watch) -> tuple[Array, int]:
+    """The nodes whose layers are built within about `budget` gates, and their gates in all."""
+    start = _build(layout, budget, budget, watch)[1]
+    nodes = layout.node[: start.argmax()]
+    return nodes[nodes != JOIN], int(start.max())
+
+
+def expand(layout: Layout, predicted: float, budget: float, watch: Watch) -> Circuit | None:
+    """The circuit of a layout, or None if it has more than `budget` gates."""
+    status, start, inputs = _build(layout, predicted, budget, watch)
     if status == OVER_BUDGET:
         return None
     return Circuit(layout.node, layout.left, layout.right, start, inputs, True)

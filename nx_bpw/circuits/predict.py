@@ -109,9 +109,9 @@ def _total(
             probes = 4 if gates * len(order) > 1e5 and len(order) < 5000 else 1
             gates = min(gates, independent_subsets(graph, bag, at, probes))
         gates *= 1 + has_child[parent[v]]  # a second child needs a join layer
-        total += gates
+        total, load[0, v] = total + gates, gates
         for i in range(bags.size[v]):
-            load[bags.pool[bags.first[v] + i]] += gates
+            load[1, bags.pool[bags.first[v] + i]] += gates
         has_child[parent[v]] = 1
         if stopped(signal):
             break
@@ -145,8 +145,8 @@ def predict_gates(
     cover: EdgeCover | None,
     watch: Watch,
 ) -> tuple[float, Array]:
-    """In all, and for each node in the layers whose bags hold it."""
-    load = np.zeros(graph.n)
+    """In all; and for each node, in its own layer and in those whose bags hold it."""
+    load = np.zeros((2, graph.n))
     if layout is None:
         return math.inf, load
     bits = np.empty(graph.n, np.int64)

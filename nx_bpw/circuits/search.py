@@ -22,7 +22,7 @@ from ..structure.orders import shuffled, sweep_order
 from .anneal import anneal
 from .branching import branch
 from .circuit import JOIN, Circuit
-from .expand import expand
+from .expand import expand, first_layers
 from .layout import Layout, lay_out
 from .predict import independent_subsets, predict_gates
 from .slices import WHOLE, Cut
@@ -33,6 +33,8 @@ _MOST_SEARCH = 5e9
 _FAR_OFF = 3000  # no search is likely to shrink a circuit by more than this factor
 _LONGEST_ANNEAL = 2e8
 _WORTH_SLICING, _LARGE, _MOST_FIXED = 1e7, 1.25e8, 24  # gates; those of a gigabyte; nodes
+_PROBE, _GATE_BYTES = 2e7, 12  # gates; the least that one takes while it is built
+_NONE = np.zeros(0)
 _DENSE = 0.1  # the density from which branching is considered
 
 
@@ -58,7 +60,7 @@ class _Candidate(NamedTuple):
     order: Array
     parent: Array
     layout: Layout | None
-    load: Array
+    load: Array  # see `predict_gates`
 
 
 class _Search:
@@ -129,6 +131,7 @@ class _Plan(NamedTuple):
     layout: Layout | None
     cut: Cut
     nodes: Array  # that are not fixed
+    each: Array = _NONE  # the gates that are predicted for each of those
 
     def work(self, read: float) -> float:
         """Large circuits are built and read more slowly, since they leave the cache."""
@@ -142,9 +145,9 @@ class _Plan(NamedTuple):
 
 
 def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> _Plan:
-    best = plan = _Plan(found.gates, found.layout, WHOLE, np.arange(graph.n))
-    while len(plan.cut.nodes) < min(_MOST_FIXED, len(best.cut.nodes) + 4) and found.load.any():
-        v = int(found.load.argmax())
+    best = plan = _Plan(found.gates, found.layout, WHOLE, np.arange(graph.n), found.load[0])
+    while len(plan.cut.nodes) < min(_MOST_FIXED, len(best.cut.nodes) + 4) and found.load[1].any():
+        v = int(found.load[1].argmax())
         cut, nodes = plan.cut.fixing(graph, plan.nodes[v]), np.delete(plan.nodes, v)
         search, order = _Search(graph.induced(nodes), watch), found.order[found.order != v]
         search.offer("", order - (order > v))
@@ -152,7 +155,7 @@ def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> _
         for _ in range(3):
             search.improve("", search.leader, min(_SHARE * least / 30, _LONGEST_ANNEAL / 4))
         found = search.leader
-        plan = _Plan(found.gates, found.layout, cut, nodes)
+        plan = _Plan(found.gates, found.layout, cut, nodes, found.load[0])
         best = min(best, plan, key=lambda plan: plan.cost(read))
     return best
 
@@ -185,7 +188,7 @@ def compile_connected(
     if by_branching > 100 * graph.m:
         watch.bar.stage("Planning the tables")
         found = _Search(graph, watch).run(by_branching, affordable, gate_work)
-        plan = plan._replace(gates=found.gates, layout=found.layout)
+        plan = plan._replace(gates=found.gates, layout=found.layout, each=found.load[0])
         if may_slice and _WORTH_SLICING < found.gates < min(
             10 * by_branching, _FAR_OFF * affordable
         ):
@@ -206,6 +209,10 @@ def compile_connected(
         what = f"Exact tables for a component of {graph.n:,} nodes and {graph.m:,} edges"
         watch.reserve(plan.gates / 2, what)
         watch.expect(plan.gates * (_GATE_WORK + read * len(plan.cut.slices)) / 6, what)
+        if plan.layout and plan.gates > max(_LARGE, watch.room(math.inf) / _GATE_BYTES):
+            # Predictions run high by a factor that depends on the graph, so measure it.
+            nodes, gates = first_layers(plan.layout, _PROBE, watch)
+            watch.reserve(_GATE_BYTES * plan.gates * gates / plan.each[nodes].sum(), what)
     if plan.layout is None:
         return branch(graph, hubs_first(graph), plan.gates, budget / 2, watch), WHOLE
     circuit = expand(plan.layout, plan.gates, 3 * budget, watch)

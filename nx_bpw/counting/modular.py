@@ -21,7 +21,7 @@ from ..circuits.slices import Cut
 from ..circuits.tables import Table
 from ..runtime.jit import Array, aligned_rows, helper, kernel, stopped
 from ..runtime.limits import Watch
-from ..runtime.workers import Cost, run_jobs, run_on_threads
+from ..runtime.workers import Cost, paced, run_jobs, run_on_threads
 
 LANES = 8
 PRIME_BITS = 49.99
@@ -170,13 +170,9 @@ def _read(
     step = max(-(-passes // _MOST_JOBS), min(-(-passes // 8), int(_JOB_WORK / work)))
     lanes = _Lanes(table, kinds, weights, moduli, points, work)
     jobs = [(lanes, first, min(first + step, passes)) for first in range(0, passes, step)]
-    watch.bar.stage("Counting", len(jobs))
     cost = Cost(passes * work * (work > _THREADED_PASS_WORK), memory)
-    for sums in (run_jobs if cost.work > _JOB_WORK else run_on_threads)(
-        _Lanes.passes, jobs, cost, watch
-    ):
-        watch.bar.advance()
-        yield sums
+    run = run_jobs if cost.work > _JOB_WORK else run_on_threads
+    return paced(run(_Lanes.passes, jobs, cost, watch), len(jobs), "Counting", watch)
 
 
 def evaluate(

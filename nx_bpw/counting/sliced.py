@@ -10,7 +10,7 @@ from ..circuits.circuit import best_sums
 from ..circuits.tables import Table
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from ..runtime.workers import Cost, run_jobs
+from ..runtime.workers import Cost, paced, run_jobs
 from . import floating, modular, scaled
 
 _MOST_JOBS = 32  # each takes a copy of the circuit to its worker
@@ -37,14 +37,8 @@ def over_slices(
     cost = Cost(each.work * gates * len(slices), each.memory * gates)
     watch.expect(cost.work / 2, f"Reading {len(slices):,} slices of the tables")
     parts = np.array_split(slices, min(len(slices), _MOST_JOBS))
-    watch.bar.stage("Reading tables", len(parts))
-    results = []
-    for result in run_jobs(
-        _job, [(read, add, part, (table, *args)) for part in parts], cost, watch
-    ):
-        results.append(result)
-        watch.bar.advance()
-    return reduce(add, results)
+    results = run_jobs(_job, [(read, add, part, (table, *args)) for part in parts], cost, watch)
+    return reduce(add, paced(results, len(parts), "Reading tables", watch))
 
 
 def within(mask: int, table: Table, weights: Array) -> tuple[Array, Array]:

@@ -95,3 +95,16 @@ def run_jobs(
     except BaseException:
         watch.signal[0] = 1
         raise
+
+
+def paced(results: Iterator[Any], jobs: int, what: str, watch: Watch) -> Iterator[Any]:
+    """Show the progress of equal jobs, and refuse as soon as their pace is plainly too slow."""
+    watch.bar.stage(what, jobs)
+    for i, result in enumerate(results):
+        watch.bar.advance()
+        if i == 0:  # the wait for the first may have started the workers
+            since, ahead = watch.elapsed(), worker_count(watch)
+        seconds = (watch.elapsed() - since) * (jobs - 1) / (i + ahead)
+        if seconds > 1.3 * watch.seconds:
+            raise watch.out_of_time(f"{what} would take about {seconds:.0f} s")
+        yield result

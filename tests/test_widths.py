@@ -9,7 +9,7 @@ import pytest
 import nx_bpw
 from nx_bpw.runtime.limits import Watch
 from nx_bpw.structure.orders import shuffled
-from nx_bpw.widths import bipartite, separation
+from nx_bpw.widths import pieces, separation
 from nx_bpw.widths.class_bounds import class_bounds
 from nx_bpw.widths.crossings import Crossings
 from nx_bpw.widths.cuts import LightOrders
@@ -224,7 +224,7 @@ def test_loads_of_an_order_bound_every_bipartite_subgraph(seed, monkeypatch):
         nx.random_geometric_graph(n, 0.45, seed=seed),
         nx.random_labeled_tree(n, seed=seed),
     ][seed % 3]
-    monkeypatch.setattr(bipartite, "_LOCAL_SEARCH", (math.inf, 0))
+    monkeypatch.setattr(pieces, "_LOCAL_SEARCH", (math.inf, 0))
     assert nx.bipartite_pathwidth(G) <= loads_bound(G)
 
 

@@ -11,8 +11,9 @@ from ..runtime.workers import Cost, run_on_threads
 from ..structure.lines import Structure, cover_of, explicit
 from .lanes import to_sets, to_words
 from .products import one_thread
+from .schedule import schedule
 from .site import STEP_WORK, run_steps, site_rule, status_of
-from .sweeps import Sweeper, coins_for, schedule
+from .sweeps import Sweeper, coins_for
 
 
 class Chains:

@@ -17,9 +17,10 @@ from .moves import LEAST_FUGACITY, ONE_RUNG, Dynamics, Move
 from .paths import Cliques, Paths, pass_work
 from .products import one_thread
 from .race import EXCHANGE_BUDGET, Entrant, Exchanging, Policy, race
+from .schedule import schedule
 from .scouts import send_scouts
 from .starts import far_apart_starts, with_scouts, with_start
-from .sweeps import Sweeper, schedule
+from .sweeps import Sweeper
 from .uniqueness import Uniqueness
 
 _BLOCK_GATES = 12, 64, 400  # for each node

@@ -22,7 +22,8 @@ from ..runtime.limits import Watch
 from ..runtime.workers import second_thread
 from .lanes import lane_counts
 from .products import one_thread
-from .sweeps import Coins, Schedule, Snapshots, Sweeper, Times, sweep_and_record
+from .schedule import Schedule
+from .sweeps import Coins, Snapshots, Sweeper, Times, sweep_and_record
 
 SWAP_SWEEPS = 8  # between exchanges
 _SPACING = 1.5  # between rungs, in standard deviations of the set size

@@ -16,7 +16,8 @@ from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from .exchange import Replicas
 from .products import one_thread
-from .sweeps import Schedule, Snapshots, Sweeper, Times, chances_for, coins_for, sweep_and_record
+from .schedule import Schedule
+from .sweeps import Snapshots, Sweeper, Times, chances_for, coins_for, sweep_and_record
 
 _SLICE_WORK = 2e7  # between returns to Python
 _BATCH_WORDS = 1 << 16  # in the snapshots that are handed over together, so that they stay cached

@@ -24,7 +24,8 @@ from ..chains.products import (
     panel_bounds,
     sums_at,
 )
-from ..chains.sweeps import Sweeper, coins_for, schedule
+from ..chains.schedule import schedule
+from ..chains.sweeps import Sweeper, coins_for
 from ..runtime import bits, rng
 from ..runtime.jit import Array, Word, helper, kernel, wide
 from ..runtime.limits import Watch

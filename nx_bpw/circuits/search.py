@@ -180,18 +180,18 @@ def compile_connected(
     read, may_slice = use.on(graph), use.sliced and budget == math.inf
     affordable, by_branching = min(hope * budget, 1e10), _branching_gates(graph)
     plan = _Plan(math.inf, None, WHOLE, np.arange(0))
+    least = _WORTH_SLICING if by_branching == math.inf else _LARGE  # dense graphs gain no time
 
     def gate_work(gates: float) -> float:
+        """Reading is left out for small circuits, where more search was not seen to repay it."""
         built = min(gates, 2 * _WORTH_SLICING) if may_slice else gates
-        return _GATE_WORK * built + read * gates * (1 + (gates > built) * 4)
+        return _GATE_WORK * built + 4 * read * max(0, gates - least)
 
     if by_branching > 100 * graph.m:
         watch.bar.stage("Planning the tables")
         found = _Search(graph, watch).run(by_branching, affordable, gate_work)
         plan = plan._replace(gates=found.gates, layout=found.layout, each=found.load[0])
-        if may_slice and _WORTH_SLICING < found.gates < min(
-            10 * by_branching, _FAR_OFF * affordable
-        ):
+        if may_slice and least < found.gates < min(10 * by_branching, _FAR_OFF * affordable):
             plan = _sliced(graph, found, read, watch)
     if plan.layout is None or _Plan(by_branching, None, WHOLE, plan.nodes).cost(read) < plan.cost(
         read

@@ -24,6 +24,7 @@ from ..runtime.limits import Watch
 from ..runtime.workers import Cost, paced, run_jobs, run_on_threads
 
 LANES = 8
+_SUMMED = 4096  # residues that a machine word can add up
 PRIME_BITS = 49.99
 _GATE_WORK, _LAYER_WORK = 3.0, 15.0  # in one pass, which reads all lanes
 _MOST_SPEED_UP = 4  # over that prediction, from threads and caches
@@ -143,18 +144,23 @@ class _Lanes(NamedTuple):
         place, length = placement(circuit, keep=False)
         place, rows = place + head, aligned_rows(length + head + 1, LANES)
         rows[0], rows[place[-1]] = 0.0, 1.0
-        sums = np.zeros(len(self.moduli) * self.points)
-        moduli = np.repeat(self.moduli, self.points).astype(float)
-        for i in range(first, last):
-            part, column = np.divmod(np.arange(i * LANES, (i + 1) * LANES), len(sums))
-            used, p = part < len(cut.slices), moduli[column]
-            rows[1], rows[2:head] = column % self.points + 1, self.weights[column // self.points].T
-            own = cut._replace(slices=cut.slices[part * used])
-            inverse = np.array([p, (p > 0) / np.maximum(p, 1)])
-            watch.run(self.work, _evaluate, circuit, own, place, self.kinds, rows, inverse)
-            np.add.at(sums, column[used], rows[place[0]][used])
-            if p[0]:
-                sums[column] %= p
+        total, lanes = len(self.moduli) * self.points, np.arange(first * LANES, last * LANES)
+        part, column = np.divmod(lanes.reshape(-1, LANES), total)
+        used, (which, point) = part < len(cut.slices), np.divmod(column, self.points)
+        masks, p = cut.slices[part * used], self.moduli[which].astype(float)
+        moduli, values = np.stack([p, (p > 0) / np.maximum(p, 1)], axis=1), np.empty(p.shape)
+        for i in range(last - first):
+            rows[1], rows[2:head] = point[i] + 1, self.weights[which[i]].T
+            own = Cut(cut.nodes, cut.blockers, masks[i])
+            watch.run(self.work, _evaluate, circuit, own, place, self.kinds, rows, moduli[i])
+            values[i] = rows[place[0]]
+        if not p.any():
+            return values[used].sum(keepdims=True)
+        sums, moduli = np.zeros(total, np.int64), self.moduli.repeat(self.points)
+        columns, residues = column[used], values[used].astype(np.int64)
+        for low in range(0, len(columns), _SUMMED):
+            np.add.at(sums, columns[low : low + _SUMMED], residues[low : low + _SUMMED])
+            sums %= moduli
         return sums
 
 
@@ -184,7 +190,7 @@ def evaluate(
     """
     signed = (residues - moduli[:, None] * (2 * residues > moduli[:, None])).astype(float)
     parts = _read(table, kinds, signed, moduli, points, watch)
-    return sum(sums.astype(np.int64).reshape(-1, points) for sums in parts) % moduli[:, None]
+    return sum(sums.reshape(-1, points) for sums in parts) % moduli[:, None]
 
 
 def in_doubles(table: Table, weights: Array, watch: Watch) -> float:

@@ -193,10 +193,9 @@ def compile_connected(
         plan = plan._replace(gates=found.gates, layout=found.layout, each=found.load[0])
         if may_slice and least < found.gates < min(10 * by_branching, _FAR_OFF * affordable):
             plan = _sliced(graph, found, read, watch)
-    if plan.layout is None or _Plan(by_branching, None, WHOLE, plan.nodes).cost(read) < plan.cost(
-        read
-    ):
-        plan = _Plan(by_branching, None, WHOLE, plan.nodes)
+    branching = _Plan(by_branching, None, WHOLE, plan.nodes)
+    if plan.layout is None or branching.cost(read) < plan.cost(read):
+        plan = branching
     watch.bar.stage("Building tables", plan.gates)
     if plan.gates > affordable and by_branching < math.inf:
         # A dense graph may have few distinct subproblems although it has many independent sets.

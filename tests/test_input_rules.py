@@ -68,7 +68,7 @@ CALLS = {
         b.blow_up(G, {} if weight is None else weight)
     ),
     "max_weight_independent_sets": _heaviest,
-    "independent_sets": lambda G: list(b.independent_sets(G)),
+    "independent_sets": lambda G: b.independent_sets(G)[:200],
     "independence_number": b.independence_number,
     "is_claw_free": nx.is_claw_free,
     "bipartite_pathwidth": nx.bipartite_pathwidth,

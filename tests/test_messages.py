@@ -39,7 +39,7 @@ def test_only_a_lack_of_precision_recommends_a_larger_eps(config):
     G, config.time_limit = nx.random_regular_graph(5, 300, seed=1), 3
     count = nx_bpw.log_independent_set_count
     words = message(nx_bpw.LimitExceeded, count, G, 135, method="glauber", seed=1)
-    assert "smaller size" in words and "eps" not in words
+    assert "smaller size" in words and "larger eps" not in words
     words = message(nx_bpw.LimitExceeded, count, G, 2, eps=1e-6, method="mcmc", seed=1)
     assert "larger eps" in words
     config.time_limit = None

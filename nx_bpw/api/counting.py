@@ -80,7 +80,7 @@ def counts_from_tables(model: Model, watch: Watch) -> list[Any]:
             return _float_counts(model, tables, watch)
         found = exact.polynomial(tables, exact.exact_weights(model.weights, len(model.kept)), watch)
         return [_typed(model, count) for count in found]
-    except OverflowError as error:
+    except scaled.OutOfRange as error:
         raise _out_of_range(f"A count is {error}", watch) from None
 
 
@@ -169,7 +169,7 @@ def independent_set_count(
             return counts[-1] if number is None else counts[number] if number < len(counts) else 0
         try:
             return _typed(model, _count(model, number, watch))
-        except OverflowError as error:
+        except scaled.OutOfRange as error:
             raise _out_of_range(f"The count is {error}", watch) from None
 
 
@@ -285,5 +285,5 @@ def partition_function(
             return symbolic.at(counts_from_tables(model, watch), lam, watch)
         try:
             return _partition_function(model, lam, watch)
-        except OverflowError as error:
+        except scaled.OutOfRange as error:
             raise _out_of_range(f"The partition function is {error}", watch, lam) from None

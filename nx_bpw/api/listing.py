@@ -20,7 +20,7 @@ from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 from ..structure.lines import explicit
-from .arguments import real, set_size
+from .arguments import Number, real, set_size
 from .model import Model
 from .sets import read_set
 from .weights import read_weights
@@ -202,6 +202,8 @@ def max_weight_independent_sets(G: Any, weight: Any, *, progress: bool = False) 
 
     Raises
     ------
+    OverflowError
+        If that sum is a float, and too large or too close to 0 for one.
     LimitExceeded
         If the tables would pass a limit in ``nx.config.backends.bpw``.
 
@@ -217,5 +219,11 @@ def max_weight_independent_sets(G: Any, weight: Any, *, progress: bool = False) 
         tables = compile_tables(model.structure, math.inf, watch)[0]
         choices, best = families.heaviest(tables, weights, watch)
         kinds = set(map(type, weights))
-        total = scaled.rounded(best) if float in kinds else best if Fraction in kinds else int(best)
+        total: Number = best if Fraction in kinds else int(best)
+        try:
+            total = scaled.rounded(best) if float in kinds else total
+        except scaled.OutOfRange as error:
+            raise OverflowError(
+                f"The greatest sum is {error} for a float. Give the weights as ints or Fractions."
+            ) from None
         return _result(graph, choices, watch, total)

@@ -141,7 +141,8 @@ class _Plan(NamedTuple):
 
     def cost(self, read: float) -> float:
         """Only a great saving of time is worth more than a gigabyte."""
-        return self.work(read) * max(1.0, self.gates / _LARGE) ** 2
+        excess = max(1.0, self.gates / _LARGE)
+        return self.work(read) * excess * excess  # a power would raise where this is infinite
 
 
 def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> _Plan:

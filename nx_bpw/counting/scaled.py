@@ -108,14 +108,18 @@ def to_floats(pairs: Array) -> Array:
     return np.ldexp(pairs[0::2], 256 * pairs[1::2].astype(np.int64))
 
 
+class OutOfRange(OverflowError):
+    """A result, and nothing on the way to it, is "too large" or "too close to 0" for a float."""
+
+
 def rounded(value: int | Fraction) -> float:
-    """As a float. If it overflows or vanishes, the `OverflowError` says which, in a few words."""
+    """A result as a float. Raises `OutOfRange` if it overflows or vanishes."""
     try:
         result = float(value)
     except OverflowError:
-        raise OverflowError("too large") from None
+        raise OutOfRange("too large") from None
     if value and not result:
-        raise OverflowError("too close to 0")
+        raise OutOfRange("too close to 0")
     return result
 
 

@@ -199,7 +199,8 @@ def estimate_means(
         margins = sums.margins(delta / 2 / len(sums.origin), windows * _DRAWS)
         varied = sums.variance > 0
         allowed = eps or np.where(varied, np.sqrt(sums.variance) / _PARTS, math.inf)
-        needed = windows * float(((margins / allowed) ** (1 + varied)).max())
+        with np.errstate(over="ignore"):
+            needed = windows * float(((margins / allowed) ** (1 + varied)).max())
         if needed <= windows:
             return sums.origin + sums.means.mean(axis=0), margins
         weigh((needed - windows) * window_work)

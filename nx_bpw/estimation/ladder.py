@@ -37,7 +37,7 @@ from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost
-from .runs import CORES, LARGER_EPS, SAFETY, Run, group_work, measure, more_runs
+from .runs import CORES, LARGER_EPS, LEAST_EPS, SAFETY, Run, group_work, measure, more_runs
 
 _CHANCE_MISS = 3.0  # margins by which an estimate may fall short of a proved bound
 _DIAGNOSED_DRAWS, _MEASURED_DRAWS = 64 * 10, 64 * 40  # independent draws that a group is worth
@@ -186,6 +186,7 @@ def estimate_log(
     rungs = _ladder(chains, rng.derive(key, 1), watch)
     rungs[0].adjust(0, size=size)
     watch = watch.advising(LARGER_EPS)
+    what, eps = f"An estimate within eps={eps:g}", max(eps, LEAST_EPS)
     z = -SAFETY * NormalDist().inv_cdf(delta / 2)
     costs = np.array([group_work(rung.found) for rung in rungs])
     # An event that no chain saw leaves no trace in the variance, so the margin allows for one.
@@ -209,8 +210,8 @@ def estimate_log(
         extra = np.maximum(np.ceil(wanted) - groups, 0)
         work = float(extra @ costs)
         chains.policy.weigh(work)
-        watch.expect(work / CORES, f"An estimate within eps={eps:g}")
-        watch.reserve(extra.sum() * _BYTES_A_GROUP, f"An estimate within eps={eps:g}")
+        watch.expect(work / CORES, what)
+        watch.reserve(extra.sum() * _BYTES_A_GROUP, what)
         jobs, owners = [], []
         for i, rung in enumerate(rungs):
             for run in more_runs(rung.found, rng.derive(key, 2, i), rung.groups, int(extra[i])):

@@ -18,7 +18,7 @@ from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost
 from ..structure.adjacency import inverse
-from .runs import CORES, LARGER_EPS, SAFETY, Run, group_work, measure, more_runs
+from .runs import CORES, LARGER_EPS, LEAST_EPS, SAFETY, Run, group_work, measure, more_runs
 
 _SNAPSHOTS = 128
 _DRAWS = 64 * 32  # independent draws that a group is worth
@@ -51,7 +51,7 @@ def estimate_marginals(
     """Chances that are all within `eps`, except with chance `delta` (by the union bound)."""
     found, n = chains.run(1.0, rng.derive(key, 1), watch), chains.graph.n
     watch = watch.advising(LARGER_EPS)
-    dynamics, what = found.dynamics, f"Marginals within eps={eps:g}"
+    dynamics, what, eps = found.dynamics, f"Marginals within eps={eps:g}", max(eps, LEAST_EPS)
     memory = dynamics.bytes + 64 * dynamics.block * n  # a tally has a byte a chain
     watch.reserve(memory, "The chains")
     tail, scale = delta / (2 * n), 1.0 if size else dynamics.chances[0]

@@ -15,6 +15,7 @@ from ..runtime.workers import Cost, run_jobs
 
 SAFETY = 1.15  # widens intervals, since variances are estimated and also decide when to stop
 LARGER_EPS = "call with a larger eps"  # which helps only once the chains have agreed
+LEAST_EPS = 1e-100  # far out of reach, but the work that it predicts is still a finite float
 CORES = 2  # that a prediction of time counts on
 
 

@@ -1,7 +1,8 @@
 """The time and memory limits of one call, and how compiled code is stopped.
 
 Work is counted in units of about one nanosecond of one core. Methods are chosen by such counts;
-the clock and the limits can only end a call.
+the clock and the limits can only end a call. A prediction of work or memory may be huge or
+infinite, and making it must never raise.
 """
 
 from __future__ import annotations

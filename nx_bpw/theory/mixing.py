@@ -45,7 +45,7 @@ def mixing_steps(
     p = max(2, counted_upper_bound(graph, watch)) if p is None else p
     alpha = _alpha_bound(graph, watch) if alpha is None else alpha
     exact = Fraction(lam)
-    watch.reserve(p * (math.log2(n) + math.log2(max(exact.numerator, 2))), "The bound itself")
+    watch.reserve(p * (n * max(exact.numerator, 2)).bit_length(), "The bound itself")
     with decimal.localcontext(prec=120, Emax=decimal.MAX_EMAX, rounding=decimal.ROUND_CEILING):
         rate = decimal.Decimal(exact.numerator) / exact.denominator
         logs = alpha * (n * rate).ln() + 1 - decimal.Decimal(log_eps)

@@ -1,4 +1,7 @@
-"""Run the benchmarks: ``python -m benchmarks [suite or suite.name ...]``. Prints Markdown."""
+"""Run the benchmarks: ``python -m benchmarks [suite or suite.name ...]``. Prints Markdown.
+
+``python -m benchmarks survey`` looks for regressions instead, and has a ``--help``.
+"""
 
 import platform
 import sys
@@ -23,9 +26,11 @@ SUITES = (
 
 
 def main(wanted):
+    if wanted[:1] == ["survey"]:
+        sys.exit(import_module("benchmarks.survey.run").main(wanted[1:]))
     unknown = [name for name in wanted if name.split(".")[0] not in SUITES]
     if unknown:
-        sys.exit(f"Unknown suite {unknown[0]!r}. Choose from {', '.join(SUITES)}.")
+        sys.exit(f"Unknown suite {unknown[0]!r}. Choose from {', '.join(SUITES)}, or survey.")
     print(
         f"Python {platform.python_version()}, NetworkX {nx.__version__}, {thread_count()} threads"
     )

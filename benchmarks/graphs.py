@@ -80,6 +80,14 @@ def circular_interval(n, reach, seed=1):
     return G
 
 
+def interval(n, mean_degree, seed=1):
+    """Random intervals on a line, whose lengths are exponential."""
+    draw = np.random.default_rng(seed)
+    starts = np.sort(draw.random(n))
+    reach = np.searchsorted(starts, starts + draw.exponential(mean_degree / 2 / n, n)).tolist()
+    return nx.from_dict_of_lists({i: range(i + 1, reach[i]) for i in range(n)})
+
+
 def strips(root, length, seed=1):
     """The line graph of `root`, with each edge replaced by a path of `length` nested cliques."""
     G, draw, ends = nx.Graph(), random.Random(seed), {v: [] for v in root}

@@ -1,4 +1,4 @@
-"""Running code in a new process, on this checkout or on release 0.1.0 from git's history."""
+"""Running code in a new process, on this checkout or on an earlier commit from git's history."""
 
 import io
 import os
@@ -6,24 +6,40 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from functools import cache
 from pathlib import Path
 
-_COMMIT = "d82220f"
+FIRST_RELEASE, LAST_RELEASE = "d82220f", "280efcc"
 _ROOT = Path(__file__).parent.parent
 
 
-@cache
-def _unpacked():
-    folder = tempfile.TemporaryDirectory()
-    archive = subprocess.check_output(["git", "archive", _COMMIT, "nx_bpw"], cwd=_ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder.name, filter="data")
-    return folder
+def folder(revision):
+    """Where the package of a commit is unpacked, and where its kernels and results are kept."""
+    command = ["git", "rev-parse", "--verify", "--quiet", f"{revision}^{{commit}}"]
+    commit = subprocess.run(command, cwd=_ROOT, capture_output=True, text=True).stdout.strip()
+    if not commit:
+        raise ValueError(f"The history of this clone has no commit {revision!r}.")
+    kept = _ROOT / "build" / "commits" / commit
+    if not kept.exists():
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", commit, "nx_bpw"], cwd=_ROOT)
+        draft = Path(tempfile.mkdtemp(dir=kept.parent))
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(draft, filter="data")
+        draft.rename(kept)
+    return kept
+
+
+def environment(revision=None):
+    """The variables under which ``python -P`` imports that commit's package, and `benchmarks`."""
+    variables = os.environ | {"PYTHONPATH": str(_ROOT), "MPLBACKEND": "Agg"}
+    if revision is not None:
+        kept = folder(revision)
+        variables["PYTHONPATH"] = f"{kept}{os.pathsep}{_ROOT}"
+        variables["NUMBA_CACHE_DIR"] = str(kept / "kernels")
+    return variables
 
 
 def run(code, released=False, **variables):
-    """The number that `code` prints. It can import `benchmarks`."""
-    path = os.pathsep.join([_unpacked().name] * released + [str(_ROOT)])
-    variables = os.environ | {"PYTHONPATH": path, "MPLBACKEND": "Agg"} | variables
+    """The number that `code` prints, on this checkout or on the first release."""
+    variables = environment(FIRST_RELEASE if released else None) | variables
     return float(subprocess.check_output([sys.executable, "-P", "-c", code], env=variables))

@@ -1,0 +1,1 @@
+"""Every public function on many kinds of graph, beside an earlier commit."""

@@ -18,6 +18,7 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, hubs_first
 from ..structure.cliques import edge_cover
 from ..structure.elimination import eliminate, elimination_tree
+from ..structure.modules import merge_twins
 from ..structure.orders import shuffled, sweep_order
 from .anneal import anneal
 from .branching import branch
@@ -126,6 +127,20 @@ class _Search:
         return self.leader
 
 
+def _best_order(graph: Adjacency, run: Callable[[_Search], _Candidate], watch: Watch) -> _Candidate:
+    """The search is `run` on what is left once twins are merged, and each module stays together."""
+    if (modules := merge_twins(graph, watch)) is None:
+        return run(_Search(graph, watch))
+    merged, search = run(_Search(modules.quotient, watch)), _Search(graph, watch)
+    search.offer("", modules.expand(merged.order))
+    found, sizes = search.leader, modules.sizes
+    if found.layout is None or merged.layout is None:
+        return found
+    each = np.repeat(merged.load[0] * (1 + np.log2(sizes)), sizes)
+    found.load[0, modules.members] = np.minimum(found.load[0, modules.members], each)
+    return found._replace(gates=float(found.load[0].sum()))
+
+
 class _Plan(NamedTuple):
     gates: float
     layout: Layout | None
@@ -190,7 +205,7 @@ def compile_connected(
 
     if by_branching > 100 * graph.m:
         watch.bar.stage("Planning the tables")
-        found = _Search(graph, watch).run(by_branching, affordable, gate_work)
+        found = _best_order(graph, lambda s: s.run(by_branching, affordable, gate_work), watch)
         plan = plan._replace(gates=found.gates, layout=found.layout, each=found.load[0])
         if may_slice and least < found.gates < min(10 * by_branching, _FAR_OFF * affordable):
             plan = _sliced(graph, found, read, watch)

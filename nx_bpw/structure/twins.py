@@ -8,7 +8,8 @@ from .adjacency import Adjacency, degree, edge_index, neighbours
 
 
 @kernel
-def _fingerprints(graph: Adjacency, closed: bool) -> Array:
+def fingerprints(graph: Adjacency, closed: bool) -> Array:
+    """For each node, the sum of its neighbours' random words, and if `closed` of its own."""
     prints = np.zeros(len(graph.indptr) - 1, np.uint64)
     for v in range(len(prints)):
         prints[v] = rng.word(np.uint64(1), v) * np.uint64(closed)
@@ -44,7 +45,7 @@ def _spare(graph: Adjacency, prints: Array, order: Array, closed: bool, keep: in
 
 def without_twins(graph: Adjacency, closed: bool, keep: int = 1) -> Array:
     """The nodes left when only the first `keep` of each class of twins stay."""
-    prints = _fingerprints(graph, closed)
+    prints = fingerprints(graph, closed)
     return np.flatnonzero(
         _spare(graph, prints, np.argsort(prints, kind="stable"), closed, keep) == 0
     )

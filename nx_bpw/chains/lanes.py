@@ -43,7 +43,8 @@ def lane_sums(words: Array, weights: Array) -> Array:
         for v in range(len(weights)):
             word, weight = words[g, v], weights[v]
             for lane in range(len(mine)):
-                mine[lane] += weight if (word >> np.uint64(lane)) & ONE else 0.0
+                # A product, since a conditional would be compiled to a branch.
+                mine[lane] += weight * np.int32((word >> np.uint64(lane)) & ONE)
     return sums
 
 

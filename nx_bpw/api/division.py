@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -12,16 +13,19 @@ from ..chains.diagnostics import Disagreement
 from ..chains.race import Policy
 from ..circuits.search import UNSLICED, Use
 from ..circuits.tables import TABLE_BUDGET, Table, compile_tables, larger_tables
+from ..counting.simplicial import sum_out
 from ..runtime import rng
-from ..runtime.jit import Word
+from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..sampling.fallback import chains_or_tables
 from ..sampling.sizes import SizeProblem
+from ..structure.lines import explicit, is_light
 from .arguments import Number
 from .model import Model
 
 _Result = TypeVar("_Result")
 BUDGETS = {"auto": TABLE_BUDGET, "exact": math.inf, "mcmc": 0.0, "glauber": 0.0}
+_WORTH_SUMMING = 0.95  # the most nodes that may be left, since unequal fugacities slow the chains
 
 
 class Division:
@@ -30,24 +34,42 @@ class Division:
     def __init__(
         self, model: Model, lam: Number, method: str, key: Word, watch: Watch, use: Use = UNSLICED
     ) -> None:
-        self._model, self._lam, self._method, self._key, self._watch = (
-            model,
-            lam,
-            method,
-            key,
-            watch,
-        )
+        self._model, self._lam, self._method = model, lam, method
+        self._key, self._watch, self._use = key, watch, use
+        self._saving = 1.0  # the factor by which summing out has cut the chains' work
         self.tables: list[Table] = []
         self.rest = np.arange(model.structure.n)
         if BUDGETS[method]:
-            self.tables, self.rest = compile_tables(
-                model.structure, BUDGETS[method], watch, use=use
-            )
+            self._try_tables()
+
+    @cached_property
+    def fugacity(self) -> Array:
+        return self._model.fugacities(self._lam)
+
+    def _try_tables(self) -> None:
+        graph = self._model.structure.induced(self.rest)
+        more, left = compile_tables(graph, BUDGETS[self._method], self._watch, use=self._use)
+        self.tables += [table.within(self.rest) for table in more]
+        self.rest = self.rest[left]
 
     def _try_larger_tables(self) -> bool:
         more, self.rest = larger_tables(self._model.structure, self.rest, self._watch)
         self.tables += more
         return bool(more)
+
+    def sum_out(self) -> float:
+        """Sum the rest's simplicial nodes into its `fugacity`, and return their part of ln Z."""
+        if self._method != "auto" or not len(self.rest):
+            return 0.0
+        if not is_light(graph := self._model.structure.induced(self.rest)):
+            return 0.0
+        left = sum_out(explicit(graph, self._watch), self.fugacity[self.rest], self._watch)
+        if len(left.nodes) > _WORTH_SUMMING * graph.n:
+            return 0.0
+        self.rest, self._saving = self.rest[left.nodes], (graph.n / max(1, len(left.nodes))) ** 2
+        self.fugacity[self.rest] = left.fugacity
+        self._try_tables()
+        return left.log_factor
 
     def solve(self, estimate: Callable[[Diagnoser], _Result]) -> _Result | None:
         """The estimate on the rest, if there is any. The rest may shrink on the way."""
@@ -55,10 +77,11 @@ class Division:
         def attempt(policy: Policy) -> _Result | None:
             if not len(rest := self.rest):
                 return None
-            graph, fugacity = self._model.structure.induced(rest), self._model.fugacities(self._lam)
+            graph, own = self._model.structure.induced(rest), rng.derive(self._key, 0)
+            # Faster chains must not cost an exact answer, so larger tables are tried just as soon.
+            eager = policy._replace(weigh=lambda work: policy.weigh(self._saving * work))
             with Disagreement.within(rest):
-                own = rng.derive(self._key, 0)
-                return estimate(Diagnoser(graph, fugacity[rest], policy, own, self._watch))
+                return estimate(Diagnoser(graph, self.fugacity[rest], eager, own, self._watch))
 
         return chains_or_tables(self._method, attempt, self._try_larger_tables)
 

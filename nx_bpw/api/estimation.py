@@ -66,7 +66,8 @@ def log_partition_function(
     method : {"auto", "exact", "mcmc", "glauber"}
         ``"mcmc"`` runs chains along a ladder of fugacities, with whichever moves mix best, and
         ``"glauber"`` with plain sweeps only. ``"auto"`` counts exactly the components for which
-        that is cheap, or cheaper than the chains, and uses ``"mcmc"`` on the others.
+        that is cheap, or cheaper than the chains. From the others it sums out the nodes whose
+        neighbours form a clique, which is exact, and it uses ``"mcmc"`` on what is left.
     weight, seed, n_jobs, progress
         As for `hardcore_samples`.
 
@@ -101,8 +102,10 @@ def log_partition_function(
             return estimate_log(chains, None, eps, delta, key, watch)
 
         division = Division(model, lam, method, key, watch, IN_DOUBLES)
-        found, pairs = division.solve(estimate), scaled_fugacities(model, lam)
-        known = math.fsum(
+        summed = division.sum_out()
+        found = division.solve(estimate)
+        pairs = scaled.from_floats(division.fugacity) if summed else scaled_fugacities(model, lam)
+        known = summed + math.fsum(
             sliced.log_value(table, scaled.select(pairs, table.nodes), watch)
             for table in division.tables
         )

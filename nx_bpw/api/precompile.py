@@ -15,6 +15,7 @@ from ..chains.scouts import send_scouts
 from ..circuits.anneal import anneal
 from ..classes.lines import maximum_matchings
 from ..classes.rings import find_even_hole
+from ..counting.simplicial import sum_out
 from ..graph import as_graph, line_graph
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
@@ -92,6 +93,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(_anneal_an_order, watch),
         partial(estimate, small, 1e-4),
         partial(estimate, small, method="mcmc"),
+        partial(sum_out, as_graph(small)._adjacency, np.ones(len(small)), watch),
         partial(marginals, small),
         partial(marginals, small, method="mcmc"),
         partial(classes.is_fast, small),

@@ -213,7 +213,9 @@ def test_what_is_not_a_decomposition(bags):
 def loads_bound(G, lower=0):
     graph = adjacency(G)
     orders = [shuffled(graph.n, seed) for seed in range(2)]
-    return min(LightOrders(graph, Watch()).lighten(orders, lower, graph.n, 3e6), default=graph.n)
+    return min(
+        LightOrders(graph, math.inf, Watch()).lighten(orders, lower, graph.n, 3e6), default=graph.n
+    )
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -55,7 +55,7 @@ def _make_moves(G: nx.Graph, watch: Watch) -> None:
 def _search_widths(G: nx.Graph, watch: Watch) -> None:
     graph = as_graph(G)._adjacency
     Climber(graph, watch).run(graph.n)
-    next(LightOrders(graph, watch).lighten([np.arange(graph.n)], 0, graph.n, 0))
+    next(LightOrders(graph, 1e9, watch).lighten([np.arange(graph.n)], 0, graph.n, 0))
     crossings = Crossings(graph, watch)
     crossings.attempt()
     crossings.order()

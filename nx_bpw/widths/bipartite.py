@@ -9,6 +9,7 @@ highest piece is worked on. The bounds are true whenever the work is stopped.
 
 import heapq
 import itertools
+import math
 
 import numpy as np
 
@@ -29,10 +30,13 @@ _COUNTED_WORK = 3e8
 
 
 class BipartitePathwidth:
-    """Bounds on the bipartite pathwidth. `witness` induces a bipartite graph of width `lower`."""
+    """Bounds on the bipartite pathwidth. `witness` induces a bipartite graph of width `lower`.
 
-    def __init__(self, graph: Adjacency, watch: Watch) -> None:
-        self.graph, self.watch, self.spent = graph, watch, 0.0
+    A finite `budget` of work goes to the upper bound, except on pieces small enough to be settled.
+    """
+
+    def __init__(self, graph: Adjacency, watch: Watch, budget: float = math.inf) -> None:
+        self.graph, self.watch, self.budget, self.spent = graph, watch, budget, 0.0
         self.lower, self.witness = 0, np.arange(min(graph.n, 1))
         self._settled = 0, _NO_EDGES
         self._queue: list[tuple[int, int, Piece]] = []
@@ -134,7 +138,7 @@ def counted_upper_bound(graph: Structure, watch: Watch) -> int:
     """An upper bound after a fixed amount of work, so that it does not depend on the clock."""
     if isinstance(graph, Lines):
         return LineWidth(graph).upper
-    bounds = BipartitePathwidth(graph, watch)
-    while bounds.upper > max(2, bounds.lower) and bounds.spent < _COUNTED_WORK:
+    bounds = BipartitePathwidth(graph, watch, _COUNTED_WORK)
+    while bounds.upper > max(2, bounds.lower) and bounds.spent < bounds.budget:
         bounds.round()
     return bounds.upper

@@ -33,7 +33,7 @@ class _State(NamedTuple):
     order: Array
     loads: Array
     trial: Array  # the same two, for a move
-    counters: Array  # branches and moves
+    counters: Array  # branches, moves, and the most branches in all
 
 
 @helper
@@ -180,7 +180,7 @@ def _anneal(state: _State, target: int, branches: int, key: Word, signal: Array)
     for i in range(n):
         trial[0, i] = order[i]
     for i in range(n):
-        if stopped(signal):
+        if stopped(signal) or state.counters[0] > state.counters[2]:
             return n
         _measure(state, i, i + 1, target, np.inf)
         loads[i] = trial[1, i]
@@ -212,16 +212,19 @@ def _anneal(state: _State, target: int, branches: int, key: Word, signal: Array)
 
 
 class LightOrders:
-    """The few most promising orders of a graph."""
+    """The few most promising orders of a graph.
 
-    def __init__(self, graph: Adjacency, watch: Watch) -> None:
+    Finding one order's loads can take far more work than a round has. Only `budget` stops that.
+    """
+
+    def __init__(self, graph: Adjacency, budget: float, watch: Watch) -> None:
         n, words = graph.n, bits.words_for(graph.n)
         watch.reserve(16 * _MEMO + 300 * n * words, "The search for a decomposition")
         self._watch, self._branch_work = watch, _BRANCH_WORK * words
         frames, ends = np.empty((4 * n + 2, 8, words), np.uint64), np.empty((4, words), np.uint64)
         order, loads = np.zeros((2, n), np.int64)
         memo, trial = np.zeros((_MEMO, 2), np.uint64), np.zeros((2, n), np.int64)
-        counters = np.zeros(2, np.int64)
+        counters = np.array([0, 0, min(budget / self._branch_work, 1 << 62)], np.int64)
         self._state = _State(graph.bit_rows(), frames, ends, memo, order, loads, trial, counters)
         self._orders: list[Array] = []
 

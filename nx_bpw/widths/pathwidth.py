@@ -179,12 +179,13 @@ class _Piece:
             if found.graph is graph and found.trials < 4 * FIRST_TRIALS:
                 self._offer(found.order())
 
-    def round(self) -> None:
+    def round(self, upper_only: bool) -> None:
         if not self.rounds:
             self._prepare()
         work, small = self.work, searchable(self.graph.n, self.work)
         self._greedy(work / (20 if small else 2))
-        self._cross(work)
+        if not upper_only:
+            self._cross(work)
         if self.graph.n > _POLISHED_NODES and self.lower < self.upper and work > 100 * self.graph.m:
             self._offer(polished(self.graph, self.order, work, self.rounds, self.watch), ties=True)
         if small and self.lower < self.upper:
@@ -192,13 +193,13 @@ class _Piece:
             while self.lower < self.upper:
                 order = decider.beam(self.upper - 1, work / 3, self.rounds)
                 if order is None:
-                    outcome = decider.decide(self.upper - 1, work)
+                    outcome = UNDECIDED if upper_only else decider.decide(self.upper - 1, work)
                     if outcome != FITS:
                         self.lower = self.upper if outcome == FAILS else self.lower
                         break
                     order = decider.order()
                 self._offer(order)
-        for ladder in self._ladders if self.rounds > 1 or not small else ():
+        for ladder in self._ladders if (self.rounds > 1 or not small) and not upper_only else ():
             ladder.climb(self, work / (6 if self.graph.n < 100 else 2))
         self.rounds += 1
 
@@ -246,7 +247,7 @@ class Pathwidth:
         """A component whose pathwidth is at least `lower`."""
         return self._nodes(self._widest)
 
-    def round(self) -> None:
+    def round(self, upper_only: bool = False) -> None:
         """Work on the component that may be widest."""
         c = int(self.uppers.argmax())
         nodes, span = self._nodes(c), slice(self._starts[c], self._starts[c + 1])
@@ -258,7 +259,7 @@ class Pathwidth:
         piece.lower = max(piece.lower, self._lower)
         self.spent += 2 * piece.work
         try:
-            piece.round()
+            piece.round(upper_only)
         finally:
             self._order[span], self.uppers[c] = nodes[piece.order], piece.upper
             if piece.lower > self._lower:

@@ -1,5 +1,6 @@
 """The work on one component's bipartite pathwidth, and how a round shares it among the methods."""
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -33,6 +34,7 @@ class Owner(Protocol):
     graph: Adjacency
     watch: Watch
     lower: int
+    budget: float
 
     def record(self, width: int, nodes: Array) -> None: ...
 
@@ -66,11 +68,11 @@ class Piece:
             owner.record(width.lower, self.nodes[nodes[width.witness()]])
         return width.upper <= owner.lower
 
-    def _narrow(self, graph: Adjacency, work: float, watch: Watch) -> list[Array]:
+    def _narrow(self, graph: Adjacency, work: float, upper_only: bool, watch: Watch) -> list[Array]:
         """Lower the upper bound by narrower orders of the whole piece, and return them."""
         width = self._width = self._width or Pathwidth(graph, watch)
         while width.spent < self._spent / 8 and width.lower < width.upper:
-            width.round()
+            width.round(upper_only)
         self._bound(width.upper, BY_PATHWIDTH)
         trials = range(8 * self.rounds, 8 * self.rounds + min(8, int(work / (1e3 * graph.m))))
         orders = [width.order(), *(sweep_order(graph, trial, watch) for trial in trials)]
@@ -79,7 +81,8 @@ class Piece:
         return orders
 
     def _lighten(self, owner: Owner, graph: Adjacency, orders: list[Array], work: float) -> None:
-        self._orders = self._orders or LightOrders(graph, owner.watch)
+        budget = owner.budget / max(2, self.upper / 4)  # a branch looks at every node of a bag
+        self._orders = self._orders or LightOrders(graph, budget, owner.watch)
         for upper in self._orders.lighten(
             [*orders, orders[0][::-1]], owner.lower, self.upper, work
         ):
@@ -139,14 +142,16 @@ class Piece:
         self.rounds, self._spent = self.rounds + 1, self._spent + work
         small = graph.n < _SMALL  # then the exhaustive search mostly ends soon
         local = work > _LOCAL_SEARCH[0] * (10 if small else 1) and graph.n <= _LOCAL_SEARCH[1]
-        self._sample(owner, graph, work / (10 if small or local else 2))
-        if local:
+        upper_only = owner.budget < math.inf and not small
+        if not upper_only:
+            self._sample(owner, graph, work / (10 if small or local else 2))
+        if local and not upper_only:
             self._climb(owner, graph, work / (8 if small else 2))
         if self.upper > max(2, owner.lower):
-            orders = self._narrow(graph, work / 8, watch)
+            orders = self._narrow(graph, work / 8, upper_only, watch)
             if local and owner.lower < self.upper:
                 self._lighten(owner, graph, orders, work / (4 if small else 1))
-        if searchable(graph.n, work / 10) and owner.lower < self.upper:
+        if searchable(graph.n, work / 10) and owner.lower < self.upper and not upper_only:
             self._exhaust(owner, graph, work / (1 if small else 3))
         return 2 * work
 

@@ -92,7 +92,8 @@ def _remove_some(
             i = _least_common(graph, added, bag[:size])
             bag[0], bag[i] = bag[i], bag[0]
             out.into[v] = bag[0]
-        for i in range(1 if tally[4] else size):
+        complete = 2 < size == n - tally[0]  # since no degree is less
+        for i in range(0 if complete else 1 if tally[4] else size):
             for j in range(i + 1, size):
                 if not _adjacent(graph, added, bag[i], bag[j]):
                     code = _code(bag[i], bag[j])

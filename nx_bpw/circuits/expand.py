@@ -132,17 +132,24 @@ def _descend(
     for low in range(0, len(inputs) // 2, _BATCH):
         count = total = min(_BATCH, len(inputs) // 2 - low)
         batch = parents[low * stride : (low + count) * stride]
-        _translate(batch, stride, words, runs, plan)
+        if stride == 1:  # the same call, which the compiler can then specialise
+            _translate(batch, wide(1), words, runs, plan)
+        else:
+            _translate(batch, stride, words, runs, plan)
         for i in range(count):
             plan.origins[i] = 2 * (low + i) + side
         if not is_join:
+            chosen = plan.origins[count:]  # first the batch's keys that leave the node free
             for i in range(count):
-                inputs[2 * (low + i) + 1] = -1
-                plan.origins[total] = 2 * (low + i) + 1
-                for w in range(words):
-                    plan.keys[w, total] = plan.keys[w, i] | plan.blocked[w]
-                total += (batch[i * stride] & blocker) == ZERO
-        if words == 1:  # the same call, which the compiler can then specialise
+                inputs[2 * (low + i) + 1], chosen[np.uint64(total - count)] = -1, i
+                total += (batch[np.uint64(i * stride)] & blocker) == ZERO
+            for w in range(words):
+                row, blocked = plan.keys[w], plan.blocked[w]
+                for i in range(total - count):
+                    row[np.uint64(count + i)] = row[np.uint64(chosen[i])] | blocked
+            for i in range(total - count):
+                chosen[i] = 2 * (low + chosen[i]) + 1
+        if words == 1:
             found = _intern(plan, total, wide(1), table, keys, found, inputs)
         else:
             found = _intern(plan, total, words, table, keys, found, inputs)

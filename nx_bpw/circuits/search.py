@@ -224,7 +224,7 @@ def compile_connected(
         what = f"Exact tables for a component of {graph.n:,} nodes and {graph.m:,} edges"
         watch.reserve(plan.gates / 2, what)
         watch.expect(plan.gates * (_GATE_WORK + read * len(plan.cut.slices)) / 6, what)
-        if plan.layout and plan.gates > max(_LARGE, watch.room(math.inf) / _GATE_BYTES):
+        if plan.layout and plan.gates > _LARGE and _GATE_BYTES * plan.gates > watch.room(math.inf):
             # Predictions run high by a factor that depends on the graph, so measure it.
             nodes, gates = first_layers(plan.layout, _PROBE, watch)
             watch.reserve(_GATE_BYTES * plan.gates * gates / plan.each[nodes].sum(), what)

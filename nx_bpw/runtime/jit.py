@@ -12,7 +12,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from .cache import DiskCache
-from .compiler import Dispatcher, HelperCompiler, KernelCompiler
+from .compiler import Dispatcher, HelperCompiler
 
 Array = np.ndarray[Any, Any]
 Word = Any  # an unsigned 64-bit integer inside a kernel
@@ -24,7 +24,7 @@ _OPTIONS: dict[str, Any] = {"nopython": True, "error_model": "numpy", "no_cfunc_
 def kernel(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     """Compile `function` at its first call, to run without the GIL, and cache it on disk."""
     settings = _OPTIONS | {"nogil": True, "_nrt": True} | options
-    compiled = Dispatcher(function, {}, settings, KernelCompiler)
+    compiled = Dispatcher(function, {}, settings)
     compiled._cache = DiskCache(function)
     return compiled
 

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import nx_bpw
+from nx_bpw.chains.moves import Walkers
+from nx_bpw.runtime.limits import pauses
 
 from .reference import kernels
 
@@ -48,6 +50,21 @@ def width_search(request, monkeypatch):
     """Runs a test twice: small graphs would otherwise never meet the general search."""
     if request.param == "general":
         monkeypatch.setattr("nx_bpw.widths.tiny.MOST_NODES", -1)
+
+
+@pytest.fixture
+def counted_clock(monkeypatch):
+    """Only the chains' work takes time, so a limit strikes at the same point on any machine."""
+    work, run = [0.0], Walkers._run
+
+    def counted(walkers, passes, *args):
+        before = walkers.move_work
+        run(walkers, passes, *args)
+        sweeps = passes * walkers.dynamics.sweep_work(len(walkers._keys))
+        work.append(sweeps + walkers.move_work - before)
+
+    monkeypatch.setattr(Walkers, "_run", counted)
+    monkeypatch.setattr(pauses, "now", lambda: sum(work) / 1e9)
 
 
 @pytest.fixture

@@ -56,7 +56,10 @@ def marginals(G, lam=1, weight=None):
 
 
 def p_value(outcomes, chances):
-    """Chi-square, with rare outcomes pooled. An impossible outcome gives 0."""
+    """Chi-square, with rare outcomes pooled. An impossible outcome gives 0.
+
+    Where all outcomes but one are too rare for that, their number gets an exact binomial test.
+    """
     seen = Counter(frozenset(x) if isinstance(x, set) else x for x in outcomes)
     total = sum(seen.values())
     if any(not chances.get(x) for x in seen):
@@ -67,11 +70,14 @@ def p_value(outcomes, chances):
             cells.append([0, 0.0])
         cells[-1][0] += seen[x]
         cells[-1][1] += total * chances[x]
-    if len(cells) > 1 and cells[-1][1] < 8:
-        last = cells.pop()
-        cells[-1] = [cells[-1][0] + last[0], cells[-1][1] + last[1]]
     if len(cells) == 1:
+        assert total and len(chances) == 1, "too few outcomes to test"
         return 1.0
+    if cells[-1][1] < 8:
+        last = cells.pop()
+        if len(cells) == 1:
+            return stats.binomtest(last[0], total, last[1] / total).pvalue
+        cells[-1] = [cells[-1][0] + last[0], cells[-1][1] + last[1]]
     return stats.chi2.sf(sum((o - e) ** 2 / e for o, e in cells), len(cells) - 1)
 
 

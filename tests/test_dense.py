@@ -114,7 +114,9 @@ def test_sizes_of_matchings_of_complete_graphs(bipartite, lam):
     counts = counts if bipartite else [ref.matchings_of_complete(32, k) for k in range(17)]
     masses = np.array([float(count) * lam**k for k, count in enumerate(counts)])
     samples = nx_bpw.hardcore_samples(nx.line_graph(root), lam, 1500, method="mcmc", seed=1)
-    assert ref.p_value(map(len, samples), dict(enumerate(masses / masses.sum()))) > PASS
+    law = dict(enumerate(masses / masses.sum()))
+    assert ref.p_value(map(len, samples), law) > PASS
+    assert ref.p_value([0] * 1500, law) < PASS > ref.p_value([15] * 20 + [16] * 1480, law)
 
 
 @pytest.mark.parametrize("side", [6, 8])
@@ -176,8 +178,8 @@ def test_the_moves_are_reported():
 
 
 @pytest.mark.parametrize("function", [nx.hardcore_sample, nx_bpw.hardcore_marginals])
-def test_a_claw_free_graph_only_needs_more_time(function, config, monkeypatch):
-    config.time_limit = 1
+def test_a_claw_free_graph_only_needs_more_time(function, config, counted_clock, monkeypatch):
+    config.time_limit = 0.3
     monkeypatch.setattr(race, "_BUDGET", 0)
     with pytest.raises(nx_bpw.ConvergenceError, match="more time will do") as caught:
         function(grid_lines(30, 30), 1e5, method="glauber", seed=1)

@@ -69,8 +69,8 @@ def test_matchings_of_a_large_grid():
         nx.hardcore_sample(H, size=1251)
 
 
-def test_a_size_that_is_merely_not_reached(config):
-    config.time_limit = 2
+def test_a_size_that_is_merely_not_reached(config, counted_clock):
+    config.time_limit = 0.5
     H = nx.random_regular_graph(3, 1000, seed=1)
     with pytest.raises(nx_bpw.LimitExceeded, match="largest size seen") as caught:
         nx.hardcore_sample(H, size=480, seed=1)

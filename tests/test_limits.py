@@ -1,3 +1,5 @@
+import ast
+import math
 import sys
 from types import SimpleNamespace
 
@@ -109,23 +111,44 @@ print(outcome(b.hardcore_samples, nx.grid_2d_graph(40, 40), 1, 50_000, method="g
     assert run_python(CAPPED + code) == "answered"
 
 
+N = 10**6
+HALF, COINS = pytest.approx(N / 2, rel=0.01), N * math.log(2)
+
+
 @linux
 @pytest.mark.parametrize(
-    "graph", ["nx.star_graph(10**6)", "nx.complete_graph(2000)", "nx.empty_graph(10**6)"]
+    ("graph", "size", "log_z", "chance", "counts", "claw_free", "widths"),
+    [
+        (f"star_graph({N})", HALF, COINS, 0.5, "refused", False, [1, 1]),
+        (f"empty_graph({N})", HALF, COINS, 0.5, "refused", True, [0, 0]),
+        ("complete_graph(2000)", 1, math.log(2001), 1 / 2001, [1, 2000], True, [1, 1999]),
+    ],
+    ids=["star", "empty", "complete"],
 )
-def test_huge_graphs_under_a_cap_on_memory(graph):
+def test_huge_graphs_under_a_cap_on_memory(graph, size, log_z, chance, counts, claw_free, widths):
+    """Only a polynomial of 400 GB may be refused."""
     code = f"""
-G = b.from_networkx({graph})
-for function in (
-    nx.hardcore_sample, nx.is_claw_free, nx.bipartite_pathwidth, b.independent_set_counts,
-    b.log_partition_function, b.hardcore_marginals, b.is_fast, b.is_fork_free, b.pathwidth,
-    b.mixing_time_bound, lambda G: b.GlauberChain(G).sweep(),
-    lambda G: nx.hardcore_sample(G, size=1),
-):
-    print(outcome(function, G))
+nx.config.backends.bpw.time_limit = None
+G = b.from_networkx(nx.{graph})
+def swept():
+    chain = b.GlauberChain(G, seed=1)
+    chain.sweep()
+    return int(chain.states.sum())
+try:
+    counts = b.independent_set_counts(G)
+except b.LimitExceeded:
+    counts = "refused"
+print([
+    len(nx.hardcore_sample(G, seed=1)), swept(), len(nx.hardcore_sample(G, size=1)), counts,
+    b.log_partition_function(G).value, b.hardcore_marginals(G)[1],
+    nx.is_claw_free(G), b.is_fast(G), b.is_fork_free(G),
+    nx.bipartite_pathwidth(G), b.pathwidth(G)[0], b.mixing_time_bound(G) > len(G) ** 3,
+])
 """
-    outcomes = run_python(CAPPED + code).split()
-    assert len(outcomes) == 12 and outcomes[1] == "answered"
+    found = ast.literal_eval(run_python(CAPPED + code))
+    assert found[:4] == [size, size, 1, counts]
+    assert found[4:6] == pytest.approx([log_z, chance])
+    assert found[6:] == [claw_free, True, True, *widths, True]
 
 
 @linux

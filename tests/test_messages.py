@@ -35,8 +35,8 @@ def test_hopeless_tables_do_not_ask_for_more_memory():
     assert 'method="auto"' in words and nx.hardcore_sample(G)
 
 
-def test_only_a_lack_of_precision_recommends_a_larger_eps(config):
-    G, config.time_limit = nx.random_regular_graph(5, 300, seed=1), 3
+def test_only_a_lack_of_precision_recommends_a_larger_eps(config, counted_clock):
+    G, config.time_limit = nx.random_regular_graph(5, 300, seed=1), 1
     count = nx_bpw.log_independent_set_count
     words = message(nx_bpw.LimitExceeded, count, G, 135, method="glauber", seed=1)
     assert "smaller size" in words and "larger eps" not in words

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import nx_bpw
+from nx_bpw.estimation import runs
 
 from . import reference as ref
 from .reference import PASS
@@ -67,11 +68,21 @@ def test_estimates_refuse_too(name, estimate):
         estimate(make(), lam, method="glauber", seed=1)
 
 
-def test_blocks_that_hold_a_whole_trap_weigh_its_sides():
+def test_blocks_that_hold_a_whole_trap_weigh_its_sides(monkeypatch):
+    measured, job = set(), runs._job
+
+    def noted(read, run, *args):
+        measured.add(run.found.dynamics.names)
+        return job(read, run, *args)
+
+    monkeypatch.setattr(runs, "_job", noted)
     G = nx.complete_bipartite_graph(40, 42)
     assert nx_bpw.hardcore_marginals(G, method="mcmc", seed=1)[81] == pytest.approx(0.4, abs=0.01)
+    assert measured == {("sweeps", "blocks")}
+    measured.clear()
     found = nx_bpw.log_independent_set_count(G, 20, delta=1e-3, method="mcmc", seed=1)
     assert found.low < math.log(math.comb(40, 20) + math.comb(42, 20)) < found.high
+    assert measured - {("sweeps",)} == {("sweeps", "blocks")}
 
 
 def test_one_size_is_refused_too():

@@ -69,9 +69,9 @@ def test_heaviest_sets_with_ties(engine, pool):
     for i, G in enumerate(ATLAS[::4] + LARGER[:3]):
         weights, sets = random.Random(i).choices(pool, k=len(G)), every_set(G)
         sums = [sum(Fraction(weights[v]) for v in S) for S in sets]
-        found = nx_bpw.max_weight_independent_sets(G, weights)
-        check(found, [S for S, total in zip(sets, sums) if total == max(sums)], sets[:30])
-        assert found.weight == (float(max(sums)) if float in map(type, weights) else max(sums))
+        found, best = nx_bpw.max_weight_independent_sets(G, weights), max(sums)
+        check(found, [S for S, total in zip(sets, sums) if total == best], sets[:30])
+        assert found.weight == (float(best) if float in map(type, weights) else best)
 
 
 @pytest.mark.parametrize("pool", [[1], [3, 10**20], [-2, 1, Fraction(1, 7)], [0.5, 0, 3.25]])

@@ -40,7 +40,8 @@ def _each(numbers):
 
 
 def _polynomial(expression):
-    terms = (term.as_coeff_exponent(*expression.free_symbols) for term in expression.args)
+    symbols = expression.free_symbols
+    terms = (term.as_coeff_exponent(*symbols) for term in expression.args)
     return _each(int(x) for term in sorted(terms, key=lambda term: int(term[1])) for x in term)
 
 

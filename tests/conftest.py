@@ -11,6 +11,7 @@ from nx_bpw.runtime.limits import pauses
 from .reference import kernels
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on other workers' cores
 
 settings.register_profile(
     "seeded",

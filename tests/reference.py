@@ -1,5 +1,6 @@
 """Brute force and statistics. No answer here comes from the library."""
 
+import functools
 import importlib
 import itertools
 import math
@@ -82,7 +83,8 @@ def p_value(outcomes, chances):
 
 
 def as_sets(nodes, states):
-    return [frozenset(itertools.compress(nodes, row)) for row in states.tolist()]
+    made = functools.cache(lambda row: frozenset(itertools.compress(nodes, row)))
+    return [made(row.tobytes()) for row in states.astype(bool)]
 
 
 def transition_matrix(G, lam, weight=None):

@@ -121,5 +121,6 @@ def test_the_hash_seed_and_the_thread_count_change_nothing():
         print(nx_bpw.hardcore_samples(G, 0.2, 5000, method=method, seed=1).to_numpy().sum(axis=0))
     print(nx_bpw.log_partition_function(G, method="mcmc", seed=1).value, nx_bpw.find_fork(G))
     """
-    runs = [run_python(code, PYTHONHASHSEED=n, OMP_NUM_THREADS=n) for n in ("1", "2")]
+    names = "PYTHONHASHSEED", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"
+    runs = [run_python(code, **dict.fromkeys(names, n)) for n in ("1", "2")]
     assert runs[0] == runs[1]

@@ -151,7 +151,7 @@ class Piece:
             orders = self._narrow(graph, work / 8, upper_only, watch)
             if local and owner.lower < self.upper:
                 self._lighten(owner, graph, orders, work / (4 if small else 1))
-        if searchable(graph.n, work / 10) and owner.lower < self.upper and not upper_only:
+        if searchable(graph.n, work / 10) and owner.lower < self.upper:
             self._exhaust(owner, graph, work / (1 if small else 3))
         return 2 * work
 

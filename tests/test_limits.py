@@ -95,7 +95,7 @@ print(
     outcome(b.hardcore_samples, G, count=10**12),
     outcome(b.GlauberChain, G, chains=10**9),
     outcome(b.blow_up, G, {0: 10**9}),
-    outcome(b.partition_function, nx.grid_2d_graph(27, 27)),
+    outcome(b.partition_function, nx.grid_2d_graph(30, 30)),
 )
 """
     assert run_python(CAPPED + code).split() == ["refused"] * 4

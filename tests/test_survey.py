@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from contextlib import closing
 
 import networkx as nx
 import pytest
@@ -10,6 +11,7 @@ import nx_bpw
 from benchmarks.survey import calls, kinds
 from benchmarks.survey.calls import ANSWER, CALLS, CRASH, REFUSAL, Outcome, attempt
 from benchmarks.survey.compare import fault, loss
+from benchmarks.survey.worker import Worker
 from nx_bpw.circuits import search
 from nx_bpw.runtime.limits import pauses
 
@@ -78,6 +80,14 @@ def test_only_documented_errors_are_refusals(error, status, monkeypatch):
 def test_what_counts_as_worse(before, now, words):
     found = fault(before, now) or loss(before, now)
     assert found is None if words is None else words in found
+
+
+def test_a_worker_answers_and_its_death_is_a_crash():
+    case = kinds.case_of(nx.petersen_graph())
+    with closing(Worker(None)) as worker:
+        assert worker.attempt("partition_function", case, 60).value == "76"
+        worker._process.kill()
+        assert "died" in fault(Outcome(), worker.attempt("partition_function", case, 60))
 
 
 def test_a_file_becomes_a_simple_shuffled_graph(tmp_path):

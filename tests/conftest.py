@@ -1,3 +1,4 @@
+import gc
 import os
 
 import networkx as nx
@@ -12,6 +13,7 @@ from .reference import kernels
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on other workers' cores
+gc.set_threshold(100_000)  # collecting takes much of the time of building a large graph
 
 settings.register_profile(
     "seeded",

@@ -30,7 +30,9 @@ def package(tmp_path):
 def probe(package, tmp_path):
     def run(before="", **variables):
         paths = {"PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        return run_python(before + PROBE, PYTHONSAFEPATH="1", **paths | variables)
+        # Python's own bytecode would miss an edit that keeps a file's size and time.
+        flags = {"PYTHONSAFEPATH": "1", "PYTHONDONTWRITEBYTECODE": "1"}
+        return run_python(before + PROBE, **flags | paths | variables)
 
     return run
 
@@ -56,7 +58,7 @@ def test_damaged_files_are_replaced(probe, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
 def test_a_full_disk_and_a_folder_that_cannot_be_made(probe, tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
-    assert probe(full, PYTHONDONTWRITEBYTECODE="1") == "2 1 compiled"
+    assert probe(full) == "2 1 compiled"
     assert not any(path.is_file() for path in (tmp_path / "cache").rglob("*"))
     (tmp_path / "file").touch()
     assert probe(NUMBA_CACHE_DIR=str(tmp_path / "file")) == "2 1 compiled"

@@ -74,10 +74,11 @@ def test_the_cpu_quota_and_the_memory_of_windows_are_respected(monkeypatch):
 
 
 CAPPED = """
-import resource
+import gc, resource
+gc.set_threshold(100_000)
 resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
 import networkx as nx, nx_bpw as b
-nx.config.backends.bpw.time_limit = 5
+nx.config.backends.bpw.time_limit = None
 def outcome(function, *args, **kwargs):
     try:
         function(*args, **kwargs)
@@ -90,6 +91,7 @@ def outcome(function, *args, **kwargs):
 @linux
 def test_absurd_requests_are_refused():
     code = """
+nx.config.backends.bpw.time_limit = 3
 G = nx.path_graph(10)
 print(
     outcome(b.hardcore_samples, G, count=10**12),
@@ -128,7 +130,6 @@ HALF, COINS = pytest.approx(N / 2, rel=0.01), N * math.log(2)
 def test_huge_graphs_under_a_cap_on_memory(graph, size, log_z, chance, counts, claw_free, widths):
     """Only a polynomial of 400 GB may be refused."""
     code = f"""
-nx.config.backends.bpw.time_limit = None
 G = b.from_networkx(nx.{graph})
 def swept():
     chain = b.GlauberChain(G, seed=1)

@@ -13,7 +13,7 @@ from ..chains.moves import Dynamics, Walkers
 from ..chains.race import Policy
 from ..chains.scouts import send_scouts
 from ..circuits.anneal import anneal
-from ..classes.lines import maximum_matchings
+from ..classes.lines import maximum_matchings, minimum_cuts
 from ..classes.rings import find_even_hole
 from ..counting.simplicial import sum_out
 from ..graph import as_graph, line_graph
@@ -49,7 +49,10 @@ def _make_moves(G: nx.Graph, watch: Watch) -> None:
     ladder = Dynamics(chains.plan, fugacity, rungs=np.array([0.0, -1.0]))
     Walkers(ladder, np.array([key])).advance(SWAP_SWEEPS, watch)
     send_scouts(graph, fugacity, key, watch)
-    maximum_matchings(as_graph(nx.path_graph(5))._adjacency, watch)
+    path, weights = as_graph(nx.path_graph(5))._adjacency, np.arange(5)
+    maximum_matchings(path, watch)
+    maximum_matchings(path, watch, weights)
+    minimum_cuts(path, watch, weights)
 
 
 def _search_widths(G: nx.Graph, watch: Watch) -> None:

@@ -1,4 +1,4 @@
-"""The largest independent sets of line graphs and bipartite graphs, by maximum matchings."""
+"""The largest and the heaviest independent sets of line graphs and bipartite graphs."""
 
 import numpy as np
 
@@ -6,22 +6,26 @@ from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components
 from ..structure.cliques import edge_cover
+from ..structure.flows import heaviest_by_cut
 from ..structure.lines import Lines, Structure, explicit
 from ..structure.matching import maximum_matching
 from ..structure.twins import without_twins
 
 
-def maximum_matchings(graph: Structure, watch: Watch) -> tuple[Array, Array]:
-    """Flags: the components that are recognised as line graphs, and a maximum set of each.
+def maximum_matchings(
+    graph: Structure, watch: Watch, weights: Array | None = None
+) -> tuple[Array, Array]:
+    """Flags: the components that are recognised as line graphs, and a heaviest set of each.
 
     If cliques cover the edges and no node is in more than two, a node is an edge between its two
-    cliques. True twins are parallel edges, and only one of them is needed.
+    cliques. True twins are parallel edges, and only the heaviest is needed. `weights` are whole.
     """
     chosen = np.zeros(graph.n, bool)
+    given = np.ones(graph.n, np.int64) if weights is None else weights
     if isinstance(graph, Lines):
-        chosen[graph.largest_set(watch)] = True
+        chosen[graph.heaviest_set(given, watch)] = True
         return np.ones(graph.n, bool), chosen
-    label, nodes = components(graph).label, without_twins(graph, closed=True)
+    label, nodes = components(graph).label, without_twins(graph, closed=True, weights=weights)
     cover = edge_cover(graph.induced(nodes), watch, stars=True)
     memberships = np.bincount(cover.members, minlength=len(nodes))
     is_line = (np.bincount(label[nodes], memberships > 2, graph.n) == 0)[label]
@@ -32,16 +36,32 @@ def maximum_matchings(graph: Structure, watch: Watch) -> tuple[Array, Array]:
         slots = is_line[nodes[cover.members]]
         cliques = np.concatenate([cover.owners[slots], cover.total + np.arange(len(lacking))])
         by_edge = np.argsort(np.concatenate([cover.members[slots], lacking]), kind="stable")
-        chosen[nodes[edges[Lines(cliques[by_edge].reshape(-1, 2)).largest_set(watch)]]] = True
+        lines, nodes = Lines(cliques[by_edge].reshape(-1, 2)), nodes[edges]
+        chosen[nodes[lines.heaviest_set(given[nodes], watch)]] = True
     return is_line, chosen
+
+
+def _copies(graph: Adjacency) -> Array:
+    """The components of each node's two copies, where each edge leads to the other copy."""
+    indptr = np.concatenate([graph.indptr, graph.indptr[1:] + graph.indptr[-1]])
+    double = Adjacency(indptr, np.concatenate([graph.indices + graph.n, graph.indices]))
+    return components(double).label.reshape(2, graph.n)
 
 
 def in_odd_components(graph: Adjacency) -> Array:
     """For each node, whether its component has an odd cycle, and so joins its two copies."""
-    n = graph.n
-    indptr = np.concatenate([graph.indptr, graph.indptr[1:] + graph.indptr[-1]])
-    label = components(Adjacency(indptr, np.concatenate([graph.indices + n, graph.indices]))).label
-    return label[:n] == label[n:]
+    first, second = _copies(graph)
+    return first == second
+
+
+def minimum_cuts(graph: Adjacency, watch: Watch, weights: Array) -> tuple[Array, Array]:
+    """As `maximum_matchings`, for the bipartite components."""
+    first, second = _copies(graph)
+    nodes, chosen = np.flatnonzero(first != second), np.zeros(graph.n, bool)
+    if len(nodes):
+        left = (first < second)[nodes]
+        chosen[nodes] = heaviest_by_cut(graph.induced(nodes), left, weights[nodes], watch)
+    return first != second, chosen
 
 
 def by_matchings(graph: Structure, watch: Watch) -> tuple[int, Array]:

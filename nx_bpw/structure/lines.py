@@ -9,6 +9,7 @@ import numpy as np
 from ..runtime.jit import Array, kernel, stopped
 from ..runtime.limits import Watch
 from .adjacency import Adjacency, Components, components, from_edges, inverse, offsets
+from .blossoms import heaviest_matching
 from .cliques import EdgeCover, edge_cover
 from .matching import maximum_matching
 
@@ -123,6 +124,13 @@ class Lines:
         mate = maximum_matching(self.root, watch)
         matched = np.flatnonzero(mate >= 0)
         return self.edges_between(np.column_stack([matched, mate[matched]]))
+
+    def heaviest_set(self, weights: Array, watch: Watch) -> Array:
+        """By whole `weights`."""
+        if weights.min() == weights.max():
+            return self.largest_set(watch)
+        # Breadth first, the unmatched nodes stay together at a front, and the paths stay short.
+        return heaviest_matching(self.ends, self.cover, weights, components(self.root).order, watch)
 
 
 Structure = Adjacency | Lines

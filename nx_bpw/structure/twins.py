@@ -43,9 +43,10 @@ def _spare(graph: Adjacency, prints: Array, order: Array, closed: bool, keep: in
     return spare
 
 
-def without_twins(graph: Adjacency, closed: bool, keep: int = 1) -> Array:
-    """The nodes left when only the first `keep` of each class of twins stay."""
+def without_twins(
+    graph: Adjacency, closed: bool, keep: int = 1, weights: Array | None = None
+) -> Array:
+    """The nodes left when only the first `keep` of each class of twins stay, or the heaviest."""
     prints = fingerprints(graph, closed)
-    return np.flatnonzero(
-        _spare(graph, prints, np.argsort(prints, kind="stable"), closed, keep) == 0
-    )
+    order = np.lexsort((prints,) if weights is None else (-weights, prints))
+    return np.flatnonzero(_spare(graph, prints, order, closed, keep) == 0)

@@ -1,0 +1,87 @@
+"""The heaviest independent set of a bipartite graph, by a minimum cut.
+
+Each left node has its weight to give away, each right node can take its own, and edges carry any
+amount. Once no more can be placed, the set is the left nodes from which no spare room can be
+reached, and the right nodes from which some can. Goldberg and Tarjan's pushes and relabels find
+that flow. SciPy's flows have 32 bits, and cannot be interrupted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.jit import Array, helper, lean_kernel, stopped
+from ..runtime.limits import Watch
+from .adjacency import Adjacency, degree
+
+_EDGE_WORK = 1000  # on a lattice; the worst case is far more
+
+
+class _Network(NamedTuple):
+    left: Array
+    mirror: Array  # for each entry of the graph, that of the same edge at its other end
+    flow: Array  # at the entries of right nodes
+    excess: Array  # negative where there is room
+    height: Array  # at most the distance to room; n if none can be reached
+    queue: Array
+
+
+@helper
+def _measure(graph: Adjacency, net: _Network) -> int:
+    """Make the heights exact, and queue the nodes that have something to push, highest first."""
+    n, head, tail = len(net.left), 0, 0
+    for v in range(n):
+        net.height[v], net.queue[n + tail] = n * (net.excess[v] >= 0), v
+        tail += net.excess[v] < 0
+    while head < tail:
+        v = net.queue[n + head]
+        head += 1
+        for i in range(graph.indptr[v], graph.indptr[v + 1]):
+            u = graph.indices[i]
+            if net.height[u] == n and (net.left[u] or net.flow[net.mirror[i]]):
+                net.height[u], net.queue[n + tail] = net.height[v] + 1, u
+                tail += 1
+    active = 0
+    for i in range(tail):
+        v = net.queue[active] = net.queue[n + tail - 1 - i]
+        active += net.excess[v] > 0
+    return active
+
+
+@lean_kernel
+def _push(graph: Adjacency, net: _Network, signal: Array) -> None:
+    n = len(net.left)
+    while not stopped(signal):
+        head, tail, work = 0, _measure(graph, net), n + len(net.flow)
+        if not tail:
+            return
+        while head < tail and work > 0:
+            v, lowest = net.queue[head % n], n
+            head, work = head + 1, work - 1 - degree(graph, v)
+            for i in range(graph.indptr[v], graph.indptr[v + 1]):
+                u, room = graph.indices[i], net.excess[v] if net.left[v] else net.flow[i]
+                if room and net.height[u] >= net.height[v]:
+                    lowest = min(lowest, net.height[u])
+                elif room and net.excess[v]:
+                    amount = min(room, net.excess[v])
+                    if net.left[v]:
+                        net.flow[net.mirror[i]] += amount
+                    else:
+                        net.flow[i] -= amount
+                    if -amount < net.excess[u] <= 0:
+                        net.queue[tail % n], tail = u, tail + 1
+                    net.excess[u], net.excess[v] = net.excess[u] + amount, net.excess[v] - amount
+            if net.excess[v]:
+                net.height[v] = min(n, lowest + 1)
+                if net.height[v] < n:
+                    net.queue[tail % n], tail = v, tail + 1
+
+
+def heaviest_by_cut(graph: Adjacency, left: Array, weights: Array, watch: Watch) -> Array:
+    """Flags. Every edge has one end on the `left`, and the `weights` are whole."""
+    watch.reserve(40 * graph.n + 48 * graph.m, "A minimum cut")
+    mirror, flow = np.argsort(graph.indices, kind="stable"), np.zeros(2 * graph.m, np.int64)
+    height, queue = np.empty(graph.n, np.int64), np.empty(2 * graph.n, np.int64)
+    net = _Network(left, mirror, flow, np.where(left, weights, -weights), height, queue)
+    watch.run(_EDGE_WORK * graph.m, _push, graph, net)
+    return left == (height == graph.n)

@@ -6,13 +6,16 @@ claw-free graph need one row, and a hub needs many, but no lane can overflow. A 
 nodes' first rows, then their second rows and so on, with the nodes that have most rows first. So
 every loop of the update runs over adjacent words, however few the groups.
 
-In a fixed order, the place that one node of a large clique gives up goes to one of the next few. It
-would creep round the clique, which time averages cannot tell from mixing. So with many colours,
-each sweep takes them with another stride. The order depends on the time alone.
+In a fixed order, the place that one node of a clique gives up goes to one of the next few. It would
+creep round the clique, which time averages cannot tell from mixing. So wherever there are three
+colours or more, the stride through them changes every few sweeps, and goes either way. A change at
+every sweep would space a node's turns unevenly, and cost a third more sweeps. The order depends on
+the time alone.
 
 A line graph that knows its root needs no colours, of which a hub would bring one for each edge. One
 product with the incidence matrix says which nodes of the root are matched. The sweep then takes the
-edges one at a time, and keeps that up to date.
+edges one at a time, and keeps that up to date. If the root has no hub, only the direction changes,
+since long strides miss the cache.
 """
 
 from typing import NamedTuple
@@ -35,7 +38,7 @@ from .products import (
 
 _ENTRY_WORK, _ROW_WORK, _COIN_WORK = 1.5, 2, 4  # for one group
 _CALL_WORK = 6000  # to enter a kernel from Python
-_CROWD = 12  # the largest clique that a fixed order gets round soon enough
+_HUB = 8  # the degree beyond which single steps take too long to get round a clique
 _THREADED_SWEEP_WORK = 50_000
 
 
@@ -70,9 +73,7 @@ class Schedule(NamedTuple):
         return 1 << max(1, min(6, 17 - (self.planes * len(self.order)).bit_length()))
 
 
-def _strides(length: int, crowded: bool) -> Array:
-    if not crowded:
-        return np.ones(1, np.int64)
+def _strides(length: int) -> Array:
     strides = (rng.subkeys(ONE, 0, 4096) % np.uint64(length)).astype(np.int64)
     return strides[np.gcd(strides, length) == 1]
 
@@ -80,11 +81,13 @@ def _strides(length: int, crowded: bool) -> Array:
 def _by_incidence(lines: Lines, watch: Watch) -> Schedule:
     watch.reserve(200 * lines.n, "The matrix of the sweeps")
     order, cover = lines.components().order, lines.cover
-    if crowded := np.diff(cover.starts).max() > _CROWD:
+    strides = np.array([1, lines.n - 1])
+    if np.diff(cover.starts).max() > _HUB:
         order = np.argsort(rng.subkeys(ZERO, 0, lines.n)).astype(np.int32)
+        strides = _strides(lines.n)
     first_row = np.append(np.zeros(lines.n, np.int64), lines.roots)
     panels = Panels([0, lines.n], first_row, cover.starts, inverse(order)[cover.members], lines.n)
-    return Schedule(order, panels, 1, _strides(lines.n, crowded), lines.ends[order])
+    return Schedule(order, panels, 1, strides, lines.ends[order])
 
 
 def schedule(graph: Structure, cover: EdgeCover | None, watch: Watch) -> Schedule:
@@ -116,5 +119,6 @@ def schedule(graph: Structure, cover: EdgeCover | None, watch: Watch) -> Schedul
     lengths = opens[np.minimum(firsts + 3, starts[owner + 1])] - opens[firsts]
     columns = inverse(order)[entries[spans(opens[firsts], lengths)]]
     panels = Panels(bounds, first_row, offsets(lengths), columns, graph.n)
-    strides = _strides(len(panels), cover is not None and colours.max() >= _CROWD)
+    varied = cover is not None and colours.max() >= 2
+    strides = _strides(len(panels)) if varied else np.ones(1, np.int64)
     return Schedule(order, panels, 2 if cover is None else 1, strides)

@@ -22,6 +22,7 @@ from .products import (
 from .schedule import Schedule
 
 _EVEN = np.uint64(0x5555555555555555)
+_STEADY = 8  # sweeps in the same order
 
 
 class Coins(NamedTuple):
@@ -118,8 +119,8 @@ def _sweep_panel(
 @helper
 def _walk(strides: Array, length: int, time: int) -> tuple[int, int]:
     """The place before the first, and the stride."""
-    start = rng.below(ONE, time, length) if len(strides) > 1 else length - 1
-    return start, strides[rng.below(ZERO, time, len(strides))]
+    start = rng.below(ONE, time // _STEADY, length) if len(strides) > 1 else length - 1
+    return start, strides[rng.below(ZERO, time // _STEADY, len(strides))]
 
 
 @helper

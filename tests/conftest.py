@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import nx_bpw
+from nx_bpw.chains import race
 from nx_bpw.chains.moves import Walkers
 from nx_bpw.runtime.limits import pauses
 
@@ -68,6 +69,13 @@ def counted_clock(monkeypatch):
 
     monkeypatch.setattr(Walkers, "_run", counted)
     monkeypatch.setattr(pauses, "now", lambda: sum(work) / 1e9)
+
+
+@pytest.fixture
+def soon(monkeypatch):
+    """Refusals come after a tenth of the usual work."""
+    monkeypatch.setattr(race, "_BUDGET", 2.5e9)
+    monkeypatch.setattr(race, "_SWEEPS", (256, 8192))
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import nx_bpw
-from nx_bpw.chains import diagnoser, exchange, lookout, race
+from nx_bpw.chains import diagnoser, exchange, lookout
 from nx_bpw.chains.lanes import to_sets
 from nx_bpw.chains.moves import Dynamics, Walkers
 from nx_bpw.chains.race import Policy
@@ -33,13 +33,6 @@ def planted(n, p, classes):
 @pytest.fixture(scope="module")
 def crystal():
     return nx_bpw.from_networkx(nx.power(nx.grid_graph([14] * 3, periodic=True), 2))
-
-
-@pytest.fixture
-def soon(monkeypatch):
-    """Refusals come after a tenth of the usual work."""
-    monkeypatch.setattr(race, "_BUDGET", 2.5e9)
-    monkeypatch.setattr(race, "_SWEEPS", (256, 8192))
 
 
 @pytest.fixture

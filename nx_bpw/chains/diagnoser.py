@@ -22,6 +22,7 @@ from .scouts import send_scouts
 from .starts import far_apart_starts, with_scouts, with_start
 from .sweeps import Sweeper
 from .uniqueness import Uniqueness
+from .vicinities import Vicinities, vicinities
 
 _BLOCK_GATES = 12, 64, 400  # for each node
 _LEAST_GUESS = 2e7  # work that is not worth compiling other moves to save
@@ -63,6 +64,10 @@ class Diagnoser:
             self.starts, self._matched = with_start(self.starts, is_line, matched), True
 
     @cached_property
+    def _near(self) -> Vicinities:
+        return vicinities(self.graph, self.plan.order, self._watch)
+
+    @cached_property
     def _cliques(self) -> Cliques:
         return Cliques(self.graph, self._cover, self.fugacity)
 
@@ -86,7 +91,7 @@ class Diagnoser:
         def look(step: float) -> Verdict:
             dynamics = Dynamics(self.plan, self._fugacities(scale * math.exp(rungs[-1] - step)))
             own = rng.derive(key, len(rungs))
-            trial = Comparison(dynamics, self.starts, own, False, sweeper)
+            trial = Comparison(dynamics, self.starts, own, self._near, sweeper)
             verdict = trial.extend(self._watch)
             patience = _EASY_SWEEPS * len(rungs) * (step > 0)
             while verdict.excess > 1 and trial.passes * max(2, verdict.shortfall / 8) <= patience:
@@ -110,7 +115,8 @@ class Diagnoser:
             rungs = self._rungs(scale, rng.derive(own, 2)) if exchange else ONE_RUNG
             dynamics = Dynamics(self.plan, self._fugacities(scale), moves, rungs)
             sweeper = self._sweeper if dynamics.is_plain else None
-            return Comparison(dynamics, self.starts, rng.derive(own, 1), sizes_only, sweeper)
+            near = None if sizes_only else self._near
+            return Comparison(dynamics, self.starts, rng.derive(own, 1), near, sweeper)
 
         entrants = [Entrant(partial(make, 0, False), 0.0, 0.0)]
         if self.policy.plain:

@@ -3,13 +3,14 @@
 Sixty-four chains are compared over the second half of their run, which is doubled until they pass.
 For a statistic, the *share* is the variance of the chains' time averages over its whole variance.
 It falls like 1 / time if the chains mix, and stays near 1 if they are stuck apart. R-hat is
-1 / sqrt(1 - share), and the effective sample size is chains / share. Three things are compared:
+1 / sqrt(1 - share), and the effective sample size is chains / share. Four things are compared:
 
 - the set size, with each chain split in two, which also catches a drift that all of them share;
 - whether each node is free. Unlike being occupied, this differs between phases even at a small
   fugacity. The worst of many nodes is large by chance, so the threshold grows with their number;
 - the direction in which the chains differ most. It is found from half of them and tested on the
-  others, and sees a small difference that is spread over many nodes.
+  others, and sees a small difference that is spread over many nodes;
+- the number of occupied nodes in each vicinity, which sees a small stuck place in a large graph.
 
 Under replica exchange, nearly every replica must also have been at the bottom of the ladder.
 """
@@ -30,15 +31,17 @@ from ..structure.adjacency import inverse
 from .lanes import Tally, expected_sizes, lane_counts, lane_sums
 from .moves import Dynamics, Walkers
 from .sweeps import Sweeper
+from .vicinities import QUARTERS, Vicinities, persistence
 
 _SNAPSHOTS = 64  # in each half of the run
 FIRST_PASSES = 2 * _SNAPSHOTS
-BYTES_A_NODE = 350  # for a tally, a quarter of the snapshots, and their copies
+BYTES_A_NODE = 670  # for the tallies, a quarter of the snapshots, and their copies
 _SHARE = 0.08  # passes for a single node; the window is then some 25 autocorrelation times
 _SIZE_SHARE = 0.2  # each window is half as long
 _ROUGH_SHARE = 0.6  # where the sizes only guide a search
 _STRANDED = 0.05  # replicas in a chain
 _MODE_SHARE = 0.2  # it is measured on a quarter of the snapshots
+_PERSISTENCE = 0.22  # in sound runs, the worst of many vicinities has up to about half of that
 
 
 class Verdict(NamedTuple):
@@ -48,8 +51,8 @@ class Verdict(NamedTuple):
     excess: float
     shortfall: float  # how many times longer the run is likely to have to be
     what: str  # the statistic that is worst
-    node: int  # the worst single node
-    rates: tuple[float, float]  # the least and the most that a chain had it free
+    node: int  # where they differ most
+    seen: str  # how they differ there
     stranded: float = 0.0  # see `Replicas`
 
     @property
@@ -85,15 +88,14 @@ class Disagreement(Exception):
             raise
 
     def explain(self, label: Hashable) -> str:
-        sizes, rates = self.verdict.sizes.mean(axis=1), self.verdict.rates
+        sizes = self.verdict.sizes.mean(axis=1)
         return (
             f"Chains from far-apart starts still disagree after {self.diagnostics.sweeps:,} sweeps "
             f"(R-hat {self.diagnostics.r_hat:.3g}), most of all on {self.verdict.what}. Their mean "
-            f"set sizes run from {sizes.min():.1f} to {sizes.max():.1f}, and node {label!r} was "
-            f"free {rates[0]:.0%} of the time in one and {rates[1]:.0%} in another. The model "
-            "has several phases here, or mixes too slowly. Try a smaller lam or size"
-            f"{self.other_way}. To follow one phase on purpose, give nx_bpw.GlauberChain "
-            "a start."
+            f"set sizes run from {sizes.min():.1f} to {sizes.max():.1f}, and node {label!r} "
+            f"{self.verdict.seen}. The model has several phases here, or mixes too slowly. Try a "
+            f"smaller lam or size{self.other_way}. To follow one phase on purpose, give "
+            "nx_bpw.GlauberChain a start."
         )
 
 
@@ -167,6 +169,7 @@ class _Test(NamedTuple):
 
 class Agreement(NamedTuple):
     dynamics: Dynamics
+    near: Vicinities | None
     diagnostics: Diagnostics
     states: Array  # where the chains ended, a word for each node and rung
     occupancy: Array  # each node's chance of being in the set, roughly
@@ -177,18 +180,24 @@ class Agreement(NamedTuple):
         return self.diagnostics.traces[:, _SNAPSHOTS:]
 
 
+class _Window(NamedTuple):
+    free: Tally
+    kept: Array  # every fourth snapshot of the free nodes
+    quarters: Array  # tallies of the occupied ones, nodes x quarters x chains in some order
+
+
 class Comparison:
-    """Sixty-four chains from `starts`. With `sizes_only`, just their sizes must roughly agree."""
+    """Sixty-four chains from `starts`. Without `near`, just their sizes must roughly agree."""
 
     def __init__(
         self,
         dynamics: Dynamics,
         starts: Array,
         key: Word,
-        sizes_only: bool,
+        near: Vicinities | None,
         sweeper: Sweeper | None,
     ) -> None:
-        self.dynamics, self._sizes_only = dynamics, sizes_only
+        self.dynamics, self._near = dynamics, near
         self.walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts, sweeper=sweeper)
         self._sizes = self._expected = self._free = np.empty((0, 64), np.int64)
 
@@ -200,62 +209,77 @@ class Comparison:
     def spent(self) -> float:
         return self.walkers.move_work + self.passes * self.dynamics.sweep_work(1)
 
-    def _observe(self, watch: Watch) -> tuple[Tally, Array]:
-        """Run a second half. Returns how often each node was free, and every fourth snapshot."""
-        walkers, tally = self.walkers, Tally(1, len(self.dynamics.fugacity))
+    def _observe(self, watch: Watch) -> _Window:
+        """Run a second half."""
+        walkers, n = self.walkers, len(self.dynamics.fugacity)
         sizes, expected, kept, seen = [self._sizes[1::2]], [], [], 0
         if not self.passes:
             sizes = [lane_counts(b.occupied[:, 0]) for b in walkers.record(_SNAPSHOTS, 1, watch)]
-        for batch in walkers.record(_SNAPSHOTS, self.passes // _SNAPSHOTS, watch):
-            sizes.append(lane_counts(batch.occupied[:, 0]))
-            expected.append(expected_sizes(batch.free[:, 0], self.dynamics.chances[0]))
-            tally.add(batch.free)
-            kept.append(batch.free[(3 - seen) % 4 :: 4, 0].copy())
-            seen += len(batch.free)
+        free, quarters = Tally(1, n), np.empty((n, QUARTERS, 8), np.uint64)
+        spacing = self.passes // _SNAPSHOTS
+        for quarter in range(QUARTERS):
+            occupied = Tally(1, n)
+            for batch in walkers.record(_SNAPSHOTS // QUARTERS, spacing, watch):
+                sizes.append(lane_counts(batch.occupied[:, 0]))
+                expected.append(expected_sizes(batch.free[:, 0], self.dynamics.chances[0]))
+                free.add(batch.free)
+                occupied.add(batch.occupied)
+                kept.append(batch.free[(3 - seen) % 4 :: 4, 0].copy())
+                seen += len(batch.free)
+            quarters[:, quarter] = occupied.words[0]
         self._sizes = np.concatenate(sizes, axis=None).reshape(-1, 64)
         self._expected = np.concatenate(expected).reshape(-1, 64)
-        return tally, np.concatenate(kept)
+        return _Window(free, np.concatenate(kept), quarters.view(np.uint8))
 
     def extend(self, watch: Watch) -> Verdict:
         """Make the first passes, or as many again as so far, and compare the second half."""
         watch.bar.stage("Comparing chains", self.passes or FIRST_PASSES)
-        tally, kept = self._observe(watch)
+        (tally, kept, quarters), near = self._observe(watch), self._near
         traces, counts, shares = self._sizes.T.copy(), tally.counts(0), _node_shares(tally)
         self._free, worst = counts.mean(axis=1) / _SNAPSHOTS, int(shares.argmax())
+        least, most = counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS
+        seen = f"was free {least:.0%} of the time in one and {most:.0%} in another"
         sizes = _share(traces[:, _SNAPSHOTS:].reshape(128, -1))
-        tests = [_Test("the set size", sizes, _ROUGH_SHARE if self._sizes_only else _SIZE_SHARE)]
-        if not self._sizes_only:
+        tests = [_Test("the set size", sizes, _SIZE_SHARE if near else _ROUGH_SHARE)]
+        if near:
             free = bits.unpack(kept[:, worst, None].copy(), 64).T
             so_far = free.cumsum(axis=1) / np.arange(1, len(kept) + 1)
             share, pattern = _mode_share(counts, kept)
+            lasting = persistence(near, quarters, watch)
+            place = near.nodes(int(lasting.argmax()))
+            held = quarters[place].sum(axis=0).T * QUARTERS / _SNAPSHOTS
             tests += [
                 _Test("single nodes", shares[worst], _SHARE * allowance(len(shares)), so_far),
                 _Test("a pattern over many nodes", share, _MODE_SHARE, pattern),
+                _Test("the occupied nodes in one place", lasting.max(), _PERSISTENCE, held),
             ]
+            if tests[1].excess <= 1 < tests[3].excess:
+                worst, least, most = place[0], held.mean(axis=1).min(), held.mean(axis=1).max()
+                seen = f"had {least:.1f} occupied nodes near it in one and {most:.1f} in another"
         share = float(max(1 / _SNAPSHOTS, *(test.share for test in tests)))
         found = Diagnostics(self.passes, r_hat(share), 64 / share, traces, self.dynamics.names)
         failed = max(tests, key=lambda test: test.excess)
         what, excess = failed.name, failed.excess
         if excess > 1 and failed.series is not None:
-            # Where the pattern shows the disagreement too, it shows it far better than one node.
+            # Where the pattern shows the disagreement too, it shows it far better than one place.
             shown = tests[2] if tests[2].excess > 1 else failed
-            name = shown.name if shown is tests[2] else "how often one node has been free"
+            name = "how often one node has been free" if shown is tests[1] else shown.name
             found = replace(found, statistic=name, statistic_traces=shown.series)
         shortfall = max(_odds(test.share) / _odds(test.threshold) for test in tests)
         stranded = self.walkers.stranded
-        if stranded > _STRANDED and not self._sizes_only:
+        if stranded > _STRANDED and near:
             # Their number falls exponentially at best.
             rungs = len(self.dynamics.rungs)
             longer = math.log(rungs / _STRANDED) / math.log(rungs / stranded)
             what = what if excess > 1 else "which of their sets have crossed the transition"
             excess, shortfall = max(excess, longer), max(shortfall, longer)
-        rates = counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS
         node = int(self.dynamics.plan.order[worst])
-        return Verdict(found, excess, shortfall, what, node, rates, stranded)
+        return Verdict(found, excess, shortfall, what, node, seen, stranded)
 
     def agreement(self, verdict: Verdict, single_phase: str | None) -> Agreement:
         dynamics = self.dynamics
         dynamics.move_work = self.walkers.move_work / self.passes
         occupancy = (self._free * dynamics.chances[0])[inverse(dynamics.plan.order)]
         found = replace(verdict.diagnostics, single_phase=single_phase)
-        return Agreement(dynamics, found, self.walkers.words(), occupancy, self._expected.T)
+        ends = self.walkers.words()
+        return Agreement(dynamics, self._near, found, ends, occupancy, self._expected.T)

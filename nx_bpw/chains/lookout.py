@@ -37,7 +37,7 @@ def check_ends(found: Agreement, words: Array, chains: int, key: Word, watch: Wa
     suspect = (words[:, chain // 64] >> np.uint64(chain % 64)) & ONE
     starts = found.states.copy()
     starts[:, 0] = starts[:, 0] & ~_ODD | suspect * _ODD
-    trial = Comparison(found.dynamics, starts, key, False, None)
+    trial = Comparison(found.dynamics, starts, key, found.near, None)
     verdict = trial.extend(watch)
     while trial.passes < found.diagnostics.sweeps:
         verdict = trial.extend(watch)

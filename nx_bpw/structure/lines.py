@@ -59,14 +59,14 @@ class Lines:
         return EdgeCover(offsets(np.bincount(self.ends.ravel())), members, members[:0])
 
     @cached_property
-    def _pairs(self) -> tuple[Array, Array, Array]:
+    def parallel(self) -> tuple[Array, Array, Array]:
         """For the classes of parallel edges: a member of each, each node's, and their sizes."""
         codes = self.ends[:, 0].astype(np.int64) * self.roots + self.ends[:, 1]
         return np.unique(codes, return_index=True, return_inverse=True, return_counts=True)[1:]
 
     @cached_property
     def degrees(self) -> Array:
-        _, pair, sizes = self._pairs
+        _, pair, sizes = self.parallel
         return np.bincount(self.ends.ravel())[self.ends].sum(axis=1) - sizes[pair] - 1
 
     @property
@@ -117,7 +117,7 @@ class Lines:
 
     def edges_between(self, pairs: Array) -> Array:
         """One node for each of these edges of the root."""
-        code, distinct = np.array([self.roots, 1]), self._pairs[0]
+        code, distinct = np.array([self.roots, 1]), self.parallel[0]
         return np.sort(distinct[np.isin(self.ends[distinct] @ code, np.sort(pairs, axis=1) @ code)])
 
     def largest_set(self, watch: Watch) -> Array:

@@ -1,0 +1,122 @@
+"""How many nodes are occupied near each place.
+
+One of c twins is free only 1 / c of the time, so it hardly shows which phase its chain is in, and a
+sum over the whole graph drowns a small place in the noise of the rest. These counts have neither
+fault. A vicinity is a node with its neighbours, or one of the patches into which the graph is cut.
+On a line graph it is a node of the root or a class of parallel edges, which tell as much.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.jit import Array, helper, kernel, stopped, wide
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components, inverse, neighbours, offsets
+from ..structure.lines import Lines, Structure
+
+QUARTERS = 4
+_PATCH = 256  # nodes
+_ENTRY_WORK, _ROW_WORK = 2, 30  # for 64 counts
+
+
+class Vicinities(NamedTuple):
+    """Vicinity i is ``members[starts[i]:starts[i + 1]]``. Nodes are in the order of the sweep."""
+
+    starts: Array
+    members: Array
+    own: Array  # each node's, or -1
+
+    @property
+    def total(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def work(self) -> float:
+        return _ENTRY_WORK * len(self.members) + _ROW_WORK * self.total
+
+    def nodes(self, i: int) -> Array:
+        return self.members[self.starts[i] : self.starts[i + 1]]
+
+
+@kernel
+def _patches(graph: Adjacency, centres: Array, members: Array, starts: Array) -> int:
+    """Grow patches breadth first, end to end in `members`. Returns how many there are."""
+    taken, total, tail = np.zeros(len(centres), np.uint8), 0, 0
+    for centre in centres:
+        if taken[centre]:
+            continue
+        taken[centre], members[tail], head = 1, centre, tail
+        tail += 1
+        while head < tail < starts[total] + _PATCH:
+            for u in neighbours(graph, members[head]):
+                if not taken[u] and tail < starts[total] + _PATCH:
+                    taken[u], members[tail] = 1, u
+                    tail += 1
+            head += 1
+        if tail >= starts[total] + _PATCH // 8:
+            total += 1
+            starts[total] = tail
+        tail = starts[total]
+    return total
+
+
+def vicinities(graph: Structure, order: Array, watch: Watch) -> Vicinities:
+    if isinstance(graph, Lines):
+        _, pair, sizes = graph.parallel
+        repeated, by_pair = sizes > 1, np.argsort(pair, kind="stable")
+        own = np.where(repeated, repeated.cumsum() - 1, -1)[pair]
+        starts, members = offsets(sizes[repeated]), by_pair[own[by_pair] >= 0]
+        more_starts, more = graph.cover.starts, graph.cover.members
+    else:
+        watch.reserve(40 * graph.n + 24 * graph.m, "The chains")
+        own, more = np.arange(graph.n), np.empty(graph.n, np.int32)
+        starts = graph.indptr + np.arange(graph.n + 1)
+        members = np.insert(graph.indices, graph.indptr[:-1], own)
+        more_starts = np.zeros(graph.n + 1, np.int64)
+        more_starts = more_starts[: _patches(graph, components(graph).order, more, more_starts) + 1]
+    return Vicinities(
+        np.concatenate([starts, starts[-1] + more_starts[1:]]),
+        inverse(order)[np.concatenate([members, more[: more_starts[-1]]])],
+        own[order],
+    )
+
+
+@helper
+def _count(near: Vicinities, i: int, octets: Array, counts: Array) -> None:
+    for lane in range(len(counts)):
+        counts[lane] = 0
+    for j in range(near.starts[i], near.starts[i + 1]):
+        row = octets[np.uint32(near.members[j])]
+        for lane in range(len(counts)):
+            counts[lane] += row[lane]
+
+
+@kernel
+def _spreads(near: Vicinities, tallies: Array, out: Array, signal: Array) -> None:
+    counts = np.empty(64 * QUARTERS, np.int32)
+    for i in range(len(out)):
+        if stopped(signal):
+            return
+        _count(near, i, tallies, counts)
+        total = squares = between = 0
+        for chain in range(64):
+            own = 0
+            for quarter in range(QUARTERS):
+                value = wide(np.int32(counts[64 * quarter + chain] - counts[0]))
+                own, squares = own + value, squares + value * value
+            total, between = total + own, between + wide(np.int32(own)) ** 2
+        whole = squares - float(total) ** 2 / len(counts)
+        share = (between / QUARTERS - float(total) ** 2 / len(counts)) / max(whole, 1e-9)
+        out[i] = max(0.0, (QUARTERS * share - 1) / (QUARTERS - 1)) ** 2
+
+
+def persistence(near: Vicinities, tallies: Array, watch: Watch) -> Array:
+    """For each vicinity, the squared correlation between a chain's counts in any two quarters.
+
+    `tallies` are bytes, nodes x quarters x chains. Like a share, it is near 1 if the chains are
+    stuck apart. But quick noise has been averaged out of it.
+    """
+    out = np.empty(near.total)
+    watch.run(QUARTERS * near.work, _spreads, near, tallies.reshape(len(tallies), -1), out)
+    return out

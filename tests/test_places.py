@@ -5,10 +5,14 @@ import random
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import stats
 
 import nx_bpw
 from nx_bpw.chains import diagnostics, vicinities
 from nx_bpw.runtime.limits import Watch
+
+from . import reference as ref
+from .reference import PASS
 
 SPOTS = nx_bpw.blow_up(nx.cycle_graph(4), [150, 75, 150, 75])
 SIDES = nx_bpw.blow_up(nx.complete_bipartite_graph(4, 5), [30] * 9)
@@ -27,8 +31,9 @@ def hung(trap, host, edges=1):
 @pytest.mark.parametrize(("trap", "edges"), [(SPOTS, 1), (SIDES, 1), (SIDES, 1000)])
 def test_plain_sweeps_refuse(trap, edges, soon):
     G = hung(trap, nx.grid_2d_graph(60, 60), edges)
+    weight = {("trap", i): 10 for i in range(len(trap))}
     with pytest.raises(nx_bpw.ConvergenceError, match=r"one place.*node \('trap'") as caught:
-        nx.hardcore_sample(G, 2, method="glauber", seed=1)
+        nx.hardcore_sample(G, weight=weight, method="glauber", seed=1)
     assert caught.value.diagnostics.r_hat > 1.3
     assert caught.value.diagnostics.statistic_traces.shape == (64, 4)
 
@@ -56,3 +61,87 @@ def test_persistence_is_a_squared_correlation():
         products = (counts - counts.mean()) @ (counts - counts.mean()).T
         expected.append(((products.sum() / products.trace() - 1) / 3) ** 2)
     assert vicinities.persistence(near, tallies, Watch()) == pytest.approx(expected)
+
+
+def random_trap(seed):
+    """A hard graph, and its fugacity."""
+    draw = random.Random(seed)
+    if seed % 6 == 0:
+        return nx.complete_bipartite_graph(n := draw.randint(20, 150), n + draw.randint(0, 3)), 1
+    if seed % 6 == 1:
+        return nx.complete_multipartite_graph(*(draw.randint(30, 32) for _ in range(3))), 1
+    if seed % 6 == 2:
+        return nx.bipartite.random_graph(30, 31, draw.uniform(0.6, 0.9), seed=seed), 2
+    bases = nx.cycle_graph(4), nx.cycle_graph(6), ref.crown(4), nx.complete_bipartite_graph(3, 4)
+    base = draw.choice([*bases, nx.hypercube_graph(3), nx.complete_multipartite_graph(3, 3, 3)])
+    trap = nx.Graph(nx_bpw.blow_up(base, [draw.randint(15, 60) for _ in base]))
+    trap.remove_edges_from(draw.sample(list(trap.edges), draw.choice([0, 3, 12])))
+    return trap, draw.choice([1, 3, 8])
+
+
+def weighed(trap, lam, side=50):
+    """A grid with the trap at its corner, the weights, and the exact marginals of the trap.
+
+    The grid only lowers the weight of the trap's first node, by the chance that it blocks it.
+    """
+    G, trap = hung(trap, nx.grid_2d_graph(side, side)), nx.convert_node_labels_to_integers(trap)
+    free = 1 - nx_bpw.hardcore_marginals(nx.grid_2d_graph(12, 12), method="exact")[0, 0]
+    exact = nx_bpw.hardcore_marginals(trap, lam, weight={0: free}, method="exact")
+    exact = {("trap", v): chance for v, chance in exact.items()}
+    return G, dict.fromkeys(exact, lam), exact
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_marginals_of_random_traps(seed):
+    trap, lam = random_trap(seed)
+    G, weight, exact = weighed(trap, lam)
+    found = nx_bpw.hardcore_marginals(G, weight=weight, eps=0.02, seed=seed)
+    assert found.guarantee == "diagnosed"
+    assert max(abs(found[v] - exact[v]) for v in exact) < 0.02
+    # Twins are each within eps whatever their phase, so whole neighbourhoods are compared too.
+    for v in list(exact)[::10]:
+        mine, truth = (sum(each[u] for u in G[v] if u in exact) for each in (found, exact))
+        assert mine == pytest.approx(truth, rel=0.03, abs=0.03)
+
+
+@pytest.mark.parametrize(("trap", "lam", "size"), [(SPOTS, 5, 150), (SIDES, 1, 30)])
+def test_samples_weigh_the_phases(trap, lam, size):
+    G, weight, exact = weighed(trap, lam)
+    samples = nx_bpw.hardcore_samples(G, 1, 512, weight=weight, method="mcmc", seed=1)
+    first = set(list(exact)[:size])
+    hits, chance = sum(not first.isdisjoint(S) for S in samples), sum(map(exact.get, first))
+    assert stats.binomtest(hits, 512, chance).pvalue > PASS
+    assert samples.diagnostics.moves == ("sweeps", "blocks")
+
+
+def test_the_logarithm_counts_both_phases():
+    """The strip is narrow enough for tables, which give the truth."""
+    G = hung(nx_bpw.blow_up(nx.complete_bipartite_graph(4, 4), [20] * 8), nx.grid_2d_graph(8, 100))
+    found = nx_bpw.log_partition_function(G, 2, eps=0.15, delta=1e-3, method="mcmc", seed=1)
+    assert found.low < nx_bpw.log_partition_function(G, 2, method="exact").value < found.high
+
+
+def test_many_places_in_a_host_that_needs_moves_of_its_own():
+    trap, G = nx_bpw.blow_up(nx.cycle_graph(4), [40, 20, 40, 20]), nx.circulant_graph(600, [1, 2])
+    for i in range(3):
+        G.update(nx.relabel_nodes(trap, {v: (i, *v) for v in trap}))
+        G.add_edge(100 * i, (i, 0, 0))
+    exact, found = (
+        nx_bpw.hardcore_marginals(G, 300, eps=0.02, method=m, seed=1) for m in ("exact", "mcmc")
+    )
+    for i in range(3):
+        mine, truth = (sum(each[i, 2, j] for j in range(40)) for each in (found, exact))
+        assert mine == pytest.approx(truth, abs=0.03)
+
+
+def test_parallel_edges_are_twins():
+    root = nx.MultiGraph(nx.grid_2d_graph(40, 40))
+    for i, copies in enumerate([150, 75, 150, 75]):
+        root.add_edges_from([(i, (i + 1) % 4)] * copies)
+    root.add_edge(0, (0, 0))
+    L = nx_bpw.line_graph(root)
+    weight = {e: 5 for e in L.nodes if e[0] in range(4) and e[1] in range(4)}
+    weight |= {e: 1e-9 for e in L.nodes if {*e[:2]} == {0, (0, 0)}}
+    samples = nx_bpw.hardcore_samples(L, 1, 256, weight=weight, method="mcmc", seed=1)
+    hits = sum(any({*e[:2]} == {0, 1} for e in S) for S in samples)
+    assert stats.binomtest(hits, 256, 750 * 751 / (751**2 + 376**2 - 1)).pvalue > PASS

@@ -6,6 +6,8 @@ product, over (or, and), for 64 chains a word. Covers are made in advance and ta
 leaves the law unchanged, whatever the weights, and needs no vacancy to move a node.
 
 Balls are as large as a budget of gates for each node allows. So they are long on thin graphs.
+They are all of one size, so a crowded place may not fit in one, however small its table. Such
+places get blocks of their own, once the diagnostics have pointed them out.
 """
 
 import math
@@ -27,6 +29,7 @@ from .products import PRODUCT_WORK, Operands, Panels, Products, multiply, sums_a
 _COVERS = 24
 _COVERS_A_PASS = 2
 _SMALLEST_BALL = 4
+_WIDER = 3  # times the gates of a place, which its neighbours may bring it to
 _LARGEST_BAG = 64  # an order by least degree is given up beyond this
 _PYTHON_WORK = 30_000  # for one cover and group
 _BUILD_GATE_WORK, _BUILD_NODE_WORK, _BUILD_COVER_WORK = 25, 600, 3e5
@@ -52,6 +55,11 @@ def _balls(graph: Adjacency, centres: Array, size: int, ball: Array, queue: Arra
 class _Cover(NamedTuple):
     nodes: Array
     reader: lanes.LaneReader
+
+    @staticmethod
+    def of(nodes: Array, circuit: Circuit) -> "_Cover":
+        trimmed = circuit._replace(inputs=circuit.inputs[: 2 * circuit.gates].copy())
+        return _Cover(nodes, lanes.LaneReader(trimmed))
 
 
 def _nodes_of_cover(graph: Adjacency, centres: Array, size: int) -> Array:
@@ -95,9 +103,15 @@ def _covers(graph: Adjacency, gates_a_node: float, key: Word, watch: Watch) -> l
             gates = 4 * gates_a_node * len(nodes)
             circuit, trial = _circuit(graph.induced(nodes), by_degree, gates, watch), -(-trial // 2)
         times[nodes] += 1
-        circuit = circuit._replace(inputs=circuit.inputs[: 2 * circuit.gates].copy())
-        covers.append(_Cover(nodes, lanes.LaneReader(circuit)))
+        covers.append(_Cover.of(nodes, circuit))
     return covers
+
+
+def _whole(graph: Adjacency, nodes: Array, gates: float, watch: Watch) -> _Cover | None:
+    inside, best = graph.induced(nodes), None
+    for by_degree in (False, True):
+        best = _circuit(inside, by_degree, best.gates - 1 if best else gates, watch) or best
+    return best and _Cover.of(nodes, best)
 
 
 def _outside(graph: Adjacency, covers: list[_Cover]) -> Panels:
@@ -134,10 +148,25 @@ class Blocks:
     def __init__(self, graph: Adjacency, gates_a_node: float, key: Word, watch: Watch) -> None:
         cover_bytes = _BYTES_A_GATE * gates_a_node * graph.n + _BYTES_AN_ENTRY * graph.m
         watch.reserve(_COVERS * cover_bytes, "The tables of the blocks")
-        self.covers = _covers(graph, gates_a_node, key, watch.silent())
-        self.panels = _outside(graph, self.covers)
-        self.readers = [cover.reader for cover in self.covers]
+        self._hold(graph, _covers(graph, gates_a_node, key, watch.silent()))
+
+    def _hold(self, graph: Adjacency, covers: list[_Cover]) -> None:
+        self.covers, self.panels = covers, _outside(graph, covers)
+        self.readers = [cover.reader for cover in covers]
         self.bytes = lanes.scratch_bytes(self.readers)
+
+    @staticmethod
+    def holding(graph: Adjacency, nodes: Array, gates: float, watch: Watch) -> "Blocks | None":
+        """One cover of these `nodes`, with their neighbours if that adds little; or None."""
+        if (bare := _whole(graph, nodes, gates, watch.silent())) is None:
+            return None
+        wider = np.union1d(nodes, graph.indices[spans(graph.indptr[nodes], graph.degrees[nodes])])
+        gates = _WIDER * bare.reader.circuit.gates
+        cover = _whole(graph, wider, gates, watch.silent()) if len(wider) < gates else None
+        blocks = Blocks.__new__(Blocks)
+        blocks._hold(graph, [cover or bare])
+        watch.reserve(blocks.bytes, "The tables of the blocks")
+        return blocks
 
     @staticmethod
     def predicted_work(n: int, gates_a_node: float) -> tuple[float, float]:

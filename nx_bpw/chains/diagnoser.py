@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +10,14 @@ from ..classes.lines import maximum_matchings
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..structure.lines import Structure, cover_of, explicit, is_light
+from ..structure.lines import Structure, cover_of, explicit, is_light, parts_of
 from .blocks import Blocks
 from .diagnostics import BYTES_A_NODE, Agreement, Comparison, Verdict
 from .exchange import step_down
-from .moves import LEAST_FUGACITY, ONE_RUNG, Dynamics, Move
+from .moves import LEAST_FUGACITY, ONE_RUNG, Dynamics, Move, handover_work
 from .paths import Cliques, Paths, pass_work
 from .products import one_thread
-from .race import EXCHANGE_BUDGET, Entrant, Exchanging, Policy, race
+from .race import EXCHANGE_BUDGET, Aid, Entrant, Exchanging, Policy, race
 from .schedule import schedule
 from .scouts import send_scouts
 from .starts import far_apart_starts, with_scouts, with_start
@@ -30,6 +31,25 @@ _DENSE = 50.0  # the fugacity from which a maximum matching is one of the starts
 _GUESSED_RUNGS = 32  # about ten, which need more passes than other moves do
 _EASY_SWEEPS = 1 << 11  # for each rung above it, within which the bottom one agrees
 _LEAST_LADDER_PASSES = 1 << 11  # that the budget must allow
+_LARGEST_PLACE = 4000  # nodes
+_PLACE_GATES, _SPENT_A_GATE = (2e5, 2e6), 400  # for all places; more as more has been spent on them
+_MOST_AIDS = 3  # times that the places may grow
+
+
+class _Task(NamedTuple):
+    scale: float
+    key: Word
+    sizes_only: bool
+
+
+class _Recipe(NamedTuple):
+    """The moves besides sweeps."""
+
+    gates: int = 0  # for each node, in blocks all over the graph
+    paths: bool = False
+    exchange: bool = False
+    places: Blocks | None = None  # where chains were stuck
+    aids: int = 0
 
 
 class Diagnoser:
@@ -47,6 +67,7 @@ class Diagnoser:
             False,
         )
         self._blocks: dict[int, Blocks] = {}
+        self._aided: list[_Recipe] = []  # those of this race, and the winner of the last
         with one_thread():  # for the plain entrant of every run
             self._sweeper = Sweeper(self.plan, 1, record=True)
 
@@ -108,32 +129,57 @@ class Diagnoser:
         self._watch.reserve(2 * self.plan.bytes(len(rungs)), "Replica exchange")
         return np.array(rungs)
 
-    def _entrants(self, scale: float, key: Word, sizes_only: bool, proved: bool) -> list[Entrant]:
-        def make(gates: int, paths: bool, exchange: bool = False) -> Comparison:
-            own = rng.derive(key, gates, paths + 2 * exchange)
-            moves = self.moves(gates, paths, scale, rng.derive(own, 0))
-            rungs = self._rungs(scale, rng.derive(own, 2)) if exchange else ONE_RUNG
-            dynamics = Dynamics(self.plan, self._fugacities(scale), moves, rungs)
-            sweeper = self._sweeper if dynamics.is_plain else None
-            near = None if sizes_only else self._near
-            return Comparison(dynamics, self.starts, rng.derive(own, 1), near, sweeper)
+    def _comparison(self, task: _Task, recipe: _Recipe) -> Comparison:
+        own = rng.derive(task.key, recipe.gates, recipe.paths + 2 * recipe.exchange, recipe.aids)
+        moves = self.moves(recipe.gates, recipe.paths, task.scale, rng.derive(own, 0))
+        moves += [recipe.places] if recipe.places else []
+        rungs = self._rungs(task.scale, rng.derive(own, 2)) if recipe.exchange else ONE_RUNG
+        dynamics = Dynamics(self.plan, self._fugacities(task.scale), moves, rungs)
+        sweeper = self._sweeper if dynamics.is_plain else None
+        near = None if task.sizes_only else self._near
+        return Comparison(dynamics, self.starts, rng.derive(own, 1), near, sweeper)
 
-        entrants = [Entrant(partial(make, 0, False), 0.0, 0.0)]
+    def _entrant(self, task: _Task, recipe: _Recipe) -> Entrant:
+        gates, make = recipe.gates, partial(self._comparison, task, recipe)
+        may_aid = not self.policy.plain and recipe.aids < _MOST_AIDS and is_light(self.graph)
+        aid = Aid(self._confined, partial(self._aid, task, recipe)) if may_aid else None
+        if recipe == _Recipe():
+            return Entrant(make, 0.0, 0.0, aid)
+        set_up, work = Blocks.predicted_work(self.graph.n, gates) if gates else (0.0, 0.0)
+        work += self.plan.work(1) + recipe.paths * pass_work(self.graph.n, self._cover)
+        if recipe.places:
+            work += recipe.places.readers[0].work + handover_work(self.graph.n)
+        elif gates > _BLOCK_GATES[0]:
+            work *= 2  # small blocks mostly win
+        elif recipe.paths and len(self._cover.members) <= 2 * self.graph.n:
+            work /= 2  # on a line graph, paths mostly agree at once
+        return Entrant(make, _LEAST_GUESS + (0.0 if gates in self._blocks else set_up), work, aid)
+
+    def _confined(self, stuck: Array) -> bool:
+        largest = parts_of(self.graph.induced(stuck)).sizes.max()
+        return bool(largest <= min(self.graph.n / 2, _LARGEST_PLACE))
+
+    def _aid(self, task: _Task, recipe: _Recipe, stuck: Array, spent: float) -> Entrant | None:
+        """The same moves, and a block on each stuck place."""
+        if recipe.places:
+            stuck = np.union1d(stuck, recipe.places.covers[0].nodes)
+        gates = min(max(_PLACE_GATES[0], spent / _SPENT_A_GATE), _PLACE_GATES[1])
+        places = Blocks.holding(explicit(self.graph, self._watch), stuck, gates, self._watch)
+        if places is None:
+            return None
+        self._aided.append(recipe._replace(places=places, aids=recipe.aids + 1))
+        return self._entrant(task, self._aided[-1])
+
+    def _entrants(self, task: _Task, proved: bool) -> list[Entrant]:
         if self.policy.plain:
-            return entrants
-        others = [(0, True), (_BLOCK_GATES[1], True), *((gates, False) for gates in _BLOCK_GATES)]
-        for gates, paths in others if is_light(self.graph) else others[:1]:
-            set_up, work = Blocks.predicted_work(self.graph.n, gates) if gates else (0.0, 0.0)
-            work += self.plan.work(1) + paths * pass_work(self.graph.n, self._cover)
-            if gates > _BLOCK_GATES[0]:
-                work *= 2  # small blocks mostly win
-            elif paths and len(self._cover.members) <= 2 * self.graph.n:
-                work /= 2  # on a line graph, paths mostly agree at once
-            set_up = _LEAST_GUESS + (0.0 if gates in self._blocks else set_up)
-            entrants.append(Entrant(partial(make, gates, paths), set_up, work))
+            return [self._entrant(task, _Recipe())]
+        recipes = [_Recipe(), _Recipe(paths=True), *self._aided]
+        if is_light(self.graph):
+            recipes += [_Recipe(_BLOCK_GATES[1], True), *map(_Recipe, _BLOCK_GATES)]
+        entrants = [self._entrant(task, recipe) for recipe in recipes]
         if not proved:
-            work = self.plan.work(_GUESSED_RUNGS)
-            entrants.append(Exchanging(partial(make, 0, False, True), _LEAST_GUESS, work))
+            make = partial(self._comparison, task, _Recipe(exchange=True))
+            entrants.append(Exchanging(make, _LEAST_GUESS, self.plan.work(_GUESSED_RUNGS)))
         return entrants
 
     def run(self, scale: float, key: Word, watch: Watch, sizes_only: bool = False) -> Agreement:
@@ -142,10 +188,11 @@ class Diagnoser:
         theorem, unproved = self._theory.prove(fugacity)
         self._add_starts(fugacity, unproved & (not sizes_only))
         comparison, verdict = race(
-            self._entrants(scale, key, sizes_only, theorem is not None),
+            self._entrants(_Task(scale, key, sizes_only), theorem is not None),
             lambda node: bool(self._theory.claw_free[node]),
             self.plan.work(1),
             self.policy,
             watch,
         )
+        self._aided = [each for each in self._aided if each.places in comparison.dynamics.moves]
         return comparison.agreement(verdict, theorem)

@@ -42,6 +42,7 @@ _ROUGH_SHARE = 0.6  # where the sizes only guide a search
 _STRANDED = 0.05  # replicas in a chain
 _MODE_SHARE = 0.2  # it is measured on a quarter of the snapshots
 _PERSISTENCE = 0.22  # in sound runs, the worst of many vicinities has up to about half of that
+_STUCK_SHARE, _STUCK_PERSISTENCE = 0.6, 0.45  # which mark the nodes of a stuck place
 
 
 class Verdict(NamedTuple):
@@ -53,6 +54,7 @@ class Verdict(NamedTuple):
     what: str  # the statistic that is worst
     node: int  # where they differ most
     seen: str  # how they differ there
+    stuck: Array  # the nodes at which they hardly move
     stranded: float = 0.0  # see `Replicas`
 
     @property
@@ -241,11 +243,13 @@ class Comparison:
         seen = f"was free {least:.0%} of the time in one and {most:.0%} in another"
         sizes = _share(traces[:, _SNAPSHOTS:].reshape(128, -1))
         tests = [_Test("the set size", sizes, _SIZE_SHARE if near else _ROUGH_SHARE)]
+        stuck = np.zeros(len(shares), bool)
         if near:
             free = bits.unpack(kept[:, worst, None].copy(), 64).T
             so_far = free.cumsum(axis=1) / np.arange(1, len(kept) + 1)
             share, pattern = _mode_share(counts, kept)
             lasting = persistence(near, quarters, watch)
+            stuck = (shares > _STUCK_SHARE) | (np.append(lasting, 0)[near.own] > _STUCK_PERSISTENCE)
             place = near.nodes(int(lasting.argmax()))
             held = quarters[place].sum(axis=0).T * QUARTERS / _SNAPSHOTS
             tests += [
@@ -253,7 +257,7 @@ class Comparison:
                 _Test("a pattern over many nodes", share, _MODE_SHARE, pattern),
                 _Test("the occupied nodes in one place", lasting.max(), _PERSISTENCE, held),
             ]
-            if tests[1].excess <= 1 < tests[3].excess:
+            if tests[3].excess > max(1, tests[1].excess):
                 worst, least, most = place[0], held.mean(axis=1).min(), held.mean(axis=1).max()
                 seen = f"had {least:.1f} occupied nodes near it in one and {most:.1f} in another"
         share = float(max(1 / _SNAPSHOTS, *(test.share for test in tests)))
@@ -273,8 +277,9 @@ class Comparison:
             longer = math.log(rungs / _STRANDED) / math.log(rungs / stranded)
             what = what if excess > 1 else "which of their sets have crossed the transition"
             excess, shortfall = max(excess, longer), max(shortfall, longer)
-        node = int(self.dynamics.plan.order[worst])
-        return Verdict(found, excess, shortfall, what, node, seen, stranded)
+        order = self.dynamics.plan.order
+        node, nodes = int(order[worst]), np.sort(order[stuck])
+        return Verdict(found, excess, shortfall, what, node, seen, nodes, stranded)
 
     def agreement(self, verdict: Verdict, single_phase: str | None) -> Agreement:
         dynamics = self.dynamics

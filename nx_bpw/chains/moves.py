@@ -22,9 +22,15 @@ from .sweeps import Snapshots, Sweeper, Times, chances_for, coins_for, sweep_and
 _SLICE_WORK = 2e7  # between returns to Python
 _BATCH_WORDS = 1 << 16  # in the snapshots that are handed over together, so that they stay cached
 _THREADED_WORK = 3e5
+_MOSTLY_MOVES = 3  # sweeps
 LEAST_FUGACITY = 1e-305
 ONE_RUNG = np.zeros(1)
-_HANDOVER_WORK, _HANDOVER_NODE_WORK = 40_000, 25  # for the state to go to the moves and back
+_HANDOVER_WORK, _HANDOVER_NODE_WORK = 40_000, 25
+
+
+def handover_work(words: int) -> float:
+    """For the state to go to the moves and back."""
+    return _HANDOVER_WORK + _HANDOVER_NODE_WORK * words
 
 
 class Mover(Protocol):
@@ -55,12 +61,18 @@ class Dynamics:
         self.coins = coins_for(plan, np.vstack([fugacity, lower]))
         self.chances = [chances_for(plan, row) for row in (fugacity, *lower)]
         self.move_work = 0.0
-        self.block = 1 if moves else max(1, plan.block // len(rungs))  # groups best run together
+
+    @property
+    def block(self) -> int:
+        """How many groups are best run together. That shares the overheads of the sweeps only."""
+        if self.moves and self.move_work > _MOSTLY_MOVES * self.sweep_work(1):
+            return 1
+        return max(1, self.plan.block // len(self.rungs))
 
     @property
     def names(self) -> tuple[str, ...]:
         exchange = ["exchange"] * (len(self.rungs) > 1)
-        return "sweeps", *(move.name for move in self.moves), *exchange
+        return "sweeps", *dict.fromkeys(move.name for move in self.moves), *exchange
 
     @property
     def is_plain(self) -> bool:
@@ -77,7 +89,7 @@ class Dynamics:
     @property
     def threaded(self) -> bool:
         """Whether a pass is long enough that threads would not just queue for the interpreter."""
-        return self.move_work > _THREADED_WORK if self.moves else self.plan.worth_threads
+        return self.work * self.block > _THREADED_WORK if self.moves else self.plan.worth_threads
 
     @property
     def bytes(self) -> int:
@@ -130,7 +142,7 @@ class Walkers:
         for mover, keys in self._movers:
             self.move_work += mover.apply(words, keys, time, self._chains, watch)
         self._sets.put(words)
-        self.move_work += _HANDOVER_WORK + _HANDOVER_NODE_WORK * words.size
+        self.move_work += handover_work(words.size)
 
     def _run(self, passes: int, spacing: int, out: Snapshots, watch: Watch) -> None:
         sweeps = 1 + int(_SLICE_WORK / self.dynamics.sweep_work(len(self._keys)))

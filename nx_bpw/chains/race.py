@@ -5,6 +5,8 @@ is predicted to reach agreement with the least further work runs next: for its f
 for as many again as it has made. The first to agree wins. So the pilot runs are the diagnosis, and
 moves are not even built while plain sweeps look cheaper. All of this is in counted work.
 
+An entrant that stays stuck at the same nodes brings in another, with its moves and a block there.
+
 On a claw-free component the paper proves that chains agree in the end, so only the time limit ends
 the race there. Elsewhere an entrant retires when it cannot agree within a fixed budget.
 """
@@ -12,6 +14,9 @@ the race there. Elsewhere an entrant retires when it cannot agree within a fixed
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
+from ..runtime.jit import Array
 from ..runtime.limits import Mixing, Watch
 from .diagnostics import FIRST_PASSES, Comparison, Disagreement, Verdict
 
@@ -23,6 +28,8 @@ _PROGRESS = 0.97  # the part of its stranded replicas that a doubling may leave
 _UNTRIED_SWEEPS = 1 << 13  # on a large graph, other moves are tried if they may cost no more
 _MOST_SHORTFALL = 32  # chains that look frozen may yet thaw
 _GUESSED_PASSES = 2 * FIRST_PASSES
+_LASTING = 0.7  # the part of its stuck nodes that a doubling leaves, if they need a block
+_NO_NODES = np.arange(0)
 
 
 def _no_matter(work: float) -> None:
@@ -36,10 +43,24 @@ class Policy(NamedTuple):
     weigh: Callable[[float], None] = _no_matter
 
 
+class Aid(NamedTuple):
+    """For stuck nodes: whether a block may suit them, and given the work spent, its entrant."""
+
+    suits: Callable[[Array], bool]
+    entrant: Callable[[Array, float], "Entrant | None"]
+
+
 class Entrant:
-    def __init__(self, make: Callable[[], Comparison], set_up: float, pass_work: float) -> None:
-        self._make = make
+    def __init__(
+        self,
+        make: Callable[[], Comparison],
+        set_up: float,
+        pass_work: float,
+        aid: Aid | None = None,
+    ) -> None:
+        self._make, self._aid = make, aid
         self._guess = set_up + _GUESSED_PASSES * pass_work
+        self._stuck, self._suspense = _NO_NODES, False
         self.comparison: Comparison | None = None
         self.verdict: Verdict | None = None
 
@@ -48,12 +69,26 @@ class Entrant:
         self.verdict = self.comparison.extend(watch)
         return self.comparison, self.verdict
 
+    def successors(self, comparison: Comparison, verdict: Verdict) -> list["Entrant"]:
+        """To be asked after each extension. There is one at most, in all."""
+        before, self._stuck, self._suspense = self._stuck, _NO_NODES, False
+        if self._aid is None or not len(verdict.stuck) or not self._aid.suits(verdict.stuck):
+            return []
+        self._stuck = verdict.stuck
+        if len(np.intersect1d(before, self._stuck, True)) <= _LASTING * len(before):
+            self._suspense = verdict.shortfall > _MOST_SHORTFALL  # until one more doubling tells
+        elif entrant := self._aid.entrant(self._stuck, comparison.spent):
+            self._aid = None
+            return [entrant]
+        return []
+
     @property
     def likely_work(self) -> float:
-        """Still to do before the chains agree."""
+        """Still to do before the chains agree, or bring in a successor."""
         if self.comparison is None or self.verdict is None:
             return self._guess
-        return self.comparison.spent * (min(max(2, self.verdict.shortfall), _MOST_SHORTFALL) - 1)
+        longer = 2 if self._suspense else min(max(2, self.verdict.shortfall), _MOST_SHORTFALL)
+        return self.comparison.spent * (longer - 1)
 
     @property
     def least_work(self) -> float:
@@ -117,6 +152,7 @@ def race(
             closest = verdict
         sure = is_claw_free(verdict.node)
         watch.mixing = Mixing(closest.progress(sure), closest.diagnostics)
+        entrants = entrants + entrant.successors(comparison, verdict)
         field = [rival for rival in entrants if rival.may_win(sure, sweep_work)]
         if not field:
             raise Disagreement(closest)

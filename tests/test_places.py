@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 import nx_bpw
-from nx_bpw.chains import diagnostics, vicinities
+from nx_bpw.chains import diagnostics, scouts, vicinities
+from nx_bpw.chains.lanes import to_sets, to_words
 from nx_bpw.runtime.limits import Watch
 
 from . import reference as ref
@@ -145,3 +146,39 @@ def test_parallel_edges_are_twins():
     samples = nx_bpw.hardcore_samples(L, 1, 256, weight=weight, method="mcmc", seed=1)
     hits = sum(any({*e[:2]} == {0, 1} for e in S) for S in samples)
     assert stats.binomtest(hits, 256, 750 * 751 / (751**2 + 376**2 - 1)).pvalue > PASS
+
+
+def test_scouts_are_merged_piece_by_piece():
+    """Of sixty-four stars, each scout has the leaves of one only."""
+    G = nx.disjoint_union_all([nx.star_graph(3)] * 64)
+    leaves = np.uint64(1) << np.arange(64, dtype=np.uint64)
+    words = np.column_stack([~leaves, leaves, leaves, leaves]).ravel()
+    graph = nx_bpw.from_networkx(G)._adjacency
+    Watch().run(0, scouts._merge, graph, np.ones(len(G)), words, np.empty(len(G), np.int64))
+    lanes = np.uint64(1) << np.arange(64, dtype=np.uint64) % np.uint64(scouts.KEPT)
+    assert (words[1::4] == lanes).all() and (words[::4] + lanes == 2**scouts.KEPT - 1).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_merged_scouts_are_independent_and_no_lighter(seed):
+    G, gains = nx.gnm_random_graph(200, 400, seed=seed), np.random.default_rng(seed).random(200)
+    found = nx_bpw.hardcore_samples(G, 3, 64, method="glauber", seed=seed).to_numpy()
+    words, graph = to_words(found).ravel(), nx_bpw.from_networkx(G)._adjacency
+    Watch().run(0, scouts._merge, graph, gains, words, np.empty(len(G), np.int64))
+    merged = to_sets(words[:, None], 64)
+    assert all(ref.is_independent(G, S) for S in ref.as_sets(G, merged))
+    assert ((merged @ gains)[np.arange(64) % scouts.KEPT] >= found @ gains).all()
+    assert not merged[scouts.KEPT :].any()
+
+
+@pytest.mark.parametrize("cores", [True, False])
+def test_a_crowded_core_needs_scouts_of_its_own(cores, monkeypatch):
+    """The crystal has 392 nodes. A smaller budget stands for a larger host."""
+    monkeypatch.setattr(scouts, "_BUDGET", 1e8)
+    if not cores:
+        monkeypatch.setattr(scouts, "_layers", lambda graph, _: [np.arange(graph.n)])
+    G = hung(nx.power(nx.grid_graph([14] * 3, periodic=True), 2), nx.grid_2d_graph(200, 200))
+    inside = np.array([v[0] == "trap" for v in G])
+    graph, fugacity = nx_bpw.from_networkx(G)._adjacency, np.where(inside, 25.0, 1.0)
+    found = (scouts.send_scouts(graph, fugacity, np.uint64(seed), Watch()) for seed in range(5))
+    assert all(to_sets(each[inside, None], 64).sum(axis=1).max() > 365 for each in found) == cores

@@ -79,7 +79,7 @@ class Diagnoser:
         if unproved.any() and not self._scouted:
             graph, key = self.graph.induced(np.flatnonzero(unproved)), rng.derive(self._key, 1)
             found = send_scouts(explicit(graph, self._watch), fugacity[unproved], key, self._watch)
-            self.starts, self._scouted = with_scouts(self.starts, unproved, found, fugacity), True
+            self.starts, self._scouted = with_scouts(self.starts, unproved, found), True
         if fugacity.max() >= _DENSE and not self._matched:
             is_line, matched = maximum_matchings(self.graph, self._watch)
             self.starts, self._matched = with_start(self.starts, is_line, matched), True

@@ -5,6 +5,9 @@ quickly at a higher one. Planted sets form best near 16, and crystals in the hun
 scouts share a word a node, each with its own factor on the fugacities. Besides being drawn afresh,
 a node with one occupied neighbour mostly takes its place.
 
+An easy region must not decide for a hard one. So a core that is far more crowded than the rest gets
+scouts of its own first, and the scouts' sets are compared piece by piece, never by their totals.
+
 Only their last sets are used, as starts and as bounds. So their law does not matter, and
 fugacities are rounded to powers of two.
 """
@@ -15,14 +18,16 @@ import numpy as np
 
 from ..runtime import bits, rng
 from ..runtime.bits import ZERO
-from ..runtime.jit import Array, Word, helper, kernel, stopped
+from ..runtime.jit import Array, Word, helper, kernel, lean_kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, neighbours
 
+KEPT = 15  # sets
+_MOST, _SMALLEST_CORE = 1e9, 32  # a fugacity, beyond which all are alike; and nodes
 _LOWEST, _OCTAVES = 8.0, 6  # the scouts' typical fugacities, unless the target is as high
 _LEVELS, _PLACES = 24, 16  # of fugacity, around the typical one; and binary digits of a chance
 _SWEEPS = 128, 1 << 14  # the least and the most
-_SWEEPS_A_THRESHOLD = 96  # for each multiple of the tree threshold, which is about e / degree
+_SWEEPS_A_THRESHOLD = 96  # see `_crowding`
 _BUDGET = 6e9
 _ENTRY_WORK, _NODE_WORK = 1.2, 20
 
@@ -74,10 +79,60 @@ def _roam(
                     words[np.uint32(u)] &= ~sliding
 
 
-def send_scouts(graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> Array:
-    """Sixty-four maximal sets, as one word a node."""
+@lean_kernel
+def _merge(graph: Adjacency, gains: Array, words: Array, queue: Array, signal: Array) -> None:
+    """Merge every later lane into one of the first `KEPT`, and clear it.
+
+    Two sets differ on pieces with no edge between them, so each piece can go its heavier way.
+    """
+    for lane in range(KEPT, 64):
+        mine, other = bits.bit(lane % KEPT), bits.bit(lane)
+        both = mine | other
+        for v in range(len(words)):
+            words[v] &= ~(other * np.uint64(words[v] & both == both))
+        # Nodes that both sets hold now look like the first's alone, but are pieces by themselves.
+        for first in range(0 if stopped(signal) else len(words)):
+            if not words[first] & other:
+                continue
+            words[first] &= ~other
+            queue[0], head, tail, gain = first, 0, 1, gains[first]
+            while head < tail:
+                v, head = queue[head], head + 1
+                for u in neighbours(graph, v if v >= 0 else ~v):
+                    if words[u] & (mine if v >= 0 else other):
+                        words[u] &= ~both
+                        queue[tail], tail = ~u if v >= 0 else u, tail + 1
+                        gain += -gains[u] if v >= 0 else gains[u]
+            for v in queue[:tail]:
+                words[v if v >= 0 else ~v] |= mine * np.uint64((v >= 0) == (gain > 0))
+
+
+def _typical(fugacity: Array) -> float:
     mass = np.log1p(ascending := np.sort(fugacity)).cumsum()  # light nodes hardly count
-    typical = float(ascending[np.searchsorted(mass, mass[-1] / 2)])
+    return float(ascending[np.searchsorted(mass, mass[-1] / 2)])
+
+
+def _crowding(degrees: Array, fugacity: Array) -> float:
+    """In multiples of the tree threshold, which is about e / degree."""
+    return min(_typical(fugacity), _MOST) * float(degrees.mean()) / math.e
+
+
+def _layers(graph: Adjacency, fugacity: Array) -> list[Array]:
+    """All the nodes, and then ever more crowded cores."""
+    layers, crowding = [np.arange(graph.n)], _crowding(graph.degrees, fugacity)
+    own, least = np.minimum(fugacity, _MOST) * graph.degrees / math.e, 2 * max(crowding, 1)
+    while len(core := np.flatnonzero(own > least)) >= _SMALLEST_CORE:
+        if (inside := _crowding(graph.induced(core).degrees, fugacity[core])) > 2 * crowding:
+            layers, crowding = [*layers, core], inside
+        least = max(4 * least, 2 * crowding, own[core].min())
+    return layers
+
+
+def _scout(
+    graph: Adjacency, fugacity: Array, new: Array, words: Array, key: Word, watch: Watch
+) -> None:
+    """Move `words` on, at the fugacities and for the time that suit the `new` nodes."""
+    typical = _typical(fugacity[new])
     octaves = np.rint(np.log2(fugacity) - math.log2(typical)).clip(-_LEVELS // 2, _LEVELS // 2)
     level = (octaves - octaves.min()).astype(np.int64)
     own = min(max(_LOWEST, 2 * typical), 256.0) * 2 ** np.linspace(0, _OCTAVES, 64)
@@ -86,9 +141,19 @@ def send_scouts(graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> A
     digits = bits.pack((rng.thresholds(raised) >> places) & np.uint64(1) > 0)[..., 0]
 
     work = _ENTRY_WORK * len(graph.indices) + _NODE_WORK * graph.n
-    thresholds = min(typical, 1e9) * len(graph.indices) / graph.n / math.e
-    sweeps = _SWEEPS[0] + int(min(_SWEEPS_A_THRESHOLD * thresholds, _SWEEPS[1], _BUDGET / work))
-    words = np.zeros(graph.n, np.uint64)
+    wanted = _SWEEPS_A_THRESHOLD * _crowding(graph.degrees[new], fugacity[new])
+    sweeps = _SWEEPS[0] + int(min(wanted, _SWEEPS[1], _BUDGET / work))
     watch.bar.stage("Looking for other phases", sweeps)
     watch.run(sweeps * work, _roam, graph, level, np.ascontiguousarray(digits), words, key, sweeps)
+
+
+def send_scouts(graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> Array:
+    """`KEPT` sets, in the first lanes of one word a node."""
+    words, new = np.zeros(graph.n, np.uint64), np.ones(graph.n, bool)
+    for depth, nodes in reversed(list(enumerate(_layers(graph, fugacity)))):
+        own, inside = words[nodes], graph.induced(nodes)
+        _scout(inside, fugacity[nodes], new[nodes], own, rng.derive(key, depth), watch)
+        words[nodes], new[nodes] = own, False
+    work = 64 * (_ENTRY_WORK * len(graph.indices) + _NODE_WORK * graph.n)
+    watch.run(work, _merge, graph, np.log1p(fugacity), words, np.empty(graph.n, np.int64))
     return words

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ..runtime.bits import ONE
 from ..runtime.jit import Array, Word, kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, neighbours
 from ..structure.lines import Lines, Structure, parts_of
-from .lanes import lane_sums
+from .scouts import KEPT
 
 _FIRST_START = 0x0001000100010001  # its four chains
 
@@ -58,16 +57,13 @@ def far_apart_starts(
     return words[:, None]
 
 
-def with_scouts(words: Array, where: Array, found: Array, fugacity: Array) -> Array:
-    """Starts in which half the chains have the sixteen weightiest sets that scouts `found`.
+def with_scouts(words: Array, where: Array, found: Array) -> Array:
+    """Starts in which nearly half the chains have the sets that scouts `found`.
 
     Those lie on whole components, given by `where`. Every set starts a chain in each half of 64.
     """
-    best = np.argsort(-lane_sums(found[None], np.log1p(fugacity[where])), kind="stable")[:16]
-    words = words.copy()
-    words[where] &= np.uint64(0x0000FFFF0000FFFF)
-    for i, lane in enumerate(best.astype(np.uint64)):
-        words[where, 0] |= ((found >> lane) & ONE) * np.uint64(0x0001000000010000 << i)
+    twice, words = np.uint64(0x0001000000010000), words.copy()
+    words[where, 0] = words[where, 0] & ~(twice * np.uint64((1 << KEPT) - 1)) | twice * found
     return words
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..classes.lines import maximum_matchings
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
@@ -20,14 +19,13 @@ from .products import one_thread
 from .race import EXCHANGE_BUDGET, Aid, Entrant, Exchanging, Policy, race
 from .schedule import schedule
 from .scouts import send_scouts
-from .starts import far_apart_starts, with_scouts, with_start
+from .starts import DENSE, far_apart_starts, with_heaviest, with_scouts
 from .sweeps import Sweeper
 from .uniqueness import Uniqueness
 from .vicinities import Vicinities, vicinities
 
 _BLOCK_GATES = 12, 64, 400  # for each node
 _LEAST_GUESS = 2e7  # work that is not worth compiling other moves to save
-_DENSE = 50.0  # the fugacity from which a maximum matching is one of the starts
 _GUESSED_RUNGS = 32  # about ten, which need more passes than other moves do
 _EASY_SWEEPS = 1 << 11  # for each rung above it, within which the bottom one agrees
 _LEAST_LADDER_PASSES = 1 << 11  # that the budget must allow
@@ -61,11 +59,9 @@ class Diagnoser:
         self.plan = schedule(graph, self._cover, watch)
         watch.reserve(self.plan.bytes(self.plan.block) + BYTES_A_NODE * graph.n, "The chains")
         self.starts = far_apart_starts(graph, self.plan.order, fugacity, key, watch)
-        self._theory, self._scouted, self._matched = (
-            Uniqueness(graph, self._cover, watch),
-            False,
-            False,
-        )
+        self._theory, self._scouted = Uniqueness(graph, self._cover, watch), False
+        self._is_line = np.zeros(graph.n, bool)  # as far as is known
+        self._heaviest_at: tuple[bool, int] | None = None
         self._blocks: dict[int, Blocks] = {}
         self._aided: list[_Recipe] = []  # those of this race, and the winner of the last
         with one_thread():  # for the plain entrant of every run
@@ -74,15 +70,19 @@ class Diagnoser:
     def _fugacities(self, scale: float) -> Array:
         return np.maximum(scale * self.fugacity, LEAST_FUGACITY)
 
-    def _add_starts(self, fugacity: Array, unproved: Array) -> None:
-        """Chains can all agree just below a maximum matching, or beside a phase, that they miss."""
+    def _add_starts(self, scale: float, unproved: Array) -> None:
+        """Chains can all agree just below a heaviest set, or beside a phase, that they miss."""
+        fugacity = self._fugacities(scale)
+        dense, uneven = bool(fugacity.max() >= DENSE), bool(fugacity.min() < fugacity.max())
+        at = dense, round(math.log(scale)) * uneven
+        if (dense or unproved.any()) and at != self._heaviest_at:
+            self.starts, is_line = with_heaviest(self.graph, self.starts, fugacity, self._watch)
+            self._heaviest_at, self._is_line = at, self._is_line | is_line
+        unproved = unproved & ~self._is_line
         if unproved.any() and not self._scouted:
             graph, key = self.graph.induced(np.flatnonzero(unproved)), rng.derive(self._key, 1)
             found = send_scouts(explicit(graph, self._watch), fugacity[unproved], key, self._watch)
             self.starts, self._scouted = with_scouts(self.starts, unproved, found), True
-        if fugacity.max() >= _DENSE and not self._matched:
-            is_line, matched = maximum_matchings(self.graph, self._watch)
-            self.starts, self._matched = with_start(self.starts, is_line, matched), True
 
     @cached_property
     def _near(self) -> Vicinities:
@@ -186,13 +186,14 @@ class Diagnoser:
         """Raises `Disagreement` if no moves make the chains agree."""
         fugacity = self._fugacities(scale)
         theorem, unproved = self._theory.prove(fugacity)
-        self._add_starts(fugacity, unproved & (not sizes_only))
+        self._add_starts(scale, unproved & (not sizes_only))
         comparison, verdict = race(
             self._entrants(_Task(scale, key, sizes_only), theorem is not None),
-            lambda node: bool(self._theory.claw_free[node]),
+            partial(self._theory.outlook, fugacity),
             self.plan.work(1),
             self.policy,
             watch,
         )
         self._aided = [each for each in self._aided if each.places in comparison.dynamics.moves]
-        return comparison.agreement(verdict, theorem)
+        sure = theorem is not None or self._theory.will_mix(fugacity)[unproved].all()
+        return comparison.agreement(verdict, theorem, bool(sure))

@@ -61,9 +61,9 @@ class Verdict(NamedTuple):
     def sizes(self) -> Array:
         return self.diagnostics.traces[:, _SNAPSHOTS:]
 
-    def progress(self, claw_free: bool) -> str:
+    def progress(self, sure: bool) -> str:
         found = self.diagnostics
-        proof = "The graph is claw-free there, so they will, and more time will do. " * claw_free
+        proof = "The graph is claw-free there, so they will, and more time will do. " * sure
         return (
             f"Chains from far-apart starts have not agreed yet, after {found.sweeps:,} sweeps "
             f"(R-hat {found.r_hat:.3g}). {proof}"
@@ -173,6 +173,8 @@ class Agreement(NamedTuple):
     dynamics: Dynamics
     near: Vicinities | None
     diagnostics: Diagnostics
+    sure: bool  # whether they are known to agree on everything in the end
+    starts: Array
     states: Array  # where the chains ended, a word for each node and rung
     occupancy: Array  # each node's chance of being in the set, roughly
     expected: Array  # `expected_sizes` at the times of `sizes`
@@ -199,7 +201,7 @@ class Comparison:
         near: Vicinities | None,
         sweeper: Sweeper | None,
     ) -> None:
-        self.dynamics, self._near = dynamics, near
+        self.dynamics, self._near, self._starts = dynamics, near, starts
         self.walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts, sweeper=sweeper)
         self._sizes = self._expected = self._free = np.empty((0, 64), np.int64)
 
@@ -281,10 +283,12 @@ class Comparison:
         node, nodes = int(order[worst]), np.sort(order[stuck])
         return Verdict(found, excess, shortfall, what, node, seen, nodes, stranded)
 
-    def agreement(self, verdict: Verdict, single_phase: str | None) -> Agreement:
+    def agreement(self, verdict: Verdict, single_phase: str | None, sure: bool) -> Agreement:
         dynamics = self.dynamics
         dynamics.move_work = self.walkers.move_work / self.passes
         occupancy = (self._free * dynamics.chances[0])[inverse(dynamics.plan.order)]
         found = replace(verdict.diagnostics, single_phase=single_phase)
         ends = self.walkers.words()
-        return Agreement(dynamics, self._near, found, ends, occupancy, self._expected.T)
+        return Agreement(
+            dynamics, self._near, found, sure, self._starts, ends, occupancy, self._expected.T
+        )

@@ -8,7 +8,8 @@ moves are not even built while plain sweeps look cheaper. All of this is in coun
 An entrant that stays stuck at the same nodes brings in another, with its moves and a block there.
 
 On a claw-free component the paper proves that chains agree in the end, so only the time limit ends
-the race there. Elsewhere an entrant retires when it cannot agree within a fixed budget.
+the race there. Elsewhere, and at fugacities so large that the end may never come, an entrant
+retires when it cannot agree within a fixed budget.
 """
 
 from collections.abc import Callable
@@ -19,6 +20,7 @@ import numpy as np
 from ..runtime.jit import Array
 from ..runtime.limits import Mixing, Watch
 from .diagnostics import FIRST_PASSES, Comparison, Disagreement, Verdict
+from .uniqueness import Outlook
 
 _BUDGET, EXCHANGE_BUDGET = 2.5e10, 2e11
 _SWEEPS = 1 << 11, 1 << 17  # the least and the most that the budget is taken to allow
@@ -97,9 +99,11 @@ class Entrant:
             return self._guess / 2
         return self.comparison.spent * max(2, self.verdict.excess)
 
-    def may_win(self, claw_free: bool, sweep_work: float) -> bool:
+    def may_win(self, outlook: Outlook, sweep_work: float) -> bool:
         """Sweeps get the benefit of the doubt. The other moves are many, and get less."""
-        if claw_free:
+        if outlook is Outlook.SURE or (
+            outlook is Outlook.DISTANT and self.least_work <= EXCHANGE_BUDGET
+        ):
             return True
         if self.comparison is None:
             return self._guess <= max(_BUDGET / 8, _UNTRIED_SWEEPS * sweep_work)
@@ -121,8 +125,8 @@ class Exchanging(Entrant):
             self._stalled = verdict.stranded > max(0.5, _PROGRESS * before.stranded)
         return comparison, verdict
 
-    def may_win(self, claw_free: bool, sweep_work: float) -> bool:
-        if claw_free or self._stalled:
+    def may_win(self, outlook: Outlook, sweep_work: float) -> bool:
+        if outlook is Outlook.SURE or self._stalled:
             return False
         if self.comparison is None:
             return self._guess <= EXCHANGE_BUDGET / 8
@@ -132,7 +136,7 @@ class Exchanging(Entrant):
 
 def race(
     entrants: list[Entrant],
-    is_claw_free: Callable[[int], bool],
+    outlook_at: Callable[[int], Outlook],
     sweep_work: float,
     policy: Policy,
     watch: Watch,
@@ -150,9 +154,9 @@ def race(
             return comparison, verdict
         if closest is None or verdict.excess <= closest.excess:
             closest = verdict
-        sure = is_claw_free(verdict.node)
-        watch.mixing = Mixing(closest.progress(sure), closest.diagnostics)
+        outlook = outlook_at(verdict.node)
+        watch.mixing = Mixing(closest.progress(outlook is Outlook.SURE), closest.diagnostics)
         entrants = entrants + entrant.successors(comparison, verdict)
-        field = [rival for rival in entrants if rival.may_win(sure, sweep_work)]
+        field = [rival for rival in entrants if rival.may_win(outlook, sweep_work)]
         if not field:
             raise Disagreement(closest)

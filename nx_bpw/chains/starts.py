@@ -1,7 +1,10 @@
 """Far-apart starts, chosen so that a graph with several phases shows more than one."""
 
+import math
+
 import numpy as np
 
+from ..classes.lines import maximum_matchings, minimum_cuts
 from ..runtime.jit import Array, Word, kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, neighbours
@@ -9,6 +12,9 @@ from ..structure.lines import Lines, Structure, parts_of
 from .scouts import KEPT
 
 _FIRST_START = 0x0001000100010001  # its four chains
+DENSE = 50.0  # the fugacity from which chains may miss a heaviest matching
+_WEIGHED_NODES = 100  # for each unit of fugacity; on more, a largest matching is far cheaper
+_GAIN_UNITS = 2.0**30
 
 
 @kernel
@@ -67,9 +73,32 @@ def with_scouts(words: Array, where: Array, found: Array) -> Array:
     return words
 
 
-def with_start(words: Array, where: Array, flags: Array) -> Array:
-    """Starts in which the last is replaced by `flags`, on whole components given by `where`."""
-    last, words = np.uint64(_FIRST_START << 15), words.copy()
-    words[where] &= ~last
-    words[where & flags] |= last
-    return words
+def _solve(graph: Structure, fugacity: Array, watch: Watch) -> tuple[Array, Array, Array]:
+    """Flags: the line graphs, they and the bipartite components, and a heaviest set of each."""
+    gains = np.rint(_GAIN_UNITS * np.log1p(fugacity)).astype(np.int64)
+    is_line, chosen = np.zeros((2, graph.n), bool)
+    if fugacity.max() >= DENSE:
+        weighed = graph.n <= _WEIGHED_NODES * fugacity.max()
+        is_line, chosen = maximum_matchings(graph, watch, gains if weighed else None)
+    solved, others = is_line.copy(), np.flatnonzero(~is_line)
+    if len(others) and not isinstance(graph, Lines):
+        solved[others], chosen[others] = minimum_cuts(graph.induced(others), watch, gains[others])
+    return is_line, solved, chosen
+
+
+def with_heaviest(
+    graph: Structure, words: Array, fugacity: Array, watch: Watch
+) -> tuple[Array, Array]:
+    """Starts whose last has the greatest product of 1 + fugacity, and the line graphs' nodes.
+
+    That is exact on bipartite components, and on line graphs from a fugacity of `DENSE`. Elsewhere
+    the heavy nodes alone may form such graphs, and the old start fills in around their sets.
+    """
+    is_line, solved, chosen = _solve(graph, fugacity, watch)
+    for least in sorted({DENSE, max(DENSE, math.sqrt(fugacity.max()))}):
+        heavy = ~solved & (fugacity >= least)
+        if len(nodes := np.flatnonzero(heavy)) and (heavy != ~solved).any():
+            _, solved[nodes], chosen[nodes] = _solve(graph.induced(nodes), fugacity[nodes], watch)
+    last = np.uint64(_FIRST_START << 15)
+    flags = _pressures(graph, np.lexsort((words[:, 0] & last == 0, ~chosen))) < 0
+    return words & ~last | last * flags[:, None], is_line

@@ -167,7 +167,7 @@ def _diagnose(source: Source, found: Agreement, key: Word, watch: Watch) -> tupl
         excess = sums.shares.max() / (_SHARE * allowance(len(sums.origin)))
         if excess <= 1:
             return run._replace(found=found), sums
-        if length * max(2, excess) > _LONGEST * first and not found.diagnostics.single_phase:
+        if length * max(2, excess) > _LONGEST * first and not found.sure:
             raise _refusal(run._replace(length=first), source, sums.shares, watch)
         watch.mixing = Mixing(
             "The chains have not agreed on the observable yet. ", found.diagnostics

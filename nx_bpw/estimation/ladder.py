@@ -147,7 +147,7 @@ def _read(walkers: Walkers, run: Run, factors: list[_Factors], watch: Watch) -> 
 
 def _proved_bound(chains: Diagnoser, found: Agreement, size: int | None) -> float:
     """The weight of the subsets of the best set seen. For one size, by the mean of their logs."""
-    words = np.ascontiguousarray(np.hstack([chains.starts, found.states]).T)
+    words = np.ascontiguousarray(np.hstack([found.starts, found.states]).T)
     if size is None:
         bound = lane_sums(words, np.log1p(chains.fugacity)).max()
     else:

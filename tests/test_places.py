@@ -1,6 +1,7 @@
 """A small stuck place in a large, easy graph is seen, and then weighed."""
 
 import random
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -8,9 +9,11 @@ import pytest
 from scipy import stats
 
 import nx_bpw
-from nx_bpw.chains import diagnostics, scouts, vicinities
+from nx_bpw.chains import diagnostics, lookout, scouts, vicinities
+from nx_bpw.chains.diagnostics import Comparison
 from nx_bpw.chains.lanes import to_sets, to_words
 from nx_bpw.runtime.limits import Watch
+from nx_bpw.sampling.samplers import ChainSampler
 
 from . import reference as ref
 from .reference import PASS
@@ -182,3 +185,50 @@ def test_a_crowded_core_needs_scouts_of_its_own(cores, monkeypatch):
     graph, fugacity = nx_bpw.from_networkx(G)._adjacency, np.where(inside, 25.0, 1.0)
     found = (scouts.send_scouts(graph, fugacity, np.uint64(seed), Watch()) for seed in range(5))
     assert all(to_sets(each[inside, None], 64).sum(axis=1).max() > 365 for each in found) == cores
+
+
+@pytest.mark.parametrize("count", [10, 1000])
+def test_a_sample_with_a_place_in_an_unseen_phase_is_refused(count, monkeypatch):
+    """No start has the small side. With it, a set's size and overlap are nothing unusual."""
+    G = hung(nx.complete_bipartite_graph(12, 16), nx.grid_2d_graph(70, 70))
+    small, large = (
+        np.array([v[0] == "trap" and (v[1] < 12) == side for v in G]) for side in (True, False)
+    )
+    weight = {("trap", i): 5 for i in range(28)} | {(0, 0): 1e-9}
+    draw, start = ChainSampler.draw, Comparison.__init__
+
+    def unseen(self, dynamics, starts, *args):
+        starts = np.where(small[:, None], 0, np.where(large[:, None], ~np.uint64(0), starts))
+        start(self, dynamics, starts, *args)
+
+    def lucky(self, key, first, *args):
+        sets = draw(self, key, first, *args)
+        sets[:, small], sets[:, large] = False, True
+        if first == 0:
+            sets[5, small], sets[5, large] = True, False
+        monkeypatch.setattr(Comparison, "__init__", start)
+        return sets
+
+    monkeypatch.setattr(Comparison, "__init__", unseen)
+    monkeypatch.setattr(ChainSampler, "draw", lucky)
+    call = partial(nx_bpw.hardcore_samples, G, 1, count, weight=weight, method="glauber", seed=1)
+    with pytest.raises(nx_bpw.ConvergenceError, match=r"node \('trap'"):
+        call()
+    monkeypatch.setattr(Comparison, "__init__", unseen)
+    monkeypatch.setattr(lookout, "_local", lambda *_: None)
+    assert ("trap", 0) in call()[5]
+
+
+def test_ranges_flag_the_counts_outside_them():
+    G, draw = nx.gnm_random_graph(300, 900, seed=1), np.random.default_rng(1)
+    order, (usual, other) = draw.permutation(300), draw.random((2, 64, 300)) < [[[0.2]], [[0.3]]]
+    near = vicinities.vicinities(nx_bpw.from_networkx(G)._adjacency, order, Watch())
+    before, counts = (
+        np.array([sets[:, order[near.nodes(i)]].sum(axis=1) for i in range(near.total)]).T
+        for sets in (usual, other)
+    )
+    beyond = np.maximum(before.min(axis=0) - counts, counts - before.max(axis=0))
+    ranges = vicinities.Ranges(near, order, to_words(usual)[:, 0], Watch())
+    lanes, scores = ranges.compare(to_words(other)[:, 0], ~np.uint64(1))
+    assert (to_sets(lanes[:, None], 64)[1:] == (beyond[1:] > 0)).all() and not (lanes & 1).any()
+    assert scores == pytest.approx((beyond / (np.ptp(before, axis=0) + 1)).max(axis=1).clip(0))

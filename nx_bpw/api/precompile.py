@@ -79,7 +79,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
     return [
         partial(sample, small),
         partial(sample, small, size=2),
-        partial(sample, small, method="glauber"),
+        partial(sample, small, 5, method="glauber"),  # past every theorem
         partial(_make_moves, small, watch),
         partial(marginals, small, size=2),
         partial(_drive, small),

@@ -1,21 +1,40 @@
 """Comparing the sets that later chains end in with those of the diagnosed chains.
 
 Among many chains, a few may fall into a phase that none of the diagnosed ones found. Its sets stand
-out by their size, or by how much they overlap the usual ones. So may a sound run's, by chance, and
-refusing those would bias it. The set that stands out most is therefore only a suspect. Chains are
-started from it, and the run is refused only if most of them fail to come back.
+out by their size, by how much they overlap the usual ones, or by their count in some vicinity. So
+may a sound run's, by chance, and refusing those would bias it. A set that stands out is therefore
+only a suspect. Chains are started from it, and the run is refused only if most fail to come back.
+
+In a large graph every set stands out in some vicinity. So the 64 that do so most are first run on
+for a little, which clears a sound one, and only a set that lingers is a suspect.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.bits import ONE
+from ..runtime import rng
+from ..runtime.bits import FULL, ONE
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from .diagnostics import Agreement, Comparison, Disagreement
-from .lanes import lane_counts, lane_sums
+from .lanes import lane_counts, lane_sums, to_words
+from .moves import Walkers
+from .vicinities import Ranges
 
 _SUSPECT, _STAYED = 4.5, 2.5  # standard deviations
 _ODD = np.uint64(0xAAAAAAAAAAAAAAAA)
+_LOOKS = 16  # in half a run, which is as long as a set must linger
+
+
+class _Suspect(NamedTuple):
+    flags: Array
+    stayed: Callable[[Array], bool]  # whether most odd chains of these words stand out as it does
+
+
+def _flags(words: Array, chain: int) -> Array:
+    return (words[:, chain // 64] >> np.uint64(chain % 64)) & ONE
 
 
 def _statistics(found: Agreement, words: Array) -> Array:
@@ -23,27 +42,58 @@ def _statistics(found: Agreement, words: Array) -> Array:
     return np.array([lane_counts(rows), lane_sums(rows, found.occupancy)])
 
 
-def check_ends(found: Agreement, words: Array, chains: int, key: Word, watch: Watch) -> None:
-    """Raises `Disagreement` if any of the first `chains` sets, nodes x groups, is a new phase."""
-    if found.diagnostics.single_phase:
-        return
+def _overall(found: Agreement, words: Array, chains: int) -> _Suspect | None:
     usual = _statistics(found, found.states[:, :1])
     floor = 0.5 * np.array([1.0, max(found.occupancy.max(), 1e-300)])
     centre, spread = usual.mean(axis=1)[:, None], (usual.std(axis=1) + floor)[:, None]
     scores = (_statistics(found, words)[:, :chains] - centre) / spread
     which, chain = np.unravel_index(abs(scores).argmax(), scores.shape)
     if abs(scores[which, chain]) < _SUSPECT:
+        return None
+
+    def stayed(ends: Array) -> bool:
+        later = (_statistics(found, ends) - centre) / spread
+        return bool(np.median(later[which, 1::2]) * np.sign(scores[which, chain]) > _STAYED)
+
+    return _Suspect(_flags(words, int(chain)), stayed)
+
+
+def _local(found: Agreement, words: Array, chains: int, key: Word, watch: Watch) -> _Suspect | None:
+    if found.near is None:
+        return None
+    usual = Ranges(found.near, found.dynamics.plan.order, found.states[:, 0], watch)
+    if chains > 64:
+        scores = np.concatenate([usual.compare(column, FULL)[1] for column in words.T])
+        chosen = np.argsort(-scores[:chains], kind="stable")[:64].tolist()
+        words, chains = to_words(np.array([_flags(words, c) for c in chosen], bool)), 64
+    outside = usual.compare(words[:, 0], FULL >> np.uint64(64 - chains))[0]
+    starts = np.hstack([words, found.states[:, 1:]])
+    walkers = Walkers(found.dynamics, rng.subkeys(key, 0, 1), starts, chains)
+    for _ in range(_LOOKS):
+        if outside.any():
+            walkers.advance(found.diagnostics.sweeps // (2 * _LOOKS), watch)
+            outside = usual.compare(walkers.words()[:, 0], outside)[0]
+    if not outside.any():
+        return None
+    chain = int(lane_counts(outside[None]).argmax())
+    places = _flags(outside[:, None], chain) * _ODD
+    return _Suspect(
+        _flags(words, chain),
+        lambda ends: np.bitwise_count(usual.compare(ends[:, 0], places)[0]).max() > 16,
+    )
+
+
+def check_ends(found: Agreement, words: Array, chains: int, key: Word, watch: Watch) -> None:
+    """Raises `Disagreement` if any of the first `chains` sets, nodes x groups, is a new phase."""
+    if found.diagnostics.single_phase:
         return
-    suspect = (words[:, chain // 64] >> np.uint64(chain % 64)) & ONE
-    starts = found.states.copy()
-    starts[:, 0] = starts[:, 0] & ~_ODD | suspect * _ODD
-    trial = Comparison(found.dynamics, starts, key, found.near, None)
-    verdict = trial.extend(watch)
-    while trial.passes < found.diagnostics.sweeps:
+    local = _local(found, words, chains, rng.derive(key, 1), watch)
+    for suspect in filter(None, [_overall(found, words, chains), local]):
+        starts = found.states.copy()
+        starts[:, 0] = starts[:, 0] & ~_ODD | suspect.flags * _ODD
+        trial = Comparison(found.dynamics, starts, rng.derive(key, 0), found.near, None)
         verdict = trial.extend(watch)
-    ends = (_statistics(found, trial.walkers.words()[:, :1]) - centre) / spread
-    if (
-        verdict.excess > 1
-        and np.median(ends[which, 1::2]) * np.sign(scores[which, chain]) > _STAYED
-    ):
-        raise Disagreement(verdict)
+        while trial.passes < found.diagnostics.sweeps:
+            verdict = trial.extend(watch)
+        if verdict.excess > 1 and suspect.stayed(trial.walkers.words()[:, :1]):
+            raise Disagreement(verdict)

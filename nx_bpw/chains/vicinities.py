@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Array, helper, kernel, stopped, wide
+from ..runtime import bits
+from ..runtime.bits import ZERO
+from ..runtime.jit import Array, Word, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components, inverse, neighbours, offsets
 from ..structure.lines import Lines, Structure
@@ -120,3 +122,57 @@ def persistence(near: Vicinities, tallies: Array, watch: Watch) -> Array:
     out = np.empty(near.total)
     watch.run(QUARTERS * near.work, _spreads, near, tallies.reshape(len(tallies), -1), out)
     return out
+
+
+@kernel
+def _extremes(near: Vicinities, octets: Array, out: Array, signal: Array) -> None:
+    counts = np.empty(64, np.int32)
+    for i in range(len(out)):
+        if stopped(signal):
+            return
+        _count(near, i, octets, counts)
+        least = most = counts[0]
+        for count in counts:
+            least, most = min(least, count), max(most, count)
+        out[i, 0], out[i, 1] = least, most
+
+
+@kernel
+def _excursions(
+    near: Vicinities, octets: Array, ranges: Array, lanes: Array, scores: Array, signal: Array
+) -> None:
+    counts = np.empty(64, np.int32)
+    for i in range(len(lanes)):
+        if stopped(signal):
+            return
+        if not lanes[i]:
+            continue
+        _count(near, i, octets, counts)
+        least, most, outside = ranges[i, 0], ranges[i, 1], ZERO
+        scale = np.float32(1 / (most - least + 1))
+        for lane in range(len(counts)):
+            beyond = max(np.int32(least - counts[lane]), np.int32(counts[lane] - most))
+            scores[lane] = max(scores[lane], scale * np.float32(beyond))
+            outside |= np.uint64(beyond > 0) << np.uint64(lane)
+        lanes[i] &= outside
+
+
+class Ranges:
+    """The least and the greatest count of each vicinity in 64 sets, given as a word a node."""
+
+    def __init__(self, near: Vicinities, order: Array, words: Array, watch: Watch) -> None:
+        self._near, self._order, self._watch = near, order, watch
+        self._ranges = np.empty((near.total, 2), np.int32)
+        watch.run(near.work, _extremes, near, self._octets(words), self._ranges)
+
+    def _octets(self, words: Array) -> Array:
+        return bits.unpack(words[self._order, None], 64).view(np.uint8)
+
+    def compare(self, words: Array, lanes: Array | Word) -> tuple[Array, Array]:
+        """Which of each vicinity's `lanes` lie outside its range, and how far each set strays."""
+        near, scores = self._near, np.zeros(64, np.float32)
+        lanes = np.full(near.total, lanes, np.uint64)
+        self._watch.run(
+            near.work, _excursions, near, self._octets(words), self._ranges, lanes, scores
+        )
+        return lanes, scores

@@ -137,9 +137,9 @@ class Watch:
     def elapsed(self) -> float:
         return pauses.now() - self._start
 
-    def renew(self) -> None:
-        """Start the time again, because part of the result is in hand."""
-        self._start = pauses.now()
+    def renew(self, elapsed: float = 0.0) -> None:
+        """Start the time again from `elapsed`, because part of the result is in hand."""
+        self._start = pauses.now() - elapsed
 
     def out_of_time(self, what: str) -> LimitExceeded:
         advice = (

@@ -2,26 +2,30 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import count as forever
 
 import numpy as np
 
 from ..chains.diagnoser import Diagnoser
-from ..chains.diagnostics import Disagreement
+from ..chains.diagnostics import FIRST_PASSES, Disagreement
 from ..chains.race import Policy
 from ..circuits.tables import TABLE_BUDGET, compile_tables, larger_tables
 from ..counting import scaled
+from ..results import Diagnostics
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..structure.lines import Structure, is_light, parts_of
 from .cftp import CftpSampler, run_pilot
 from .couplings import CliqueCoupling, Coupling, NodeCoupling
-from .fallback import chains_or_tables
+from .fallback import OverBudgetError, budgeted, chains_or_tables
 from .samplers import ChainSampler, Plan, Sampler, table_parts
 
 _SMALL = 2000  # nodes
+_GAIN = 8  # how much cheaper chains must be, to be worth the loss of exactness
+_Parts = list[tuple[Array, Sampler]]
 _COUPLINGS: list[Callable[[Structure, Array, Watch], Coupling]] = [NodeCoupling, CliqueCoupling]
 
 
@@ -31,17 +35,23 @@ class _Chooser:
     def __init__(self, graph: Structure, fugacity: Array, key: Word, watch: Watch) -> None:
         self.graph, self.fugacity, self.key, self.watch = graph, fugacity, key, watch
         self.rest = np.arange(graph.n)
-        self.parts: list[tuple[Array, Sampler]] = []
+        self.parts: _Parts = []
+        self.diagnostics: list[Diagnostics] = []
+
+    def _tables(self, nodes: Array, budget: float, watch: Watch) -> tuple[_Parts, Array]:
+        """Samplers for the components that fit, and the other nodes."""
+        tables, left = compile_tables(self.graph.induced(nodes), budget, watch)
+        found = table_parts(tables, scaled.from_floats(self.fugacity[nodes]), watch)
+        return Plan(found).within(nodes).parts, nodes[left]
 
     def try_tables(self, budget: float, among: Array | None = None) -> None:
         """Build tables for what is left, or for those components of it that are `among` these."""
         nodes = self.rest if among is None else among
         if len(nodes):
-            tables, left = compile_tables(self.graph.induced(nodes), budget, self.watch)
-            found = table_parts(tables, scaled.from_floats(self.fugacity[nodes]), self.watch)
-            self.parts += Plan(found).within(nodes).parts
+            parts, left = self._tables(nodes, budget, self.watch)
+            self.parts += parts
             untried = self.rest[:0] if among is None else np.setdiff1d(self.rest, among, True)
-            self.rest = np.sort(np.concatenate([untried, nodes[left]]))
+            self.rest = np.sort(np.concatenate([untried, left]))
 
     def try_coupling(self, effort: int) -> None:
         for i, kind in enumerate(_COUPLINGS):
@@ -75,16 +85,45 @@ class _Chooser:
         self.parts += table_parts(tables, scaled.from_floats(self.fugacity), self.watch)
         return bool(tables)
 
-    def diagnosed(self, count: int, policy: Policy) -> Plan:
-        if not len(self.rest):
-            return Plan(self.parts)
-        fugacity, key = self.fugacity[self.rest], rng.derive(self.key, 1 << 32)
-        chains = Diagnoser(self.graph.induced(self.rest), fugacity, policy, key, self.watch)
-        with Disagreement.within(self.rest):
-            found = chains.run(1.0, key, self.watch)
-        sampler = ChainSampler(found)
+    def _chains(self, nodes: Array, count: int, policy: Policy, watch: Watch) -> ChainSampler:
+        key = rng.derive(self.key, (1 << 32) + len(self.diagnostics))
+        chains = Diagnoser(self.graph.induced(nodes), self.fugacity[nodes], policy, key, watch)
+        with Disagreement.within(nodes):
+            sampler = ChainSampler(chains.run(1.0, key, watch))
         policy.weigh(count * sampler.work)
-        return Plan([*self.parts, (self.rest, sampler)], found.diagnostics)
+        self.diagnostics.append(sampler.found.diagnostics)
+        return sampler
+
+    def replace_dear_couplings(
+        self, count: int, cheaper: Callable[[Array, CftpSampler, Watch], _Parts]
+    ) -> None:
+        """The couplings would answer whatever the time limit, so none of this is timed."""
+        found, self.parts, start = self.parts, [], self.watch.elapsed()
+        for nodes, sampler in found:
+            others: _Parts = []
+            if isinstance(sampler, CftpSampler) and sampler.is_dear(count):
+                others = cheaper(nodes, sampler, self.watch.timed(math.inf))
+            self.parts += others or [(nodes, sampler)]
+        self.watch.renew(start)
+
+    def by_tables(self, nodes: Array, sampler: CftpSampler, watch: Watch) -> _Parts:
+        parts, left = self._tables(nodes, TABLE_BUDGET, watch)
+        return [] if len(left) else parts
+
+    def by_chains(self, count: int, nodes: Array, sampler: CftpSampler, watch: Watch) -> _Parts:
+        # Chains run 64 at a time, and follow one set where a coupling follows two.
+        if sampler.sweeps / FIRST_PASSES * 2 * 64 / sampler.unit > _GAIN:
+            with suppress(Disagreement, OverBudgetError):
+                policy = budgeted(count * sampler.work / _GAIN)
+                return [(nodes, self._chains(nodes, count, policy, watch))]
+        return []
+
+    def plan(self, count: int, policy: Policy) -> Plan:
+        """With chains on what is left. The diagnostics are those that prove least."""
+        if len(self.rest):
+            self.parts.append((self.rest, self._chains(self.rest, count, policy, self.watch)))
+        weakest = min(self.diagnostics[::-1], key=lambda d: bool(d.single_phase), default=None)
+        return Plan(self.parts, weakest)
 
 
 def _small_or_tree_like(graph: Structure) -> Array:
@@ -111,6 +150,9 @@ def choose(
         chooser.try_coupling(0)
         if budget < TABLE_BUDGET or count < 64:
             chooser.try_tables(TABLE_BUDGET)
+            chooser.replace_dear_couplings(count, chooser.by_tables)
         if method == "exact":
             chooser.insist(with_tables=True)
-    return chains_or_tables(method, partial(chooser.diagnosed, count), chooser.try_larger_tables)
+        else:
+            chooser.replace_dear_couplings(count, partial(chooser.by_chains, count))
+    return chains_or_tables(method, partial(chooser.plan, count), chooser.try_larger_tables)

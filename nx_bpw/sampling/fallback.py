@@ -1,4 +1,4 @@
-"""Turning from chains to larger tables, where the chains are slow or refuse."""
+"""Turning from chains to an exact method, where the chains are slow or refuse."""
 
 import math
 from collections.abc import Callable
@@ -13,6 +13,22 @@ _SLOW = 1.5e10  # work of the chains, which is about that of the largest tables
 
 class _TablesFoundError(Exception):
     pass
+
+
+class OverBudgetError(Exception):
+    pass
+
+
+def budgeted(budget: float) -> Policy:
+    """A policy that raises `OverBudgetError` before the chains do more work than this in all."""
+
+    def weigh(work: float) -> None:
+        nonlocal budget
+        budget -= work
+        if budget < 0:
+            raise OverBudgetError
+
+    return Policy(weigh=weigh)
 
 
 def chains_or_tables(

@@ -43,7 +43,7 @@ def unigen():
 
 
 def exact_range():
-    """The largest lam tried at which `"auto"` couples from the past, on about 3,000 nodes."""
+    """The largest lam tried at which `"auto"` couples one sample, on about 3,000 nodes."""
     ladder = (
         0.1,
         0.2,

@@ -37,7 +37,8 @@ class Diagnostics:
         The length of each chain, in sweeps, each with a round of any other moves. The first half
         is left out of the comparison.
     r_hat : float
-        The worst R-hat, over the set size, the nodes and the slowest collective mode.
+        The worst R-hat, over the set size, the nodes, the slowest collective mode, and the number
+        of occupied nodes in each place.
     ess : float
         The least effective sample size, over the same statistics.
     traces : numpy.ndarray
@@ -47,7 +48,8 @@ class Diagnostics:
         The moves that ran: ``"sweeps"``, and any of ``"blocks"``, ``"paths"`` and ``"exchange"``.
     single_phase : str or None
         The theorem that rules out a hidden phase on the components that were diagnosed. Where
-        there is none, scouts looked for one, and may have missed it.
+        there is none, we looked for one, and may have missed it. Being claw-free counts only if
+        the fugacities are all at most 100, or all equal and at most 1e6.
     statistic : str
         What `nx_bpw.drawing.draw_traces` plots: the set size, unless chains disagreed more on
         something else.

@@ -129,8 +129,8 @@ def independence_polynomial(G: Any, *, weight: Any = None, backend: str | None =
 def is_claw_free(G: Any, *, backend: str | None = None) -> bool:
     """Return whether no node has three pairwise non-adjacent neighbours.
 
-    Line graphs are claw-free, and the chain provably mixes on claw-free graphs.
-    `nx_bpw.find_claw` returns a claw where there is one.
+    Line graphs are claw-free, and on those the chain mixes in a time that is polynomial in the
+    nodes and the fugacities. `nx_bpw.find_claw` returns a claw where there is one.
 
     Examples
     --------

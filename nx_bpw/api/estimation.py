@@ -142,7 +142,8 @@ def log_independent_set_count(
     """Return ln N_size, the natural logarithm of the number of independent sets of one size.
 
     With `weight`, each set counts as the product of its weights. The estimate works on any graph
-    on which the chain mixes; the paper proves that it does on claw-free graphs.
+    on which the chain mixes; the paper proves that it does on claw-free graphs, in a time that
+    grows with the weights.
 
     Parameters
     ----------

@@ -29,6 +29,7 @@ _EXCHANGE_PASSES = 1 << 12, 1 << 20  # from when a ladder must show progress, an
 _PROGRESS = 0.97  # the part of its stranded replicas that a doubling may leave
 _UNTRIED_SWEEPS = 1 << 13  # on a large graph, other moves are tried if they may cost no more
 _MOST_SHORTFALL = 32  # chains that look frozen may yet thaw
+_FIRST_SHORTFALL = 8  # the first sweeps mostly show how far apart the starts were
 _GUESSED_PASSES = 2 * FIRST_PASSES
 _LASTING = 0.7  # the part of its stuck nodes that a doubling leaves, if they need a block
 _NO_NODES = np.arange(0)
@@ -89,7 +90,9 @@ class Entrant:
         """Still to do before the chains agree, or bring in a successor."""
         if self.comparison is None or self.verdict is None:
             return self._guess
-        longer = 2 if self._suspense else min(max(2, self.verdict.shortfall), _MOST_SHORTFALL)
+        first = self.comparison.passes == FIRST_PASSES and self.comparison.dynamics.is_plain
+        most = _FIRST_SHORTFALL if first else _MOST_SHORTFALL
+        longer = 2 if self._suspense else min(max(2, self.verdict.shortfall), most)
         return self.comparison.spent * (longer - 1)
 
     @property

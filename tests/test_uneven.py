@@ -10,7 +10,7 @@ import pytest
 import nx_bpw
 from nx_bpw.chains.diagnoser import Diagnoser
 from nx_bpw.chains.lanes import to_sets
-from nx_bpw.chains.race import Policy
+from nx_bpw.chains.race import Exchanging, Policy, race
 from nx_bpw.runtime.limits import Watch
 
 from . import reference as ref
@@ -115,3 +115,17 @@ def test_a_heaviest_set_is_among_the_starts(name):
     assert (starts @ np.log1p(fugacity)).max() == pytest.approx(sum(map(gains.get, best)))
     if isinstance(G, nx.Graph):
         assert all(ref.is_independent(G, S) for S in ref.as_sets(G, starts))
+
+
+@pytest.mark.parametrize("lam, spread", [(1e15, 0), (1, 300)])
+def test_no_ladder_is_built_on_a_claw_free_graph(lam, spread, monkeypatch):
+    offered = []
+
+    def spy(entrants, *others):
+        offered.extend(map(type, entrants))
+        return race(entrants, *others)
+
+    monkeypatch.setattr("nx_bpw.chains.diagnoser.race", spy)
+    G = GRAPHS["assignments"]()
+    nx.hardcore_sample(G, lam, weight=weights(G, spread, False), method="mcmc", seed=1)
+    assert offered and Exchanging not in offered

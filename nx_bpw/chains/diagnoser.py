@@ -170,14 +170,14 @@ class Diagnoser:
         self._aided.append(recipe._replace(places=places, aids=recipe.aids + 1))
         return self._entrant(task, self._aided[-1])
 
-    def _entrants(self, task: _Task, proved: bool) -> list[Entrant]:
+    def _entrants(self, task: _Task, exchange: bool) -> list[Entrant]:
         if self.policy.plain:
             return [self._entrant(task, _Recipe())]
         recipes = [_Recipe(), _Recipe(paths=True), *self._aided]
         if is_light(self.graph):
             recipes += [_Recipe(_BLOCK_GATES[1], True), *map(_Recipe, _BLOCK_GATES)]
         entrants = [self._entrant(task, recipe) for recipe in recipes]
-        if not proved:
+        if exchange:
             make = partial(self._comparison, task, _Recipe(exchange=True))
             entrants.append(Exchanging(make, _LEAST_GUESS, self.plan.work(_GUESSED_RUNGS)))
         return entrants
@@ -187,8 +187,10 @@ class Diagnoser:
         fugacity = self._fugacities(scale)
         theorem, unproved = self._theory.prove(fugacity)
         self._add_starts(scale, unproved & (not sizes_only))
+        # On claw-free graphs, paths and blocks beat replica exchange at any fugacities.
+        exchange = theorem is None and not self._theory.claw_free[unproved].all()
         comparison, verdict = race(
-            self._entrants(_Task(scale, key, sizes_only), theorem is not None),
+            self._entrants(_Task(scale, key, sizes_only), exchange),
             partial(self._theory.outlook, fugacity),
             self.plan.work(1),
             self.policy,

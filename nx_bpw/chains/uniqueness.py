@@ -55,7 +55,7 @@ class Uniqueness:
         return self._throughout(np.bincount(self._cover.members, minlength=self._graph.n) <= 2)
 
     @cached_property
-    def _claw_free(self) -> Array:
+    def claw_free(self) -> Array:
         """For each node, whether its component is."""
         if self._in_two_cliques.all():
             return self._in_two_cliques
@@ -70,10 +70,10 @@ class Uniqueness:
 
     def will_mix(self, fugacity: Array) -> Array:
         """For each node, whether its component is claw-free and has no huge fugacity."""
-        return self._claw_free & self._throughout(fugacity <= _HUGE)
+        return self.claw_free & self._throughout(fugacity <= _HUGE)
 
     def outlook(self, fugacity: Array, node: int) -> Outlook:
-        if not self._claw_free[node]:
+        if not self.claw_free[node]:
             return Outlook.UNKNOWN
         return Outlook.SURE if self.will_mix(fugacity)[node] else Outlook.DISTANT
 
@@ -93,7 +93,7 @@ class Uniqueness:
         for name, covered in (
             (_CLAW_FREE, lambda: modest & self._in_two_cliques),
             (_TREE, lambda: self._throughout(fugacity < self._threshold)),
-            (_CLAW_FREE, lambda: modest & self._claw_free),
+            (_CLAW_FREE, lambda: modest & self.claw_free),
             (_DOBRUSHIN, lambda: self._dobrushin(fugacity)),
         ):
             if (gained := left & covered()).any():

@@ -1,6 +1,7 @@
 """Models with several phases."""
 
 import math
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -83,6 +84,34 @@ def hidden():
         row(name, lam, size, found.diagnostics.traces[:, -1].max(), outcome(elapsed, found))
 
 
+def places():
+    """A hard graph hung by one edge from an easy one: the time, and the worst error in its cliques.
+
+    The errors are in the chance that a clique is occupied, beside the hard graph's own exact value.
+    """
+    disks = nx.random_geometric_graph(5000, 1 / 42, seed=1)
+    sides = {a: nx.complete_bipartite_graph(a, a + 1) for a in (3, 4)}
+    nx_bpw.precompile()
+    header("Hard graph", "Easy graph", "lam", "256 samples", "Error", "Marginals", "Error")
+    for name, base, sizes, host, G, lam in (
+        ("4-cycle, 75 and 150", nx.cycle_graph(4), [150, 75] * 2, "Unit disk, 5,000", disks, 5),
+        ("K(4, 5), 30", sides[4], [30] * 9, "Grid 100 x 100", graphs.grid(100), 1),
+        ("K(3, 4), 30", sides[3], [30] * 7, "Grid 70 x 70", graphs.grid(70), 1),
+    ):
+        hard = nx_bpw.blow_up(base, sizes)
+        exact = nx_bpw.hardcore_marginals(base, lam, weight=sizes).to_numpy()
+        G = nx.convert_node_labels_to_integers(G)
+        G.update(hard)
+        G.add_edge(0, (0, 0))
+        cells = []
+        for call in (partial(nx_bpw.hardcore_samples, count=256), nx_bpw.hardcore_marginals):
+            elapsed, found = once(call, G, lam, seed=1)
+            chances = np.atleast_2d(found.to_numpy()).mean(axis=0)[-len(hard) :]
+            error = abs(np.bincount([v for v, _ in hard], chances) - exact).max()
+            cells += [seconds(elapsed), f"{error:.3f}"]
+        row(name, host, lam, *cells)
+
+
 def averages():
     """The density of the 32 x 32 torus at lam = 3.5, beside independent samples for that error."""
     G = graphs.shuffled(_torus(32))
@@ -96,4 +125,4 @@ def averages():
         row(f'`"{method}"`', count, seconds(theirs), seconds(ours), speedup(theirs, ours))
 
 
-BENCHMARKS = [weighed, grids, hidden, averages]
+BENCHMARKS = [weighed, grids, hidden, places, averages]

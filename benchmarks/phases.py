@@ -85,10 +85,7 @@ def hidden():
 
 
 def places():
-    """A hard graph hung by one edge from an easy one: the time, and the worst error in its cliques.
-
-    The errors are in the chance that a clique is occupied, beside the hard graph's own exact value.
-    """
+    """Blow-ups hung from easy graphs by an edge, with the worst error in a clique's occupancy."""
     disks = nx.random_geometric_graph(5000, 1 / 42, seed=1)
     sides = {a: nx.complete_bipartite_graph(a, a + 1) for a in (3, 4)}
     nx_bpw.precompile()

@@ -87,6 +87,7 @@ def exact_range():
 
 def false_alarms():
     """`method="glauber"` on line graphs, where the paper proves mixing, over several seeds."""
+    nx_bpw.precompile()
     families = {
         "Grid 70 x 70": (graphs.grid_lines(70), 20),
         "Cubic, 6,600 nodes": (nx.line_graph(graphs.regular(3, 6600)), 20),

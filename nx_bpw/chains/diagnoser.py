@@ -130,7 +130,8 @@ class Diagnoser:
         return np.array(rungs)
 
     def _comparison(self, task: _Task, recipe: _Recipe) -> Comparison:
-        own = rng.derive(task.key, recipe.gates, recipe.paths + 2 * recipe.exchange, recipe.aids)
+        kind = recipe.paths + 2 * recipe.exchange + 4 * recipe.aids
+        own = rng.derive(task.key, recipe.gates, kind)
         moves = self.moves(recipe.gates, recipe.paths, task.scale, rng.derive(own, 0))
         moves += [recipe.places] if recipe.places else []
         rungs = self._rungs(task.scale, rng.derive(own, 2)) if recipe.exchange else ONE_RUNG

@@ -10,6 +10,7 @@ from scipy import stats
 
 import nx_bpw
 from nx_bpw.chains import diagnostics, lookout, scouts, vicinities
+from nx_bpw.chains.blocks import Blocks
 from nx_bpw.chains.diagnostics import Comparison
 from nx_bpw.chains.lanes import to_sets, to_words
 from nx_bpw.runtime.limits import Watch
@@ -217,6 +218,14 @@ def test_a_sample_with_a_place_in_an_unseen_phase_is_refused(count, monkeypatch)
     monkeypatch.setattr(Comparison, "__init__", unseen)
     monkeypatch.setattr(lookout, "_local", lambda *_: None)
     assert ("trap", 0) in call()[5]
+
+
+def test_no_block_is_tried_where_paths_are_cheaper_than_waiting_for_it(monkeypatch):
+    tried = []
+    monkeypatch.setattr(Blocks, "holding", lambda *args: tried.append(args))
+    G = nx.line_graph(nx.complete_bipartite_graph(30, 30))
+    samples = nx_bpw.hardcore_samples(G, 1e5, method="mcmc", seed=1)
+    assert samples.diagnostics.moves == ("sweeps", "paths") and not tried
 
 
 def test_ranges_flag_the_counts_outside_them():

@@ -87,13 +87,14 @@ class Entrant:
 
     @property
     def likely_work(self) -> float:
-        """Still to do before the chains agree, or bring in a successor."""
+        """Still to do before these chains agree, or those of a successor."""
         if self.comparison is None or self.verdict is None:
             return self._guess
+        if self._suspense:
+            return self.comparison.spent * (1 + _GUESSED_PASSES / self.comparison.passes)
         first = self.comparison.passes == FIRST_PASSES and self.comparison.dynamics.is_plain
         most = _FIRST_SHORTFALL if first else _MOST_SHORTFALL
-        longer = 2 if self._suspense else min(max(2, self.verdict.shortfall), most)
-        return self.comparison.spent * (longer - 1)
+        return self.comparison.spent * (min(max(2, self.verdict.shortfall), most) - 1)
 
     @property
     def least_work(self) -> float:

@@ -355,12 +355,52 @@ TAKING_A_SET = {
         lambda row: row,
         lambda row: list(map(int, row)),
         lambda row: pd.Series(row, list("abcde"))[::-1],
+        lambda row: pd.Series(row),
         lambda row: dict(zip("abcde", row)),
+        lambda row: dict(zip("abcde", map(int, row))),
+        lambda row: dict(zip("abcde", np.array(row, float))),
+        lambda row: dict.fromkeys(np.array(list("abcde"))[row].tolist()),
     ],
 )
 def test_a_row_of_flags_is_a_set(name, form):
     G, row = nx.path_graph("abcde"), [False, False, True, False, True]
     assert TAKING_A_SET[name](G, form(row)) == TAKING_A_SET[name](G, {"c", "e"})
+
+
+@pytest.mark.parametrize(
+    ("labels", "words"),
+    [
+        (["1", "0", "2"], r"No key.*strings.*in node order"),
+        ([7, 8, 9], r"No key.*relabelled"),
+        ([1, 0, "2"], "key '2', which is not a node"),
+        ([1, 2, 3], "key 3, which is not a node"),
+        ([1, 1, 2], "node 1 twice"),
+    ],
+)
+def test_labelled_flags_are_never_read_by_position(labels, words):
+    G, row = nx.path_graph(3), [True, False, False]
+    for call in TAKING_A_SET.values():
+        for kind in (bool, int):
+            with pytest.raises(ValueError, match=words):
+                call(G, pd.Series(row, labels, kind))
+    with pytest.raises(ValueError, match=words):
+        b.GlauberChain(G, start=pd.DataFrame([row], columns=labels))
+
+
+def test_a_data_frame_is_read_by_its_columns():
+    L, rows = b.line_graph(nx.path_graph(4)), [[True, False, False], [False, True, True]]
+    frame = pd.DataFrame(rows, columns=[(2, 1), (3, 2), (0, 1)])
+    states = b.GlauberChain(L, chains=2, start=frame).states
+    assert states.tolist() == [[False, True, False], [True, False, True]]
+    assert (b.GlauberChain(L, chains=2, start=pd.DataFrame(states)).states == states).all()
+
+
+def test_a_dict_that_half_looks_like_flags():
+    start = TAKING_A_SET["start"]
+    assert start(nx.path_graph(3), {0: 0, 2: 1}) == [[False, False, True]]
+    assert start(nx.path_graph(3), {0: 2.5, 2: 1}) == [[True, False, True]]
+    with pytest.warns(UserWarning, match="all its keys, although 0 has the value 0.0"):
+        assert start(nx.path_graph(3), {0: 0.0, 2: 0.9999}) == [[True, False, True]]
 
 
 def test_flags_are_not_the_nodes_0_and_1():

@@ -14,7 +14,7 @@ from ..structure.adjacency import Adjacency
 from ..structure.lines import Lines, Structure
 from .arguments import is_pandas, key_from, nonnegative, whole
 from .model import Model
-from .sets import check_independent, read_set
+from .sets import check_independent, flagged_nodes, read_set
 
 _INSTEAD = "use fewer chains"
 
@@ -30,13 +30,13 @@ def _read_start(start: Any, model: Model, chains: int) -> Array:
     if start is None:
         return np.zeros((chains, len(model.kept)), bool)
     if _is_matrix(start):
-        if is_pandas(start, "DataFrame") and set(start.columns) == set(graph.nodes):
-            start = start[list(graph.nodes)]
         given = np.atleast_2d(start)
         if given.shape not in ((chains, len(graph)), (1, len(graph))):
             raise ValueError(
                 f"start has shape {np.shape(start)}, not chains x nodes, {(chains, len(graph))}."
             )
+        if is_pandas(start, "DataFrame"):
+            given = given[:, np.argsort(flagged_nodes(graph, start.columns, "start"))]
         flags = given.astype(bool)
         if (flags != given).any():
             raise ValueError("start, as an array, must hold only True and False, or 1 and 0.")

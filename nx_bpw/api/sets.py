@@ -1,6 +1,7 @@
 """Reading a set of nodes, given by its members or as a flag for each node."""
 
-from collections.abc import Collection, Hashable, Mapping, Set
+from collections.abc import Collection, Hashable, Iterable, Mapping, Set
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -12,15 +13,20 @@ from ..runtime.jit import Array
 from ..structure.lines import Lines
 from .arguments import is_pandas
 from .notices import warn
+from .weights import no_key_fits
 
 
 def _is_bool(value: Any) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
+def _is_flag(value: Any) -> bool:
+    return isinstance(value, Real | np.bool_) and value in (0, 1)
+
+
 def _are_flags(graph: Graph, values: list[Any], is_array: bool, name: str) -> bool:
     """A row of 0 and 1 is a list of nodes only if it repeats none, so on two nodes at most."""
-    if not values or not all(isinstance(x, Real | np.bool_) and x in (0, 1) for x in values):
+    if not values or not all(map(_is_flag, values)):
         return False
     are_nodes = len(set(values)) == len(values) and all(x in graph for x in values)
     if all(map(_is_bool, values)):
@@ -36,6 +42,40 @@ def _are_flags(graph: Graph, values: list[Any], is_array: bool, name: str) -> bo
     return len(values) == len(graph) and not are_nodes
 
 
+def flagged_nodes(graph: Graph, index: Any, name: str) -> Array:
+    """The node for each label of a pandas index that has as many labels as the graph has nodes.
+
+    The index 0, 1, 2, ... is what pandas gives to a plain row. Unless those are the nodes, it
+    stands for the positions.
+    """
+    labels = list(index)
+    nodes = np.array([graph._find(label) for label in labels], np.int64)
+    if (nodes < 0).any():
+        if labels == list(range(len(labels))):
+            return np.arange(len(labels))
+        stray = labels[nodes.argmin()]
+        if nodes.max() < 0:
+            raise no_key_fits(graph, stray, name)
+        raise ValueError(f"{name} has the key {stray!r}, which is not a node of the graph.")
+    if (times := np.bincount(nodes, minlength=1)).max() > 1:
+        raise ValueError(f"{name} names node {graph.nodes[times.argmax()]!r} twice.")
+    return nodes
+
+
+def _chosen_keys(given: Mapping[Any, Any], name: str) -> list[Any]:
+    """Values that are not flags are data about the members, as in ``dict.fromkeys(nodes)``."""
+    if all(map(_is_flag, given.values())):
+        return [node for node, x in given.items() if x]
+    for node, x in given.items():
+        if _is_flag(x) and not x:
+            warn(
+                f"{name} is read as all its keys, although {node!r} has the value {x!r}. To choose "
+                "among them, make every value a bool, or 0 or 1."
+            )
+            break
+    return list(given)
+
+
 def members(graph: Graph, given: Any, name: str) -> Collection[Hashable]:
     """The members as the graph names them. Any that are not nodes are kept as they are."""
     if isinstance(given, Set) and not isinstance(graph, LineGraph):
@@ -45,11 +85,12 @@ def members(graph: Graph, given: Any, name: str) -> Collection[Hashable]:
     except TypeError:
         raise TypeError(f"{name} must be a collection of nodes, not {given!r}.") from None
     if isinstance(given, Mapping):
-        if all(map(_is_bool, given.values())):
-            items = [node for node in items if given[node]]
+        items = _chosen_keys(given, name)
     elif not isinstance(given, Set) and _are_flags(graph, items, hasattr(given, "__array__"), name):
-        labelled = is_pandas(given, "Series") and all(node in graph for node in given.index)
-        items = [node for node, x in zip(given.index if labelled else graph.nodes, items) if x]
+        nodes: Iterable[Hashable] = graph.nodes
+        if is_pandas(given, "Series"):
+            nodes = graph._labels(flagged_nodes(graph, given.index, name))
+        items = list(compress(nodes, items))
     return [graph.nodes[i] if (i := graph._find(node)) >= 0 else node for node in items]
 
 

@@ -36,14 +36,20 @@ def _no_attribute(graph: Graph, name: Any) -> ValueError:
     )
 
 
-def _why_no_key_fits(graph: Graph, key: Any) -> str:
+def _why_no_key_fits(graph: Graph, key: Any, name: str) -> str:
     node = graph.nodes[0]
-    words = f"No key of weight is a node: its keys are like {key!r}, and the nodes like {node!r}."
+    words = f"No key of {name} is a node: its keys are like {key!r}, and the nodes like {node!r}."
     if isinstance(key, tuple) and key and all(end in graph for end in key[:2]):
-        return f"{words} To weight edges, pass nx_bpw.line_graph(G)."
+        verb = "weight" if name == "weight" else "choose"
+        return f"{words} To {verb} edges, pass nx_bpw.line_graph(G)."
     if isinstance(key, str) != isinstance(node, str):
         return f"{words} A file reader may have left one kind as strings."
     return f"{words} Were the nodes relabelled?"
+
+
+def no_key_fits(graph: Graph, key: Any, name: str) -> ValueError:
+    advice = "If its values are in node order, pass them as a list or an array."
+    return ValueError(f"{_why_no_key_fits(graph, key, name)} {advice}")
 
 
 def _by_key(graph: Graph, items: Iterable[tuple[Any, Any]], strict: bool) -> dict[int, Any]:
@@ -66,9 +72,8 @@ def _by_key(graph: Graph, items: Iterable[tuple[Any, Any]], strict: bool) -> dic
         )
     elif strays and graph.nodes and not found:
         if strict:
-            advice = "If its values are in node order, pass them as a list or an array."
-            raise ValueError(f"{_why_no_key_fits(graph, strays[0])} {advice}")
-        warn(f"{_why_no_key_fits(graph, strays[0])} It is ignored.")
+            raise no_key_fits(graph, strays[0], "weight")
+        warn(f"{_why_no_key_fits(graph, strays[0], 'weight')} It is ignored.")
     return found
 
 

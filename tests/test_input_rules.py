@@ -3,7 +3,7 @@
 import copy
 import math
 import random
-from collections import Counter, defaultdict
+from collections import ChainMap, Counter, defaultdict
 from decimal import Decimal
 from fractions import Fraction
 
@@ -296,6 +296,15 @@ def test_every_form_of_weights_gives_the_same_result(name, form):
     size = len(weight) if isinstance(weight, dict) else None
     assert CALLS[name](H, weight=weight) == CALLS[name](G, weight=dict(G.degree))
     assert size is None or len(weight) == size
+
+
+def test_values_without_their_keys_are_refused_for_that_reason():
+    G, weight = nx.path_graph(3), {2: 5, 1: 1, 0: 1}
+    for values in (weight.values(), ChainMap(weight).values()):
+        with pytest.raises(TypeError, match="Pass the mapping itself"):
+            b.partition_function(G, weight=values)
+    with pytest.raises(TypeError, match="not frozenset"):
+        b.partition_function(G, weight=frozenset([1, 2, 3]))
 
 
 def test_weights_left_as_strings():

@@ -2,7 +2,7 @@
 
 import copy
 import sys
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, ValuesView
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
@@ -119,7 +119,17 @@ def _given(graph: Graph, weight: Any) -> Sequence[Any]:
         if len(weight) != len(graph) and graph.nodes:
             raise ValueError(f"weight has {len(weight)} values, for {len(graph)} nodes.")
         return weight
-    if not isinstance(weight, Hashable) or hasattr(weight, "__next__"):
+    if isinstance(weight, ValuesView) and graph.nodes:
+        raise TypeError(
+            "weight is a mapping's values without its keys, and they may not be in node order. "
+            "Pass the mapping itself, or list(weight) if they are."
+        )
+    is_collection = isinstance(weight, Iterable) and not isinstance(weight, str | bytes)
+    if (
+        not isinstance(weight, Hashable)
+        or hasattr(weight, "__next__")
+        or (is_collection and graph.nodes)
+    ):
         raise TypeError(
             "weight must be an attribute's name, a mapping, a Series, a list or array in node "
             f"order, or a function of the node, not {type(weight).__name__}."

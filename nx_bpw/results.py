@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import operator
 import pickle
+import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, overload
@@ -16,6 +18,19 @@ from .runtime.jit import Array
 def turned(edge: Any) -> Any:
     """An edge, with any key, the other way round. What is not an edge stays as it is."""
     return (edge[1], edge[0], *edge[2:]) if isinstance(edge, tuple) and 1 < len(edge) < 4 else edge
+
+
+def asked_by_pandas(function: str) -> bool:
+    """Whether the method that asks this was called by that function of pandas.
+
+    It is a last resort, for where pandas has no protocol and reads a result wrongly without it.
+    """
+    caller = sys._getframe(1).f_back
+    return (
+        caller is not None
+        and caller.f_code.co_qualname == function
+        and caller.f_globals.get("__name__", "").startswith("pandas.")
+    )
 
 
 def check_version(state: dict[str, Any], newest: int, what: str) -> None:
@@ -75,6 +90,8 @@ class Diagnostics:
 
 class Samples(Sequence[set[Hashable]]):
     """A sequence of independent sets, stored at one bit a node.
+
+    NumPy reads it as flags. So for a pandas column of sets, use ``pd.Series(list(samples))``.
 
     Attributes
     ----------
@@ -180,6 +197,8 @@ class Samples(Sequence[set[Hashable]]):
 class Marginals(dict[Hashable, float]):
     """A dict from each node to the chance that it is in the set.
 
+    An edge may be given either way round. In pandas's ``map``, what is not a node gets NaN.
+
     Attributes
     ----------
     guarantee : str
@@ -201,9 +220,13 @@ class Marginals(dict[Hashable, float]):
         return super().__contains__(node) or (self._of_edges and super().__contains__(turned(node)))
 
     def __missing__(self, node: Hashable) -> float:
-        if node not in self:
-            raise KeyError(node)
-        return self[turned(node)]
+        if node in self:
+            return self[turned(node)]
+        # pandas's `map` indexes a dict that has this method, and takes no KeyError for an answer.
+        # Without the method it would miss the edges that are turned round, in silence.
+        if asked_by_pandas("map_array.<locals>.<lambda>"):
+            return math.nan
+        raise KeyError(node)
 
     def get(self, node: Any, default: Any = None, /) -> Any:
         return self[node] if node in self else default  # noqa: SIM401
@@ -259,6 +282,8 @@ class Estimate:
         return self.value
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("An Estimate holds no array, so an array of it is always a copy.")
         return np.array(self.value, dtype)
 
     def __format__(self, spec: str) -> str:

@@ -1,10 +1,12 @@
 """Results as objects, and what users store. A fixture is never changed once it is released."""
 
 import pickle
+import random
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import nx_bpw
@@ -121,6 +123,51 @@ def test_results_go_into_arithmetic_and_numpy():
     assert np.asarray(samples).dtype == bool and (np.asarray(samples) == samples.to_numpy()).all()
     assert np.array(samples, dtype=object).tolist() == list(samples)
     assert nx_bpw.hardcore_marginals(G).to_numpy() == pytest.approx([3 / 8, 1 / 4, 1 / 4, 3 / 8])
+
+
+def test_numpy_is_told_when_it_cannot_have_a_view():
+    for make in (nx_bpw.log_partition_function, nx_bpw.hardcore_samples, nx_bpw.independent_sets):
+        result = make(G)
+        assert np.array_equal(np.array(result, copy=True), np.asarray(result))
+        with pytest.raises(ValueError, match="always a copy"):
+            np.asarray(result, copy=False)
+
+
+@pytest.mark.parametrize(
+    "column", [pd.Series, lambda labels: pd.Index(labels, tupleize_cols=False), pd.Categorical]
+)
+def test_pandas_maps_what_is_no_node_to_nan(column):
+    path = nx.path_graph(3)
+    for H, labels, chances in (
+        (path, [1, 7, 0], [0.2, np.nan, 0.4]),
+        (nx_bpw.line_graph(path), [(0, 1), (0, 2), (2, 1)], [0.25, np.nan, 0.5]),
+    ):
+        weight = None if H is path else [1, 2]
+        marginals = nx_bpw.hardcore_marginals(H, weight=weight)
+        found = pd.Series(column(labels)).map(marginals)
+        assert list(found) == pytest.approx(chances, nan_ok=True)
+        for look_up in (marginals.__getitem__, lambda node, m=marginals: m[node]):
+            with pytest.raises(KeyError):
+                pd.Series(labels).map(look_up)
+
+
+def test_a_family_is_a_sequence():
+    sets = nx_bpw.independent_sets(nx.path_graph(40))
+    first, second = random.Random(1).sample(sets, 2)
+    assert first != second and sets.count(first) == 1 and sets.count({0, 1}) == 0
+    assert sets.index(sets[5], 5, 6) == 5
+    with pytest.raises(ValueError, match="not one of"):
+        sets.index(sets[5], 6)
+    huge = nx_bpw.independent_sets(nx.path_graph(100))
+    assert next(reversed(huge)) == huge[-1] and huge.index(huge[-1]) == huge.total - 1
+    with pytest.raises(OverflowError, match="randrange"):
+        random.sample(huge, 2)
+
+
+def test_a_data_frame_of_a_family_holds_its_flags():
+    sets = nx_bpw.independent_sets(G)
+    assert pd.DataFrame(sets).equals(pd.DataFrame(sets.to_numpy()))
+    assert pd.DataFrame(sets, columns=sets.nodes)["a"].tolist() == ["a" in S for S in sets]
 
 
 def test_version_1_of_the_chain_opens_and_keeps_its_model():

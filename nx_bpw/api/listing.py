@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from fractions import Fraction
 from itertools import compress
 from typing import Any
@@ -15,7 +15,7 @@ from ..counting import scaled
 from ..graph import Graph, LineGraph, as_graph
 from ..listing import families
 from ..listing.choices import Choices, Family
-from ..results import check_version
+from ..results import asked_by_pandas, check_version
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
@@ -30,12 +30,12 @@ _MOST_WRITTEN = 1e8  # sets of a small size that may be written out where tables
 _INSTEAD = "draw some of the sets with nx_bpw.hardcore_samples"
 
 
-class IndependentSets:
+class IndependentSets(Sequence[set[Hashable]]):
     """A family of independent sets in a fixed order, which is indexed and searched without listing.
 
-    It has iteration, ``[i]``, ``in``, and ``len`` where that fits in a machine word. So
-    ``sets[random.randrange(sets.total)]`` is a uniform draw. A pickle keeps the order, but another
-    release may make the same family in another.
+    It is a sequence, so ``random.sample(sets, k)`` draws distinct sets uniformly. That needs
+    ``len``, which must fit in a machine word, but ``sets[random.randrange(sets.total)]`` works at
+    any size. A pickle keeps the order, but another release may make the same family in another.
 
     Attributes
     ----------
@@ -62,7 +62,10 @@ class IndependentSets:
 
     def __len__(self) -> int:
         if self.total >> 63:
-            raise OverflowError("There are too many sets for len(). Use .total.")
+            raise OverflowError(
+                "There are too many sets for len(). Use .total, and for a random set, "
+                "sets[random.randrange(sets.total)]."
+            )
         return self.total
 
     def __bool__(self) -> bool:
@@ -76,10 +79,14 @@ class IndependentSets:
         return set(self._names._labels(self._family.at(operator.index(i) % self.total)))
 
     def __iter__(self) -> Iterator[set[Hashable]]:
+        if asked_by_pandas("to_arrays"):  # a data frame holds the flags, as an array does
+            return iter(self.to_numpy().tolist())
         nodes = self._names.nodes
-        for batch in self._family.batches(1 + _BATCH_FLAGS[0] // (len(nodes) + 1)):
-            for row in batch.tolist():
-                yield set(compress(nodes, row))
+        batches = self._family.batches(1 + _BATCH_FLAGS[0] // (len(nodes) + 1))
+        return (set(compress(nodes, row)) for batch in batches for row in batch.tolist())
+
+    def __reversed__(self) -> Iterator[set[Hashable]]:
+        return map(self.__getitem__, range(self.total - 1, -1, -1))
 
     def _rank(self, nodes: Any) -> int | None:
         try:
@@ -90,9 +97,13 @@ class IndependentSets:
     def __contains__(self, nodes: Any) -> bool:
         return hasattr(nodes, "__iter__") and self._rank(nodes) is not None
 
-    def index(self, nodes: Any) -> int:
+    def count(self, nodes: Any) -> int:
+        """1 if this is one of the sets, else 0."""
+        return int(nodes in self)
+
+    def index(self, nodes: Any, start: int = 0, stop: int | None = None) -> int:
         """The position of a set, given by its members or as flags. `ValueError` if it has none."""
-        if (rank := self._rank(nodes)) is None:
+        if (rank := self._rank(nodes)) is None or rank not in range(self.total)[start:stop]:
             raise ValueError("That is not one of these sets.")
         return rank
 
@@ -107,6 +118,8 @@ class IndependentSets:
         return flags
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("These sets are not stored, so an array of them is always a copy.")
         return np.asarray(self.to_numpy(), dtype)
 
     def __repr__(self) -> str:

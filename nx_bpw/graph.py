@@ -40,7 +40,16 @@ class Graph:
 
     __module__ = "nx_bpw"
     __networkx_backend__ = "bpw"
-    __slots__ = ("_attributes", "_defaults", "_index", "_nodes", "_structure", "_tables")
+    __slots__ = (
+        "_attributes",
+        "_defaults",
+        "_index",
+        "_keys",
+        "_listed",
+        "_nodes",
+        "_structure",
+        "_tables",
+    )
 
     def __init__(
         self,
@@ -54,6 +63,8 @@ class Graph:
         self._structure = adjacency
         self._attributes = attributes
         self._tables: dict[Any, Any] | None = None
+        self._listed: Array | None = None  # the lists of neighbours, in the original's order
+        self._keys: list[tuple[Hashable, ...]] = []  # of each edge, if any edges are parallel
         self._defaults = dict(defaults) if isinstance(defaults, Mapping) else {}  # as GraphML has
 
     @property
@@ -86,7 +97,7 @@ class Graph:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Stored as a NetworkX graph, so that no format of ours has to be kept readable.
-        return from_networkx, (to_networkx(self),)
+        return from_networkx, (to_networkx(self, parallel=True),)
 
     def number_of_nodes(self) -> int:
         return len(self._nodes)
@@ -146,7 +157,15 @@ def _from_dicts(G: Any) -> Graph:
     rows = list(map(adjacency.__getitem__, index))
     indptr = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
     indices = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int32, indptr[-1])
-    return Graph(index, _checked(index, indptr, indices), G._node, G.graph.get("node_default"))
+    graph = Graph(index, _checked(index, indptr, indices), G._node, G.graph.get("node_default"))
+    graph._listed = indices
+    return graph
+
+
+def _parallel_keys(G: Any, index: dict[Hashable, int]) -> list[tuple[Hashable, ...]]:
+    """The keys between each two adjacent nodes of a multigraph. Empty if no edges are parallel."""
+    keys = [tuple(own) for u, i in index.items() for v, own in G._adj[u].items() if index[v] > i]
+    return keys if any(len(own) > 1 for own in keys) else []
 
 
 def _from_graphblas(G: Any) -> Graph:
@@ -186,7 +205,8 @@ def from_networkx(G: Any) -> Graph:
     Returns
     -------
     nx_bpw.Graph
-        It holds the nodes, their attributes and the edges. Later changes to `G` do not reach it.
+        It holds the nodes, their attributes and the edges, parallel ones too, but not the edges'
+        attributes. Later changes to `G` do not reach it.
         It also keeps the tables that calls build, up to a quarter of the memory limit, so that a
         call at another `lam` or other positive weights only reads them.
 
@@ -202,6 +222,8 @@ def from_networkx(G: Any) -> Graph:
     if graph is not G:
         graph._tables = {}
         graph._attributes = {node: dict(data) for node, data in graph._attributes.items() if data}
+        if isinstance(G, nx.MultiGraph):
+            graph._keys = _parallel_keys(G, graph._index)
     return graph
 
 
@@ -248,7 +270,7 @@ def line_graph(G: Any) -> Graph:
                     if own:
                         attributes[edge] = dict(own)
     else:
-        edges = _edges(root)
+        edges = _edges(root, parallel=True)
     labels = chain.from_iterable(map(itemgetter(0, 1), edges))
     ends = np.fromiter(map(root._index.__getitem__, labels), np.int32).reshape(-1, 2)
     result = LineGraph(dict(zip(edges, count())), Lines(ends), attributes, defaults)
@@ -259,16 +281,24 @@ def line_graph(G: Any) -> Graph:
 from_networkx.__module__ = line_graph.__module__ = "nx_bpw"
 
 
-def _edges(graph: Graph) -> list[Any]:
+def _edges(graph: Graph, parallel: bool) -> list[Any]:
+    """In the original's order. With `parallel`, and if there are such edges, they have keys."""
     adjacency = graph._adjacency
-    once = adjacency.sources < adjacency.indices
-    return list(zip(graph._labels(adjacency.sources[once]), graph._labels(adjacency.indices[once])))
+    sources, targets = (
+        adjacency.sources,
+        adjacency.indices if graph._listed is None else graph._listed,
+    )
+    once = sources < targets
+    pairs = zip(graph._labels(sources[once]), graph._labels(targets[once]))
+    if parallel and graph._keys:
+        return [(*pair, key) for pair, keys in zip(pairs, graph._keys) for key in keys]
+    return list(pairs)
 
 
-def to_networkx(graph: Graph) -> nx.Graph:
-    G = nx.Graph()
+def to_networkx(graph: Graph, parallel: bool = False) -> nx.Graph:
+    G = nx.MultiGraph() if parallel and graph._keys else nx.Graph()
     G.add_nodes_from((node, graph._attributes.get(node, {})) for node in graph.nodes)
-    G.add_edges_from(_edges(graph))
+    G.add_edges_from((*edge, {}) for edge in _edges(graph, parallel))
     if graph._defaults:
         G.graph["node_default"] = dict(graph._defaults)
     return G

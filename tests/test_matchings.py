@@ -45,6 +45,20 @@ def test_nodes_are_the_edges_as_given():
     assert L.nodes == tuple(MULTI.edges) and L.number_of_edges() == len(written(L).edges)
 
 
+@pytest.mark.parametrize("G", [MULTI, nx.Graph(MULTI), MULTI.subgraph([0, 1, 3])], ids=str)
+def test_a_snapshot_has_the_matchings_of_its_graph(G):
+    snapshot, weight = nx_bpw.from_networkx(G), range(1, 1 + len(G.edges))
+    for H in (snapshot, pickle.loads(pickle.dumps(snapshot))):
+        assert H.number_of_edges() == len(nx.Graph(G).edges)
+        assert nx_bpw.line_graph(H).nodes == tuple(G.edges)
+        for options in ({}, {"weight": weight}):
+            assert nx_bpw.matching_polynomial(H, **options) == nx_bpw.matching_polynomial(
+                G, **options
+            )
+        with pytest.raises(ValueError, match="from_networkx, which keeps none"):
+            nx_bpw.matching_polynomial(H, weight="w")
+
+
 def test_either_orientation_names_a_node():
     G = nx.path_graph(4)
     L = nx_bpw.line_graph(G)

@@ -29,7 +29,10 @@ def _by_name(graph: Graph, name: Hashable) -> list[Any] | None:
 
 def _no_attribute(graph: Graph, name: Any) -> ValueError:
     if isinstance(graph, LineGraph):
-        return ValueError(f"weight={name!r} is not an attribute of any edge.")
+        return ValueError(
+            f"weight={name!r} is not an attribute of any edge. If the graph came from "
+            "nx_bpw.from_networkx, which keeps none, pass the original."
+        )
     return ValueError(
         f"weight={name!r} is not an attribute of any node. To weight a matching by an attribute of "
         "the edges, use nx_bpw.line_graph, which keeps them."

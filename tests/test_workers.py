@@ -6,8 +6,9 @@ import networkx as nx
 import pytest
 
 import nx_bpw
+from nx_bpw.runtime import machine
 from nx_bpw.runtime.limits import Watch
-from nx_bpw.runtime.workers import Cost, run_jobs
+from nx_bpw.runtime.workers import Cost, run_jobs, run_on_threads
 
 from .reference import run_python
 
@@ -59,6 +60,49 @@ def test_a_dask_cluster(expected):
     ):
         assert everything() == expected
     assert len({task["worker"] for task in stream.data}) == 2
+
+
+def _die(*args):
+    os._exit(1)
+
+
+def test_a_job_that_kills_every_dask_worker_is_an_error():
+    import dask
+    from distributed import Client, KilledWorker, LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(host="127.0.0.1", **options) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        with pytest.raises(KilledWorker, match="died"):
+            list(run_jobs(_die, [()] * 2, Cost(1e9), Watch()))
+        cluster.wait_for_workers(2)
+        assert list(run_jobs(lambda i, _: i, [(1,), (2,)], Cost(1e9), Watch())) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("n_jobs", "configured", "most"),
+    [(2, None, 2), (None, 1, 1), (None, 3, 3), (2, 5, 2), (-62, None, 3), (None, None, 64)],
+)
+def test_no_more_threads_than_were_asked_for(monkeypatch, n_jobs, configured, most):
+    pools = []
+
+    def pool(threads, *args):
+        pools.append(threads)
+        return ThreadPoolExecutor(threads, *args)
+
+    for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(machine, "_cores", lambda process: 64)
+    monkeypatch.setattr("nx_bpw.runtime.workers.ThreadPoolExecutor", pool)
+    with joblib.parallel_config("threading", n_jobs=configured):
+        list(run_on_threads(lambda watch: None, [()] * 100, Cost(1e9), Watch(n_jobs=n_jobs)))
+        nx_bpw.independent_set_counts(nx.grid_2d_graph(14, 14), n_jobs=n_jobs)
+        nx_bpw.hardcore_samples(G, 500, 130, method="mcmc", seed=1, n_jobs=n_jobs)
+    assert max(pools, default=1) == most
 
 
 def test_the_setting_is_the_default(config):

@@ -128,11 +128,11 @@ def _leading_vector(matrix: Array) -> Array:
 def _mode_share(counts: Array, snapshots: Array) -> tuple[float, Array]:
     """The share of the pattern, and its values, chains x time.
 
-    The large products are of whole numbers, so they do not depend on the threads of BLAS.
+    The products are kept small enough that BLAS starts no threads of its own for them.
     """
     gram = np.zeros((64, 64))
-    for low in range(0, len(counts), 1 << 14):
-        block = counts[low : low + (1 << 14)].astype(float)
+    for low in range(0, len(counts), 64):
+        block = counts[low : low + 64].astype(float)
         gram += block.T @ block
     centre, shares = np.eye(32) - 1 / 32, []
     for fit, test in ((slice(32), slice(32, 64)), (slice(32, 64), slice(32))):

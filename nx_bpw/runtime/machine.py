@@ -76,8 +76,12 @@ def _cores(process: int) -> int:
     return int(joblib.cpu_count())
 
 
+def cores() -> int:
+    return _cores(os.getpid())
+
+
 def thread_count() -> int:
     """The cores open to this process, or fewer if the usual variables or a `ulimit` say so."""
     asked = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"))
     fitting = ((cap - used) // 2 // _THREAD_ADDRESS_SPACE for cap, used in _process_caps())
-    return max(1, min([_cores(os.getpid()), *map(int, filter(str.isdigit, asked)), *fitting]))
+    return max(1, min([cores(), *map(int, filter(str.isdigit, asked)), *fitting]))

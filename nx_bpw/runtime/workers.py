@@ -33,7 +33,16 @@ def _joblib_workers(watch: Watch) -> int:
 
 
 def _threads(watch: Watch) -> int:
-    return machine.thread_count() if watch.n_jobs is None else 1
+    """The threads that this process may use: no more than the caller asked for workers."""
+    asked = watch.n_jobs
+    if asked == 1:
+        return 1
+    cores = machine.thread_count()
+    if asked is None:
+        import joblib
+
+        asked = joblib.parallel.get_active_backend()[1] or cores
+    return min(cores, asked if asked > 0 else max(1, machine.cores() + 1 + asked))
 
 
 def worker_count(watch: Watch) -> int:
@@ -47,8 +56,8 @@ def run_on_threads(
 ) -> Iterator[Any]:
     """Yield ``function(*job, watch)`` for each job in order, on the threads that fit."""
     threads = 1
-    if cost.work >= _WORTH_THREADS and watch.n_jobs != 1:
-        threads = watch.at_once(min(len(jobs), machine.thread_count()), cost.memory)
+    if cost.work >= _WORTH_THREADS:
+        threads = watch.at_once(min(len(jobs), _threads(watch)), cost.memory)
     if threads <= 1:
         for job in jobs:
             yield function(*job, watch.silent())
@@ -69,11 +78,33 @@ def second_thread(
     work: float, set_up: Callable[[], Any], watch: Watch
 ) -> Iterator[Callable[..., Callable[[], Any]]]:
     """For many short calls of this much `work`: a function that starts one and returns a wait."""
-    if work < _WORTH_A_HANDOVER or watch.n_jobs == 1 or machine.thread_count() < 2:
+    if work < _WORTH_A_HANDOVER or _threads(watch) < 2:
         yield partial
         return
     with ThreadPoolExecutor(1, "nx-bpw", set_up) as pool:
         yield lambda *call: pool.submit(*call).result
+
+
+def _reporting_deaths(backend: Any) -> Any:
+    """The backend, or a copy of Dask's that tells joblib of the jobs that its scheduler gave up.
+
+    The original marks their futures as failed, but joblib waits only for the callback.
+    """
+    dask = sys.modules.get("joblib._dask")
+    if dask is None or not isinstance(backend, dask.DaskDistributedBackend):
+        return backend
+    twin = object.__new__(type(backend))  # `copy` would lose the client and its options
+    vars(twin).update(vars(backend))
+    name = "submit" if "submit" in vars(dask.DaskDistributedBackend) else "apply_async"
+    submit = getattr(twin, name)
+
+    def reporting(batch: Any, callback: Any) -> Any:
+        future = submit(batch, callback)
+        future.add_done_callback(lambda done: (error := done.exception()) and callback(error))
+        return future
+
+    setattr(twin, name, reporting)
+    return twin
 
 
 def run_jobs(
@@ -86,9 +117,9 @@ def run_jobs(
         return
     import joblib
 
-    backend = joblib.parallel.get_active_backend()[0]
+    backend = _reporting_deaths(joblib.parallel.get_active_backend()[0])
     streaming = "generator" if backend.supports_return_generator else "list"
-    parallel = joblib.Parallel(workers, return_as=streaming, max_nbytes=None)
+    parallel = joblib.Parallel(workers, backend, return_as=streaming, max_nbytes=None)
     share = watch.for_worker()
     try:
         yield from parallel(joblib.delayed(function)(*job, share) for job in jobs)

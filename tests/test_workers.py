@@ -3,6 +3,7 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
 import joblib
 import networkx as nx
+import numpy as np
 import pytest
 
 import nx_bpw
@@ -78,7 +79,7 @@ def test_a_job_that_kills_every_dask_worker_is_an_error():
         joblib.parallel_config(backend="dask"),
     ):
         with pytest.raises(KilledWorker, match="died"):
-            list(run_jobs(_die, [()] * 2, Cost(1e9), Watch()))
+            list(run_jobs(_die, [(np.arange(1000),)] * 2, Cost(1e9), Watch()))
         cluster.wait_for_workers(2)
         assert list(run_jobs(lambda i, _: i, [(1,), (2,)], Cost(1e9), Watch())) == [1, 2]
 

@@ -122,7 +122,8 @@ def run_jobs(
     parallel = joblib.Parallel(workers, backend, return_as=streaming, max_nbytes=None)
     share = watch.for_worker()
     try:
-        yield from parallel(joblib.delayed(function)(*job, share) for job in jobs)
+        # Dask would scatter a bare array, and could not run the job again if its worker died.
+        yield from parallel(joblib.delayed(partial(function, *job))(share) for job in jobs)
     except BaseException:
         watch.signal[0] = 1
         raise

@@ -1,6 +1,7 @@
 """What is compiled, and what the user is told about it."""
 
 import gc
+import sys
 
 import pytest
 
@@ -73,3 +74,24 @@ def test_after_precompile_a_new_process_compiles_nothing():
     print(len(compiled.buffer), *kernels().keys() - stored)
     """
     assert run_python(code) == "0"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads handlers through the C library")
+def test_a_handler_that_c_code_installed_stays(tmp_path):
+    """`faulthandler` stands for polars and SageMath: Python does not know of its handler."""
+    code = """
+    import ctypes, faulthandler, signal, networkx as nx
+    def handlers():
+        action, found = ctypes.create_string_buffer(256), {}
+        for number in map(int, signal.valid_signals()):
+            ctypes.CDLL(None).sigaction(number, None, action)
+            found[number] = action.raw[:8]
+        return found
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    faulthandler.register(signal.SIGINT, chain=True)
+    before = handlers()
+    nx.bipartite_pathwidth(nx.petersen_graph())
+    print(handlers() == before)
+    """
+    for _ in ("compiling", "loading"):
+        assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "True"

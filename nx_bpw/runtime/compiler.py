@@ -7,14 +7,15 @@ passes over its own function until a kernel takes it in. Those make some kernels
 
 import gc
 import multiprocessing
-import signal
 import sys
 import threading
 import time
 from typing import Any
 
 from numba.core import codegen, compiler, event, registry, types
+from numba.core.compiler_lock import global_compiler_lock
 
+from .errands import Errand
 from .limits import pauses
 
 _SILENT_SECONDS = 2.0
@@ -56,18 +57,20 @@ class Dispatcher(registry.CPUDispatcher):
         return super().get_call_template(tuple(map(_plain, args)), kws)
 
     def compile(self, signature: Any) -> Any:
-        """Ctrl-C waits for the kernel in hand, since LLVM's calls back to Python would lose it."""
-        handler = signal.getsignal(signal.SIGINT)
-        if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        """LLVM's calls back to Python would lose a Ctrl-C, so the main thread only waits.
+
+        Swapping the signal's handler will not do: Python cannot put back one that C code installed.
+        """
+        on_main = threading.current_thread() is threading.main_thread()
+        if not on_main or global_compiler_lock.is_locked():
             return super().compile(signature)
-        held = []
-        signal.signal(signal.SIGINT, lambda *args: held.append(args))
+        errand = Errand(super().compile, signature)
+        errand.start()
         try:
-            return super().compile(signature)
+            errand.wait()
         finally:
-            signal.signal(signal.SIGINT, handler)
-            if held:
-                handler(*held[0])
+            errand.wait()  # a first Ctrl-C lets the kernel in hand be finished
+        return errand.result()
 
 
 def _is_watched() -> bool:

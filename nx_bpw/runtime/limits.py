@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import copy
 import math
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,6 +19,7 @@ import numpy as np
 
 from ..errors import LimitExceeded, SlowMixing
 from . import machine
+from .errands import Errand
 from .progress import Bar
 
 _BRIEF = 2e7  # work that need not be interruptible
@@ -200,29 +200,19 @@ class Watch:
             result = kernel(*args, self.signal)
             self.check_stopped()
             return result
-        results, errors = [], []
-        finished = threading.Event()
-
-        def target() -> None:
-            try:
-                results.append(kernel(*args, self.signal))
-            except BaseException as error:
-                errors.append(error)
-            finished.set()
-
+        errand = Errand(kernel, *args, self.signal)
         self.signal[1] = shown = 0
         try:
-            threading.Thread(target=target, name="nx-bpw").start()
-            while not finished.wait(0.02):
+            errand.start()
+            while not errand.wait(0.02):
                 self.check()
                 done = int(self.signal[1])
                 self.bar.advance(done - shown)
                 shown = done
         except BaseException:
             self.signal[0] = 1
-            finished.wait(0.5)
+            errand.wait(0.5)
             raise
-        if errors:
-            raise errors.pop()
+        result = errand.result()
         self.check_stopped()
-        return results.pop()
+        return result

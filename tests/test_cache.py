@@ -58,10 +58,15 @@ def test_damaged_files_are_replaced(probe, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
 def test_a_full_disk_and_a_folder_that_cannot_be_made(probe, tmp_path):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
-    assert probe(full) == "2 1 compiled"
+    show = "import warnings; warnings.simplefilter('always', UserWarning)\n"
+    show += "warnings.showwarning = lambda message, kind, file, *rest: print(file, message)\n"
+    warning, result = probe(show + full).splitlines()
+    assert result == "2 1 compiled" and warning.startswith("<string> nx-bpw cannot store")
     assert not any(path.is_file() for path in (tmp_path / "cache").rglob("*"))
     (tmp_path / "file").touch()
-    assert probe(NUMBA_CACHE_DIR=str(tmp_path / "file")) == "2 1 compiled"
+    warning, result = probe(show, NUMBA_CACHE_DIR=str(tmp_path / "file")).splitlines()
+    assert result == "2 1 compiled" and str(tmp_path / "file") in warning
+    assert [probe(show), probe(show)] == ["2 1 compiled", "2 1 loaded"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache folder")

@@ -31,6 +31,15 @@ def test_a_terminal_or_a_notebook_is_told_once(members, printed, tmp_path):
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "0 False"
 
 
+def test_the_notice_promises_only_a_cache_that_works(tmp_path):
+    code = NOTICE.format(members='{"isatty": lambda self: True}')
+    code = code.replace("nx.bipartite_pathwidth(", "__import__('nx_bpw').from_networkx(")
+    code += "print('keeps them' in sys.stderr.getvalue())"
+    (tmp_path / "file").touch()
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path / "file")).endswith("True\nFalse")
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).endswith("True\nTrue")
+
+
 def test_the_collector_runs_again_after_a_failed_compilation():
     from numba.core.errors import TypingError
 

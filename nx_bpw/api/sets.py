@@ -10,9 +10,9 @@ import numpy as np
 
 from ..graph import Graph, LineGraph
 from ..runtime.jit import Array
+from ..runtime.notices import warn
 from ..structure.lines import Lines
 from .arguments import is_pandas
-from .notices import warn
 from .weights import no_key_fits
 
 

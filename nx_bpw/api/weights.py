@@ -13,8 +13,8 @@ from networkx.classes import reportviews
 
 from ..graph import Graph, LineGraph
 from ..results import turned
+from ..runtime.notices import warn
 from .arguments import is_pandas, is_symbolic, real
-from .notices import warn
 
 _VIEWS = reportviews.NodeDataView, reportviews.DiDegreeView, reportviews.OutEdgeDataView
 

@@ -9,11 +9,13 @@ is no index for processes to race over. Whatever goes wrong, the kernel is just 
 """
 
 import hashlib
+import multiprocessing
 import os
 import pickle
 import re
 import shutil
 import sys
+import threading
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,10 +29,14 @@ import numpy as np
 from numba.core import caching, compiler, config, serialize
 from numba.misc.appdirs import user_cache_dir
 
+from .notices import warn
+
 _PACKAGE = Path(__file__).parent.parent
 _FOLDERS_KEPT = 8  # the most recently used; several environments may share one cache
 _COMPILER_SETTINGS = "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_failures: list[str] = []  # why kernels could not be stored
+_warning = threading.Lock()  # taken for good by the thread that warns
 
 
 def _name(*parts: object) -> str:
@@ -69,10 +75,44 @@ def _remove_first_release_cache() -> None:
 
 
 def _make_folder() -> None:
+    if _folder().exists():
+        return
     _folder().mkdir(parents=True, exist_ok=True)
-    ours = [path for path in _folder().parent.iterdir() if re.fullmatch("[0-9a-f]{24}", path.name)]
-    for path in sorted(ours, key=os.path.getmtime)[:-_FOLDERS_KEPT]:
-        shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):  # another process may be removing them too
+        ours = [p for p in _folder().parent.iterdir() if re.fullmatch("[0-9a-f]{24}", p.name)]
+        for path in sorted(ours, key=os.path.getmtime)[:-_FOLDERS_KEPT]:
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def _store(path: Path, data: bytes) -> None:
+    draft = path.with_suffix(f".{uuid.uuid4().hex}")
+    try:
+        _make_folder()
+        draft.write_bytes(data)
+        draft.replace(path)
+    except OSError as error:
+        if not os.path.exists(path):  # Windows replaces no file that another process has open
+            _failures.append(error.strerror or str(error))
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def can_keep() -> bool:
+    """Whether kernels are expected to reach the disk."""
+    if _FINGERPRINT is None or _failures:
+        return False
+    with suppress(OSError):
+        _make_folder()
+    return os.access(_folder(), os.W_OK)
+
+
+def warn_of_failure() -> None:
+    """Once, and not again in each worker."""
+    if _failures and not multiprocessing.parent_process() and _warning.acquire(blocking=False):
+        warn(
+            f"nx-bpw cannot store its kernels in {_folder().parent} ({_failures[0]}), so each new "
+            "process compiles them again. Set NUMBA_CACHE_DIR to a folder that you can write to."
+        )
 
 
 class DiskCache(caching.NullCache):
@@ -100,13 +140,5 @@ class DiskCache(caching.NullCache):
         if result.library.has_dynamic_globals or _fingerprint() != _FINGERPRINT:
             return
         with suppress(Exception):
-            path = self._path(signature, result.codegen)
-            if not path.parent.exists():
-                _make_folder()
             body = serialize.dumps((signature, result._reduce()))
-            draft = path.with_suffix(f".{uuid.uuid4().hex}")
-            try:
-                draft.write_bytes(hashlib.sha256(body).digest() + body)
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
+            _store(self._path(signature, result.codegen), hashlib.sha256(body).digest() + body)

@@ -15,14 +15,13 @@ from typing import Any
 from numba.core import codegen, compiler, event, registry, types
 from numba.core.compiler_lock import global_compiler_lock
 
+from . import cache
 from .errands import Errand
 from .limits import pauses
 
 _SILENT_SECONDS = 2.0
-_NOTICE = (
-    "nx-bpw is compiling the kernels for this call. It keeps them on disk for the next time; "
-    "nx_bpw.precompile() compiles them all."
-)
+_NOTICE = "nx-bpw is compiling the kernels for this call."
+_KEPT = " It keeps them on disk for the next time; nx_bpw.precompile() compiles them all."
 
 
 class _HelperCode(codegen.JITCodeLibrary):
@@ -61,16 +60,20 @@ class Dispatcher(registry.CPUDispatcher):
 
         Swapping the signal's handler will not do: Python cannot put back one that C code installed.
         """
-        on_main = threading.current_thread() is threading.main_thread()
-        if not on_main or global_compiler_lock.is_locked():
+        if global_compiler_lock.is_locked():  # by this thread, for a caller of this function
             return super().compile(signature)
-        errand = Errand(super().compile, signature)
-        errand.start()
-        try:
-            errand.wait()
-        finally:
-            errand.wait()  # a first Ctrl-C lets the kernel in hand be finished
-        return errand.result()
+        if threading.current_thread() is threading.main_thread():
+            errand = Errand(super().compile, signature)
+            errand.start()
+            try:
+                errand.wait()
+            finally:
+                errand.wait()  # a first Ctrl-C lets the kernel in hand be finished
+            entry = errand.result()
+        else:
+            entry = super().compile(signature)
+        cache.warn_of_failure()
+        return entry
 
 
 def _is_watched() -> bool:
@@ -115,7 +118,7 @@ class _Compiling(event.Listener):
         if self._seconds > _SILENT_SECONDS and not self.told:
             self.told = True
             if _is_watched():
-                print(_NOTICE, file=sys.stderr, flush=True)
+                print(_NOTICE + _KEPT * cache.can_keep(), file=sys.stderr, flush=True)
 
 
 class _Pausing(event.Listener):

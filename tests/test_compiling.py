@@ -104,3 +104,13 @@ def test_a_handler_that_c_code_installed_stays(tmp_path):
     """
     for _ in ("compiling", "loading"):
         assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "True"
+
+
+def test_kernels_are_compiled_where_the_users_own_are_not(tmp_path):
+    code = """
+    import networkx as nx, numba
+    print(nx.bipartite_pathwidth(nx.petersen_graph()), nx.is_claw_free(nx.cycle_graph(5)))
+    print(type(numba.njit(lambda: 1)).__name__)
+    """
+    found = run_python(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT="1")
+    assert found.split() == ["2", "True", "function"]

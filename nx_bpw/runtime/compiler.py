@@ -12,7 +12,7 @@ import threading
 import time
 from typing import Any
 
-from numba.core import codegen, compiler, event, registry, types
+from numba.core import codegen, compiler, config, event, registry, types
 from numba.core.compiler_lock import global_compiler_lock
 
 from . import cache
@@ -55,15 +55,24 @@ class Dispatcher(registry.CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         return super().get_call_template(tuple(map(_plain, args)), kws)
 
+    def _compile(self, signature: Any) -> Any:
+        """Kernels cannot run as Python, so ``NUMBA_DISABLE_JIT`` holds for other code only."""
+        with global_compiler_lock:
+            disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            try:
+                return super().compile(signature)
+            finally:
+                config.DISABLE_JIT = disabled
+
     def compile(self, signature: Any) -> Any:
         """LLVM's calls back to Python would lose a Ctrl-C, so the main thread only waits.
 
         Swapping the signal's handler will not do: Python cannot put back one that C code installed.
         """
         if global_compiler_lock.is_locked():  # by this thread, for a caller of this function
-            return super().compile(signature)
+            return self._compile(signature)
         if threading.current_thread() is threading.main_thread():
-            errand = Errand(super().compile, signature)
+            errand = Errand(self._compile, signature)
             errand.start()
             try:
                 errand.wait()
@@ -71,7 +80,7 @@ class Dispatcher(registry.CPUDispatcher):
                 errand.wait()  # a first Ctrl-C lets the kernel in hand be finished
             entry = errand.result()
         else:
-            entry = super().compile(signature)
+            entry = self._compile(signature)
         cache.warn_of_failure()
         return entry
 

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -46,7 +45,7 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Paste a function into the kernels and helpers that call it. It may return a view."""
-    return numba.njit(inline="always")(function)
+    return Dispatcher(function, {}, {"nopython": True, "inline": "always"})
 
 
 @intrinsic

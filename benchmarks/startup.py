@@ -41,6 +41,30 @@ def first_call():
         row(name, seconds(cold), seconds(before), speedup(before, cold), seconds(cached))
 
 
+_PORTABLE = """
+import networkx as nx, nx_bpw
+from benchmarks.measure import warm
+G = nx.grid_2d_graph({side}, {side})
+print(warm(lambda: nx_bpw.{call})[0])
+"""
+
+
+def processors():
+    """Kernels that are compiled for a family of x86-64 processors, on one thread."""
+    targets = [
+        {},
+        *({"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": ""} for name in ("x86-64-v3", "generic")),
+    ]
+    header("Work", "This processor", "`x86-64-v3`", "`generic`")
+    for name, side, call in (
+        ("Polynomial, grid 18 x 18", 18, "independent_set_counts(G, n_jobs=1)"),
+        ("Marginals, grid 18 x 18", 18, "hardcore_marginals(G, n_jobs=1)"),
+        ("10,000 samples, grid 60 x 60", 60, "hardcore_samples(G, 1, 10**4, seed=1, n_jobs=1)"),
+    ):
+        code = _PORTABLE.format(side=side, call=call)
+        row(name, *(seconds(release.run(code, **target)) for target in targets))
+
+
 def importing():
     """What the plugin's modules add to `import networkx`, by `python -X importtime`."""
     command = [sys.executable, "-X", "importtime", "-c", "import networkx"]
@@ -58,4 +82,4 @@ def importing():
     row(seconds(listed / 1e6), seconds(statistics.median(release.run(code) for _ in range(3))))
 
 
-BENCHMARKS = [first_call, importing]
+BENCHMARKS = [first_call, processors, importing]

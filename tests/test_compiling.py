@@ -1,6 +1,7 @@
 """What is compiled, and what the user is told about it."""
 
 import gc
+import platform
 import sys
 
 import pytest
@@ -114,3 +115,25 @@ def test_kernels_are_compiled_where_the_users_own_are_not(tmp_path):
     """
     found = run_python(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT="1")
     assert found.split() == ["2", "True", "function"]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names a processor without FMA")
+def test_exact_arithmetic_on_a_processor_that_cannot_fuse(tmp_path):
+    code = """
+    import numpy as np
+    from nx_bpw.counting import modular, vectors
+    from nx_bpw.runtime.jit import kernel
+    step = kernel(lambda rows, moduli: vectors.multiply_add(rows, 3, 0, 1, 2, moduli))
+    draw, primes = np.random.default_rng(1), np.array(modular.primes(8, 1))
+    for trial in range(3000):
+        shares = draw.choice([-0.75, 0.75], (4, 8)) if trial % 3 else draw.uniform(-1, 1, (4, 8))
+        rows = np.trunc(shares.clip(-0.75, 0.75) * (primes - draw.integers(2**26, size=(4, 8))))
+        step(rows, np.array([primes, 1 / primes]))
+        for a, b, c, found, p in zip(*rows.astype(int).tolist(), primes.tolist()):
+            assert (a * b + c - found) % p == 0 and abs(found) <= 0.75 * p
+        rows = np.exp(draw.uniform(-40, 40, (4, 8)))
+        step(rows, np.zeros((2, 8)))
+        assert np.allclose(rows[3], rows[0] * rows[1] + rows[2], rtol=2e-15, atol=0)
+    print("fma" in step.inspect_asm(step.signatures[0]))
+    """
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_CPU_NAME="generic") == "False"

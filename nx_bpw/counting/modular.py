@@ -1,20 +1,16 @@
 """Reading a circuit modulo primes, eight lanes at a time.
 
 A lane has its own prime and its own weights. So the same kernel gives a value modulo many primes,
-and a polynomial at many points, in many slices. Residues are doubles and primes are below 2^50: a
-fused multiply-add recovers the low half of a product exactly, and every step is a vector operation.
-A modulus of 0 reduces nothing, and gives the value in floating point.
+and a polynomial at many points, in many slices. Residues are doubles, and every step is a vector
+operation. A modulus of 0 reduces nothing, and gives the value in floating point.
 """
 
 import threading
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpz, nmod_poly
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 from ..circuits.circuit import JOIN, Circuit, layer_inputs, placement
 from ..circuits.slices import Cut
@@ -22,8 +18,8 @@ from ..circuits.tables import Table
 from ..runtime.jit import Array, aligned_rows, helper, kernel, stopped
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, paced, run_jobs, run_on_threads
+from .vectors import LANES, multiply_add
 
-LANES = 8
 _SUMMED = 4096  # residues that a machine word can add up
 PRIME_BITS = 49.99
 _GATE_WORK, _LAYER_WORK = 3.0, 15.0  # in one pass, which reads all lanes
@@ -49,37 +45,6 @@ def primes(count: int, avoiding: int) -> list[int]:
     return chosen
 
 
-@intrinsic
-def _multiply_add(typing: Any, rows: Any, out: Any, x: Any, y: Any, z: Any, moduli: Any) -> Any:
-    """Set rows[out] to rows[x] * rows[y] + rows[z], modulo moduli[0]. moduli[1] is its inverse.
-
-    Residues are signed. The quotient is rounded from an estimate that is off by less than 1/4, so
-    they stay below 3/4 of the prime.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-        kind = ir.FunctionType(vector, [vector] * 3)
-        fma = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fma.v{LANES}f64")
-
-        def row(which: int, index: Any) -> Any:
-            data = context.make_array(signature.args[which])(context, builder, args[which]).data
-            start = builder.gep(data, [builder.mul(index, index.type(LANES))])
-            return builder.bitcast(start, vector.as_pointer())
-
-        a, b, c = (builder.load(row(0, i), align=8, typ=vector) for i in args[2:5])
-        p, inverse = (builder.load(row(5, args[1].type(i)), align=8, typ=vector) for i in (0, 1))
-        rounder = ir.Constant(vector, [1.5 * 2.0**52] * LANES)
-        high = builder.fmul(a, b)
-        low = builder.call(fma, [a, b, builder.fneg(high)])
-        rounded = builder.call(fma, [builder.fadd(high, c), inverse, rounder])
-        rest = builder.call(fma, [builder.fsub(rounder, rounded), p, high])
-        builder.store(builder.fadd(rest, builder.fadd(low, c)), row(0, args[1]), align=8)
-        return context.get_dummy_value()
-
-    return types.void(rows, *[types.int64] * 4, moduli), generate
-
-
 @helper
 def _evaluate_layer(
     circuit: Circuit, layer: int, place: Array, weight: int, rows: Array, moduli: Array
@@ -88,14 +53,14 @@ def _evaluate_layer(
     first, second = place[circuit.left[layer]], place[circuit.right[layer]]
     if circuit.node[layer] == JOIN:
         for g in range(len(inputs) // 2):
-            _multiply_add(
+            multiply_add(
                 rows, out + g, first + inputs[2 * g], second + inputs[2 * g + 1], 0, moduli
             )
     else:
         for g in range(len(inputs) // 2):
             b = inputs[2 * g + 1]
             taken = (second + b) & ~(b >> 31)  # the row of zeros if the node is blocked
-            _multiply_add(rows, out + g, weight, taken, first + inputs[2 * g], moduli)
+            multiply_add(rows, out + g, weight, taken, first + inputs[2 * g], moduli)
 
 
 @kernel
@@ -115,17 +80,17 @@ def _evaluate(
     weight = len(rows) - 1
     for layer in range(len(circuit.node) - 1, -1, -1):
         v = max(circuit.node[layer], 0)
-        _multiply_add(rows, weight, 1, 2 + kinds[v], 0, moduli)
+        multiply_add(rows, weight, 1, 2 + kinds[v], 0, moduli)
         for lane in range(LANES if len(cut.nodes) else 0):
             rows[weight, lane] *= (cut.blockers[v] & cut.slices[lane]) == 0
         _evaluate_layer(circuit, layer, place, weight, rows, moduli)
         if stopped(signal):
             return
     for i in range(len(cut.nodes)):
-        _multiply_add(rows, weight, 1, 2 + kinds[cut.nodes[i]], 0, moduli)
+        multiply_add(rows, weight, 1, 2 + kinds[cut.nodes[i]], 0, moduli)
         for lane in range(LANES):
             rows[weight, lane] = rows[weight, lane] if cut.slices[lane] >> i & 1 else 1.0
-        _multiply_add(rows, place[0], weight, place[0], 0, moduli)
+        multiply_add(rows, place[0], weight, place[0], 0, moduli)
 
 
 class _Lanes(NamedTuple):

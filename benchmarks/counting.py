@@ -111,6 +111,22 @@ def kings():
         row(side, *(outcome(*run) for run in (first, *counts, samples)))
 
 
+def largest_sets():
+    """Counting the largest sets where their number is huge, beside indexing them."""
+    cases = {
+        "20,000 triangles": nx.disjoint_union_all([nx.cycle_graph(3)] * 20_000),
+        "Tree of 100,000": nx.random_labeled_tree(10**5, seed=1),
+    }
+    header("Graph", "`independent_set_count`", "`independent_sets`", "Ten below the largest")
+    for name, G in cases.items():
+        G = graphs.shuffled(G)
+        elapsed, count = warm(nx_bpw.independent_set_count, G, "max")
+        indexing, sets = warm(nx_bpw.independent_sets, G, "max")
+        assert count == sets.total
+        below = warm(nx_bpw.independent_set_count, G, len(sets[0]) - 10)[0]
+        row(name, seconds(elapsed), seconds(indexing), seconds(below))
+
+
 def listing():
     """The 4,870,847 sets of the 32-cycle as an array. NetworkX is timed on the 26-cycle's."""
     elapsed, flags = warm(lambda: nx_bpw.independent_sets(nx.cycle_graph(32)).to_numpy())
@@ -133,4 +149,4 @@ def snapshot():
     row(seconds(kept), seconds(plain), speedup(plain, kept))
 
 
-BENCHMARKS = [ganak, small_trees, reach, cotengra, cubic, kings, listing, snapshot]
+BENCHMARKS = [ganak, small_trees, reach, cotengra, cubic, kings, largest_sets, listing, snapshot]

@@ -3,6 +3,7 @@
 import math
 import pickle
 import random
+import tracemalloc
 from fractions import Fraction
 
 import networkx as nx
@@ -11,6 +12,7 @@ import pytest
 
 import nx_bpw
 from nx_bpw.api import counting, listing
+from nx_bpw.counting import direct
 
 from . import reference as ref
 from .reference import PASS
@@ -75,10 +77,12 @@ def test_heaviest_sets_with_ties(engine, pool):
 
 
 @pytest.mark.parametrize("pool", [[1], [3, 10**20], [-2, 1, Fraction(1, 7)], [0.5, 0, 3.25]])
-@pytest.mark.parametrize("way", ["tables", "search"])
+@pytest.mark.parametrize("way", ["primes", "big numbers", "search"])
 def test_single_coefficients(engine, way, pool, request, monkeypatch):
-    if way == "tables":
+    if way != "search":
         request.getfixturevalue("tables_only")
+        monkeypatch.setattr(direct, "GATE_WORK", 0)
+        monkeypatch.setattr(direct, "work_for", lambda *_: math.inf if way == "primes" else 0)
     monkeypatch.setattr(nx_bpw.api.model.Model, "tiny_counts", lambda self: [])
     for i, G in enumerate(ATLAS[::4] + LARGER):
         weights = random.Random(i).choices(pool, k=len(G))
@@ -88,6 +92,26 @@ def test_single_coefficients(engine, way, pool, request, monkeypatch):
             truth = sum(math.prod(weights[v] for v in S) for S in sets if len(S) == k)
             assert nx_bpw.independent_set_count(G, size, weight=weights) == truth
         assert nx_bpw.independence_number(G) == len(every_set(G)[-1])
+
+
+def test_huge_coefficients_take_little_memory(config):
+    k, config.memory_limit = 20_000, 200e6
+    G = nx_bpw.from_networkx(
+        nx.Graph((3 * i + j, 3 * i + (j + 1) % 3) for i in range(k) for j in range(3))
+    )
+    tree = nx.random_labeled_tree(30_000, seed=1)
+    expected = nx_bpw.independent_sets(tree, "max").total
+    assert nx_bpw.independent_set_count(G, k - 7) == math.comb(k, 7) * 3 ** (k - 7)
+    assert nx_bpw.independent_set_count(G, 200) == math.comb(k, 200) * 3**200
+    weight = [Fraction(1, 2), 1, -5] * k
+    assert nx_bpw.independent_set_count(G, k - 1, weight=weight) == k * Fraction(-7, 2) ** (k - 1)
+    tracemalloc.start()
+    try:
+        assert nx_bpw.independent_set_count(G, "max") == 3**k
+        assert nx_bpw.independent_set_count(tree, "max") == expected
+        assert tracemalloc.get_traced_memory()[1] < 50e6
+    finally:
+        tracemalloc.stop()
 
 
 def test_several_tables_make_one_family():

@@ -1,24 +1,46 @@
 """One exact coefficient, from just the sizes that can lead to it.
 
 All sets of one size have the same number of factors, so the weights can be made whole. The reading
-in floating point bounds the answer, and further readings give it modulo two primes at a time.
+in floating point bounds the answer. A small one is then read modulo two primes at a time, and a
+huge one with big numbers.
 """
 
 import math
-from fractions import Fraction
 from itertools import count, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpz, fmpz_poly
 
-from ..circuits.circuit import degrees
+from ..circuits.circuit import Circuit, best_sums, degrees
 from ..circuits.tables import Table
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost
-from . import exact, modular, scaled, sized, sliced
+from . import direct, exact, modular, scaled, sized, sliced
 
 _ENTRY_WORK, _LANE_WORK = 8, 0.4  # for 50 bits of a gate's value
+_LAYER_WORK = 60  # the same for a layer, apart from its gates
+_PRIME_BITS = 26
+_WHAT = "Exact arithmetic on the tables"
+
+
+class _Wanted(NamedTuple):
+    """The sets of `size` in the whole graph, which is `depth` below the largest.
+
+    Each table gives `width` terms: those from the nearer end of its polynomial.
+    """
+
+    size: int
+    depth: int
+
+    @property
+    def width(self) -> int:
+        return min(self) + 1
+
+    @property
+    def from_top(self) -> bool:
+        return self.depth < self.size
 
 
 def small_primes(bits: float, below: int) -> list[int]:
@@ -27,32 +49,64 @@ def small_primes(bits: float, below: int) -> list[int]:
     return list(islice(primes, 2 * math.ceil((bits + 1) / (math.log2(below) - 1) / 2)))
 
 
+def _directly(
+    circuit: Circuit, weights: list[int], kinds: Array, wanted: _Wanted, watch: Watch
+) -> list[Any]:
+    best = (
+        best_sums(circuit, np.ones(len(kinds), np.int64), True, watch)[0]
+        if wanted.from_top
+        else None
+    )
+    one = fmpz_poly([1]) if wanted.width > 1 else fmpz(1)
+    fractions, sizes = [(fmpz(w), 1) for w in weights], direct.Sizes(wanted.width, best)
+    value = direct.evaluate(circuit, kinds.tolist(), fractions, one, sizes, watch)
+    return fmpz_poly(value).coeffs()
+
+
 def _window(
-    mask: int, table: Table, weights: list[int], kinds: Array, size: int, depth: int, watch: Watch
+    mask: int,
+    table: Table,
+    weights: list[int],
+    kinds: Array,
+    alpha: int,
+    wanted: _Wanted,
+    watch: Watch,
 ) -> Array:
-    """A slice's coefficients, right from `depth` below its degree up to `size`."""
-    own = math.prod(weights[k] for k in kinds[table.cut.chosen(mask)])
-    result, size = np.zeros(size + 1, object), size - mask.bit_count()
+    """A slice's part of the terms of a table, whose independence number is `alpha`."""
+    result, size = np.zeros(wanted.width, object), wanted.size - mask.bit_count()
     if size < 0:
         return result
     circuit = table.circuit
-    band = sized.band(circuit, degrees(circuit, watch), size, depth)
+    largest = degrees(circuit, watch)
+    band = sized.band(circuit, largest, size, wanted.depth)
     floor = sized.floors(circuit, band, sliced.gains_within(mask, table), watch)
 
     def read(pairs: Array, primes: Array) -> Array:
         pairs[table.cut.blocked(mask)] = 0 if len(primes) else scaled.NOTHING
-        return sized.evaluate(circuit, band, floor, pairs.ravel(), False, watch, primes).polynomial
+        return sized.evaluate(circuit, band, floor, pairs.ravel(), False, watch, primes).kept
 
     bounds = read(scaled.from_numbers(list(map(abs, weights))).reshape(-1, 2)[kinds], np.empty(0))
-    primes, rows = small_primes(scaled.log(bounds).max() / math.log(2) + 2, 1 << 26), []
-    watch.expect(
-        len(primes) * sized.work_for(circuit, band.widths), "Exact arithmetic on the tables"
-    )
+    bits = max(0, scaled.log(bounds).max()) / math.log(2) + 2
+    each = sized.work_for(circuit, band.widths) + _LAYER_WORK * (len(circuit.node) + len(weights))
+    by_primes = (bits / _PRIME_BITS + 1) * each
+    if not len(table.cut.nodes) and by_primes > direct.GATE_WORK * circuit.gates:
+        terms = band.widths if wanted.width > 1 else 1
+        work = direct.work_for(circuit, largest, min(size, alpha), bits, terms)
+        if work < by_primes:
+            direct.reserve(circuit, work, wanted.width * (bits / 8 + 40), watch)
+            found = _directly(circuit, weights, kinds, wanted, watch)
+            result[: len(found)] = found
+            return result
+    watch.expect(by_primes / 2, _WHAT)
+    primes, rows = small_primes(bits, 1 << _PRIME_BITS), []
     for pair in zip(primes[::2], primes[1::2]):
         residues = np.array([[w % p for p in pair] for w in weights], float)[kinds]
         rows += read(residues, np.array(pair, float)).reshape(-1, 2).T.astype(int).tolist()
-    found = modular.remainder(rows, primes, watch)[: size + 1]
-    result[mask.bit_count() :][: len(found)] = [own * x for x in found]
+    own = math.prod(weights[k] for k in kinds[table.cut.chosen(mask)])
+    lowest = mask.bit_count() + (int(floor[0]) if len(floor) else 0)
+    for k, x in enumerate(modular.remainder(rows, primes, watch), lowest):
+        if 0 <= (term := alpha - k if wanted.from_top else k) < wanted.width:
+            result[term] = own * x
     return result
 
 
@@ -60,19 +114,21 @@ def coefficient(
     tables: list[Table], weights: exact.Weights, size: int | None, watch: Watch
 ) -> exact.Exact:
     """The total weight of the sets of this size, or else of the largest."""
-    alpha = sum(sliced.alpha(table, watch) for table in tables)
-    size = alpha if size is None else size
-    width = min(size, alpha - size) + 1
+    alphas = [sliced.alpha(table, watch) for table in tables]
+    size = sum(alphas) if size is None else size
+    wanted = _Wanted(size, sum(alphas) - size)
+    width = wanted.width
     if width <= 0:
         return 0
-    if width > 3 and _ENTRY_WORK * width > _LANE_WORK * alpha:
+    if width > 3 and _ENTRY_WORK * width > _LANE_WORK * sum(alphas):
         return exact.polynomial(tables, weights, watch)[size]
-    scale = math.lcm(*(w.denominator for w in weights.values))
-    total = fmpz_poly([1])
-    for table in tables:
-        values, kinds = weights.on(table.nodes)
-        args = [int(w * scale) for w in values], kinds, size, alpha - size
+    whole, scale = exact.made_whole(weights, watch)
+    factors = [fmpz_poly([1])]
+    for table, alpha in zip(tables, alphas):
+        args = *whole.on(table.nodes), alpha, wanted
         each = Cost(3 * _ENTRY_WORK * width, 12 + 8 * width)
-        own = sliced.over_slices(_window, np.add, table, args, each, watch)
-        total = total.mul_low(fmpz_poly(own.tolist()), size + 1)
-    return int(total[size]) if scale == 1 else Fraction(int(total[size]), scale**size)
+        factors.append(
+            fmpz_poly(sliced.over_slices(_window, np.add, table, args, each, watch).tolist())
+        )
+    total = exact.product(factors, watch, lambda x, y: x.mul_low(y, width))[width - 1]
+    return exact.lowest_terms(total, fmpz(scale) ** size)

@@ -3,13 +3,84 @@
 This wins where there are few gates and the numbers are huge, as on long paths and large trees.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..circuits.circuit import JOIN, Circuit, placement
+from ..runtime.jit import Array, kernel
 from ..runtime.limits import Watch
 
-_CHUNK = 1 << 14  # layers that are turned into Python lists at once
+_CHUNK = 1 << 14  # gates that are turned into Python lists at once
+GATE_WORK = 350  # however small the numbers
+
+
+class Sizes(NamedTuple):
+    """A gate's value is a polynomial, with a term for each size of set."""
+
+    width: int = 0  # how many terms are kept; 0 for all. One is held as a number
+    best: Array | None = None  # each gate's largest size, if the terms go down from that
+
+
+def work_for(circuit: Circuit, degrees: Array, size: int, bits: float, terms: Array | int) -> float:
+    """If sets of `size` weigh that many `bits`, and each layer's values have that many `terms`."""
+    words = np.minimum((degrees[:-1] + 1.0) / (size + 1), 1) * bits / 64
+    smaller = np.minimum(degrees[circuit.left], degrees[circuit.right]) + 1.0
+    factor = np.where(circuit.node == JOIN, np.minimum(smaller, 60), 1)
+    each = factor * (words if isinstance(terms, int) else (words + 20) * terms[:-1])
+    return float((circuit.sizes[:-1] * (each + GATE_WORK)).sum())
+
+
+def reserve(circuit: Circuit, work: float, size: float, watch: Watch) -> None:
+    """Refuse what will not fit, if the largest value takes `size` bytes."""
+    watch.expect(work / 2, "Exact arithmetic on the tables")
+    watch.reserve(size * (8 + circuit.sizes.max()), "Exact arithmetic on the tables")
+
+
+@kernel
+def _needed(circuit: Circuit, best: Array, width: int) -> Array:
+    """The gates that have a part in the top `width` terms."""
+    needed = np.zeros(len(best), np.bool_)
+    needed[0] = True
+    for layer in range(len(circuit.node)):
+        left, right = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
+        least = -len(best) if circuit.node[layer] == JOIN else 1 - width
+        for g in range(circuit.start[layer], circuit.start[layer + 1]):
+            a, b = left + circuit.inputs[2 * g], right + circuit.inputs[2 * g + 1]
+            needed[a] |= needed[g] and best[a] - best[g] >= least
+            needed[b] |= needed[g] and b >= right and best[b] + 1 - best[g] >= least
+    return needed
+
+
+def _gates(circuit: Circuit, place: Array, sizes: Sizes | None, watch: Watch) -> Iterator[Any]:
+    """Chunks of gates, last first.
+
+    Each gate says whether to look at the clock, its node, where its value and its inputs lie, and
+    by how many terms each input moves. One that is blocked, or moves past the last, lies at -1.
+    """
+    needed = (
+        None if sizes is None or sizes.best is None else _needed(circuit, sizes.best, sizes.width)
+    )
+    for high in range(circuit.gates - 1, 0, -_CHUNK):
+        gate = np.arange(high - 1, max(0, high - _CHUNK) - 1, -1)
+        watch.bar.advance(len(gate))
+        gate = gate if needed is None else gate[needed[gate]]
+        layer = np.searchsorted(circuit.start, gate, "right") - 1
+        node, sides = circuit.node[layer], np.stack([circuit.left[layer], circuit.right[layer]])
+        inputs = np.stack([circuit.inputs[2 * gate], circuit.inputs[2 * gate + 1]])
+        moves = np.zeros_like(inputs)
+        if sizes is not None:
+            moves[1] = 1
+            if sizes.best is not None:
+                moves = sizes.best[gate] - sizes.best[circuit.start[sides] + inputs] - moves
+            moves *= node != JOIN
+            inputs[moves >= (sizes.width or np.inf)] = -1
+        lying = np.where(inputs < 0, -1, place[sides] + inputs)
+        looking = np.arange(len(gate)) % 32 == 0
+        columns = looking, node, place[layer] + gate - circuit.start[layer], *lying, *moves
+        yield zip(*(column.tolist() for column in columns))
 
 
 def evaluate(
@@ -17,41 +88,31 @@ def evaluate(
     kinds: Sequence[int],
     fractions: Sequence[tuple[Any, Any]],
     one: Any,
-    shift: bool,
+    sizes: Sizes | None,
     watch: Watch,
 ) -> Any:
     """The value of a circuit, times the product of the nodes' denominators.
 
-    Node v weighs ``fractions[kinds[v]]``, a numerator and a denominator, and also x if `shift`.
-    The denominators must be 1 unless the circuit is a tree.
+    Node v weighs ``fractions[kinds[v]]``, a numerator and a denominator. The denominators must be 1
+    unless the circuit is a tree.
     """
     place, length = placement(circuit, keep=False)
-    values = [one] * length
-    watch.bar.stage("Counting", len(circuit.node))
-    for high in range(len(circuit.node), 0, -_CHUNK):
-        low = max(0, high - _CHUNK)
-        inputs = circuit.inputs[2 * circuit.start[low] : 2 * circuit.start[high]].tolist()
-        layers = (
-            circuit.node[low:high],
-            place[low:high],
-            place[circuit.left[low:high]],
-            place[circuit.right[low:high]],
-            circuit.start[low + 1 : high + 1] - circuit.start[low:high],
-        )
-        for v, out, first, second, size in zip(*(column[::-1].tolist() for column in layers)):
-            top, bottom = fractions[kinds[v]]
-            for g in range(out + size - 1, out - 1, -1):
-                if (g - out) % 64 == 0:
-                    watch.check()
-                b, value = inputs.pop(), values[first + inputs.pop()]
-                if v == JOIN:
-                    value = value * values[second + b]
-                else:
-                    if bottom != 1:
-                        value = value * bottom
-                    if b >= 0:
-                        taken = values[second + b] if top == 1 else values[second + b] * top
-                        value = value + (taken.left_shift(1) if shift else taken)
-                values[g] = value
-        watch.bar.advance(high - low)
+    values, width = [one] * length, sizes.width if sizes and sizes.width > 1 else 0
+    watch.bar.stage("Counting", circuit.gates)
+    gates = chain.from_iterable(_gates(circuit, place, sizes, watch))
+    for looking, v, out, a, b, move_a, move_b in gates:
+        if looking:
+            watch.check()
+        if v == JOIN:
+            values[out] = values[a].mul_low(values[b], width) if width else values[a] * values[b]
+            continue
+        top, bottom = fractions[kinds[v]]
+        if a >= 0:
+            value = values[a] if bottom == 1 else values[a] * bottom
+            value = value.left_shift(move_a) if move_a else value
+        if b >= 0:
+            taken = values[b] if top == 1 else values[b] * top
+            taken = taken.left_shift(move_b) if move_b else taken
+            value = value + taken if a >= 0 else taken
+        values[out] = value.truncate(width) if width else value
     return values[place[0]]

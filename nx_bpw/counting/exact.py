@@ -5,12 +5,13 @@ import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from numbers import Rational
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from flint import fmpq, fmpz, fmpz_poly, nmod
 
-from ..circuits.circuit import JOIN, degrees
+from ..circuits.circuit import degrees
 from ..circuits.tables import Table
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
@@ -41,7 +42,19 @@ def exact_weights(weights: Sequence[Exact | float] | None, n: int, lam: Exact = 
     return Weights([lam * (w if isinstance(w, int) else Fraction(w)) for w in kind], kinds)
 
 
-def _product(factors: list[Any], watch: Watch, multiply: Callable[..., Any] = operator.mul) -> Any:
+def made_whole(weights: Weights, watch: Watch) -> tuple[Weights, int]:
+    """The weights times their least common denominator, and that number."""
+    bottoms = [fmpz(1), *map(fmpz, {w.denominator for w in weights.values})]
+    scale = int(product(bottoms, watch, fmpz.lcm))
+    watch.reserve(len(weights.values) * scale.bit_length() / 4, "Exact arithmetic")
+    values: list[Exact] = []
+    for w in weights.values:
+        watch.check()
+        values.append(w.numerator * (scale // w.denominator))
+    return Weights(values, weights.kinds), scale
+
+
+def product(factors: list[Any], watch: Watch, multiply: Callable[..., Any] = operator.mul) -> Any:
     """Multiply in pairs, so that large factors meet late."""
     while len(factors) > 1:
         watch.check()
@@ -49,11 +62,19 @@ def _product(factors: list[Any], watch: Watch, multiply: Callable[..., Any] = op
     return factors[0]
 
 
-def _lowest_terms(numerator: Any, denominator: Any) -> Exact:
+@Rational.register
+class _Reduced(NamedTuple):
+    """A Fraction takes this as it is. Its own search for a common factor takes quadratic time."""
+
+    numerator: int
+    denominator: int
+
+
+def lowest_terms(numerator: Any, denominator: Any) -> Exact:
     if denominator == 1:
         return int(numerator)
     reduced = fmpq(numerator, denominator)
-    return Fraction(int(reduced.p), int(reduced.q))
+    return Fraction(cast(Rational, _Reduced(int(reduced.p), int(reduced.q))))
 
 
 class _Reading:
@@ -78,7 +99,7 @@ class _Reading:
         if self.lcm > 1:
             powers = list(zip(bottoms, np.bincount(self.kinds).tolist()))
             watch.reserve(sum(q.bit_length() * k for q, k in powers), "The exact answer")
-            self.scale = self.all_scale = _product([fmpz(q) ** k for q, k in powers], watch)
+            self.scale = self.all_scale = product([fmpz(q) ** k for q, k in powers], watch)
             if self.lcm.bit_length() * self.alpha < self.scale.bit_length():
                 self.scale = fmpz(self.lcm) ** self.alpha
         self.prime_count = math.ceil((self.bits + self.scale.bit_length()) / modular.PRIME_BITS)
@@ -98,24 +119,23 @@ class _Reading:
         lanes = self.prime_count * points
         by_primes = lanes * (0.3 * circuit.gates + 2 * len(circuit.node) + 2000 + 8 * points)
         by_primes += 1e5 + 300 * self.prime_count * len(self.values)
-        if not circuit.is_tree or len(self.table.cut.nodes) or by_primes < 250 * circuit.gates:
+        if (
+            not circuit.is_tree
+            or len(self.table.cut.nodes)
+            or by_primes < direct.GATE_WORK * circuit.gates
+        ):
             return math.inf
-        terms = self.degrees[:-1] + 1.0
-        words = terms / terms[0] * (self.bits + self.all_scale.bit_length()) / 64
-        smaller = np.minimum(self.degrees[circuit.left], self.degrees[circuit.right]) + 1.0
-        factor = np.where(circuit.node == JOIN, np.minimum(smaller, 60), 1)
-        each = factor * (words * terms + 20 * terms if polynomial else words)
-        work = float((circuit.sizes[:-1] * (each + 250)).sum()) + 700 * len(circuit.node)
+        bits, terms = self.bits + self.all_scale.bit_length(), self.degrees + 1 if polynomial else 1
+        work = direct.work_for(circuit, self.degrees, self.alpha, bits, terms)
         return work if work < by_primes else math.inf
 
     def directly(self, one: Any, work: float) -> tuple[Any, Any]:
-        self.watch.expect(work / 2, "Exact arithmetic on the tables")
         is_polynomial = isinstance(one, fmpz_poly)
         size = (self.bits + self.all_scale.bit_length()) / 8 * (self.alpha if is_polynomial else 1)
-        self.watch.reserve(size * (8 + self.circuit.sizes.max()), "Exact arithmetic on the tables")
+        direct.reserve(self.circuit, work, size, self.watch)
         fractions = [(w.numerator, w.denominator) for w in self.values]
-        kinds = self.kinds.tolist()
-        value = direct.evaluate(self.circuit, kinds, fractions, one, is_polynomial, self.watch)
+        kinds, sizes = self.kinds.tolist(), direct.Sizes() if is_polynomial else None
+        value = direct.evaluate(self.circuit, kinds, fractions, one, sizes, self.watch)
         return value, self.all_scale
 
     def primes(self) -> list[int]:
@@ -160,15 +180,15 @@ def _modulo(x: Exact, p: int) -> int:
 
 def _fraction_product(parts: list[tuple[Any, Any]], one: Any, watch: Watch) -> tuple[Any, Any]:
     return (
-        _product([one, *(top for top, _ in parts)], watch),
-        _product([fmpz(1), *(bottom for _, bottom in parts)], watch),
+        product([one, *(top for top, _ in parts)], watch),
+        product([fmpz(1), *(bottom for _, bottom in parts)], watch),
     )
 
 
 def value(tables: list[Table], weights: Weights, watch: Watch) -> Exact:
     """The partition function."""
     parts = [_Reading(table, weights, watch).value() for table in tables]
-    return _lowest_terms(*_fraction_product(parts, fmpz(1), watch))
+    return lowest_terms(*_fraction_product(parts, fmpz(1), watch))
 
 
 def polynomial(tables: list[Table], weights: Weights, watch: Watch) -> list[Exact]:
@@ -178,7 +198,7 @@ def polynomial(tables: list[Table], weights: Weights, watch: Watch) -> list[Exac
     watch.reserve(size, "The exact polynomial")
     top, bottom = _fraction_product([r.polynomial() for r in readings], fmpz_poly([1]), watch)
     sizes = range(sum(r.alpha for r in readings) + 1)  # the top ones may cancel to 0
-    return [_lowest_terms(top[k], bottom) for k in sizes]
+    return [lowest_terms(top[k], bottom) for k in sizes]
 
 
 def complex_value(tables: list[Table], weights: Weights, lam: complex, watch: Watch) -> complex:
@@ -211,6 +231,6 @@ def complex_value(tables: list[Table], weights: Weights, lam: complex, watch: Wa
     def times(s: tuple[Any, ...], t: tuple[Any, ...]) -> tuple[Any, ...]:
         return s[0] * t[0] - s[1] * t[1], s[0] * t[1] + s[1] * t[0], s[2] * t[2]
 
-    real, imaginary, bottom = map(int, _product(parts, watch, times))
+    real, imaginary, bottom = map(int, product(parts, watch, times))
     scaled.rounded(Fraction(max(abs(real), abs(imaginary)), bottom))  # raises if out of range
     return complex(real / bottom, imaginary / bottom)

@@ -40,10 +40,14 @@ class SizedValues(NamedTuple):
         return int(self.floor[0]) if len(self.floor) else 0
 
     @property
+    def kept(self) -> Array:
+        """The whole graph's coefficients, from the `lowest`."""
+        return self.values[2 * self.place[0] :][: 2 * self.width[0]]
+
+    @property
     def polynomial(self) -> Array:
-        """The whole graph's coefficients, with 0 below the band."""
-        below = np.tile((0.0, 0.0) if len(self.primes) else scaled.NOTHING, self.lowest)
-        return np.append(below, self.values[2 * self.place[0] :][: 2 * self.width[0]])
+        """The same as scaled pairs, with 0 below the band."""
+        return np.append(np.tile(scaled.NOTHING, self.lowest), self.kept)
 
 
 def band(circuit: Circuit, degrees: Array, size: int, depth: int) -> Band:
@@ -223,6 +227,8 @@ def convolve(first: Array, second: Array, width: int, signal: Array) -> Array:
 
 def running_products(polynomials: list[Array], width: int, watch: Watch) -> list[Array]:
     """The products of the first 0, 1, 2, ... scaled polynomials, truncated to `width`."""
+    lengths = np.minimum(np.cumsum([len(factor) // 2 for factor in polynomials]), width)
+    watch.reserve(16 * float(lengths.sum()), "The tables by size")
     products = [np.array([1.0, 0.0])]
     for factor in polynomials:
         work = len(factor) * len(products[-1])

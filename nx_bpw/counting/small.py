@@ -5,7 +5,6 @@ nodes that are still free, and of the independent pairs of them, so the last two
 """
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -82,12 +81,12 @@ def _modulo(
 
 def count(graph: Adjacency, weights: exact.Weights, size: int, watch: Watch) -> exact.Exact:
     """The total weight of the sets of a size, which is at least 2."""
-    scale = math.lcm(*(w.denominator for w in weights.values))
-    whole = [int(w * scale) for w in weights.values]
+    weights, scale = exact.made_whole(weights, watch)
+    whole = list(map(int, weights.values))
     bits = size * math.log2(graph.n * max(map(abs, whole))) - math.log2(math.factorial(size)) + 2
     primes, work = small_primes(max(bits, 0), 1 << 31), work_for(graph, size)
     watch.expect(len(primes) * work / 4, f"Counting the sets of size {size}")
     jobs = [(graph, np.array([w % p for w in whole])[weights.kinds], size, p, work) for p in primes]
     residues = list(run_jobs(_modulo, jobs, Cost(len(primes) * work), watch))
     total = modular.remainder(residues, primes, watch)[0]
-    return total if scale == 1 else Fraction(total, scale**size)
+    return exact.lowest_terms(total, scale**size)

@@ -46,7 +46,7 @@ def counts(tables: list[Table], weights: Any, watch: Watch) -> list[Any]:
         for w in weights
     ]
     for nodes, circuit, _ in tables:
-        total *= direct.evaluate(circuit, nodes.tolist(), values, ring.constant(1), False, watch)
+        total *= direct.evaluate(circuit, nodes.tolist(), values, ring.constant(1), None, watch)
 
     number = sympy.Float if any(isinstance(w, float) for w in weights) else sympy.sympify
     terms: list[list[Any]] = [[] for _ in range(alpha + 1)]

@@ -27,6 +27,8 @@ def by_hand(G, weights):
         [-1, 1],
         [-2, Fraction(1, 3), Fraction(-3, 4)],
         [a, b, a + 1, -2, Fraction(1, 2), sympy.sqrt(2)],
+        [a, -a, 2 * a / 3],
+        [(a + b) ** 2, -3 * (a + b) ** 2],
     ],
 )
 def test_against_enumeration(engine, seed, pool):

@@ -1,10 +1,12 @@
 import ast
 import math
 import sys
+import threading
 from types import SimpleNamespace
 
 import networkx as nx
 import pytest
+import sympy
 
 import nx_bpw
 from nx_bpw.runtime import machine
@@ -40,6 +42,44 @@ def test_work_of_a_fixed_length_has_no_time_limit(config):
     assert chain.states.any() and nx.hardcore_sample(G, steps=10**7, seed=1)
     with pytest.raises(nx_bpw.LimitExceeded, match="time_limit"):
         nx.hardcore_sample(G, method="cftp")
+
+
+SUM = sum(sympy.symbols("a:z"))
+
+
+@pytest.mark.parametrize(
+    ("n", "lam", "weight"),
+    [(120, 1, SUM), (120, SUM, 1), (120, 1, 1 / SUM), (120, 1, sympy.sqrt(SUM)), (1, 1, SUM**60)],
+)
+def test_sympy_is_stopped_at_the_time_limit(config, n, lam, weight):
+    """Each expansion would run for years."""
+    config.time_limit = 0.2
+    with pytest.raises(nx_bpw.LimitExceeded, match="time_limit"):
+        nx_bpw.partition_function(nx.path_graph(n), lam, weight=[weight] * n)
+    for thread in threading.enumerate():
+        if thread.name == "nx-bpw":
+            thread.join()
+
+
+@linux
+def test_symbolic_weights_keep_the_memory_limit():
+    code = """
+    import networkx as nx, nx_bpw, sympy
+    from nx_bpw.runtime import machine
+    a, b = sympy.symbols("a b")
+    nx_bpw.partition_function(nx.grid_2d_graph(15, 15), weight=[a] * 225)
+    nx_bpw.partition_function(nx.grid_2d_graph(7, 7), weight={(0, 0): a})
+    nx.config.backends.bpw.memory_limit, before = 100e6, machine.resident_memory()
+    G = nx.grid_2d_graph(18, 18)
+    print(nx_bpw.partition_function(G, weight=[a] * 324).coeff(a, 162))
+    try:
+        nx_bpw.partition_function(G, weight=[a] * 323 + [b])  # would take 280 MB
+    except nx_bpw.LimitExceeded as error:
+        print("outgrew the memory" in str(error))
+    status = dict(line.split(":") for line in open("/proc/self/status"))
+    print(1024 * int(status["VmHWM"].split()[0]) - before < 150e6)
+    """
+    assert run_python(code).split() == ["2", "True", "True"]
 
 
 def test_a_containers_limit_is_found(tmp_path):

@@ -1,12 +1,13 @@
 """Reading a circuit for weights that are SymPy expressions.
 
 Each distinct expression is a variable of FLINT's polynomials, and so is the size. SymPy's own
-arithmetic is far slower, and sees only the result.
+arithmetic is far slower, and sees only the result. What either will take depends on the
+expressions, so both are watched as they run.
 """
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -17,8 +18,9 @@ from flint import fmpq, fmpq_mpoly_ctx
 from ..circuits.circuit import degrees
 from ..circuits.tables import Table
 from ..runtime.limits import Watch
-from . import direct, floating, scaled
+from . import direct, exact, floating, scaled
 
+Term = tuple[int, Iterable[int], Any]  # a size, the variables' exponents, and a rational factor
 _TERM_WORK, _TERM_BYTES = 3e4, 500  # in SymPy
 _WHAT = "The symbolic answer"
 
@@ -33,37 +35,61 @@ def _reserve(tables: list[Table], uses: Counter[Any], alpha: int, watch: Watch) 
     watch.expect(terms * _TERM_WORK, _WHAT)
 
 
-def counts(tables: list[Table], weights: Any, watch: Watch) -> list[Any]:
-    """The total weight of the sets of each size, expanded."""
-    uses = Counter(w for w in weights if isinstance(w, sympy.Expr))
-    alpha = sum(int(degrees(table.circuit, watch)[0]) for table in tables)
-    _reserve(tables, uses, alpha, watch)
-    ring = fmpq_mpoly_ctx.get(("v", len(uses) + 1), "lex")
-    size, *variables = ring.gens()
-    named, total = dict(zip(uses, variables)), ring.constant(1)
+def _read(tables: list[Table], weights: Any, variables: list[Any], watch: Watch) -> Iterator[Term]:
+    ring = fmpq_mpoly_ctx.get(("v", len(variables) + 1), "lex")
+    size, *generators = ring.gens()
+    named, total = dict(zip(variables, generators)), ring.constant(1)
     values = [
         (size * (named[w] if w in named else fmpq(*Fraction(w).as_integer_ratio())), 1)
         for w in weights
     ]
     for nodes, circuit, _ in tables:
         total *= direct.evaluate(circuit, nodes.tolist(), values, ring.constant(1), None, watch)
+    for i in range(len(total)):  # all at once would be one long step
+        exponents, factor = map(int, total.monomial(i)), total.coefficient(i)
+        yield next(exponents), exponents, sympy.Rational(int(factor.p), int(factor.q))
 
-    number = sympy.Float if any(isinstance(w, float) for w in weights) else sympy.sympify
-    terms: list[list[Any]] = [[] for _ in range(alpha + 1)]
-    for (k, *exponents), coefficient in total.terms():
-        watch.check()
-        powers = (w ** int(e) for w, e in zip(uses, exponents) if e)
-        term = sympy.Mul(number(sympy.Rational(int(coefficient.p), int(coefficient.q))), *powers)
-        terms[int(k)].append(term if all(w.is_Symbol for w in uses) else term.expand())
-    return [sympy.Add(*each) for each in terms]
+
+def _expanded(terms: Iterable[Term], variables: list[Any], alpha: int, inexact: bool) -> list[Any]:
+    plain = all(w.is_Symbol for w in variables)
+    by_size: list[list[Any]] = [[] for _ in range(alpha + 1)]
+    for k, exponents, factor in terms:
+        powers = (w**e for w, e in zip(variables, exponents) if e)
+        term = sympy.Mul(sympy.Float(factor) if inexact else factor, *powers)
+        by_size[k].append(term if plain else term.expand())
+    return [sympy.Add(*each) for each in by_size]
+
+
+def counts(tables: list[Table], weights: Any, watch: Watch) -> list[Any]:
+    """The total weight of the sets of each size, expanded."""
+    uses = Counter(w for w in weights if isinstance(w, sympy.Expr))
+    alpha = sum(int(degrees(table.circuit, watch)[0]) for table in tables)
+    split = {w: w.as_coeff_Mul(rational=True) for w in uses}
+    variables = list({rest for _, rest in split.values()})
+    terms: Iterable[Term]
+    if len(variables) == 1 and uses.total() == len(weights):
+        # Multiples of one expression: a set's size gives its power, and the rest is numbers.
+        factors = exact.exact_weights([Fraction(split[w][0]) for w in weights], len(weights))
+        found = exact.polynomial(tables, factors, watch)
+        terms = ((k, [k], sympy.sympify(count)) for k, count in enumerate(found))
+    else:
+        _reserve(tables, uses, alpha, watch)
+        variables = list(uses)
+        terms = _read(tables, weights, variables, watch)
+    inexact = any(isinstance(w, float) for w in weights)
+    held = sum(table.circuit.inputs.nbytes for table in tables)
+    return watch.run_python(_WHAT, held, _expanded, terms, variables, alpha, inexact)
+
+
+def _at(coefficients: Sequence[Any], lam: Any) -> Any:
+    terms, power, lam = [], sympy.S.One, sympy.sympify(lam)
+    for k, coefficient in enumerate(coefficients):
+        power = (power * lam).expand() if k else power
+        for term in sympy.Add.make_args(sympy.sympify(coefficient)):
+            terms += [term * part for part in sympy.Add.make_args(power)]
+    return sympy.Add(*terms)
 
 
 def at(coefficients: Sequence[Any], lam: Any, watch: Watch) -> Any:
     """The polynomial at `lam`, expanded."""
-    terms, power, lam = [], sympy.S.One, sympy.sympify(lam)
-    for coefficient in coefficients:
-        for term in sympy.Add.make_args(sympy.sympify(coefficient)):
-            watch.check()
-            terms += [term * part for part in sympy.Add.make_args(power)]
-        power = (power * lam).expand()
-    return sympy.Add(*terms)
+    return watch.run_python(_WHAT, 0, _at, coefficients, lam)

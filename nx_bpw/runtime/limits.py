@@ -86,6 +86,7 @@ class Watch:
         self.mixing: Mixing | None = None
         self.kept_tables: dict[Any, Any] | None = None  # by the snapshot that the call was given
         self._start = pauses.now()
+        self._resident = 0  # the memory of the process, less this call's, once that is measured
 
     def __enter__(self) -> Watch:
         return self
@@ -216,3 +217,27 @@ class Watch:
         result = errand.result()
         self.check_stopped()
         return result
+
+    def run_python(self, what: str, held: float, function: Callable[..., Any], *args: Any) -> Any:
+        """Call a library's Python code, which looks at no limit and whose cost is not known.
+
+        It is interrupted when the time is up, or before the process has grown by the memory limit.
+        `held` is what this call had allocated before. Kernels must be loaded by now.
+        """
+        self.check()
+        self._resident = self._resident or machine.resident_memory() - int(held)
+        errand, room = Errand(function, *args), 0.0
+        try:
+            errand.start()
+            while not errand.wait(0.01):
+                self.check()
+                if (grown := machine.resident_memory() - self._resident) <= _SMALL:
+                    continue
+                room = room or min(0.9 * self.memory, grown + machine.spare_memory())
+                if grown > room:
+                    raise self.out_of_memory(f"{what} outgrew the memory")
+        except BaseException:
+            errand.interrupt()
+            errand.wait(0.5)
+            raise
+        return errand.result()

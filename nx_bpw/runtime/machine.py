@@ -51,9 +51,13 @@ def _process_caps() -> list[tuple[int, int]]:
     return caps
 
 
+def resident_memory() -> int:
+    return int(psutil.Process().memory_info().rss)
+
+
 def _caps() -> list[tuple[int, int]]:
     """Each cap on memory, with how much of it is in use, in bytes."""
-    resident = psutil.Process().memory_info().rss
+    resident = resident_memory()
     totals = psutil.virtual_memory().total, container_memory()
     return [(total, resident) for total in totals if total is not None] + _process_caps()
 

@@ -94,6 +94,8 @@ def claw_free():
         "Ring of 3,334 triangles": graphs.ring_of_cliques(3334),
         "Circular interval": graphs.circular_interval(500, 0.02),
         "Circular interval, larger": graphs.circular_interval(10_000, 0.0015),
+        "Circulant, steps 1 to 3": nx.circulant_graph(8002, [1, 2, 3]),
+        "Circulant, steps 1 to 50": nx.circulant_graph(10_000, range(1, 51)),
         "Complement of a nested bipartite graph": nx.complement(nx.Graph(nested)),
         "Complement of a random bipartite graph": nx.complement(
             nx.bipartite.random_graph(250, 250, 0.5, 1)

@@ -8,6 +8,7 @@ import pytest
 
 import nx_bpw
 from benchmarks import graphs
+from nx_bpw.classes.atoms import atoms
 from nx_bpw.classes.rings import find_even_hole
 from nx_bpw.runtime.limits import Watch
 
@@ -74,3 +75,42 @@ def test_large_rings(k, size):
     assert bounds.lower == bounds.upper == 2 - k % 2
     assert nx.is_bipartite(witness := G.subgraph(bounds.witness))
     assert nx_bpw.pathwidth(witness)[0] == bounds.lower
+
+
+def ring_with_one_detour(k):
+    """Its even holes all pass one place, where two nodes can stand for one."""
+    G = graphs.strips(nx.cycle_graph(k), 5)
+    near = [[v for v in G if v[:2] == ((0, 1), i)] for i in range(5)]
+    G.remove_nodes_from(near[1] + near[2] + near[3])
+    G.add_edges_from(itertools.product([0, 1], near[0]))
+    G.add_edges_from(itertools.product([5, 6], near[4]))
+    G.add_edges_from(
+        [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (2, 4), (3, 4), (3, 5), (4, 5), (4, 6), (5, 6)]
+    )
+    return G
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: nx.circulant_graph(2002, [1, 2, 3]),
+        lambda: nx.circulant_graph(2001, [1, 2]),
+        lambda: graphs.circular_interval(2000, 0.006),
+        lambda: graphs.strips(nx.Graph([*nx.cycle_graph(201).edges, (0, 100)]), 5),
+        lambda: ring_with_one_detour(201),
+    ],
+)
+def test_long_holes_cost_a_few_passes(make, monkeypatch):
+    G, squares = graphs.shuffled(make()), []
+
+    def counted(graph, watch):
+        squares.append(graph.n**2)
+        return atoms(graph, watch)
+
+    monkeypatch.setattr("nx_bpw.classes.rings.atoms", counted)
+    assert nx.is_claw_free(G)
+    bounds = nx_bpw.bipartite_pathwidth_bounds(G, time_limit=None)
+    hole = G.subgraph(bounds.witness)
+    assert bounds.lower == bounds.upper == 2 and len(hole) % 2 == 0
+    assert nx.is_connected(hole) and {d for _, d in hole.degree} == {2}
+    assert sum(squares) < 12 * len(G) ** 2

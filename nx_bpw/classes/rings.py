@@ -8,11 +8,21 @@ An atom that is not like that is shrunk for as long as some atom of the rest is 
 ends in an even hole. Both answers are thus checked, and only the running time rests on the theorem.
 """
 
+import itertools
+
 import numpy as np
 
 from ..runtime.jit import Array, kernel, stopped
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, components, degree, inverse, neighbours
+from ..structure.adjacency import (
+    Adjacency,
+    components,
+    degree,
+    from_edges,
+    inverse,
+    neighbours,
+    offsets,
+)
 from ..structure.orders import shuffled
 from .atoms import atoms
 
@@ -60,23 +70,70 @@ def _suspect(graph: Adjacency, nodes: Array, watch: Watch) -> Array | None:
     return None
 
 
+def _shortened(graph: Adjacency) -> tuple[Adjacency, Array]:
+    """The graph with its long bare paths made shorter by even numbers, and each node's name in it.
+
+    A hole takes such a path whole, so the holes and their parities are the same.
+    """
+    bare = graph.degrees == 2
+    inner = np.flatnonzero(bare & (np.bincount(graph.sources, bare[graph.indices], graph.n) == 2))
+    paths = graph.induced(inner)
+    parts = components(paths, np.flatnonzero(paths.degrees < 2))  # each from one of its ends
+    label, along = parts.label[parts.order], inner[parts.order]
+    first = offsets(parts.sizes)[label]
+    merged = np.arange(len(along)) - first <= (parts.sizes[label] - 1) // 2 * 2
+    into = np.arange(graph.n)
+    into[along[merged]] = along[first[merged]]
+    kept, name = np.unique(into, return_inverse=True)
+    return from_edges(len(kept), name[graph.sources], name[graph.indices]), name
+
+
+def _beside_a_path(graph: Adjacency, start: int, length: int) -> Array:
+    """Flags for the nodes that leave a shortest path from `start` bare, but for its two ends."""
+    order = components(graph, np.array([start])).order
+    parent = order[np.minimum.reduceat(inverse(order)[graph.indices], graph.indptr[:-1])].tolist()
+    path = [int(order[-1])]
+    while path[-1] != start:
+        path.append(parent[path[-1]])
+    path = path[-length:]
+    on_path, beside = np.zeros((2, graph.n), bool)
+    on_path[path] = True
+    beside[graph.indices[on_path[graph.sources]]] = True
+    for end in (path[0], path[-1]):
+        beside[graph.indices[graph.indptr[end] : graph.indptr[end + 1]]] = False
+    return beside & ~on_path
+
+
 def find_even_hole(graph: Adjacency, watch: Watch) -> Array | None:
-    """The nodes of an induced even cycle of a claw-free graph."""
-    nodes = _suspect(graph, np.arange(graph.n), watch)
+    """The nodes of an induced even cycle of a claw-free graph.
+
+    Scattered nodes are dropped many at a time where holes are short. A long hole would be cut that
+    way, so there the nodes beside a path go, and what is left of it is shortened.
+    """
+    place, needed = np.arange(graph.n), np.zeros(graph.n, bool)  # `place` is -1 once dropped
+    nodes = _suspect(graph, place, watch)
     if nodes is None:
         return None
-    lots, step, needed = inverse(shuffled(graph.n, 0)), graph.n // 2, np.zeros(graph.n, bool)
-    while not _is_cycle(rest := graph.induced(nodes)):
-        # The hole that will be left passes through both neighbours of a needed node that has two.
-        while not needed[
-            forced := nodes[rest.indices[(needed[nodes] & (rest.degrees == 2))[rest.sources]]]
-        ].all():
-            needed[forced] = True
-        spare = np.flatnonzero(~needed[nodes])
+    step = length = graph.n // 2
+    trials = itertools.count()
+    while True:
+        if nodes is not None:
+            renamed = np.full(graph.n + 1, -1)  # the last entry keeps -1 as it is
+            if _is_cycle(graph := graph.induced(nodes)):
+                return np.flatnonzero(np.isin(place, nodes))
+            graph, renamed[nodes] = _shortened(graph)
+            place, needed = renamed[place], np.bincount(renamed[nodes], needed[nodes]) > 0
+        lots = shuffled(graph.n, next(trials))
+        spare = lots[~needed[lots]]
         assert len(spare), "a least graph that is not made of odd rings is an even hole"
-        dropped = spare[np.lexsort((lots[nodes[spare]], -rest.degrees[spare]))[:step]]
-        if (smaller := _suspect(graph, np.delete(nodes, dropped), watch)) is not None:
-            nodes, step = smaller, 2 * step
+        spare = spare[np.argsort(-graph.degrees[spare], kind="stable")]
+        dropped = np.flatnonzero(_beside_a_path(graph, int(spare[0]), length + 1) & ~needed)
+        by_path = len(dropped) > step
+        dropped = dropped if by_path else spare[:step]
+        nodes = _suspect(graph, np.delete(np.arange(graph.n), dropped), watch)
+        if by_path:
+            length = length // 2 if nodes is None else min(2 * length, graph.n)
+        elif nodes is None:
+            needed[dropped], step = len(dropped) == 1, max(1, len(dropped) // 2)
         else:
-            needed[nodes[dropped]], step = len(dropped) == 1, max(1, len(dropped) // 2)
-    return nodes
+            step *= 2

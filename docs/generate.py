@@ -43,7 +43,8 @@ def public_objects():
             value = getattr(owner, name.rpartition(".")[2])
             yield topic, name, value
             for key, member in vars(value).items() if inspect.isclass(value) else ():
-                if not key.startswith("_") and member.__doc__:
+                is_code = callable(member) or isinstance(member, property)
+                if not key.startswith("_") and is_code and member.__doc__:
                     yield topic, f"{name}.{key}", member
 
 

@@ -206,9 +206,9 @@ def from_networkx(G: Any) -> Graph:
     -------
     nx_bpw.Graph
         It holds the nodes, their attributes and the edges, parallel ones too, but not the edges'
-        attributes. Later changes to `G` do not reach it.
-        It also keeps the tables that calls build, up to a quarter of the memory limit, so that a
-        call at another `lam` or other positive weights only reads them.
+        attributes. Later changes to `G` do not reach it. It also keeps the tables that calls build,
+        up to a quarter of the memory limit, so that a call at another `lam` or other positive
+        weights only reads them.
 
     Examples
     --------
@@ -284,10 +284,8 @@ from_networkx.__module__ = line_graph.__module__ = "nx_bpw"
 def _edges(graph: Graph, parallel: bool) -> list[Any]:
     """In the original's order. With `parallel`, and if there are such edges, they have keys."""
     adjacency = graph._adjacency
-    sources, targets = (
-        adjacency.sources,
-        adjacency.indices if graph._listed is None else graph._listed,
-    )
+    sources = adjacency.sources
+    targets = adjacency.indices if graph._listed is None else graph._listed
     once = sources < targets
     pairs = zip(graph._labels(sources[once]), graph._labels(targets[once]))
     if parallel and graph._keys:

@@ -89,7 +89,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(_couple_cliques, 300, watch),  # a hub needs wider lanes
         partial(counting.independent_set_counts, small),
         partial(counting.independent_set_count, grid, 2),
-        partial(counting.independent_set_count, small, "max", weight=[10**999] * len(small)),
+        partial(counting.independent_set_count, nx.path_graph(50), "max", weight=[10**99] * 50),
         lambda: listing.independent_sets(small).to_numpy(),
         partial(counting.partition_function, nx.path_graph(50)),
         partial(counting.partition_function, grid),

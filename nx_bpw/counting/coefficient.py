@@ -22,7 +22,6 @@ from . import direct, exact, modular, scaled, sized, sliced
 _ENTRY_WORK, _LANE_WORK = 8, 0.4  # for 50 bits of a gate's value
 _LAYER_WORK = 60  # the same for a layer, apart from its gates
 _PRIME_BITS = 26
-_WHAT = "Exact arithmetic on the tables"
 
 
 class _Wanted(NamedTuple):
@@ -52,11 +51,8 @@ def small_primes(bits: float, below: int) -> list[int]:
 def _directly(
     circuit: Circuit, weights: list[int], kinds: Array, wanted: _Wanted, watch: Watch
 ) -> list[Any]:
-    best = (
-        best_sums(circuit, np.ones(len(kinds), np.int64), True, watch)[0]
-        if wanted.from_top
-        else None
-    )
+    gains = np.ones(len(kinds), np.int64)
+    best = best_sums(circuit, gains, True, watch)[0] if wanted.from_top else None
     one = fmpz_poly([1]) if wanted.width > 1 else fmpz(1)
     fractions, sizes = [(fmpz(w), 1) for w in weights], direct.Sizes(wanted.width, best)
     value = direct.evaluate(circuit, kinds.tolist(), fractions, one, sizes, watch)
@@ -89,7 +85,7 @@ def _window(
     bits = max(0, scaled.log(bounds).max()) / math.log(2) + 2
     each = sized.work_for(circuit, band.widths) + _LAYER_WORK * (len(circuit.node) + len(weights))
     by_primes = (bits / _PRIME_BITS + 1) * each
-    if not len(table.cut.nodes) and by_primes > direct.GATE_WORK * circuit.gates:
+    if direct.may_read(table) and by_primes > direct.GATE_WORK * circuit.gates:
         terms = band.widths if wanted.width > 1 else 1
         work = direct.work_for(circuit, largest, min(size, alpha), bits, terms)
         if work < by_primes:
@@ -97,7 +93,7 @@ def _window(
             found = _directly(circuit, weights, kinds, wanted, watch)
             result[: len(found)] = found
             return result
-    watch.expect(by_primes / 2, _WHAT)
+    watch.expect(by_primes / 2, "Exact arithmetic on the tables")
     primes, rows = small_primes(bits, 1 << _PRIME_BITS), []
     for pair in zip(primes[::2], primes[1::2]):
         residues = np.array([[w % p for p in pair] for w in weights], float)[kinds]
@@ -127,8 +123,7 @@ def coefficient(
     for table, alpha in zip(tables, alphas):
         args = *whole.on(table.nodes), alpha, wanted
         each = Cost(3 * _ENTRY_WORK * width, 12 + 8 * width)
-        factors.append(
-            fmpz_poly(sliced.over_slices(_window, np.add, table, args, each, watch).tolist())
-        )
+        terms = sliced.over_slices(_window, np.add, table, args, each, watch)
+        factors.append(fmpz_poly(terms.tolist()))
     total = exact.product(factors, watch, lambda x, y: x.mul_low(y, width))[width - 1]
     return exact.lowest_terms(total, fmpz(scale) ** size)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..circuits.circuit import JOIN, Circuit, placement
+from ..circuits.tables import Table
 from ..runtime.jit import Array, kernel
 from ..runtime.limits import Watch
 
@@ -22,6 +23,11 @@ class Sizes(NamedTuple):
 
     width: int = 0  # how many terms are kept; 0 for all. One is held as a number
     best: Array | None = None  # each gate's largest size, if the terms go down from that
+
+
+def may_read(table: Table) -> bool:
+    """Only a tree lets go of the values that it has read. Slices would each need a pass."""
+    return table.circuit.is_tree and not len(table.cut.nodes)
 
 
 def work_for(circuit: Circuit, degrees: Array, size: int, bits: float, terms: Array | int) -> float:
@@ -60,9 +66,9 @@ def _gates(circuit: Circuit, place: Array, sizes: Sizes | None, watch: Watch) ->
     Each gate says whether to look at the clock, its node, where its value and its inputs lie, and
     by how many terms each input moves. One that is blocked, or moves past the last, lies at -1.
     """
-    needed = (
-        None if sizes is None or sizes.best is None else _needed(circuit, sizes.best, sizes.width)
-    )
+    needed = None
+    if sizes is not None and sizes.best is not None:
+        needed = _needed(circuit, sizes.best, sizes.width)
     for high in range(circuit.gates - 1, 0, -_CHUNK):
         gate = np.arange(high - 1, max(0, high - _CHUNK) - 1, -1)
         watch.bar.advance(len(gate))

@@ -119,11 +119,7 @@ class _Reading:
         lanes = self.prime_count * points
         by_primes = lanes * (0.3 * circuit.gates + 2 * len(circuit.node) + 2000 + 8 * points)
         by_primes += 1e5 + 300 * self.prime_count * len(self.values)
-        if (
-            not circuit.is_tree
-            or len(self.table.cut.nodes)
-            or by_primes < direct.GATE_WORK * circuit.gates
-        ):
+        if not direct.may_read(self.table) or by_primes < direct.GATE_WORK * circuit.gates:
             return math.inf
         bits, terms = self.bits + self.all_scale.bit_length(), self.degrees + 1 if polynomial else 1
         work = direct.work_for(circuit, self.degrees, self.alpha, bits, terms)

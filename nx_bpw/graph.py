@@ -195,6 +195,15 @@ def as_graph(G: Any) -> Graph:
     return _from_graphblas(G) if from_graphblas else _from_dicts(G)
 
 
+def detached(G: Any) -> Graph:
+    """A snapshot that later changes to `G` do not reach. It counts parallel edges once."""
+    graph = as_graph(G)
+    if graph is not G:
+        graph._tables = {}
+        graph._attributes = {node: dict(data) for node, data in graph._attributes.items() if data}
+    return graph
+
+
 def from_networkx(G: Any) -> Graph:
     """Take an immutable snapshot of `G`, to convert it once for many calls.
 
@@ -218,12 +227,9 @@ def from_networkx(G: Any) -> Graph:
     >>> nx.is_claw_free(H)
     False
     """
-    graph = as_graph(G)
-    if graph is not G:
-        graph._tables = {}
-        graph._attributes = {node: dict(data) for node, data in graph._attributes.items() if data}
-        if isinstance(G, nx.MultiGraph):
-            graph._keys = _parallel_keys(G, graph._index)
+    graph = detached(G)
+    if isinstance(G, nx.MultiGraph):
+        graph._keys = _parallel_keys(G, graph._index)
     return graph
 
 
@@ -255,7 +261,7 @@ def line_graph(G: Any) -> Graph:
     >>> nx_bpw.hardcore_marginals(L, size="max", weight={("a", "b"): 3})["a", "b"]
     0.75
     """
-    root, defaults = from_networkx(G), None
+    root, defaults = detached(G), None
     attributes: dict[Hashable, Any] = {}
     if isinstance(G, nx.Graph):
         edges, defaults = [], G.graph.get("edge_default")

@@ -19,13 +19,13 @@ def convert_from_nx(G: Any, *args: Any, **kwargs: Any) -> Any:
     The dispatcher is about to store our result in a dict that it has just put on `G`, so taking
     that dict off again leaves `G` as it was.
     """
-    from ..graph import from_networkx
+    from ..graph import detached
 
     cache = getattr(G, "__networkx_cache__", None) or {}
     cache.get("backends", {}).pop("bpw", None)
     if cache.get("backends") == {}:
         cache.pop("backends", None)
-    return from_networkx(G)
+    return detached(G)
 
 
 def convert_to_nx(result: Any, *, name: str | None = None) -> Any:

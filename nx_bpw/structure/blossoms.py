@@ -17,12 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..runtime.interpreter import run_on
 from ..runtime.jit import Array, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
 from .cliques import EdgeCover
 
 _INNER, _UNSEEN, _OUTER = -1, 0, 1
-_NEVER = 1 << 62
 _EDGE_WORK = 2000  # on a lattice; the worst case is far more
 
 
@@ -192,7 +192,7 @@ def _match(nest: _Nest, cover: EdgeCover, roots: Array, signal: Array) -> None:
         heap.clear()
         tree.clear()
         tree.append(_top(nest, root))
-        time, end, way_out, done = wide(0), wide(_NEVER), wide(0), 0
+        time, end, way_out, done = wide(0), _price(nest, root, wide(0)), -1 - root, 0
         _relabel(nest, tree[0], wide(_OUTER), time)
         while not stopped(signal):
             for i in range(done, len(tree)):  # blossoms whose label has changed
@@ -257,11 +257,11 @@ def heaviest_matching(
     """The edges of one. `cover` lists each node's edges, and `roots` is an order of the nodes."""
     n = len(roots)
     watch.reserve(300 * n + 100 * len(ends), "A heaviest matching")
-    state = np.zeros((len(_Nest._fields) - 2, 2 * n), np.int64)
+    state = np.zeros((len(_Nest._fields) - 2, 2 * n), weights.dtype)
     nest = _Nest(ends.ravel().astype(np.int64), weights, *state)
     for each in (nest.group, nest.top, nest.home, nest.first, nest.last):
         each[:n] = np.arange(n)
     nest.size[:n], nest.mate[:n], nest.part[:] = 1, -1 - np.arange(n), np.arange(1, 2 * n + 1)
     nest.price[:n] = np.maximum.reduceat(weights[cover.members], cover.starts[:-1])
-    watch.run(_EDGE_WORK * len(ends), _match, nest, cover, roots.astype(np.int64))
-    return np.unique(nest.mate[:n][nest.mate[:n] >= 0] >> 1)
+    run_on(weights, watch, _EDGE_WORK * len(ends), _match, nest, cover, roots.astype(np.int64))
+    return np.unique(nest.mate[:n][nest.mate[:n] >= 0].astype(np.int64) >> 1)

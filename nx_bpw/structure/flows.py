@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..runtime.interpreter import run_on
 from ..runtime.jit import Array, helper, lean_kernel, stopped
 from ..runtime.limits import Watch
 from .adjacency import Adjacency, degree
@@ -81,8 +82,8 @@ def _push(graph: Adjacency, net: _Network, signal: Array) -> None:
 def heaviest_by_cut(graph: Adjacency, left: Array, weights: Array, watch: Watch) -> Array:
     """Flags. Every edge has one end on the `left`, and the `weights` are whole."""
     watch.reserve(40 * graph.n + 48 * graph.m, "A minimum cut")
-    mirror, flow = np.argsort(graph.indices, kind="stable"), np.zeros(2 * graph.m, np.int64)
+    mirror, flow = np.argsort(graph.indices, kind="stable"), np.zeros(2 * graph.m, weights.dtype)
     height, queue = np.empty(graph.n, np.int64), np.empty(2 * graph.n, np.int64)
     net = _Network(left, mirror, flow, np.where(left, weights, -weights), height, queue)
-    watch.run(_EDGE_WORK * graph.m, _push, graph, net)
+    run_on(weights, watch, _EDGE_WORK * graph.m, _push, graph, net)
     return left == (height == graph.n)

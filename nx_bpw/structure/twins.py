@@ -49,5 +49,6 @@ def without_twins(
 ) -> Array:
     """The nodes left when only the first `keep` of each class of twins stay, or the heaviest."""
     prints = fingerprints(graph, closed)
-    order = np.lexsort((prints,) if weights is None else (-weights, prints))
+    order = np.arange(graph.n) if weights is None else np.argsort(-weights, kind="stable")
+    order = order[np.argsort(prints[order], kind="stable")]
     return np.flatnonzero(_spare(graph, prints, order, closed, keep) == 0)

@@ -59,6 +59,18 @@ def test_cuts_against_the_linear_programme(low, high):
         assert solved.all() and weight_of(G, chosen, weights) == round(best)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_weights_past_a_machine_word_are_exact(seed):
+    draw, root = random.Random(seed), nx.gnm_random_graph(9, 16, seed=seed)
+    lines, sides = nx.line_graph(root), nx.bipartite.gnmk_random_graph(6, 7, 20, seed=seed)
+    for G, solve in ((lines, maximum_matchings), (sides, minimum_cuts)):
+        weight = {v: draw.randint(1, 3) * 10**40 + draw.randint(0, 3) for v in G}
+        weights = np.array(list(weight.values()), object)
+        solved, chosen = solve(nx_bpw.from_networkx(G)._adjacency, Watch(), weights)
+        best = max(sum(map(weight.get, S)) for S in ref.independent_sets(G))
+        assert solved.all() and weight_of(G, chosen, weights) == best
+
+
 def test_only_the_components_that_are_recognised_are_solved():
     G = nx.disjoint_union_all([nx.star_graph(3), nx.petersen_graph(), nx.complete_graph(4)])
     graph, weights = nx_bpw.from_networkx(G)._adjacency, np.arange(len(G))

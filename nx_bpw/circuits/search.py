@@ -31,7 +31,7 @@ from .slices import WHOLE, Cut
 _GATE_WORK = 12  # to build and read a predicted gate; predictions run 1 to 10 times too high
 GATE_PRICE = 100  # the work that a gate of a budget stands for, with the search for it
 _SHARE = 0.2  # of the predicted work, spent on searching
-_MOST_SEARCH = 5e9
+_MOST_SEARCH, MOST_GATES = 5e9, 1e10  # work; gates that any search hopes to afford
 _FAR_OFF = 3000  # no search is likely to shrink a circuit by more than this factor
 _LONGEST_ANNEAL = 2e8
 _WORTH_SLICING, _LARGE, _MOST_FIXED = 1e7, 1.25e8, 24  # gates; those of a gigabyte; nodes
@@ -142,7 +142,7 @@ def _best_order(graph: Adjacency, run: Callable[[_Search], _Candidate], watch: W
     return found._replace(gates=float(found.load[0].sum()))
 
 
-class _Design(NamedTuple):
+class Design(NamedTuple):
     gates: float
     layout: Layout | None
     cut: Cut
@@ -161,8 +161,8 @@ class _Design(NamedTuple):
         return self.work(read) * excess * excess  # a power would raise where this is infinite
 
 
-def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> _Design:
-    best = design = _Design(found.gates, found.layout, WHOLE, np.arange(graph.n), found.load[0])
+def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> Design:
+    best = design = Design(found.gates, found.layout, WHOLE, np.arange(graph.n), found.load[0])
     while len(design.cut.nodes) < min(_MOST_FIXED, len(best.cut.nodes) + 4) and found.load[1].any():
         v = int(found.load[1].argmax())
         cut, nodes = design.cut.fixing(graph, design.nodes[v]), np.delete(design.nodes, v)
@@ -172,7 +172,7 @@ def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> _
         for _ in range(3):
             search.improve("", search.leader, min(_SHARE * least / 30, _LONGEST_ANNEAL / 4))
         found = search.leader
-        design = _Design(found.gates, found.layout, cut, nodes, found.load[0])
+        design = Design(found.gates, found.layout, cut, nodes, found.load[0])
         best = min(best, design, key=lambda design: design.cost(read))
     return best
 
@@ -186,7 +186,7 @@ def _branching_gates(graph: Adjacency) -> float:
     return sets * (1.2 + n / 200)
 
 
-def _refuse_up_front(graph: Adjacency, design: _Design, read: float, watch: Watch) -> None:
+def _refuse_up_front(graph: Adjacency, design: Design, read: float, watch: Watch) -> None:
     size, room = design.gates / 2, watch.room(design.gates * _GATE_BYTES)
     if design.layout and max(_LARGE, room / _GATE_BYTES) < design.gates < 2 * ANY_MACHINE:
         # Predictions run high by a factor that depends on the graph, so measure it.
@@ -197,18 +197,10 @@ def _refuse_up_front(graph: Adjacency, design: _Design, read: float, watch: Watc
     watch.expect(work, what, size)
 
 
-def compile_connected(
-    graph: Adjacency, budget: float, hope: float, use: Use, watch: Watch
-) -> tuple[Circuit | None, Cut]:
-    """A circuit for `graph`, or None if that would take much more than `budget` gates.
-
-    The search, and the trust in its prediction, are those of a budget `hope` times as large.
-    If `use` allows slices, or the budget is infinite, it raises `LimitExceeded` up front where it
-    cannot fit a limit. The budget of a sliced circuit also pays for reading it.
-    """
-    read = use.on(graph)
-    affordable, by_branching = min(hope * budget, 1e10), _branching_gates(graph)
-    design = _Design(math.inf, None, WHOLE, np.arange(0))
+def design_for(graph: Adjacency, affordable: float, use: Use, watch: Watch) -> Design:
+    """The cheapest design that a search for `affordable` gates finds. The graph is connected."""
+    read, by_branching = use.on(graph), _branching_gates(graph)
+    design = Design(math.inf, None, WHOLE, np.arange(0))
     least = _WORTH_SLICING if by_branching == math.inf else _LARGE  # dense graphs gain no time
 
     def gate_work(gates: float) -> float:
@@ -222,25 +214,49 @@ def compile_connected(
         design = design._replace(gates=found.gates, layout=found.layout, each=found.load[0])
         if use.sliced and least < found.gates < min(10 * by_branching, _FAR_OFF * affordable):
             design = _sliced(graph, found, read, watch)
-    branching = _Design(by_branching, None, WHOLE, design.nodes)
-    if design.layout is None or branching.cost(read) < design.cost(read):
-        design = branching
-    watch.bar.stage("Building tables", design.gates)
-    if design.gates > affordable and by_branching < math.inf:
-        # A dense graph may have few distinct subproblems although it has many independent sets.
-        trial = min(budget / 10, 3e7 / graph.n)
-        if (circuit := branch(graph, hubs_first(graph), trial, trial, watch)) is not None:
-            return circuit, WHOLE
-    if design.gates > 3 * hope * budget or (use.sliced and design.work(read) > GATE_PRICE * budget):
-        return None, WHOLE
+    branching = Design(by_branching, None, WHOLE, design.nodes)
+    is_better = design.layout is None or branching.cost(read) < design.cost(read)
+    return branching if is_better else design
+
+
+def build(
+    graph: Adjacency, design: Design, budget: float, use: Use, watch: Watch
+) -> Circuit | None:
+    """The circuit of a design, or None if that would take much more than `budget` gates."""
     if use.sliced or budget == math.inf:
         # A table for many primes may also be read in doubles, so their reader speaks for them.
         _refuse_up_front(graph, design, use._replace(primes=use.points).on(graph), watch)
     if design.layout is None:
-        return branch(graph, hubs_first(graph), design.gates, budget / 2, watch), WHOLE
+        return branch(graph, hubs_first(graph), design.gates, budget / 2, watch)
     circuit = expand(design.layout, design.gates, 3 * budget, watch)
     if circuit and len(design.cut.nodes):
-        circuit = circuit._replace(
-            node=np.append(design.nodes, JOIN)[circuit.node].astype(np.int32)
-        )
-    return circuit, design.cut
+        return circuit._replace(node=np.append(design.nodes, JOIN)[circuit.node].astype(np.int32))
+    return circuit
+
+
+def few_subproblems(graph: Adjacency, budget: float, watch: Watch) -> Circuit | None:
+    """A dense graph may have few distinct subproblems although it has many independent sets."""
+    if graph.m < _DENSE * graph.n**2 / 2:
+        return None
+    trial = min(budget / 10, 3e7 / graph.n)
+    return branch(graph, hubs_first(graph), trial, trial, watch)
+
+
+def compile_connected(
+    graph: Adjacency, budget: float, hope: float, use: Use, watch: Watch
+) -> tuple[Circuit | None, Cut]:
+    """A circuit for `graph`, or None if that would take much more than `budget` gates.
+
+    The search, and the trust in its prediction, are those of a budget `hope` times as large.
+    If `use` allows slices, or the budget is infinite, it raises `LimitExceeded` up front where it
+    cannot fit a limit. The budget of a sliced circuit also pays for reading it.
+    """
+    affordable = min(hope * budget, MOST_GATES)
+    design = design_for(graph, affordable, use, watch)
+    watch.bar.stage("Building tables", design.gates)
+    if design.gates > affordable and (circuit := few_subproblems(graph, budget, watch)):
+        return circuit, WHOLE
+    is_slow = use.sliced and design.work(use.on(graph)) > GATE_PRICE * budget
+    if design.gates > 3 * hope * budget or is_slow:
+        return None, WHOLE
+    return build(graph, design, budget, use, watch), design.cut

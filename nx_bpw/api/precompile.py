@@ -21,6 +21,7 @@ from ..diagnosis.race import Policy
 from ..diagnosis.scouts import send_scouts
 from ..graph import as_graph, line_graph
 from ..listing.pruning import kept_gates
+from ..optimum.reductions import EXACT, reduced
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
@@ -76,6 +77,11 @@ def _read_rare_tables(G: nx.Graph, watch: Watch) -> None:
     kept_gates(table.slice(0), np.ones(len(G), np.int64), 0, watch)
 
 
+def _find_heaviest(G: nx.Graph, watch: Watch) -> None:
+    graph, weights = as_graph(G)._adjacency, np.ones(len(G), np.int64)
+    reduced(graph, weights, EXACT, watch).lift(np.zeros(graph.n, bool))
+
+
 def _drive(G: nx.Graph) -> None:
     chain = GlauberChain(G, weight={0: 2}, seed=0)
     chain.step()
@@ -94,6 +100,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(_make_moves, small, watch),
         partial(marginals, small, size=2),
         partial(_drive, small),
+        partial(_find_heaviest, small, watch),
         partial(sample, line_graph(small), method="glauber"),
         partial(sample, line_graph(small)),
         partial(_couple_cliques, 3, watch),

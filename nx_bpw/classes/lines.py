@@ -41,11 +41,15 @@ def maximum_matchings(
     return is_line, chosen
 
 
-def _copies(graph: Adjacency) -> Array:
-    """The components of each node's two copies, where each edge leads to the other copy."""
+def doubled(graph: Adjacency) -> Adjacency:
+    """Two copies of each node, v and n + v, where each edge leads to the other copy."""
     indptr = np.concatenate([graph.indptr, graph.indptr[1:] + graph.indptr[-1]])
-    double = Adjacency(indptr, np.concatenate([graph.indices + graph.n, graph.indices]))
-    return components(double).label.reshape(2, graph.n)
+    return Adjacency(indptr, np.concatenate([graph.indices + graph.n, graph.indices]))
+
+
+def _copies(graph: Adjacency) -> Array:
+    """The components of each node's two copies."""
+    return components(doubled(graph)).label.reshape(2, graph.n)
 
 
 def in_odd_components(graph: Adjacency) -> Array:

@@ -1,0 +1,1 @@
+"""One heaviest independent set, proved."""

@@ -21,7 +21,9 @@ from ..diagnosis.race import Policy
 from ..diagnosis.scouts import send_scouts
 from ..graph import as_graph, line_graph
 from ..listing.pruning import kept_gates
+from ..optimum.bounding import Search
 from ..optimum.reductions import EXACT, reduced
+from ..optimum.tracing import heaviest_in
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
@@ -80,6 +82,8 @@ def _read_rare_tables(G: nx.Graph, watch: Watch) -> None:
 def _find_heaviest(G: nx.Graph, watch: Watch) -> None:
     graph, weights = as_graph(G)._adjacency, np.ones(len(G), np.int64)
     reduced(graph, weights, EXACT, watch).lift(np.zeros(graph.n, bool))
+    Search(graph, weights, watch).run(1e3, np.arange(0), watch)
+    heaviest_in(compile_tables(graph, 1e3, watch)[0][0], weights, watch)
 
 
 def _drive(G: nx.Graph) -> None:

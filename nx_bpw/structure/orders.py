@@ -1,10 +1,10 @@
-"""Greedy linear orders. Both the counting tables and the path decompositions start from them."""
+"""Greedy linear orders, from which tables, path decompositions and searches start."""
 
 import numpy as np
 
 from ..runtime.jit import Array, kernel, stopped
 from ..runtime.limits import Watch
-from .adjacency import Adjacency, components, degree
+from .adjacency import Adjacency, components, degree, neighbours
 from .buckets import link, new_buckets, unlink
 
 
@@ -58,6 +58,33 @@ def sweep_order(graph: Adjacency, trial: int, watch: Watch) -> Array:
         starts = components(graph, components(graph, starts).order[::-1]).order[::-1].copy()
     work = 50 * graph.n + 40 * graph.m
     return watch.run(work, _sweep, graph, starts, trial % 2 == 1)
+
+
+@kernel
+def _peel(graph: Adjacency, keys: Array, step: int, order: Array) -> None:
+    """Remove a node of the least key, and add `step` to its neighbours' keys. Keys stay under n."""
+    n, key = len(keys), 0
+    queue = new_buckets(n, n)
+    for v in range(n):
+        link(queue, v, n + keys[v], False)
+    for place in range(n - 1, -1, -1):
+        while queue.after[n + key] >= n:
+            key += 1
+        v = order[place] = queue.after[n + key]
+        unlink(queue, v)
+        for u in neighbours(graph, v):
+            if queue.after[u] != u:
+                keys[u] += step
+                unlink(queue, u)
+                link(queue, u, n + keys[u], False)
+        key = max(0, key - 1)
+
+
+def core_order(graph: Adjacency, complement: bool) -> Array:
+    """Each node has the fewest neighbours among those up to it, in the graph or its complement."""
+    keys = graph.n - 1 - graph.degrees if complement else graph.degrees
+    _peel(graph, keys, 1 if complement else -1, order := np.empty(graph.n, np.int32))
+    return order
 
 
 def shuffled(n: int, seed: int) -> Array:

@@ -1,0 +1,74 @@
+"""The script that runs HiGHS, in a process of its own. It imports nothing of this package.
+
+It reads pickles: the module path, a problem, and then, whenever it has paused, how many more of
+HiGHS's checkpoints it may pass. It writes a state, a bound, and the best set if that is new.
+"""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+from typing import Any
+
+RUNNING, PAUSED, SOLVED, FAILED = range(4)
+
+
+def _listen(orders: queue.SimpleQueue[int]) -> None:
+    """The end of the input means that the caller is gone."""
+    try:
+        while True:
+            orders.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+def _model(starts: Any, members: Any, costs: Any, known: Any) -> Any:
+    import highspy
+    import numpy as np
+
+    solver, n, rows = highspy.Highs(), len(costs), len(starts)
+    for option, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0}.items():
+        solver.setOptionValue(option, value)
+    nodes = np.arange(n, dtype=np.int32)
+    solver.addVars(n, np.zeros(n), np.ones(n))
+    solver.changeColsCost(n, nodes, -costs)
+    solver.changeColsIntegrality(n, nodes, np.ones(n, np.uint8))
+    low, high, ones = np.full(rows, -np.inf), np.ones(rows), np.ones(len(members))
+    solver.addRows(rows, low, high, len(members), starts, members, ones)
+    solver.setSolution(n, nodes, np.isin(nodes, known).astype(float))
+    return solver
+
+
+def _main() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever is printed must not end up among them
+    sys.path[:] = pickle.load(sys.stdin.buffer)
+    solver, allowed = _model(*pickle.load(sys.stdin.buffer)), 0
+    orders: queue.SimpleQueue[int] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+
+    def reply(state: int, bound: float, values: Any = None) -> None:
+        nodes = None if values is None else [v for v, x in enumerate(values) if x > 0.5]
+        pickle.dump((state, -bound, nodes), replies)
+        replies.flush()
+
+    def checkpoint(event: Any) -> None:
+        nonlocal allowed
+        allowed = (allowed or orders.get()) - 1
+        reply(RUNNING if allowed else PAUSED, event.data_out.mip_dual_bound)
+
+    solver.cbMipInterrupt.subscribe(checkpoint)
+    solver.cbMipImprovingSolution.subscribe(
+        lambda event: reply(RUNNING, -float("inf"), event.data_out.mip_solution)
+    )
+    solver.run()
+    if solver.getModelStatus().name == "kOptimal":
+        reply(SOLVED, solver.getInfo().mip_dual_bound, solver.getSolution().col_value)
+    else:
+        reply(FAILED, -float("inf"))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _main()

@@ -118,3 +118,36 @@ def delaunay(n, seed=1):
 
     triangles = Delaunay(np.random.default_rng(seed).random((n, 2))).simplices.tolist()
     return nx.Graph(edge for triangle in triangles for edge in itertools.combinations(triangle, 2))
+
+
+def diluted_king(n, seed=1):
+    """With 80% of its cells."""
+    G = king(n)
+    return G.subgraph(random.Random(seed).sample(sorted(G), n * n * 4 // 5)).copy()
+
+
+def fullerene(k):
+    """The icosahedral one of 20 k^2 atoms: the small triangles of a subdivided icosahedron."""
+    sides = {}
+    for a, b, c in nx.find_cliques(nx.icosahedral_graph()):
+        points = [frozenset(zip((a, b, c), x)) for x in itertools.product(range(k + 1), repeat=3)]
+        points = [p for p in points if sum(x for _, x in p) == k]
+        near = nx.Graph((p, q) for p, q in itertools.combinations(points, 2) if _is_step(p, q))
+        for triangle in nx.find_cliques(near):
+            corners = [frozenset(item for item in p if item[1]) for p in triangle]
+            for side in itertools.combinations(corners, 2):
+                sides.setdefault(frozenset(side), []).append(frozenset(corners))
+    return nx.convert_node_labels_to_integers(nx.Graph(list(map(tuple, sides.values()))))
+
+
+def _is_step(p, q):
+    return sum(abs(x - dict(q)[corner]) for corner, x in p) == 2
+
+
+def clar_conflicts(molecule):
+    """Its hexagons and its bonds, as sets of atoms, joined where they share one."""
+    hexagons = [cycle for cycle in nx.simple_cycles(molecule, 6) if len(cycle) == 6]
+    pieces = list(map(frozenset, [*hexagons, *molecule.edges]))
+    G = nx.empty_graph(pieces)
+    G.add_edges_from((a, b) for a, b in itertools.combinations(pieces, 2) if a & b)
+    return G

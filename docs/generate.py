@@ -16,7 +16,7 @@ TOPICS = {
     "partition_function matching_polynomial "
     "log_partition_function "
     "log_independent_set_count hardcore_marginals hardcore_expectation",
-    "The largest sets, and listing": "independence_number independent_sets "
+    "The largest sets, and listing": "maximum_independent_set independence_number independent_sets "
     "max_weight_independent_sets IndependentSets",
     "Structure": "find_claw is_fork_free find_fork is_fast find_fast_obstruction pathwidth "
     "is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",

@@ -18,6 +18,7 @@ _NAMES_BY_MODULE = {
     "api.expectation": "hardcore_expectation",
     "api.polynomials": "matching_polynomial",
     "api.listing": "independent_sets max_weight_independent_sets IndependentSets",
+    "api.optimum": "maximum_independent_set",
     "api.classes": "find_claw is_fork_free find_fork is_fast find_fast_obstruction",
     "api.widths": "pathwidth is_path_decomposition pathwidth_bounds bipartite_pathwidth_bounds",
     "api.theory": "mixing_time_bound canonical_path blow_up",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from .api.listing import IndependentSets as IndependentSets
     from .api.listing import independent_sets as independent_sets
     from .api.listing import max_weight_independent_sets as max_weight_independent_sets
+    from .api.optimum import maximum_independent_set as maximum_independent_set
     from .api.polynomials import matching_polynomial as matching_polynomial
     from .api.precompile import precompile as precompile
     from .api.sampling import hardcore_samples as hardcore_samples

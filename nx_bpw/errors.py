@@ -10,19 +10,23 @@ class LimitExceeded(nx.NetworkXException):
 
     Attributes
     ----------
-    lower, upper : int or None
-        For a width, the bounds proved so far.
+    lower, upper : number or None
+        For a width, or the weight of a heaviest set, the bounds proved so far.
+    best : set or None
+        From `maximum_independent_set` and `independence_number`, the best set that was found. Its
+        weight is `lower`.
     largest_size : int or None
         For a `size` that was not reached, the largest size that was seen.
     """
 
     __module__ = "nx_bpw"
+    best: Any = None
 
     def __init__(
         self,
         message: str,
-        lower: int | None = None,
-        upper: int | None = None,
+        lower: Any = None,
+        upper: Any = None,
         largest_size: int | None = None,
     ) -> None:
         super().__init__(message)

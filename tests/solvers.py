@@ -6,8 +6,9 @@ import numpy as np
 
 from nx_bpw.planning import planner
 from nx_bpw.planning.chains import Chains, Coupling
+from nx_bpw.planning.optimum import Optimum
 from nx_bpw.planning.plan import SLOW
-from nx_bpw.planning.shortcuts import Enumeration, Matchings, Simplicial, Tiny
+from nx_bpw.planning.shortcuts import Enumeration, Simplicial, Tiny
 from nx_bpw.planning.tables import Tables
 from nx_bpw.sampling.couplings import CliqueCoupling
 from nx_bpw.structure.lines import parts_of
@@ -75,7 +76,7 @@ WAYS = {
         "tilted slices": [TiltedSlices],
     },
     "enumeration": {"alone": [EagerEnumeration, NoTables]},
-    "matchings": {"and tables": [Matchings, Tables]},
+    "optimum": {"alone": [Optimum], "tiny": [Tiny, Optimum]},
     "coupling": {
         "of nodes": [NoTables, Coupling],
         "of cliques": [NoTables, CouplingOfCliques],

@@ -139,6 +139,7 @@ CALLS = {
     "independence_polynomial": (_plain("independence_polynomial"), _polynomial),
     "matching_polynomial": (lambda G, case: nx_bpw.matching_polynomial(case.graph), _polynomial),
     "independence_number": (_plain("independence_number"), _exactly),
+    "maximum_independent_set": (_plain("maximum_independent_set"), lambda S: _exactly(len(S))),
     "independent_sets": (_plain("independent_sets"), lambda sets: _exactly(sets.total)),
     "max_weight_independent_sets": (
         _plain("max_weight_independent_sets", weight=None),

@@ -54,7 +54,7 @@ def rounded_answer(question: Question, watch: Watch) -> Any:
 def independence_number(G: Any, *, given: Any = None, progress: bool = False) -> int:
     """Return the size of the largest independent sets, exactly.
 
-    Line graphs and bipartite graphs are solved at any size, by a maximum matching.
+    It is found as by `maximum_independent_set`, and so on graphs far too wide for counting.
 
     Parameters
     ----------
@@ -67,11 +67,13 @@ def independence_number(G: Any, *, given: Any = None, progress: bool = False) ->
     ValueError
         If no set agrees with `given`.
     LimitExceeded
-        If the tables would pass a limit in ``nx.config.backends.bpw``.
+        At a limit in ``nx.config.backends.bpw``. The number lies between its `lower` and `upper`,
+        and `best` is the largest set found.
 
     See Also
     --------
-    independent_sets : With ``"max"``, the sets of that size.
+    maximum_independent_set : One set of that size.
+    independent_sets : With ``"max"``, all of them.
     max_weight_independent_sets : The sets of the greatest sum of weights.
 
     Examples

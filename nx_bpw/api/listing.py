@@ -220,7 +220,7 @@ def max_weight_independent_sets(
 
     See Also
     --------
-    networkx.max_weight_clique : One heaviest clique.
+    maximum_independent_set : One such set, on far larger graphs.
 
     Examples
     --------

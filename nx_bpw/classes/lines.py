@@ -8,7 +8,6 @@ from ..structure.adjacency import Adjacency, components
 from ..structure.cliques import edge_cover
 from ..structure.flows import heaviest_by_cut
 from ..structure.lines import Lines, Structure, explicit
-from ..structure.matching import maximum_matching
 from ..structure.twins import without_twins
 
 
@@ -68,12 +67,10 @@ def minimum_cuts(graph: Adjacency, watch: Watch, weights: Array) -> tuple[Array,
     return first != second, chosen
 
 
-def by_matchings(graph: Structure, watch: Watch) -> tuple[int, Array]:
-    """The independence number of the line graphs and bipartite components, and the other nodes."""
-    is_line, chosen = maximum_matchings(graph, watch)
-    others = np.flatnonzero(~is_line)
-    if not len(others):
-        return int(chosen.sum()), others
-    odd = in_odd_components(graph := explicit(graph.induced(others), watch))
-    mate = maximum_matching(graph.induced(np.flatnonzero(~odd)), watch)
-    return int(chosen.sum()) + len(mate) - int((mate >= 0).sum()) // 2, others[odd]  # by König
+def by_classes(graph: Structure, weights: Array, watch: Watch) -> tuple[Array, Array]:
+    """Flags: the line graphs and the bipartite components, and a heaviest set of each."""
+    solved, chosen = maximum_matchings(graph, watch, weights)
+    if len(others := np.flatnonzero(~solved)):
+        rest = explicit(graph.induced(others), watch)
+        solved[others], chosen[others] = minimum_cuts(rest, watch, weights[others])
+    return solved, chosen

@@ -4,34 +4,19 @@ import math
 
 import numpy as np
 
-from ..classes.lines import maximum_matchings, minimum_cuts
-from ..runtime.jit import Array, Word, kernel
+from ..classes.lines import maximum_matchings
+from ..optimum.heaviest import Heaviest
+from ..optimum.weights import narrowed
+from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, hubs_first, neighbours
-from ..structure.lines import Lines, Structure, parts_of
+from ..structure.adjacency import hubs_first
+from ..structure.lines import Lines, Structure, parts_of, pressures
 from .scouts import KEPT
 
 _FIRST_START = 0x0001000100010001  # its four chains
 DENSE = 50.0  # the fugacity from which chains may miss a heaviest matching
 _WEIGHED_NODES = 100  # for each unit of fugacity; on more, a largest matching is far cheaper
 _GAIN_UNITS = 2.0**30
-
-
-@kernel
-def _greedy(graph: Adjacency, order: Array) -> Array:
-    """A maximal set: -1 for its nodes, and for the others how many neighbours they have in it."""
-    pressure = np.zeros(len(order), np.int32)
-    for v in order:
-        if pressure[v] == 0:
-            pressure[v] = -1
-            for u in neighbours(graph, v):
-                pressure[u] += 1
-    return pressure
-
-
-def _pressures(graph: Structure, order: Array) -> Array:
-    order = order.astype(np.int32)
-    return graph.greedy(order) if isinstance(graph, Lines) else _greedy(graph, order)
 
 
 def far_apart_starts(
@@ -51,12 +36,12 @@ def far_apart_starts(
         *(parts_of(graph, random.permutation(graph.n)).order for _ in range(2)),
         *(random.permutation(graph.n) for _ in range(2)),
     ]
-    sets = [_pressures(graph, colour_order[::-1]) < 0]
+    sets = [pressures(graph, colour_order[::-1]) < 0]
     for order in orders:
         watch.check()
-        pressure = _pressures(graph, order)
+        pressure = pressures(graph, order)
         opposite = order[np.argsort(-pressure[order], kind="stable")]
-        sets += [pressure < 0, _pressures(graph, opposite) < 0]
+        sets += [pressure < 0, pressures(graph, opposite) < 0]
     words = np.zeros(graph.n, np.uint64)
     for i, flags in enumerate(sets, start=1):
         words[flags] |= np.uint64(_FIRST_START << i)
@@ -74,15 +59,19 @@ def with_scouts(words: Array, where: Array, found: Array) -> Array:
 
 
 def _solve(graph: Structure, fugacity: Array, watch: Watch) -> tuple[Array, Array, Array]:
-    """Flags: the line graphs, they and the bipartite components, and a heaviest set of each."""
-    gains = np.rint(_GAIN_UNITS * np.log1p(fugacity)).astype(np.int64)
+    """Flags: the line graphs, all components that are soon solved, and a heaviest set of each."""
+    gains = np.ceil(_GAIN_UNITS * np.log1p(fugacity)).astype(np.int64)
     is_line, chosen = np.zeros((2, graph.n), bool)
     if fugacity.max() >= DENSE:
         weighed = graph.n <= _WEIGHED_NODES * fugacity.max()
         is_line, chosen = maximum_matchings(graph, watch, gains if weighed else None)
     solved, others = is_line.copy(), np.flatnonzero(~is_line)
     if len(others) and not isinstance(graph, Lines):
-        solved[others], chosen[others] = minimum_cuts(graph.induced(others), watch, gains[others])
+        search = Heaviest(rest := graph.induced(others), narrowed(gains[others]))
+        search.shrink(watch.silent())
+        label = parts_of(rest).label
+        solved[others] = ~np.isin(label, label[search.unsolved()])
+        chosen[others] = search.lifted() & solved[others]
     return is_line, solved, chosen
 
 
@@ -91,8 +80,9 @@ def with_heaviest(
 ) -> tuple[Array, Array]:
     """Starts whose last has the greatest product of 1 + fugacity, and the line graphs' nodes.
 
-    That is exact on bipartite components, and on line graphs from a fugacity of `DENSE`. Elsewhere
-    the heavy nodes alone may form such graphs, and the old start fills in around their sets.
+    That is exact on components that shrink to nothing, as bipartite ones do, and on line graphs
+    from a fugacity of `DENSE`. Elsewhere the heavy nodes alone may form such graphs, and the old
+    start fills in around their sets.
     """
     is_line, solved, chosen = _solve(graph, fugacity, watch)
     for least in sorted({DENSE, max(DENSE, math.sqrt(fugacity.max()))}):
@@ -100,5 +90,5 @@ def with_heaviest(
         if len(nodes := np.flatnonzero(heavy)) and (heavy != ~solved).any():
             _, solved[nodes], chosen[nodes] = _solve(graph.induced(nodes), fugacity[nodes], watch)
     last = np.uint64(_FIRST_START << 15)
-    flags = _pressures(graph, np.lexsort((words[:, 0] & last == 0, ~chosen))) < 0
+    flags = pressures(graph, np.lexsort((words[:, 0] & last == 0, ~chosen))) < 0
     return words & ~last | last * flags[:, None], is_line

@@ -6,6 +6,7 @@ nodes then come back in each size, weight and set of the answer.
 """
 
 import math
+import sys
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial, reduce
@@ -126,6 +127,8 @@ def _widened(question: Question, model: Model, value: Any, watch: Watch) -> Any:
     if want is Want.HEAVIEST:
         gain = sum(Fraction(question.gains[i]) for i in held.tolist())
         return value[0].within(model.kept, held), value[1] + gain
+    if want is Want.BEST:
+        return np.append(model.kept[value], held)
     if want is Want.LARGEST or not len(held):
         return value + len(held) if want is Want.LARGEST else value
     if want is Want.COUNTS:
@@ -133,6 +136,22 @@ def _widened(question: Question, model: Model, value: Any, watch: Watch) -> Any:
     if want is Want.LOG:
         return np.array(_times_held(question, list(value), watch))
     return _times_held(question, [value], watch)[0]
+
+
+def _widen_best(question: Question, error: LimitExceeded) -> None:
+    """The bounds get the type of the gains. A float is rounded so that `upper` stays true."""
+    model, gains = question.model, question.gains or [1] * len(question.model.graph)
+    nodes, kinds = np.append(model.kept[error.best], model.held), set(map(type, gains))
+    kind = Fraction if float in kinds or Fraction in kinds else int
+    lower, held = (sum(kind(gains[i]) for i in each.tolist()) for each in (nodes, model.held))
+    error.best, error.lower = set(model.graph._labels(nodes)), kind(lower)
+    error.upper = kind(kind(error.upper) + held)
+    if float in kinds and max(abs(error.lower), abs(error.upper)) < sys.float_info.max:
+        error.lower, error.upper = float(lower), math.nextafter(float(error.upper), math.inf)
+    if max(abs(error.lower), abs(error.upper)) < 1e30 and kinds <= {int, float}:
+        what = "weighs" if question.want is Want.BEST else "has size"
+        found = f"The best set found {what} {error.lower}, and none exceeds {error.upper}."
+        error.args = (f"{error} {found}",)
 
 
 def _no_set(want: Want, why: str) -> Answer:
@@ -161,5 +180,7 @@ def answer(question: Question, watch: Watch) -> Answer:
             error.largest_size += len(model.held)
             seen = f"the largest size seen was {error.largest_size}"
             error.args = (f"Too few sets of size {size!r} were found; {seen}. {error}",)
+        if error.best is not None:
+            _widen_best(question, error)
         raise
     return Answer(_widened(question, inner.model, found.value, watch), found.guarantee)

@@ -13,14 +13,15 @@ from typing import Any, cast
 import numpy as np
 
 from ..chains.moves import scaled_by
-from ..circuits.search import GATE_BY_GATE, GATE_PRICE
+from ..circuits.search import GATE_BY_GATE, GATE_PRICE, MOST_GATES
 from ..circuits.slices import Table
 from ..circuits.tables import TABLE_BUDGET, compile_tables, tables_on
-from ..classes.lines import by_matchings
+from ..classes.lines import by_classes
 from ..counting import sliced
 from ..diagnosis.diagnostics import Disagreement
 from ..diagnosis.race import Policy
 from ..errors import LimitExceeded
+from ..optimum.heaviest import Heaviest
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
@@ -135,32 +136,37 @@ class Plan:
             raise _GainedError
 
     def _largest(self, tables: list[Table]) -> tuple[int, Array]:
-        """The independence number where tables or matchings prove it, and the other nodes."""
+        """The independence number where tables, matchings or cuts prove it, and the other nodes."""
         covered = np.zeros(self.graph.n, bool)
         for table in tables:
             covered[table.nodes] = True
         known, others = sum(sliced.alpha(t, self.watch) for t in tables), np.flatnonzero(~covered)
         if not len(others):
             return known, others
-        matched, left = by_matchings(self.graph.induced(others), self.watch)
-        return known + matched, others[left]
+        solved, chosen = by_classes(self.graph.induced(others), np.ones_like(others), self.watch)
+        return known + int(chosen.sum()), others[~solved]
 
     def _upper(self) -> int:
-        """A bound on the independence number. If the size is "max", tables must make it exact."""
+        """A bound on the independence number, which is exact if the size is "max".
+
+        Chains seldom reach that size on other graphs than `_largest` knows. So there any tables
+        that might fit go first, and answer the question as well.
+        """
         tables, watch, is_max = self.tables, self.watch, self.question.size == "max"
         if not (keeps := self.question.method in ("auto", "exact", "table")):
             tables = compile_tables(self.graph, TABLE_BUDGET / 100, watch)[0]  # to rule sizes out
         known, others = self._largest(tables)
+        graph = self.graph.induced(others)
         if not (is_max and len(others)):
-            graph = self.graph.induced(others)
             return known + (independence_bound(explicit(graph, watch), watch) if graph.n else 0)
-        needs = 'give size as a number: size="max" needs these tables for the independence number'
-        more = tables_on(self.graph, others, math.inf, watch.advising(needs), use=GATE_BY_GATE)[0]
+        watch = watch.advising('give size as a number: size="max" needs the independence number')
         if keeps:
-            self.tables += more
-            self.rest = np.setdiff1d(self.rest, others, True)
-            raise _GainedError
-        return known + sum(sliced.alpha(table, watch) for table in more)
+            more, left = tables_on(self.graph, others, MOST_GATES, watch, use=GATE_BY_GATE)
+            if more:
+                self.tables += more
+                self.rest = np.setdiff1d(self.rest, np.setdiff1d(others, left, True), True)
+                raise _GainedError
+        return known + int(Heaviest(graph, np.ones_like(others)).solve(watch).sum())
 
     def sizes(self) -> tuple[int, int]:
         """The size as a number, and a bound on the independence number, from the latest tables."""

@@ -18,13 +18,14 @@ from ..runtime import rng
 from ..runtime.limits import Watch
 from ..sampling.joint import TRIES, JointSampler
 from .chains import Chains, Coupling, Steps
+from .optimum import Optimum
 from .plan import Plan, Solver
 from .question import Answer, Question, Want
-from .shortcuts import Enumeration, Matchings, Simplicial, Tiny
+from .shortcuts import Enumeration, Simplicial, Tiny
 from .tables import Tables
 
 SOLVERS: list[type[Solver]]  # of equal bids, the earlier goes first
-SOLVERS = [Tiny, Matchings, Enumeration, Tables, Coupling, Simplicial, Chains, Steps]
+SOLVERS = [Tiny, Optimum, Enumeration, Tables, Coupling, Simplicial, Chains, Steps]
 
 
 def has_estimate(question: Question) -> bool:
@@ -39,8 +40,12 @@ def _instead(question: Question) -> str:
     if want in (Want.VALUE, Want.COUNTS):
         estimators = "nx_bpw.log_partition_function or nx_bpw.log_independent_set_count"
         return f"call {estimators} for an estimate" if has_estimate(question) else ""
-    if want in (Want.SETS, Want.HEAVIEST, Want.LARGEST):
-        return "draw some of the sets with nx_bpw.hardcore_samples" if want is Want.SETS else ""
+    if want is Want.SETS:
+        return "draw some of the sets with nx_bpw.hardcore_samples"
+    if want is Want.HEAVIEST:
+        return "call nx_bpw.maximum_independent_set for one of the sets"
+    if want in (Want.BEST, Want.LARGEST):
+        return "settle for the set in this error's .best"
     if method == "glauber" or question.steps is not None:
         return 'call with method="mcmc", which has faster moves'
     if method in ("auto", "mcmc") and want is Want.SAMPLES:

@@ -21,6 +21,7 @@ class Want(IntEnum):
     SAMPLES = auto()  # rows of bits, and the sampler that drew them
     SETS = auto()  # their choices
     HEAVIEST = auto()  # their choices, and the sum of their gains
+    BEST = auto()  # the nodes of one set with the greatest sum of gains
     LARGEST = auto()  # the independence number
 
 

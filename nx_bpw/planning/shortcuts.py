@@ -7,7 +7,6 @@ from typing import Any, cast
 import numpy as np
 
 from ..circuits.search import GATE_PRICE
-from ..classes.lines import by_matchings
 from ..counting import exact, scaled, small
 from ..counting.simplicial import sum_out
 from ..listing import families
@@ -42,21 +41,10 @@ class Tiny(Solver):
         self.plan.take(self.plan.rest, part)
 
 
-class Matchings(Solver):
-    """The largest sets of line graphs and bipartite graphs."""
-
-    wants = frozenset({Want.LARGEST})
-
-    def attempt(self, rival: float) -> None:
-        plan, self.work = self.plan, math.inf
-        known, left = by_matchings(plan.graph.induced(plan.rest), self.watch)
-        plan.take(np.delete(plan.rest, left), known)
-
-
 class Enumeration(Solver):
     """A search through the sets of a small size. It takes the whole graph, whatever its width."""
 
-    wants = frozenset(Want) - {Want.COUNTS, Want.HEAVIEST, Want.LARGEST}
+    wants = frozenset(Want) - {Want.COUNTS, Want.HEAVIEST, Want.BEST, Want.LARGEST}
 
     def bid(self) -> float:
         question, graph, size = self.question, self.plan.graph, self.question.size

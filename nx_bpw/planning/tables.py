@@ -35,8 +35,6 @@ def _use(question: Question, slicing: bool) -> Use:
     want, sized = question.want, question.size is not None
     if want is Want.COUNTS:
         use = search.UNSLICED if question.model.symbolic else search.POLYNOMIAL
-    elif want is Want.LARGEST:
-        use = Use(3)
     elif want in (Want.VALUE, Want.LOG) and not sized:
         is_kept = question.model.graph._tables is not None
         in_doubles = want is Want.LOG or (question.in_floats and not is_kept)
@@ -62,7 +60,8 @@ def _small_or_tree_like(graph: Structure) -> Array:
 class Tables(Solver):
     """Its bid is just over the work for which it has failed, since it has no other prediction."""
 
-    wants, methods = frozenset(Want), frozenset({"auto", "exact", "table"})
+    wants = frozenset(Want) - {Want.BEST, Want.LARGEST}
+    methods = frozenset({"auto", "exact", "table"})
 
     def bid(self) -> float:
         return _SET_UP
@@ -94,8 +93,6 @@ class Tables(Solver):
             part = families.of_size(plan.tables, plan.graph.n, question.size, self.watch)
         elif question.want is Want.HEAVIEST:
             part = families.heaviest(plan.tables, question.gains, self.watch)
-        elif question.want is Want.LARGEST:
-            part = sum(sliced.alpha(table, self.watch) for table in plan.tables)
         elif question.size is not None and not plan.parts:
             part = self._at_size()
         elif question.want is Want.LOG and plan.fugacity is None:

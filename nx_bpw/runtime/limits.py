@@ -117,6 +117,12 @@ class Watch:
         twin.renew()
         return twin
 
+    def unlimited(self) -> Watch:
+        """A watch for the little that is still done after a limit has struck."""
+        twin = self.timed(math.inf).silent()
+        twin.memory, twin.signal = 1 << 62, np.zeros(2, np.int64)
+        return twin
+
     def silent(self) -> Watch:
         """The same watch without the bar."""
         twin = copy.copy(self)

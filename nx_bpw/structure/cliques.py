@@ -147,24 +147,28 @@ def _partition(graph: Adjacency, order: Array, part: Array, votes: Array) -> Non
                     votes[x] += 1
 
 
-def independence_bound(graph: Adjacency, watch: Watch) -> int:
-    """A proved upper bound on the size of an independent set.
+def independence_bound(graph: Adjacency, watch: Watch, weights: Array | None = None) -> int:
+    """A proved upper bound on the size of an independent set, or on its sum of whole `weights`.
 
     Such a set meets a clique at most once. So it is no larger than a partition into cliques, nor
     than half of a family of cliques that holds each node twice. On a line graph the second is
-    half the root graph's nodes. The better one is taken in each component.
+    half the root graph's nodes. A clique counts as its heaviest node, and the better bound is taken
+    in each component.
     """
-    parts = components(graph)
+    parts, w = components(graph), np.ones(graph.n, np.int64) if weights is None else weights
 
-    def per_component(nodes: Array, weights: Array | None = None) -> Array:
-        return np.bincount(parts.label[nodes], weights, parts.total).astype(np.int64)
+    def per_component(nodes: Array, amounts: Array) -> Array:
+        np.add.at(sums := np.zeros(parts.total, amounts.dtype), parts.label[nodes], amounts)
+        return sums
 
     cover = edge_cover(graph, watch)
-    missing = np.maximum(2 - np.bincount(cover.members, minlength=graph.n), 0)
-    cliques = per_component(cover.members[cover.starts[:-1]])
-    best = (cliques + per_component(np.arange(graph.n), missing)) // 2
+    firsts, counts = cover.starts[:-1], np.bincount(cover.members, minlength=graph.n)
+    w = w.astype(object) if int(w.sum()) * int(counts.max(initial=0)) >> 62 else w
+    cliques = per_component(cover.members[firsts], np.maximum.reduceat(w[cover.members], firsts))
+    best = (cliques + per_component(np.arange(graph.n), np.maximum(2 - counts, 0) * w)) // 2
     for order in (np.argsort(graph.degrees, kind="stable").astype(np.int32), parts.order):
-        part = np.full(graph.n, -1, np.int32)
+        part, order = np.full(graph.n, -1, np.int32), order[np.argsort(-w[order], kind="stable")]
         _partition(graph, order, part, np.zeros(graph.n, np.int32))
-        best = np.minimum(best, per_component(np.flatnonzero(part == np.arange(graph.n))))
+        leaders = np.flatnonzero(part == np.arange(graph.n))
+        best = np.minimum(best, per_component(leaders, w[leaders]))
     return int(best.sum())

@@ -8,7 +8,16 @@ import numpy as np
 
 from ..runtime.jit import Array, kernel, stopped
 from ..runtime.limits import Watch
-from .adjacency import Adjacency, Components, components, from_edges, inverse, offsets, spans
+from .adjacency import (
+    Adjacency,
+    Components,
+    components,
+    from_edges,
+    inverse,
+    neighbours,
+    offsets,
+    spans,
+)
 from .blossoms import heaviest_matching
 from .cliques import EdgeCover, edge_cover
 from .matching import maximum_matching
@@ -150,6 +159,24 @@ def beside(graph: Structure, nodes: Array) -> Array:
     flags = np.zeros(graph.n, bool)
     flags[graph.indices[spans(graph.indptr[nodes], graph.degrees[nodes])]] = True
     return flags
+
+
+@kernel
+def _maximal(graph: Adjacency, order: Array) -> Array:
+    """A maximal set: -1 for its nodes, and for the others how many neighbours they have in it."""
+    pressure = np.zeros(len(order), np.int32)
+    for v in order:
+        if pressure[v] == 0:
+            pressure[v] = -1
+            for u in neighbours(graph, v):
+                pressure[u] += 1
+    return pressure
+
+
+def pressures(graph: Structure, order: Array) -> Array:
+    """A greedy maximal set: -1 for its nodes, and for the others how much it blocks them."""
+    order = order.astype(np.int32)
+    return graph.greedy(order) if isinstance(graph, Lines) else _maximal(graph, order)
 
 
 def is_light(graph: Structure) -> bool:

@@ -45,6 +45,12 @@ def _heaviest(G, weight=None):
     return sets.weight, list(sets)
 
 
+def _one_heaviest(G, weight=None):
+    """Without weights, several sets tie."""
+    found = b.maximum_independent_set(G, weight=weight)
+    return len(found) if weight is None else found
+
+
 def _nodes(G):
     return list(b.from_networkx(G))
 
@@ -68,6 +74,7 @@ CALLS = {
         b.blow_up(G, {} if weight is None else weight)
     ),
     "max_weight_independent_sets": _heaviest,
+    "maximum_independent_set": _one_heaviest,
     "independent_sets": lambda G: b.independent_sets(G)[:200],
     "independence_number": b.independence_number,
     "is_claw_free": nx.is_claw_free,
@@ -94,13 +101,14 @@ CALLS = {
     ),
 }
 NAMES = list(CALLS)
-SEEDED, WEIGHTED = NAMES[:7], NAMES[:14]
+SEEDED, WEIGHTED = NAMES[:7], NAMES[:15]
 EXACT = [
     "partition_function",
     "independence_polynomial",
     "independent_set_counts",
     "independent_set_count",
     "max_weight_independent_sets",
+    "maximum_independent_set",
 ]
 ESTIMATORS = ["log_partition_function", "hardcore_marginals", "log_independent_set_count"]
 WITH_LAM = [name for name in NAMES[:9] if name != "log_independent_set_count"]
@@ -216,6 +224,7 @@ EMPTY = {
     "independent_set_counts": [1],
     "independent_set_count": 0,
     "independence_number": 0,
+    "maximum_independent_set": 0,
     "independent_sets": [set()],
     "max_weight_independent_sets": (0, [set()]),
     "mixing_time_bound": 0,

@@ -76,6 +76,12 @@ def check_exact(name, model):
         counts = model.call(name)
         assert sum(count * LAM**k for k, count in enumerate(counts)) == model.total
         assert len(counts) == max(map(len, sets)) + 1
+    elif name == "maximum_independent_set":
+        model.weight = model.weight and model.weight | {7: -1}
+        gain = dict.fromkeys(model.graph, 1) | (model.weight or {})
+        found = model.call(name)
+        assert found in sets
+        assert sum(map(gain.get, found)) == max(sum(map(gain.get, S)) for S in sets)
     elif model.weight is not None:
         return
     elif name == "independence_number":
@@ -128,7 +134,7 @@ def test_each_solver_answers_as_the_manual_says(name, size, solver, way, solvers
 
 
 def test_the_table_names_every_function_that_asks_the_planner():
-    assert len(ROWS) == 11 and len(CASES) > 100
+    assert len(ROWS) == 12 and len(CASES) > 100
 
 
 def test_a_wrong_law_fails():

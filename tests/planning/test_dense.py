@@ -156,13 +156,13 @@ def test_a_slope_is_not_trusted_where_vacancies_are_rare(method):
         assert found.low < truth < found.high
 
 
-def test_the_maximum_is_proved_or_refused():
+def test_the_maximum_is_proved_or_refused(config):
     assert len(nx.hardcore_sample(nx.line_graph(nx.complete_graph(41)), size="max", seed=1)) == 20
     assert nx.hardcore_sample(nx.Graph(), size="max") == set()
     with pytest.raises(ValueError, match="more than 1301 nodes"):  # by König's theorem
         nx.hardcore_sample(nx.grid_2d_graph(51, 51), size=1302)
-    with pytest.raises(nx_bpw.LimitExceeded, match="size as a number"):
-        nx.hardcore_sample(nx.random_regular_graph(5, 1000, seed=1), size="max")
+    with config(time_limit=1), pytest.raises(nx_bpw.LimitExceeded, match="size as a number"):
+        nx.hardcore_sample(nx.random_regular_graph(5, 1000, seed=1), size="max", method="mcmc")
     with pytest.raises(TypeError, match='"max"'):
         nx.hardcore_sample(nx.path_graph(3), size="largest")
 

@@ -1,0 +1,64 @@
+"""One heaviest independent set, and one heaviest clique."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from ..graph import as_graph
+from ..inputs.arguments import real
+from ..inputs.model import Model
+from ..inputs.weights import read_weights
+from ..planning.conditions import answer
+from ..planning.planner import watching
+from ..planning.question import Question, Want
+
+
+def maximum_independent_set(
+    G: Any, *, weight: Any = None, given: Any = None, progress: bool = False
+) -> set[Hashable]:
+    """Return one independent set with the greatest sum of weights, proved so.
+
+    Rules first shrink the graph, which settles most real networks. What is left goes to a minimum
+    cut, a matching, tables, branch and bound, or an integer programme. Of several heaviest sets,
+    the same graph always gives the same one, whatever the limits.
+
+    Parameters
+    ----------
+    G : graph
+        With a `line_graph`, the result is a heaviest matching.
+    weight : str, mapping, array or function, optional
+        As for `hardcore_sample`, but here weights add, and nodes of weight 0 or less are left out.
+        By default every node weighs 1. Ints and Fractions are exact at any size, though sums past
+        60 bits are slow. If any weight is a float, the set's sum is within a relative 1e-9 of the
+        greatest: give Fractions or Decimals where closer sums must be told apart.
+    given, progress
+        As for `hardcore_samples`. A node that is given as in stays in, whatever its weight.
+
+    Returns
+    -------
+    set
+
+    Raises
+    ------
+    ValueError
+        If no set agrees with `given`.
+    LimitExceeded
+        At a limit in ``nx.config.backends.bpw``. Its `best` is the best set found, `lower` is that
+        set's weight, and `upper` is a proved bound on any set's.
+
+    See Also
+    --------
+    independence_number : Only the size of a largest set.
+    max_weight_independent_sets : All the heaviest sets, where tables fit.
+    networkx.max_weight_clique : One heaviest clique. It takes ``backend="bpw"``.
+
+    Examples
+    --------
+    >>> nx_bpw.maximum_independent_set(nx.path_graph(3), weight=[2, 5, 2])
+    {1}
+    >>> len(nx_bpw.maximum_independent_set(nx.grid_2d_graph(100, 100)))
+    5000
+    """
+    model = Model(graph := as_graph(G), None, given)
+    gains = () if weight is None else read_weights(graph, weight, real)
+    with watching(question := Question(Want.BEST, model, gains=gains), None, progress) as watch:
+        return set(graph._labels(answer(question, watch).value))

@@ -1,0 +1,127 @@
+"""A connected graph that no rule reduces, and the turns that three methods take on it.
+
+Only the tables can predict their work. So branch and bound and the integer programme go first, for
+a small share of that prediction, and on without end where tables are out of the question. Turns are
+counted work. A limit can end them, but it never hands the graph to another method, which might
+break a tie differently.
+"""
+
+import math
+from contextlib import closing
+
+import numpy as np
+
+from ..circuits.circuit import Circuit
+from ..circuits.search import MOST_GATES, Design, Use, build, design_for, few_subproblems
+from ..circuits.slices import WHOLE, Cut, Table
+from ..runtime.interpreter import slowness
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency
+from .bounding import Search
+from .programme import Programme
+from .reductions import EXACT, PEELING, reduced
+from .tracing import gate_work, heaviest_in
+from .weights import narrowed
+
+_SMALL, _DENSE = 250, 0.06  # nodes, or a density, that suit branch and bound
+_LEAST_SHARE, _MOST_SHARE = 0.05, 0.8  # of a turn, which it gets by density
+_MOST_NODES = 20_000  # for its matrix
+_FIRST_GATES = 2e6  # with 40 for each node: tables that cost less than a search for better ones
+_EDGE_WORK = 3000  # of a short search for tables
+_DESIGN_WORK, _HOPELESS = 4e9, 1e6  # of the longest, and the most that it may gain
+_FIRST_TURN, _LONGEST_TURN = 1e8, 1e9
+_ROOMY = 5e8  # gates, past which memory counts against tables
+
+
+class Component:
+    """It keeps the `best` set so far, and an `upper` bound on any set's weight."""
+
+    def __init__(self, graph: Adjacency, weights: Array, roughly: bool) -> None:
+        self.graph, self.weights = graph, narrowed(weights)
+        self.best, self.upper = np.arange(0), int(self.weights.sum())
+        density = 2 * graph.m / graph.n**2
+        self._suits = graph.n <= _SMALL or density >= _DENSE
+        self._share = max(_LEAST_SHARE, _MOST_SHARE * min(1, density / _DENSE))
+        self._search: Search | None = None
+        self._programme = Programme(graph, self.weights, roughly)
+        self._use, self._spent, self._rough_work = Use(gate_work(self.weights)), 0.0, 0.0
+
+    @property
+    def weight(self) -> int:
+        return int(self.weights[self.best].sum())
+
+    def _keep(self, nodes: Array) -> None:
+        self.best = nodes if self.weights[nodes].sum() > self.weight else self.best
+
+    def by_search(self, work: float, watch: Watch) -> bool:
+        """Whether this much more of branch and bound proves the best set."""
+        self._search = self._search or Search(self.graph, self.weights, watch)
+        try:
+            done = self._search.run(work, self.best, watch)
+        finally:
+            self._keep(self._search.best)
+        self.upper = self.weight if done else self.upper
+        return done
+
+    def _by_programme(self, work: float, watch: Watch) -> bool:
+        try:
+            return self._programme.run(work, self.best, watch)
+        finally:
+            self._keep(self._programme.best)
+            self.upper = self._programme.upper
+
+    def _read(self, circuit: Circuit | None, cut: Cut, watch: Watch) -> bool:
+        if circuit is not None:
+            table = Table(np.arange(self.graph.n), circuit, cut)
+            self.best = heaviest_in(table, self.weights, watch)
+            self.upper = self.weight
+        return circuit is not None
+
+    def _by_tables(self, design: Design, budget: float, watch: Watch) -> bool:
+        watch.bar.stage("Building tables", design.gates)
+        use = self._use._replace(sliced=budget == math.inf)
+        return self._read(build(self.graph, design, budget, use, watch), design.cut, watch)
+
+    def _take_turns(self, work: float, watch: Watch) -> bool:
+        """Until `work` is spent in all. The method that suits the graph gets most of it."""
+        watch.bar.stage("Searching")
+        searches = self._suits or self.graph.n <= _MOST_NODES
+        while self._spent < work and (self._suits or self._programme.is_open):
+            turn = min(_FIRST_TURN + self._spent / 4, _LONGEST_TURN, work - self._spent + 1)
+            self._spent += turn
+            if searches and self.by_search(self._share * turn, watch):
+                return True
+            if self._programme.is_open and self._by_programme((1 - self._share) * turn, watch):
+                return True
+        return False
+
+    def solve_if_easy(self, watch: Watch) -> bool:
+        """Try each method for about the work of setting it up. Failing that, guess a good set."""
+        graph, slow = self.graph, slowness(self.weights)
+        if self._suits and self.by_search(_EDGE_WORK * graph.m * slow, watch):
+            return True
+        budget = _FIRST_GATES / slow + 40 * graph.n
+        design = design_for(graph, budget, self._use._replace(sliced=False), watch)
+        if design.gates <= 3 * budget and self._by_tables(design, budget, watch):
+            return True
+        if self._read(few_subproblems(graph, 2 * _FIRST_GATES, watch), WHOLE, watch):
+            return True
+        self._rough_work = design.work(self._use.work)
+        shift = max(0, int(self.weights.sum()).bit_length() - 40)
+        rough = ((self.weights >> shift) + (shift > 0)).astype(np.int64)
+        guess = reduced(graph, rough, EXACT | PEELING, watch).lift(np.zeros(0, bool))
+        self._keep(np.flatnonzero(guess))
+        return False
+
+    def solve(self, watch: Watch) -> None:
+        """After `solve_if_easy`, whose tables a longer search often cuts some hundred times."""
+        rough = self._rough_work
+        with closing(self._programme):
+            if self._take_turns(max(min(rough / 300, _DESIGN_WORK), rough / _HOPELESS), watch):
+                return
+            design = design_for(self.graph, MOST_GATES, self._use, watch)
+            excess = max(1.0, design.gates / _ROOMY)
+            if self._take_turns(design.work(self._use.work) * excess * excess / 20, watch):
+                return
+        self._by_tables(design, math.inf, watch)

@@ -1,0 +1,141 @@
+"""One heaviest set of any graph: shrink it, solve what is left, and undo the shrinking.
+
+Besides the rules of `reductions.py`, line graphs, bipartite graphs and components with the smallest
+tables leave whole. The others go to `components.py`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..circuits.tables import compile_tables
+from ..classes.lines import by_classes
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, components
+from ..structure.cliques import independence_bound
+from ..structure.lines import Lines, Structure, pressures
+from .components import Component
+from .reductions import DELETIONS, EXACT, Reduction, by_halves, reduced, settled
+from .tracing import heaviest_in
+
+_TINY, _TINY_WORK = 48, 1e6  # nodes that are searched as they are, and for how long
+_PROGRESS = 0.999  # the share of nodes that a round must get under, for another to follow
+
+
+def _by_classes(graph: Structure, weights: Array, watch: Watch) -> Reduction:
+    return settled(graph, weights, *by_classes(graph, weights, watch))
+
+
+def _by_easy_tables(graph: Adjacency, weights: Array, watch: Watch) -> Reduction:
+    known, chosen = np.zeros((2, graph.n), bool)
+    for table in compile_tables(graph, 0, watch)[0]:
+        known[table.nodes] = chosen[heaviest_in(table, weights, watch)] = True
+    return settled(graph, weights, known, chosen)
+
+
+class Heaviest:
+    """A search by positive whole weights. Whenever it is stopped, it has a set and a bound.
+
+    `roughly` says that the weights were floats.
+    """
+
+    def __init__(self, graph: Structure, weights: Array, roughly: bool = False) -> None:
+        self._graph, self._weights, self._roughly = graph, weights, roughly
+        self._steps: list[Reduction] = []
+        self._parts: list[tuple[Array, Component]] = []
+
+    @property
+    def _rest(self) -> tuple[Any, Array]:
+        """The graph that is left, and its weights. It is a `Lines` only until classes are taken."""
+        return self._steps[-1][:2] if self._steps else (self._graph, self._weights)
+
+    def _apply(self, step: Callable[..., Reduction], *args: Any) -> bool:
+        """Whether that took off enough nodes for another round."""
+        graph, weights = self._rest
+        if graph.n:
+            self._steps.append(step(graph, weights, *args))
+        return bool(self._rest[0].n < _PROGRESS * graph.n)
+
+    def shrink(self, watch: Watch) -> None:
+        """All that takes nearly linear time. Classes are sought before folding can hide them."""
+        if isinstance(self._graph, Adjacency):
+            self._apply(reduced, DELETIONS, watch)
+        self._apply(_by_classes, watch)
+        before = self._rest[0].m
+        while self._apply(reduced, EXACT, watch) or self._apply(by_halves, watch):
+            pass
+        if self._rest[0].m != before:
+            self._apply(_by_classes, watch)
+        self._apply(_by_easy_tables, watch)
+
+    def solve(self, watch: Watch) -> Array:
+        """Flags for a heaviest set."""
+        graph, weights = self._rest
+        if 0 < graph.n <= _TINY and isinstance(graph, Adjacency):
+            whole = Component(graph, weights, self._roughly)
+            if whole.by_search(_TINY_WORK, watch):
+                return np.bincount(whole.best, minlength=graph.n) > 0
+        watch.bar.stage("Reducing")
+        self.shrink(watch)
+        graph, weights = self._rest
+        if graph.n:
+            parts, hard = components(graph), []
+            for nodes in parts.members(np.argsort(parts.sizes, kind="stable")):
+                part = Component(graph.induced(nodes), weights[nodes], self._roughly)
+                self._parts.append((nodes, part))
+                if not part.solve_if_easy(watch.silent()):
+                    hard.append(part)
+            for part in hard:
+                part.solve(watch)
+        return self.lifted()
+
+    def _found(self) -> Array:
+        chosen = np.zeros(self._rest[0].n, bool)
+        for nodes, part in self._parts:
+            chosen[nodes[part.best]] = True
+        return chosen
+
+    def lifted(self, chosen: Array | None = None) -> Array:
+        """The set that flags on the rest lead back to. By default they are the best so far."""
+        chosen = self._found() if chosen is None else chosen
+        for step in reversed(self._steps):
+            chosen = step.lift(chosen)
+        return chosen
+
+    def unsolved(self) -> Array:
+        """At least one node of each component that `shrink` has not solved."""
+        nodes = np.arange(self._rest[0].n)
+        for step in reversed(self._steps):
+            nodes = step.origins[nodes]
+        return nodes
+
+    def so_far(self, watch: Watch) -> tuple[Array, int]:
+        """Flags for a good set, and a bound on the weight of any, in linear time."""
+        graph, weights = self._rest
+        chosen, others, gap = _filled(graph, weights, self._found()), np.ones(graph.n, bool), 0
+        for nodes, part in self._parts:
+            upper = part.upper
+            if upper > part.weight:
+                upper = min(upper, independence_bound(part.graph, watch, part.weights))
+            others[nodes], gap = False, gap + upper
+        if len(nodes := np.flatnonzero(others)):
+            gap += _bound(graph.induced(nodes), weights[nodes], watch)
+        gap -= int(weights[chosen].sum())
+        chosen = self.lifted(chosen)
+        return _filled(self._graph, self._weights, chosen), int(self._weights[chosen].sum()) + gap
+
+
+def _filled(graph: Structure, weights: Array, chosen: Array) -> Array:
+    """A maximal set, which takes the `chosen` first."""
+    order = np.argsort(-(weights * 8 // (graph.degrees + 1).astype(weights.dtype)), kind="stable")
+    return pressures(graph, order[np.argsort(~chosen[order], kind="stable")]) < 0
+
+
+def _bound(graph: Structure, weights: Array, watch: Watch) -> int:
+    if not isinstance(graph, Lines):
+        return independence_bound(graph, watch, weights)
+    return (
+        int(np.maximum.reduceat(weights[graph.cover.members], graph.cover.starts[:-1]).sum()) // 2
+    )

@@ -1,0 +1,40 @@
+"""The solver for one heaviest set."""
+
+from itertools import compress
+
+import numpy as np
+
+from ..errors import LimitExceeded
+from ..optimum.heaviest import Heaviest
+from ..optimum.weights import Whole, rough_weights, whole_weights
+from .plan import Solver
+from .question import Want
+
+
+class Optimum(Solver):
+    """It takes the whole graph. A refusal gets the best nodes so far, and a bound on any sum."""
+
+    wants = frozenset({Want.BEST, Want.LARGEST})
+
+    def attempt(self, rival: float) -> None:
+        plan, gains, watch = self.plan, self.question.gains, self.watch
+        positive = [gain > 0 for gain in gains]
+        nodes, gains = (
+            np.flatnonzero(positive) if gains else plan.rest,
+            [*compress(gains, positive)],
+        )
+        graph, whole, search = plan.graph.induced(nodes), Whole(np.ones_like(nodes)), None
+        try:
+            whole = whole_weights(gains, watch) if gains else whole
+            search = Heaviest(graph, whole.weights, float in set(map(type, gains)))
+            best = nodes[search.solve(watch)]
+        except LimitExceeded as error:
+            whole = whole if search else rough_weights(gains)
+            chosen, upper = (search or Heaviest(graph, whole.weights)).so_far(watch.unlimited())
+            error.best, error.upper = nodes[chosen], whole.bound(upper)
+            raise
+        plan.take(plan.rest, best if self.question.want is Want.BEST else len(best))
+
+    def finish(self) -> None:
+        if not self.plan.parts:  # no node is open, so no attempt was made
+            self.attempt(0)

@@ -151,10 +151,12 @@ def _checked(index: dict[Hashable, int], indptr: Array, indices: Array) -> Adjac
     raise nx.NetworkXError(f"The adjacency of an undirected graph is not symmetric at {node!r}.")
 
 
-def _from_dicts(G: Any) -> Graph:
+def _from_dicts(G: Any, ignore_loops: bool) -> Graph:
     index = {node: i for i, node in enumerate(G)}
     adjacency = G._adj if type(G) is nx.Graph else dict(G.adjacency())
     rows = list(map(adjacency.__getitem__, index))
+    if ignore_loops:
+        rows = [row if v not in row else row.keys() - {v} for v, row in zip(index, rows)]
     indptr = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
     indices = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int32, indptr[-1])
     graph = Graph(index, _checked(index, indptr, indices), G._node, G.graph.get("node_default"))
@@ -177,7 +179,7 @@ def _from_graphblas(G: Any) -> Graph:
     return Graph(index, _checked(index, indptr.astype(np.int64), indices.astype(np.int32)), {})
 
 
-def as_graph(G: Any) -> Graph:
+def as_graph(G: Any, ignore_loops: bool = False) -> Graph:
     """`G` as a snapshot for the length of one call: it shares the node attributes of `G`."""
     if isinstance(G, Graph):
         return G
@@ -192,12 +194,12 @@ def as_graph(G: Any) -> Graph:
         raise nx.NetworkXNotImplemented(
             "Not implemented for directed graphs. To ignore directions, pass G.to_undirected()."
         )
-    return _from_graphblas(G) if from_graphblas else _from_dicts(G)
+    return _from_graphblas(G) if from_graphblas else _from_dicts(G, ignore_loops)
 
 
-def detached(G: Any) -> Graph:
+def detached(G: Any, ignore_loops: bool = False) -> Graph:
     """A snapshot that later changes to `G` do not reach. It counts parallel edges once."""
-    graph = as_graph(G)
+    graph = as_graph(G, ignore_loops)
     if graph is not G:
         graph._tables = {}
         graph._attributes = {node: dict(data) for node, data in graph._attributes.items() if data}

@@ -1,15 +1,22 @@
 """One heaviest independent set, and one heaviest clique."""
 
+import math
 from collections.abc import Hashable
 from typing import Any
+
+import numpy as np
 
 from ..graph import as_graph
 from ..inputs.arguments import real
 from ..inputs.model import Model
-from ..inputs.weights import read_weights
+from ..inputs.weights import read_weights, read_whole_attribute
+from ..optimum.cliques import heaviest_clique
+from ..optimum.weights import whole_weights
 from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
+from ..runtime.limits import Watch
+from ..structure.lines import explicit
 
 
 def maximum_independent_set(
@@ -62,3 +69,16 @@ def maximum_independent_set(
     gains = () if weight is None else read_weights(graph, weight, real)
     with watching(question := Question(Want.BEST, model, gains=gains), None, progress) as watch:
         return set(graph._labels(answer(question, watch).value))
+
+
+def max_weight_clique(G: Any, weight: Any = "weight") -> tuple[list[Hashable], int]:
+    """NetworkX's function of this name, on its terms. So it has no time limit."""
+    graph = as_graph(G)
+    gains = [1] * len(graph) if weight is None else read_whole_attribute(graph, weight)
+    if not (nodes := [i for i, gain in enumerate(gains) if gain > 0]):
+        return [], 0
+    with Watch('call with backend="networkx"').timed(math.inf) as watch:
+        weights = whole_weights([gains[i] for i in nodes], watch).weights
+        adjacency = explicit(graph._structure.induced(np.array(nodes)), watch)
+        best = sorted(nodes[i] for i in heaviest_clique(adjacency, weights, watch).tolist())
+    return list(graph._labels(best)), sum(gains[i] for i in best)

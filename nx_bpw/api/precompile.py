@@ -22,6 +22,7 @@ from ..diagnosis.scouts import send_scouts
 from ..graph import as_graph, line_graph
 from ..listing.pruning import kept_gates
 from ..optimum.bounding import Search
+from ..optimum.cliques import heaviest_clique
 from ..optimum.reductions import EXACT, reduced
 from ..optimum.tracing import heaviest_in
 from ..runtime.compiler import compiling
@@ -84,6 +85,7 @@ def _find_heaviest(G: nx.Graph, watch: Watch) -> None:
     reduced(graph, weights, EXACT, watch).lift(np.zeros(graph.n, bool))
     Search(graph, weights, watch).run(1e3, np.arange(0), watch)
     heaviest_in(compile_tables(graph, 1e3, watch)[0][0], weights, watch)
+    heaviest_clique(graph, weights, watch)
 
 
 def _drive(G: nx.Graph) -> None:

@@ -174,3 +174,17 @@ def read_weights(graph: Graph, weight: Any, check: Callable[[Any, str], Any]) ->
         w if type(w) in (int, float) and 0 <= w <= sys.float_info.max else checked(node, w)
         for node, w in zip(graph.nodes, _given(graph, weight))
     ]
+
+
+def read_whole_attribute(graph: Graph, name: Hashable) -> list[int]:
+    """By the stricter rules of ``nx.max_weight_clique``: every node has it, and it is an int."""
+    weights = []
+    for node in graph.nodes:
+        if name not in (data := graph._attributes.get(node, {})):
+            raise KeyError(f"Node {node!r} has no attribute {name!r}. For ones, pass weight=None.")
+        if not isinstance(data[name], int):
+            raise ValueError(
+                f"The attribute {name!r} of node {node!r} is {data[name]!r}, not an int."
+            )
+        weights.append(int(data[name]))
+    return weights

@@ -65,6 +65,7 @@ def accept_priorities() -> None:
 
 
 NAMES = ("hardcore_sample", "independence_polynomial", "is_claw_free", "bipartite_pathwidth")
+BORROWED = ("max_weight_clique",)  # NetworkX's own, which keep its rules for input
 OWN_PREFIX = "bpw_"  # ours is dispatched under this prefix where NetworkX has taken the name
 
 hardcore_sample = _front(dispatched.hardcore_sample)

@@ -26,6 +26,6 @@ def get_info() -> dict[str, Any]:
         "project": "nx-bpw",
         "package": "nx_bpw",
         "short_summary": "Random independent sets, counting them, and bipartite pathwidth.",
-        "functions": {name: {} for name in front.NAMES},
+        "functions": {name: {} for name in front.NAMES + front.BORROWED},
         "default_config": default_settings(),
     }

@@ -3,12 +3,16 @@
 from typing import Any
 
 from ..api import dispatched
-from .front import NAMES, OWN_PREFIX
+from .front import BORROWED, NAMES, OWN_PREFIX
 
 
 def __getattr__(name: str) -> Any:
     if name.removeprefix(OWN_PREFIX) in NAMES:
         return getattr(dispatched, name.removeprefix(OWN_PREFIX))
+    if name in BORROWED:
+        from ..api import optimum
+
+        return getattr(optimum, name)
     raise AttributeError(f"The bpw backend does not implement {name!r}")
 
 
@@ -25,7 +29,7 @@ def convert_from_nx(G: Any, *args: Any, **kwargs: Any) -> Any:
     cache.get("backends", {}).pop("bpw", None)
     if cache.get("backends") == {}:
         cache.pop("backends", None)
-    return detached(G)
+    return detached(G, ignore_loops=kwargs.get("name") in BORROWED)
 
 
 def convert_to_nx(result: Any, *, name: str | None = None) -> Any:

@@ -95,7 +95,7 @@ def test_help_signature_and_pickling():
     assert parameters["lam"].default == 1.0
     assert "hard-core model" in pydoc.render_doc(nx.hardcore_sample)
     assert pickle.loads(pickle.dumps(nx.is_claw_free)) is nx.is_claw_free
-    assert set(nx.utils.backends.backend_info["bpw"]["functions"]) == set(NAMES)
+    assert set(nx.utils.backends.backend_info["bpw"]["functions"]) == {*NAMES, "max_weight_clique"}
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_importing_is_light_in_any_order(first):
     code = f"""
     import {first}, networkx as nx, nx_bpw, sys
     assert nx.is_claw_free is nx_bpw.is_claw_free and nx.config.backends.bpw.time_limit == 60
-    heavy = "numpy", "numba", "graphblas", "sympy", "psutil", "joblib"
+    heavy = "numpy", "numba", "graphblas", "sympy", "psutil", "joblib", "highspy"
     print([name for name in heavy if name in sys.modules])
     """
     assert run_python(code) == "[]"

@@ -19,6 +19,7 @@ SUITES = (
     "dense",
     "phases",
     "matchings",
+    "optimum",
     "estimation",
     "widths",
     "workers",

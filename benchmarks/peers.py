@@ -5,6 +5,7 @@ peer's import, and its result.
 """
 
 import collections
+import itertools
 import math
 import multiprocessing
 import resource
@@ -141,3 +142,40 @@ def thrml_sweeps(G, lam, chains, sweeps):
     start = time.perf_counter()
     states = run(keys).block_until_ready()
     return time.perf_counter() - start, float(states.mean())
+
+
+def _weights(G, weight):
+    return [G.nodes[v][weight] if weight else 1 for v in range(len(G))]
+
+
+def highs(G, weight):
+    """The integer programme with a constraint for each edge, through SciPy."""
+    import numpy as np
+    from scipy import optimize, sparse
+
+    start = time.perf_counter()
+    ends, weights = np.array(G.edges).ravel(), np.array(_weights(G, weight))
+    rows = sparse.csr_array((np.ones(len(ends)), ends, np.arange(0, len(ends) + 1, 2)))
+    rows.resize(rows.shape[0], len(G))
+    found = optimize.milp(
+        -weights,
+        constraints=optimize.LinearConstraint(rows, ub=1),
+        integrality=np.ones(len(G)),
+        bounds=(0, 1),
+        options={"mip_rel_gap": 0},
+    )
+    return time.perf_counter() - start, int(weights[found.x > 0.5].sum())
+
+
+def kamis(G, weight):
+    """Branch and reduce. Its own time limit would return a set with no proof, so it has none."""
+    import chszlablib
+    import numpy as np
+
+    start = time.perf_counter()
+    lists = [sorted(G[v]) for v in range(len(G))]
+    indptr = np.cumsum([0, *map(len, lists)])
+    indices = np.fromiter(itertools.chain.from_iterable(lists), np.int32)
+    graph = chszlablib.Graph.from_csr(indptr, indices, np.array(_weights(G, weight)))
+    found = chszlablib.IndependenceProblems.branch_reduce(graph, time_limit=1e6)
+    return time.perf_counter() - start, int(found.weight)

@@ -77,11 +77,15 @@ _READERS = {
 }
 
 
-def case_of_file(path):
+def read_graph(path):
     """The file's graph, less any directions, loops and repeated edges. It may be compressed."""
     suffix = Path(path.name.removesuffix(".gz").removesuffix(".bz2")).suffix
     if suffix not in _READERS:
         raise ValueError(f"The name of {path} ends in none of {', '.join(_READERS)}.")
     G = nx.Graph(_READERS[suffix](path))
     G.remove_edges_from(list(nx.selfloop_edges(G)))
-    return case_of(G)
+    return G
+
+
+def case_of_file(path):
+    return case_of(read_graph(path))

@@ -4,11 +4,26 @@ import numpy as np
 
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
+from ..structure import assignments
 from ..structure.adjacency import Adjacency, components
+from ..structure.blossoms import heaviest_matching
 from ..structure.cliques import edge_cover
 from ..structure.flows import heaviest_by_cut
 from ..structure.lines import Lines, Structure, explicit
 from ..structure.twins import without_twins
+
+
+def _heaviest_matching(lines: Lines, weights: Array, watch: Watch) -> Array:
+    if weights.min() == weights.max():
+        return lines.largest_set(watch)
+    if lines.n >= assignments.LEAST_EDGES:
+        first, second = _copies(lines.root)
+        if (first != second).all():
+            found = assignments.best_assignment(lines, first < second, weights, watch)
+            if found is not None:
+                return found
+    # Breadth first, the unmatched nodes stay together at a front, and the paths stay short.
+    return heaviest_matching(lines.ends, lines.cover, weights, components(lines.root).order, watch)
 
 
 def maximum_matchings(
@@ -22,7 +37,7 @@ def maximum_matchings(
     chosen = np.zeros(graph.n, bool)
     given = np.ones(graph.n, np.int64) if weights is None else weights
     if isinstance(graph, Lines):
-        chosen[graph.heaviest_set(given, watch)] = True
+        chosen[_heaviest_matching(graph, given, watch)] = True
         return np.ones(graph.n, bool), chosen
     label, nodes = components(graph).label, without_twins(graph, closed=True, weights=weights)
     cover = edge_cover(graph.induced(nodes), watch, stars=True)
@@ -36,7 +51,7 @@ def maximum_matchings(
         cliques = np.concatenate([cover.owners[slots], cover.total + np.arange(len(lacking))])
         by_edge = np.argsort(np.concatenate([cover.members[slots], lacking]), kind="stable")
         lines, nodes = Lines(cliques[by_edge].reshape(-1, 2)), nodes[edges]
-        chosen[nodes[lines.heaviest_set(given[nodes], watch)]] = True
+        chosen[nodes[_heaviest_matching(lines, given[nodes], watch)]] = True
     return is_line, chosen
 
 

@@ -18,7 +18,6 @@ from .adjacency import (
     offsets,
     spans,
 )
-from .blossoms import heaviest_matching
 from .cliques import EdgeCover, edge_cover
 from .matching import maximum_matching
 
@@ -134,13 +133,6 @@ class Lines:
         mate = maximum_matching(self.root, watch)
         matched = np.flatnonzero(mate >= 0)
         return self.edges_between(np.column_stack([matched, mate[matched]]))
-
-    def heaviest_set(self, weights: Array, watch: Watch) -> Array:
-        """By whole `weights`."""
-        if weights.min() == weights.max():
-            return self.largest_set(watch)
-        # Breadth first, the unmatched nodes stay together at a front, and the paths stay short.
-        return heaviest_matching(self.ends, self.cover, weights, components(self.root).order, watch)
 
 
 Structure = Adjacency | Lines

@@ -71,6 +71,24 @@ def test_weights_past_a_machine_word_are_exact(seed):
         assert solved.all() and weight_of(G, chosen, weights) == best
 
 
+@pytest.mark.parametrize(("low", "high"), [*RANGES[1:], (2**50 - 3, 2**50), (2**54, 2**54 + 3)])
+def test_assignments_against_blossoms(low, high, monkeypatch):
+    """Some edges are missing, some parallel, and the last weights are past what doubles hold."""
+    for seed in range(20):
+        sides = nx.bipartite.gnmk_random_graph(4, 3 + seed % 4, 10, seed=seed)
+        root = nx.MultiGraph(nx.disjoint_union(sides, sides))
+        root.add_edges_from(list(sides.edges)[::2])
+        L = nx_bpw.line_graph(root)
+        weights, totals = np.random.default_rng(seed).integers(low, high + 1, len(L)), set()
+        for least in (0, 10**9):
+            monkeypatch.setattr("nx_bpw.structure.assignments.LEAST_EDGES", least)
+            chosen = maximum_matchings(L._structure, Watch(), weights)[1]
+            ends = [end for edge in ref.as_sets(L.nodes, chosen[None])[0] for end in edge[:2]]
+            assert len(ends) == len(set(ends))
+            totals.add(weights[chosen].sum())
+        assert len(totals) == 1
+
+
 def test_only_the_components_that_are_recognised_are_solved():
     G = nx.disjoint_union_all([nx.star_graph(3), nx.petersen_graph(), nx.complete_graph(4)])
     graph, weights = nx_bpw.from_networkx(G)._adjacency, np.arange(len(G))

@@ -106,7 +106,7 @@ def test_importing_is_light_in_any_order(first):
     code = f"""
     import {first}, networkx as nx, nx_bpw, sys
     assert nx.is_claw_free is nx_bpw.is_claw_free and nx.config.backends.bpw.time_limit == 60
-    heavy = "numpy", "numba", "graphblas", "sympy", "psutil", "joblib", "highspy"
+    heavy = "numpy", "numba", "graphblas", "sympy", "psutil", "joblib", "highspy", "scipy"
     print([name for name in heavy if name in sys.modules])
     """
     assert run_python(code) == "[]"

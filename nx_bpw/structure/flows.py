@@ -3,7 +3,7 @@
 Each left node has its weight to give away, each right node can take its own, and edges carry any
 amount. Once no more can be placed, the set is the left nodes from which no spare room can be
 reached, and the right nodes from which some can. Goldberg and Tarjan's pushes and relabels find
-that flow. SciPy's flows have 32 bits, and cannot be interrupted.
+that flow. SciPy's flows are no faster, have 32 bits, and cannot be interrupted.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from ..runtime.interpreter import run_on
 from ..runtime.jit import Array, helper, lean_kernel, stopped
 from ..runtime.limits import Watch
 from .adjacency import Adjacency, degree
+from .matching import maximum_matching
 
 _EDGE_WORK = 1000  # on a lattice; the worst case is far more
 
@@ -85,5 +86,9 @@ def heaviest_by_cut(graph: Adjacency, left: Array, weights: Array, watch: Watch)
     mirror, flow = np.argsort(graph.indices, kind="stable"), np.zeros(2 * graph.m, weights.dtype)
     height, queue = np.empty(graph.n, np.int64), np.empty(2 * graph.n, np.int64)
     net = _Network(left, mirror, flow, np.where(left, weights, -weights), height, queue)
+    if weights.min() == weights.max():  # a maximum matching is then the flow, and is found faster
+        mate = maximum_matching(graph, watch)
+        flow[(graph.indices == mate[graph.sources]) & left[graph.indices]] = weights[0]
+        net.excess[mate >= 0] = 0
     run_on(weights, watch, _EDGE_WORK * graph.m, _push, graph, net)
     return left == (height == graph.n)

@@ -82,7 +82,7 @@ def minimum_cuts(graph: Adjacency, watch: Watch, weights: Array) -> tuple[Array,
     return first != second, chosen
 
 
-def by_classes(graph: Structure, weights: Array, watch: Watch) -> tuple[Array, Array]:
+def by_classes(graph: Structure, watch: Watch, weights: Array) -> tuple[Array, Array]:
     """Flags: the line graphs and the bipartite components, and a heaviest set of each."""
     solved, chosen = maximum_matchings(graph, watch, weights)
     if len(others := np.flatnonzero(~solved)):

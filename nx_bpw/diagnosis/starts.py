@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..classes.lines import maximum_matchings
+from ..classes.lines import maximum_matchings, minimum_cuts
 from ..optimum.heaviest import Heaviest
 from ..optimum.weights import narrowed
 from ..runtime.jit import Array, Word
@@ -68,7 +68,7 @@ def _solve(graph: Structure, fugacity: Array, watch: Watch) -> tuple[Array, Arra
     solved, others = is_line.copy(), np.flatnonzero(~is_line)
     if len(others) and not isinstance(graph, Lines):
         search = Heaviest(rest := graph.induced(others), narrowed(gains[others]))
-        search.shrink(watch.silent())
+        search.shrink(watch.silent(), minimum_cuts)
         label = parts_of(rest).label
         solved[others] = ~np.isin(label, label[search.unsolved()])
         chosen[others] = search.lifted() & solved[others]

@@ -12,7 +12,7 @@ from contextlib import closing
 import numpy as np
 
 from ..circuits.circuit import Circuit
-from ..circuits.search import MOST_GATES, Design, Use, build, design_for, few_subproblems
+from ..circuits.search import MOST_GATES, UNSLICED, Design, Use, build, design_for, few_subproblems
 from ..circuits.slices import WHOLE, Cut, Table
 from ..runtime.interpreter import slowness
 from ..runtime.jit import Array
@@ -27,10 +27,13 @@ from .weights import narrowed
 _SMALL, _DENSE = 250, 0.06  # nodes, or a density, that suit branch and bound
 _LEAST_SHARE, _MOST_SHARE = 0.05, 0.8  # of a turn, which it gets by density
 _MOST_NODES = 20_000  # for its matrix
-_FIRST_GATES = 2e6  # with 40 for each node: tables that cost less than a search for better ones
-_EDGE_WORK = 3000  # of a short search for tables
-_DESIGN_WORK, _HOPELESS = 4e9, 1e6  # of the longest, and the most that it may gain
 _FIRST_TURN, _LONGEST_TURN = 1e8, 1e9
+_EDGE_WORK, _DESIGN_WORK = 3000, 4e9  # of a short search for tables; of a long one
+_DESIGN_GAIN = 15  # the factor by which a long one is likely to cut their work
+_FIRST_BUDGET, _SECOND_BUDGET = 7e5, 4e7  # of the trials after those searches
+_HOPELESS = 6e10  # predicted gates, past which there is no trial
+_USUAL_EXCESS = 4  # of predicted gates over true ones
+_HEAD_START = 0.05  # the others' work before tables, as a share of theirs
 _ROOMY = 5e8  # gates, past which memory counts against tables
 
 
@@ -78,10 +81,16 @@ class Component:
             self.upper = self.weight
         return circuit is not None
 
-    def _by_tables(self, design: Design, budget: float, watch: Watch) -> bool:
-        watch.bar.stage("Building tables", design.gates)
-        use = self._use._replace(sliced=budget == math.inf)
-        return self._read(build(self.graph, design, budget, use, watch), design.cut, watch)
+    def _try_to_build(self, design: Design, budget: float, watch: Watch) -> Circuit | None:
+        """A prediction can be thousands of times too high, which only building shows."""
+        if design.gates > _HOPELESS:
+            return None
+        watch.bar.stage("Building tables", min(design.gates, 3 * budget))
+        return build(self.graph, design, budget, UNSLICED, watch)
+
+    def _price(self, design: Design) -> float:
+        excess = max(1.0, design.gates / _ROOMY)
+        return design.work(self._use.work) * excess * excess
 
     def _take_turns(self, work: float, watch: Watch) -> bool:
         """Until `work` is spent in all. The method that suits the graph gets most of it."""
@@ -101,11 +110,10 @@ class Component:
         graph, slow = self.graph, slowness(self.weights)
         if self._suits and self.by_search(_EDGE_WORK * graph.m * slow, watch):
             return True
-        budget = _FIRST_GATES / slow + 40 * graph.n
-        design = design_for(graph, budget, self._use._replace(sliced=False), watch)
-        if design.gates <= 3 * budget and self._by_tables(design, budget, watch):
-            return True
-        if self._read(few_subproblems(graph, 2 * _FIRST_GATES, watch), WHOLE, watch):
+        budget = _FIRST_BUDGET / slow + 15 * graph.n
+        design = design_for(graph, 3 * budget, self._use._replace(sliced=False), watch)
+        circuit = self._try_to_build(design, budget, watch)
+        if self._read(circuit or few_subproblems(graph, 6 * _FIRST_BUDGET, watch), WHOLE, watch):
             return True
         self._rough_work = design.work(self._use.work)
         shift = max(0, int(self.weights.sum()).bit_length() - 40)
@@ -115,13 +123,18 @@ class Component:
         return False
 
     def solve(self, watch: Watch) -> None:
-        """After `solve_if_easy`, whose tables a longer search often cuts some hundred times."""
-        rough = self._rough_work
+        """After `solve_if_easy`. The others get a head start on each step towards tables."""
+        guess = self._rough_work / _DESIGN_GAIN
         with closing(self._programme):
-            if self._take_turns(max(min(rough / 300, _DESIGN_WORK), rough / _HOPELESS), watch):
+            if self._take_turns(min(guess * _HEAD_START, _DESIGN_WORK), watch):
                 return
             design = design_for(self.graph, MOST_GATES, self._use, watch)
-            excess = max(1.0, design.gates / _ROOMY)
-            if self._take_turns(design.work(self._use.work) * excess * excess / 20, watch):
+            if self._take_turns(min(self._price(design) * _HEAD_START, _DESIGN_WORK), watch):
                 return
-        self._by_tables(design, math.inf, watch)
+            if circuit := self._try_to_build(design, _SECOND_BUDGET, watch):
+                design = design._replace(gates=min(design.gates, _USUAL_EXCESS * circuit.gates))
+            if self._take_turns(self._price(design) * _HEAD_START, watch):
+                return
+        watch.bar.stage("Building tables", design.gates)
+        circuit = circuit or build(self.graph, design, math.inf, self._use, watch)
+        self._read(circuit, design.cut, watch)

@@ -20,12 +20,14 @@ from .components import Component
 from .reductions import DELETIONS, EXACT, Reduction, by_halves, reduced, settled
 from .tracing import heaviest_in
 
-_TINY, _TINY_WORK = 48, 1e6  # nodes that are searched as they are, and for how long
+_Classes = Callable[[Any, Watch, Array], tuple[Array, Array]]
+_TINY, _DENSE = 48, 0.3  # nodes, or a density, at which a graph is first searched as it is
+_FIRST_WORK, _EDGE_WORK = 1e6, 200  # for about the work of shrinking it
 _PROGRESS = 0.999  # the share of nodes that a round must get under, for another to follow
 
 
-def _by_classes(graph: Structure, weights: Array, watch: Watch) -> Reduction:
-    return settled(graph, weights, *by_classes(graph, weights, watch))
+def _by_classes(graph: Structure, weights: Array, classes: _Classes, watch: Watch) -> Reduction:
+    return settled(graph, weights, *classes(graph, watch, weights))
 
 
 def _by_easy_tables(graph: Adjacency, weights: Array, watch: Watch) -> Reduction:
@@ -58,24 +60,27 @@ class Heaviest:
             self._steps.append(step(graph, weights, *args))
         return bool(self._rest[0].n < _PROGRESS * graph.n)
 
-    def shrink(self, watch: Watch) -> None:
+    def shrink(self, watch: Watch, classes: _Classes = by_classes) -> None:
         """All that takes nearly linear time. Classes are sought before folding can hide them."""
         if isinstance(self._graph, Adjacency):
             self._apply(reduced, DELETIONS, watch)
-        self._apply(_by_classes, watch)
+        self._apply(_by_classes, classes, watch)
         before = self._rest[0].m
         while self._apply(reduced, EXACT, watch) or self._apply(by_halves, watch):
             pass
         if self._rest[0].m != before:
-            self._apply(_by_classes, watch)
+            self._apply(_by_classes, classes, watch)
         self._apply(_by_easy_tables, watch)
 
     def solve(self, watch: Watch) -> Array:
         """Flags for a heaviest set."""
         graph, weights = self._rest
-        if 0 < graph.n <= _TINY and isinstance(graph, Adjacency):
+        suits = isinstance(graph, Adjacency) and (
+            graph.n <= _TINY or 2 * graph.m >= _DENSE * graph.n**2
+        )
+        if graph.n and suits:
             whole = Component(graph, weights, self._roughly)
-            if whole.by_search(_TINY_WORK, watch):
+            if whole.by_search(_FIRST_WORK + _EDGE_WORK * graph.m, watch):
                 return np.bincount(whole.best, minlength=graph.n) > 0
         watch.bar.stage("Reducing")
         self.shrink(watch)

@@ -143,7 +143,7 @@ class Plan:
         known, others = sum(sliced.alpha(t, self.watch) for t in tables), np.flatnonzero(~covered)
         if not len(others):
             return known, others
-        solved, chosen = by_classes(self.graph.induced(others), np.ones_like(others), self.watch)
+        solved, chosen = by_classes(self.graph.induced(others), self.watch, np.ones_like(others))
         return known + int(chosen.sum()), others[~solved]
 
     def _upper(self) -> int:

@@ -47,7 +47,9 @@ def solved(G, weights):
 
 @pytest.mark.parametrize("shrinks", [False, True])
 def test_the_atlas(shrinks, monkeypatch):
-    monkeypatch.setattr(heaviest, "_TINY", 0 if shrinks else 48)
+    if shrinks:
+        monkeypatch.setattr(heaviest, "_TINY", 0)
+        monkeypatch.setattr(heaviest, "_DENSE", 1)
     for seed, G in enumerate(ATLAS):
         weights = weights_for(G, list(NUMBERS)[(seed + shrinks) % len(NUMBERS)], seed)
         found, exact = maximum_independent_set(G, weight=weights), list(map(Fraction, weights))
@@ -129,9 +131,16 @@ def test_the_clar_number_of_c180(bonus):
 
 def test_tables_that_need_a_longer_search_get_their_turn(monkeypatch):
     monkeypatch.setattr("sys.frozen", True, raising=False)  # so there is no programme
-    monkeypatch.setattr("nx_bpw.optimum.components._FIRST_GATES", 0)
+    monkeypatch.setattr("nx_bpw.optimum.components._FIRST_BUDGET", 0)
     G = nx.random_regular_graph(3, 100, seed=1)
     assert solved(G, [1] * 100) == len(nx_bpw.independent_sets(G, "max")[0])
+
+
+def test_tables_that_are_far_smaller_than_predicted_are_found(monkeypatch):
+    """The prediction is thousands of times too high, and no other method gets anywhere."""
+    monkeypatch.setattr("nx_bpw.optimum.components._DESIGN_WORK", 1e8)
+    G = graphs.shuffled(nx.lexicographic_product(nx.petersen_graph(), graphs.regular(3, 30)))
+    assert solved(G, [1] * 300) == 4 * nx_bpw.independence_number(graphs.regular(3, 30))
 
 
 def test_given_nodes_stay_whatever_they_weigh():

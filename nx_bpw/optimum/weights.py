@@ -13,7 +13,7 @@ from ..runtime.jit import Array
 from ..runtime.limits import Watch
 
 _TOTAL_BITS = 60  # kernels add a few totals
-_LIGHTEST = 1024  # units that a rounded float keeps
+_SHARP, _BLURRED = 1024, 0.01  # units that a rounded float should keep; the share that may not
 _LARGE, _TRIES = 1 << 20, 8
 
 
@@ -43,11 +43,13 @@ def narrowed(weights: Array) -> Array:
 
 
 def _rounded(floats: Array) -> Whole | None:
-    """Up, to the finest power of two that fits, unless that would blur the lightest."""
+    """Up, to the finest power of two that fits, unless that would blur many of them."""
     top = math.frexp(floats.max())[1]
     shift = _TOTAL_BITS - 1 - top - math.frexp(np.ldexp(floats, -top).sum())[1]
     units = np.ceil(np.ldexp(floats, shift)).astype(np.int64)
-    return Whole(units, Fraction(2) ** -shift) if units.min() >= _LIGHTEST else None
+    if (units < _SHARP).mean() > _BLURRED:
+        return None
+    return Whole(np.maximum(units, 1), Fraction(2) ** -shift)
 
 
 def _rebased(whole: Whole, watch: Watch) -> Whole:

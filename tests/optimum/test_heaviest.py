@@ -102,6 +102,13 @@ def test_whole_weights_keep_the_order_of_all_sums_and_bound_them(pairs, base):
     assert all((a < c) == (b < d) and b <= d for (a, b), (c, d) in pairwise(sums))
 
 
+def test_a_few_tiny_floats_do_not_cost_the_machine_words():
+    weights = [1.0] * 999 + [1e-300]
+    whole = whole_weights(weights, Watch())
+    assert whole.weights.dtype == np.int64 and whole.weights.min() > 0
+    assert maximum_independent_set(nx.empty_graph(1000), weight=weights) == set(range(1000))
+
+
 def test_floats_that_are_close_and_decimals_that_tie():
     G = nx.path_graph(3)
     assert maximum_independent_set(G, weight=[0.1, 0.3, 0.2]) == {0, 2}

@@ -3,7 +3,7 @@
 A set meets a clique at most once. So if cliques are given prices, and each node's cliques cost at
 least its weight, then no set outweighs all the prices. At each step, greedy cliques are bought with
 the weight that is missing to beat the record. A better set must hold a node that they leave unpaid,
-so the search branches on those alone. This is the bound of Tavares and others (2015).
+so the search branches on those alone. NetworkX's search for cliques has the same bound.
 
 The stack lies in arrays, so a search can stop after some work and go on later.
 """

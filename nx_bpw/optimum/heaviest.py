@@ -61,11 +61,13 @@ class Heaviest:
         return bool(self._rest[0].n < _PROGRESS * graph.n)
 
     def shrink(self, watch: Watch, classes: _Classes = by_classes) -> None:
-        """All that takes nearly linear time. Classes are sought before folding can hide them."""
+        """All that takes nearly linear time. Folding comes late, as it hides classes and halves."""
         if isinstance(self._graph, Adjacency):
             self._apply(reduced, DELETIONS, watch)
         self._apply(_by_classes, classes, watch)
         before = self._rest[0].m
+        while self._apply(by_halves, watch) and self._apply(reduced, DELETIONS, watch):
+            pass
         while self._apply(reduced, EXACT, watch) or self._apply(by_halves, watch):
             pass
         if self._rest[0].m != before:

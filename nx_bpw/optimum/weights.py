@@ -12,7 +12,8 @@ from ..counting.exact import exact_weights, made_whole
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 
-_TOTAL_BITS = 60  # kernels add a few totals
+_TOTAL_BITS = 60
+MOST_TOTAL = (1 << _TOTAL_BITS) - 1  # of weights in machine words, since kernels add a few totals
 _SHARP, _BLURRED = 1024, 0.01  # units that a rounded float should keep; the share that may not
 _LARGE, _TRIES = 1 << 20, 8
 
@@ -39,7 +40,7 @@ def narrowed(weights: Array) -> Array:
     if weights.dtype != object and weights.sum(dtype=float) < 2.0 ** (_TOTAL_BITS - 1):
         return weights
     weights = weights.astype(object)
-    return weights if weights.sum() >> _TOTAL_BITS else weights.astype(np.int64)
+    return weights if weights.sum() > MOST_TOTAL else weights.astype(np.int64)
 
 
 def _rounded(floats: Array) -> Whole | None:

@@ -150,6 +150,14 @@ def test_tables_that_are_far_smaller_than_predicted_are_found(monkeypatch):
     assert solved(G, [1] * 300) == 4 * nx_bpw.independence_number(graphs.regular(3, 30))
 
 
+def test_halves_are_sought_before_folding_hides_them():
+    G = nx.bipartite.random_graph(3000, 3000, 4 / 3000, seed=1)
+    G.add_edges_from((v, v + 1) for v in range(0, 20, 2))
+    search = heaviest.Heaviest(nx_bpw.from_networkx(G)._adjacency, 1 + np.arange(6000) % 200)
+    search.shrink(Watch())
+    assert not len(search.unsolved())
+
+
 def test_given_nodes_stay_whatever_they_weigh():
     G = nx.path_graph(5)
     assert maximum_independent_set(G, weight=[1, -4, 9, 0, 2], given=[1]) == {1, 4}

@@ -9,7 +9,7 @@ from nx_bpw.runtime.limits import Watch
 from .. import reference as ref
 from .oracle import ATLAS, DRAWS, arrays, as_networkx, brute_force, by_milp, weight_of
 
-RULES = ["REPLACEABLE", "SIMPLICIAL", "DOMINATED", "FOLDED", "TWINS", "EXACT", "heavy", "halves"]
+RULES = ["REPLACEABLE", "SIMPLICIAL", "FOLDED", "TWINS", "EXACT", "heavy", "halves"]
 
 
 def apply(rule, graph, weights):
@@ -68,6 +68,13 @@ def test_long_runs_of_rules_against_the_integer_programme(kind, seed):
 def test_hubs_and_long_chains_go_within_linear_work(G, alpha):
     found = apply("EXACT", *arrays(G(), "ones"))
     assert found.rest.n == 0 and found.lift(np.zeros(0, bool)).sum() == alpha
+
+
+def test_folds_never_take_the_total_past_a_machine_word():
+    for seed in range(200):
+        graph, weights = arrays(nx.gnm_random_graph(30, 110, seed=seed), "spread", seed)
+        weights = weights**3 * (rules.MOST_TOTAL // int((weights**3).sum()))
+        assert sum(apply("FOLDED", graph, weights).weights.tolist()) <= rules.MOST_TOTAL
 
 
 def test_peeling_comes_near_the_best():

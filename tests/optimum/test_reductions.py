@@ -4,6 +4,7 @@ import pytest
 
 from nx_bpw.optimum import reductions as rules
 from nx_bpw.optimum.reductions import by_halves, reduced
+from nx_bpw.optimum.weights import MOST_TOTAL
 from nx_bpw.runtime.limits import Watch
 
 from .. import reference as ref
@@ -73,8 +74,8 @@ def test_hubs_and_long_chains_go_within_linear_work(G, alpha):
 def test_folds_never_take_the_total_past_a_machine_word():
     for seed in range(200):
         graph, weights = arrays(nx.gnm_random_graph(30, 110, seed=seed), "spread", seed)
-        weights = weights**3 * (rules.MOST_TOTAL // int((weights**3).sum()))
-        assert sum(apply("FOLDED", graph, weights).weights.tolist()) <= rules.MOST_TOTAL
+        weights = weights**3 * (MOST_TOTAL // int((weights**3).sum()))
+        assert sum(apply("FOLDED", graph, weights).weights.tolist()) <= MOST_TOTAL
 
 
 def test_peeling_comes_near_the_best():

@@ -29,7 +29,6 @@ _LEAST_SHARE, _MOST_SHARE = 0.05, 0.8  # of a turn, which it gets by density
 _MOST_NODES = 20_000  # for its matrix
 _FIRST_TURN, _LONGEST_TURN = 1e8, 1e9
 _EDGE_WORK, _DESIGN_WORK = 3000, 2e9  # of a short search for tables; of a long one
-_DESIGN_GAIN = 15  # the factor by which a long one is likely to cut their work
 _FIRST_BUDGET, _SECOND_BUDGET = 7e5, 4e7  # of the trials after those searches
 _HOPELESS = 6e10  # predicted gates, past which there is no trial
 _USUAL_EXCESS = 4  # of predicted gates over true ones
@@ -105,33 +104,37 @@ class Component:
                 return True
         return False
 
+    def _guess(self, watch: Watch) -> None:
+        """A good set, from reductions that drop a node whenever they are stuck."""
+        shift = max(0, int(self.weights.sum()).bit_length() - 40)
+        rough = ((self.weights >> shift) + (shift > 0)).astype(np.int64)
+        guess = reduced(self.graph, rough, EXACT | PEELING, watch).lift(np.zeros(0, bool))
+        self._keep(np.flatnonzero(guess))
+
     def solve_if_easy(self, watch: Watch) -> bool:
-        """Try each method for about the work of setting it up. Failing that, guess a good set."""
+        """Try each method for about the work of setting it up."""
         graph, slow = self.graph, slowness(self.weights)
         if self._suits and self.by_search(_EDGE_WORK * graph.m * slow, watch):
             return True
+        self._guess(watch)
         budget = _FIRST_BUDGET / slow + 15 * graph.n
         design = design_for(graph, 3 * budget, self._use._replace(sliced=False), watch)
         circuit = self._try_to_build(design, budget, watch)
         if self._read(circuit or few_subproblems(graph, 6 * _FIRST_BUDGET, watch), WHOLE, watch):
             return True
         self._rough_work = design.work(self._use.work)
-        shift = max(0, int(self.weights.sum()).bit_length() - 40)
-        rough = ((self.weights >> shift) + (shift > 0)).astype(np.int64)
-        guess = reduced(graph, rough, EXACT | PEELING, watch).lift(np.zeros(0, bool))
-        self._keep(np.flatnonzero(guess))
         return False
 
     def solve(self, watch: Watch) -> None:
         """After `solve_if_easy`. The others get a head start on each step towards tables."""
-        guess = self._rough_work / _DESIGN_GAIN
         with closing(self._programme):
-            if self._take_turns(min(guess * _HEAD_START, _DESIGN_WORK), watch):
+            if self._take_turns(min(self._rough_work * _HEAD_START / 2, _DESIGN_WORK), watch):
                 return
             design = design_for(self.graph, MOST_GATES, self._use, watch)
             if self._take_turns(min(self._price(design) * _HEAD_START, _DESIGN_WORK), watch):
                 return
-            if circuit := self._try_to_build(design, _SECOND_BUDGET, watch):
+            is_due, circuit = self._spent >= self._price(design) * _HEAD_START, None
+            if not is_due and (circuit := self._try_to_build(design, _SECOND_BUDGET, watch)):
                 design = design._replace(gates=min(design.gates, _USUAL_EXCESS * circuit.gates))
             if self._take_turns(self._price(design) * _HEAD_START, watch):
                 return

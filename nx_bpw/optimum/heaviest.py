@@ -45,19 +45,17 @@ class Heaviest:
 
     def __init__(self, graph: Structure, weights: Array, roughly: bool = False) -> None:
         self._graph, self._weights, self._roughly = graph, weights, roughly
+        self._rest: tuple[Any, Array] = graph, weights  # a `Lines` only until classes are taken
         self._steps: list[Reduction] = []
         self._parts: list[tuple[Array, Component]] = []
-
-    @property
-    def _rest(self) -> tuple[Any, Array]:
-        """The graph that is left, and its weights. It is a `Lines` only until classes are taken."""
-        return self._steps[-1][:2] if self._steps else (self._graph, self._weights)
 
     def _apply(self, step: Callable[..., Reduction], *args: Any) -> bool:
         """Whether that took off enough nodes for another round."""
         graph, weights = self._rest
         if graph.n:
-            self._steps.append(step(graph, weights, *args))
+            found = step(graph, weights, *args)
+            self._rest = found.rest, found.weights
+            self._steps.append(found._replace(rest=None, weights=None))  # to free them in turn
         return bool(self._rest[0].n < _PROGRESS * graph.n)
 
     def shrink(self, watch: Watch, classes: _Classes = by_classes) -> None:
@@ -77,13 +75,11 @@ class Heaviest:
     def solve(self, watch: Watch) -> Array:
         """Flags for a heaviest set."""
         graph, weights = self._rest
-        suits = isinstance(graph, Adjacency) and (
-            graph.n <= _TINY or 2 * graph.m >= _DENSE * graph.n**2
-        )
-        if graph.n and suits:
+        n = graph.n if isinstance(graph, Adjacency) else 0
+        if n and (n <= _TINY or 2 * graph.m >= _DENSE * n * n):
             whole = Component(graph, weights, self._roughly)
             if whole.by_search(_FIRST_WORK + _EDGE_WORK * graph.m, watch):
-                return np.bincount(whole.best, minlength=graph.n) > 0
+                return np.bincount(whole.best, minlength=n) > 0
         watch.bar.stage("Reducing")
         self.shrink(watch)
         graph, weights = self._rest
@@ -143,6 +139,5 @@ def _filled(graph: Structure, weights: Array, chosen: Array) -> Array:
 def _bound(graph: Structure, weights: Array, watch: Watch) -> int:
     if not isinstance(graph, Lines):
         return independence_bound(graph, watch, weights)
-    return (
-        int(np.maximum.reduceat(weights[graph.cover.members], graph.cover.starts[:-1]).sum()) // 2
-    )
+    cover = graph.cover  # a matching has at most one edge at each node, and each has two ends
+    return int(np.maximum.reduceat(weights[cover.members], cover.starts[:-1]).sum()) // 2

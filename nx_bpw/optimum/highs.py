@@ -46,7 +46,8 @@ def _main() -> None:
     sys.path[:] = pickle.load(sys.stdin.buffer)
     solver, allowed = _model(*pickle.load(sys.stdin.buffer)), 0
     orders: queue.SimpleQueue[int] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+    listener = threading.Thread(target=_listen, args=(orders,), daemon=True)
+    listener.start()
 
     def reply(state: int, bound: float, values: Any = None) -> None:
         nodes = None if values is None else [v for v, x in enumerate(values) if x > 0.5]
@@ -67,7 +68,7 @@ def _main() -> None:
         reply(SOLVED, solver.getInfo().mip_dual_bound, solver.getSolution().col_value)
     else:
         reply(FAILED, -float("inf"))
-    os._exit(0)
+    listener.join()  # the caller may be about to write, and must not find the pipe closed
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ class Programme:
 
     def _converse(self, process: Any, orders: list[Any]) -> int | None:
         """The state in which the process stops, or None if it dies."""
-        with suppress(OSError):  # it may have finished already
+        with suppress(OSError):  # its death is dealt with below
             for order in orders:
                 pickle.dump(order, process.stdin)
             process.stdin.flush()

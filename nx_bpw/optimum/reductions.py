@@ -58,7 +58,7 @@ class Reduction(NamedTuple):
     """The `rest` has the `kept` nodes, among `total` of which the first `n` were the graph's."""
 
     rest: Any  # a structure of the graph's kind
-    weights: Array
+    weights: Any
     kept: Array
     origins: Array  # for each of those, a node of the graph in the same component
     notes: Array

@@ -28,7 +28,7 @@ def seconds(value):
     if value is None:
         return "no result"
     for unit, scale in (("s", 1), ("ms", 1e3)):
-        if value * scale >= 1:
+        if value * scale >= 0.9995:
             return f"{value * scale:.3g} {unit}"
     return f"{value * 1e6:.3g} µs"
 

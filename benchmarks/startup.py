@@ -26,6 +26,13 @@ def _first_calls():
     yield "The README's example", "None", example
     for name in "hardcore_sample", "independence_polynomial", "is_claw_free", "bipartite_pathwidth":
         yield f"`nx.{name}`, Petersen graph", "nx.petersen_graph()", f"nx.{name}(G)"
+    network = "nx.barabasi_albert_graph(10_000, 3, seed=1)"
+    yield (
+        "One largest set of a network",
+        network,
+        "import nx_bpw; nx_bpw.maximum_independent_set(G)",
+    )
+    yield "`nx.max_weight_clique` of it", network, "nx.max_weight_clique(G, None, backend='bpw')"
     lines = "nx.line_graph(nx.grid_2d_graph(70, 70))"
     yield "A sample, line graph of the 70 x 70 grid", lines, "nx.hardcore_sample(G, seed=1)"
 

@@ -194,7 +194,7 @@ def max_weight_independent_sets(
 ) -> IndependentSets:
     """Return the independent sets with the greatest sum of weights, as a lazy sequence.
 
-    Here weights add, as in ``nx.max_weight_clique``. Everywhere else in nx-bpw they multiply.
+    Here weights add, as in ``nx.max_weight_clique``. In counts and samples they multiply.
 
     Parameters
     ----------

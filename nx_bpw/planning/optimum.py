@@ -19,10 +19,8 @@ class Optimum(Solver):
     def attempt(self, rival: float) -> None:
         plan, gains, watch = self.plan, self.question.gains, self.watch
         positive = [gain > 0 for gain in gains]
-        nodes, gains = (
-            np.flatnonzero(positive) if gains else plan.rest,
-            [*compress(gains, positive)],
-        )
+        nodes = np.flatnonzero(positive) if gains else plan.rest
+        gains = list(compress(gains, positive))
         graph, whole, search = plan.graph.induced(nodes), Whole(np.ones_like(nodes)), None
         try:
             whole = whole_weights(gains, watch) if gains else whole

@@ -13,7 +13,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..chains.moves import scaled_by
-from ..circuits.search import GATE_BY_GATE, GATE_PRICE, MOST_GATES
+from ..circuits.search import GATE_BY_GATE, GATE_PRICE
 from ..circuits.slices import Table
 from ..circuits.tables import TABLE_BUDGET, compile_tables, tables_on
 from ..classes.lines import by_classes
@@ -33,6 +33,7 @@ from .question import Question, UnreachableError, Want
 AFFORDABLE = GATE_PRICE * TABLE_BUDGET
 SLOW = 1.5e10  # work of the chains, which is about that of the largest whole tables
 SLICING = 64 * AFFORDABLE  # from which tables may be sliced
+_WITHIN_REACH = 5e10  # a budget for all the tables that default limits would not refuse up front
 
 
 class _GainedError(Exception):
@@ -161,7 +162,7 @@ class Plan:
             return known + (independence_bound(explicit(graph, watch), watch) if graph.n else 0)
         watch = watch.advising('give size as a number: size="max" needs the independence number')
         if keeps:
-            more, left = tables_on(self.graph, others, MOST_GATES, watch, use=GATE_BY_GATE)
+            more, left = tables_on(self.graph, others, _WITHIN_REACH, watch, use=GATE_BY_GATE)
             if more:
                 self.tables += more
                 self.rest = np.setdiff1d(self.rest, np.setdiff1d(others, left, True), True)

@@ -155,9 +155,9 @@ class Design(NamedTuple):
         read *= (1 + 1.5 * min(1.0, self.gates / _WORTH_SLICING)) * len(self.cut.slices)
         return self.gates * (build + read)
 
-    def cost(self, read: float) -> float:
-        """Only a great saving of time is worth more than a gigabyte."""
-        excess = max(1.0, self.gates / _LARGE)
+    def cost(self, read: float, roomy: float | None = None) -> float:
+        """Only a great saving of time is worth more than `roomy` gates, by default a gigabyte."""
+        excess = max(1.0, self.gates / (roomy or _LARGE))
         return self.work(read) * excess * excess  # a power would raise where this is infinite
 
 
@@ -177,10 +177,14 @@ def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> D
     return best
 
 
+def _is_dense(graph: Adjacency) -> bool:
+    return graph.m >= _DENSE * graph.n * graph.n / 2
+
+
 def _branching_gates(graph: Adjacency) -> float:
     """The cost of branching, in predicted gates of a tree: it grows with the independent sets."""
     n = graph.n
-    if graph.m < _DENSE * n * n / 2:
+    if not _is_dense(graph):
         return math.inf
     sets = independent_subsets(graph, np.arange(n, dtype=np.int32), np.full(n, -1), 32)
     return sets * (1.2 + n / 200)
@@ -236,7 +240,7 @@ def build(
 
 def few_subproblems(graph: Adjacency, budget: float, watch: Watch) -> Circuit | None:
     """A dense graph may have few distinct subproblems although it has many independent sets."""
-    if graph.m < _DENSE * graph.n**2 / 2:
+    if not _is_dense(graph):
         return None
     trial = min(budget / 10, 3e7 / graph.n)
     return branch(graph, hubs_first(graph), trial, trial, watch)

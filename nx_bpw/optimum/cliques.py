@@ -37,7 +37,7 @@ def _from_each(
         stack.tally[SIZE], stack.total[0] = degree(before, v), weights[v]
         for i in range(degree(before, v)):
             stack.nodes[i] = before.indices[before.indptr[v] + i]
-        load(stack, before, weights, place, wide(1) > 0, signal)
+        load(stack, before, weights, place, True, signal)
         descend(stack, wide(1 << 62), signal)
         winner = v if stack.record[0] > record else winner
     return winner

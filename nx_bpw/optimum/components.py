@@ -88,8 +88,7 @@ class Component:
         return build(self.graph, design, budget, UNSLICED, watch)
 
     def _price(self, design: Design) -> float:
-        excess = max(1.0, design.gates / _ROOMY)
-        return design.work(self._use.work) * excess * excess
+        return design.cost(self._use.work, _ROOMY)
 
     def _take_turns(self, work: float, watch: Watch) -> bool:
         """Until `work` is spent in all. The method that suits the graph gets most of it."""

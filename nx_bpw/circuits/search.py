@@ -35,6 +35,7 @@ _MOST_SEARCH, MOST_GATES = 5e9, 1e10  # work; gates that any search hopes to aff
 _FAR_OFF = 3000  # no search is likely to shrink a circuit by more than this factor
 _LONGEST_ANNEAL = 2e8
 _WORTH_SLICING, _LARGE, _MOST_FIXED = 1e7, 1.25e8, 24  # gates; those of a gigabyte; nodes
+_LEAST_LOAD = 0.01  # the share of the gates that some node must bear on, for slices to help
 _PROBE, _GATE_BYTES = 2e7, 12  # gates; the least that one takes while it is built
 _NONE = np.zeros(0)
 _DENSE = 0.1  # the density from which branching is considered
@@ -163,8 +164,10 @@ class Design(NamedTuple):
 
 def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> Design:
     best = design = Design(found.gates, found.layout, WHOLE, np.arange(graph.n), found.load[0])
-    while len(design.cut.nodes) < min(_MOST_FIXED, len(best.cut.nodes) + 4) and found.load[1].any():
+    while len(design.cut.nodes) < min(_MOST_FIXED, len(best.cut.nodes) + 4):
         v = int(found.load[1].argmax())
+        if found.load[1, v] <= _LEAST_LOAD * found.gates:  # as on a long strip
+            break
         cut, nodes = design.cut.fixing(graph, design.nodes[v]), np.delete(design.nodes, v)
         search, order = _Search(graph.induced(nodes), watch), found.order[found.order != v]
         search.offer("", order - (order > v))

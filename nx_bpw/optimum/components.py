@@ -31,6 +31,7 @@ _FIRST_TURN, _LONGEST_TURN = 1e8, 1e9
 _EDGE_WORK, _DESIGN_WORK = 3000, 2e9  # of a short search for tables; of a long one
 _FIRST_BUDGET, _SECOND_BUDGET = 7e5, 4e7  # of the trials after those searches
 _HOPELESS = 6e10  # predicted gates, past which there is no trial
+_OUT_OF_REACH = 1e15  # predicted work that no longer search will bring within the limits
 _USUAL_EXCESS = 4  # of predicted gates over true ones
 _HEAD_START = 0.05  # the others' work before tables, as a share of theirs
 _ROOMY = 5e8  # gates, past which memory counts against tables
@@ -41,7 +42,7 @@ class Component:
 
     def __init__(self, graph: Adjacency, weights: Array, roughly: bool) -> None:
         self.graph, self.weights = graph, narrowed(weights)
-        self.best, self.upper = np.arange(0), int(self.weights.sum())
+        self.best, self.upper, self.is_solved = np.arange(0), int(self.weights.sum()), False
         density = 2 * graph.m / graph.n**2
         self._suits = graph.n <= _SMALL or density >= _DENSE
         self._share = max(_LEAST_SHARE, _MOST_SHARE * min(1, density / _DENSE))
@@ -63,22 +64,23 @@ class Component:
             done = self._search.run(work, self.best, watch)
         finally:
             self._keep(self._search.best)
-        self.upper = self.weight if done else self.upper
+        self.upper, self.is_solved = self.weight if done else self.upper, done
         return done
 
     def _by_programme(self, work: float, watch: Watch) -> bool:
         try:
-            return self._programme.run(work, self.best, watch)
+            self.is_solved = self._programme.run(work, self.best, watch)
         finally:
             self._keep(self._programme.best)
             self.upper = self._programme.upper
+        return self.is_solved
 
     def _read(self, circuit: Circuit | None, cut: Cut, watch: Watch) -> bool:
         if circuit is not None:
             table = Table(np.arange(self.graph.n), circuit, cut)
             self.best = heaviest_in(table, self.weights, watch)
-            self.upper = self.weight
-        return circuit is not None
+            self.upper, self.is_solved = self.weight, True
+        return self.is_solved
 
     def _try_to_build(self, design: Design, budget: float, watch: Watch) -> Circuit | None:
         """A prediction can be thousands of times too high, which only building shows."""
@@ -124,10 +126,30 @@ class Component:
         self._rough_work = design.work(self._use.work)
         return False
 
+    def _first_turns(self, most: float, watch: Watch) -> bool:
+        return self._take_turns(min(self._rough_work * _HEAD_START / 2, most), watch)
+
+    def is_cheaper_than(self, folded: "list[Component]", watch: Watch) -> bool:
+        """Folds can make the tables of a thin graph a thousand times larger.
+
+        So this is compared with the hard components that they made of it. Those first get the work
+        of the comparison, which may solve them.
+        """
+        if [(part.graph.n, part.graph.m) for part in folded] == [(self.graph.n, self.graph.m)]:
+            return False
+        price = left = 3.0 * _EDGE_WORK * self.graph.m
+        for part in folded:
+            with closing(part._programme):
+                left -= 0 if part._first_turns(left, watch) else part._spent
+        rival = sum(part._rough_work for part in folded if not part.is_solved)
+        return rival > price and (
+            self.solve_if_easy(watch.silent()) or self._rough_work < min(rival, _OUT_OF_REACH)
+        )
+
     def solve(self, watch: Watch) -> None:
         """After `solve_if_easy`. The others get a head start on each step towards tables."""
         with closing(self._programme):
-            if self._take_turns(min(self._rough_work * _HEAD_START / 2, _DESIGN_WORK), watch):
+            if self.is_solved or self._first_turns(_DESIGN_WORK, watch):
                 return
             design = design_for(self.graph, MOST_GATES, self._use, watch)
             if self._take_turns(min(self._price(design) * _HEAD_START, _DESIGN_WORK), watch):
@@ -140,3 +162,4 @@ class Component:
         watch.bar.stage("Building tables", design.gates)
         circuit = circuit or build(self.graph, design, math.inf, self._use, watch)
         self._read(circuit, design.cut, watch)
+        assert self.is_solved

@@ -4,6 +4,7 @@ Besides the rules of `reductions.py`, line graphs, bipartite graphs and componen
 tables leave whole. The others go to `components.py`.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,7 @@ from .reductions import DELETIONS, EXACT, Reduction, by_halves, reduced, settled
 from .tracing import heaviest_in
 
 _Classes = Callable[[Any, Watch, Array], tuple[Array, Array]]
+_Parts = list[tuple[Array, Component]]  # with their nodes
 _TINY, _DENSE = 48, 0.3  # nodes, or a density, at which a graph is first searched as it is
 _FIRST_WORK, _EDGE_WORK = 1e6, 200  # for about the work of shrinking it
 _PROGRESS = 0.999  # the share of nodes that a round must get under, for another to follow
@@ -47,7 +49,8 @@ class Heaviest:
         self._graph, self._weights, self._roughly = graph, weights, roughly
         self._rest: tuple[Any, Array] = graph, weights  # a `Lines` only until classes are taken
         self._steps: list[Reduction] = []
-        self._parts: list[tuple[Array, Component]] = []
+        self._unfolded: tuple[int, Any, Array] = 0, *self._rest  # the steps before folds; the rest
+        self._parts: _Parts = []
 
     def _apply(self, step: Callable[..., Reduction], *args: Any) -> bool:
         """Whether that took off enough nodes for another round."""
@@ -66,6 +69,7 @@ class Heaviest:
         before = self._rest[0].m
         while self._apply(by_halves, watch) and self._apply(reduced, DELETIONS, watch):
             pass
+        self._unfolded = len(self._steps), *self._rest
         while self._apply(reduced, EXACT, watch) or self._apply(by_halves, watch):
             pass
         if self._rest[0].m != before:
@@ -84,15 +88,42 @@ class Heaviest:
         self.shrink(watch)
         graph, weights = self._rest
         if graph.n:
-            parts, hard = components(graph), []
+            parts = components(graph)
             for nodes in parts.members(np.argsort(parts.sizes, kind="stable")):
                 part = Component(graph.induced(nodes), weights[nodes], self._roughly)
                 self._parts.append((nodes, part))
-                if not part.solve_if_easy(watch.silent()):
-                    hard.append(part)
-            for part in hard:
-                part.solve(watch)
+                part.solve_if_easy(watch.silent())
+            self._solve_hard(watch)
         return self.lifted()
+
+    def _solve_hard(self, watch: Watch) -> None:
+        """Each component is solved as it is, or as it was before the folds."""
+        depth, graph, weights = self._unfolded
+        before, origins, groups = components(graph), self.unsolved(depth), defaultdict(list)
+        for nodes, part in self._parts:
+            if not part.is_solved:
+                groups[before.label[origins[nodes[0]]]].append(part)
+        plain: _Parts = []
+        for nodes, folded in zip(before.members(np.array([*groups])), groups.values(), strict=True):
+            whole = Component(graph.induced(nodes), weights[nodes], self._roughly)
+            if whole.is_cheaper_than(folded, watch):
+                plain.append((nodes, whole))
+            else:
+                for part in folded:
+                    part.solve(watch)
+        if plain:
+            self._unfold(plain)
+        for _, part in plain:
+            part.solve(watch)
+
+    def _unfold(self, parts: _Parts) -> None:
+        """Go back to before the folds, where all but these components are now solved."""
+        depth, graph, weights = self._unfolded
+        chosen, known = self.lifted(depth=depth), np.ones(graph.n, bool)
+        known[np.concatenate([nodes for nodes, _ in parts])] = False
+        self._steps, self._rest = self._steps[:depth], (graph, weights)
+        self._apply(settled, known, chosen & known)
+        self._parts = [(np.searchsorted(self._steps[-1].kept, nodes), p) for nodes, p in parts]
 
     def _found(self) -> Array:
         chosen = np.zeros(self._rest[0].n, bool)
@@ -100,17 +131,20 @@ class Heaviest:
             chosen[nodes[part.best]] = True
         return chosen
 
-    def lifted(self, chosen: Array | None = None) -> Array:
-        """The set that flags on the rest lead back to. By default they are the best so far."""
+    def lifted(self, chosen: Array | None = None, depth: int = 0) -> Array:
+        """The set that flags on the rest lead back to, in the graph that `depth` steps left.
+
+        By default they are the best so far.
+        """
         chosen = self._found() if chosen is None else chosen
-        for step in reversed(self._steps):
+        for step in reversed(self._steps[depth:]):
             chosen = step.lift(chosen)
         return chosen
 
-    def unsolved(self) -> Array:
-        """At least one node of each component that `shrink` has not solved."""
+    def unsolved(self, depth: int = 0) -> Array:
+        """For each node of the rest, one of its component in the graph that `depth` steps left."""
         nodes = np.arange(self._rest[0].n)
-        for step in reversed(self._steps):
+        for step in reversed(self._steps[depth:]):
             nodes = step.origins[nodes]
         return nodes
 

@@ -150,6 +150,43 @@ def test_tables_that_are_far_smaller_than_predicted_are_found(monkeypatch):
     assert solved(G, [1] * 300) == 4 * nx_bpw.independence_number(graphs.regular(3, 30))
 
 
+def strip(length):
+    G = graphs.shuffled(nx.triangular_lattice_graph(13, 2 * length, with_positions=False))
+    return nx.convert_node_labels_to_integers(G.subgraph(v for v in G if v % 20))
+
+
+@pytest.fixture
+def unfoldings(monkeypatch):
+    """The sizes of the components that went back to before their folds."""
+    sizes, unfold = [], heaviest.Heaviest._unfold
+
+    def spy(search, parts):
+        sizes.extend(len(nodes) for nodes, _ in parts)
+        unfold(search, parts)
+
+    monkeypatch.setattr(heaviest.Heaviest, "_unfold", spy)
+    return sizes
+
+
+@pytest.mark.parametrize("kind", ["ones", "ties"])
+def test_a_strip_that_folds_would_widen_gets_its_own_tables(kind, unfoldings, monkeypatch):
+    parts = [nx.cycle_graph(9), strip(150), graphs.king(12), nx.petersen_graph(), strip(120)]
+    G = graphs.shuffled(nx.disjoint_union_all(parts))
+    weights = [w + 20 for w in weights_for(G, kind)]
+    best = nx_bpw.max_weight_independent_sets(G, weights).weight
+    assert solved(G, weights) == best and sum(size > 1000 for size in unfoldings) == 2
+
+    def solve(part, watch, *args, solve=heaviest.Component.solve):
+        if unfoldings:
+            raise watch.out_of_time("The time limit was reached")
+        return solve(part, watch, *args)
+
+    unfoldings.clear()
+    monkeypatch.setattr(heaviest.Component, "solve", solve)
+    error = refusal(G, weight=weights)
+    assert weight_of(G, error.best, weights) == error.lower <= best <= error.upper
+
+
 def test_halves_are_sought_before_folding_hides_them():
     G = nx.bipartite.random_graph(3000, 3000, 4 / 3000, seed=1)
     G.add_edges_from((v, v + 1) for v in range(0, 20, 2))

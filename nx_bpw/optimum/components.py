@@ -146,20 +146,25 @@ class Component:
             self.solve_if_easy(watch.silent()) or self._rough_work < min(rival, _OUT_OF_REACH)
         )
 
-    def solve(self, watch: Watch) -> None:
-        """After `solve_if_easy`. The others get a head start on each step towards tables."""
+    def solve(self, lead: float, watch: Watch) -> float:
+        """After `solve_if_easy`. The others get a head start on each step towards tables.
+
+        The first is cut to the share `lead`. Returns that share for the next component: it shrinks
+        while tables keep winning, so that many like components waste little more than one.
+        """
         with closing(self._programme):
-            if self.is_solved or self._first_turns(_DESIGN_WORK, watch):
-                return
+            if self.is_solved or self._first_turns(_DESIGN_WORK * lead, watch):
+                return 1
             design = design_for(self.graph, MOST_GATES, self._use, watch)
             if self._take_turns(min(self._price(design) * _HEAD_START, _DESIGN_WORK), watch):
-                return
+                return 1
             is_due, circuit = self._spent >= self._price(design) * _HEAD_START, None
             if not is_due and (circuit := self._try_to_build(design, _SECOND_BUDGET, watch)):
                 design = design._replace(gates=min(design.gates, _USUAL_EXCESS * circuit.gates))
             if self._take_turns(self._price(design) * _HEAD_START, watch):
-                return
+                return 1
         watch.bar.stage("Building tables", design.gates)
         circuit = circuit or build(self.graph, design, math.inf, self._use, watch)
         self._read(circuit, design.cut, watch)
         assert self.is_solved
+        return lead / 4

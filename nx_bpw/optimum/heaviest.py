@@ -104,17 +104,18 @@ class Heaviest:
             if not part.is_solved:
                 groups[before.label[origins[nodes[0]]]].append(part)
         plain: _Parts = []
+        lead = 1.0
         for nodes, folded in zip(before.members(np.array([*groups])), groups.values(), strict=True):
             whole = Component(graph.induced(nodes), weights[nodes], self._roughly)
             if whole.is_cheaper_than(folded, watch):
                 plain.append((nodes, whole))
             else:
                 for part in folded:
-                    part.solve(watch)
+                    lead = part.solve(lead, watch)
         if plain:
             self._unfold(plain)
         for _, part in plain:
-            part.solve(watch)
+            lead = part.solve(lead, watch)
 
     def _unfold(self, parts: _Parts) -> None:
         """Go back to before the folds, where all but these components are now solved."""

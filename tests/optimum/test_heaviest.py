@@ -176,15 +176,25 @@ def test_a_strip_that_folds_would_widen_gets_its_own_tables(kind, unfoldings, mo
     best = nx_bpw.max_weight_independent_sets(G, weights).weight
     assert solved(G, weights) == best and sum(size > 1000 for size in unfoldings) == 2
 
-    def solve(part, watch, *args, solve=heaviest.Component.solve):
+    def solve(part, lead, watch, solve=heaviest.Component.solve):
         if unfoldings:
             raise watch.out_of_time("The time limit was reached")
-        return solve(part, watch, *args)
+        return solve(part, lead, watch)
 
     unfoldings.clear()
     monkeypatch.setattr(heaviest.Component, "solve", solve)
     error = refusal(G, weight=weights)
     assert weight_of(G, error.best, weights) == error.lower <= best <= error.upper
+
+
+def test_head_starts_shrink_while_tables_keep_winning(monkeypatch):
+    turns = []
+    monkeypatch.setattr(heaviest.Component, "_first_turns", lambda _, work, __: turns.append(work))
+    monkeypatch.setattr(heaviest.Component, "_take_turns", lambda *args: False)
+    monkeypatch.setattr("nx_bpw.optimum.components._FIRST_BUDGET", 0)
+    torus = nx.grid_2d_graph(9, 9, periodic=True)
+    assert nx_bpw.independence_number(nx.disjoint_union_all([torus] * 5)) == 5 * 36
+    assert len(turns) == 5 and sum(turns) < 1.5 * turns[0]
 
 
 def test_halves_are_sought_before_folding_hides_them():

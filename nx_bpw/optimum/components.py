@@ -30,6 +30,7 @@ _MOST_NODES = 20_000  # for its matrix
 _FIRST_TURN, _LONGEST_TURN = 1e8, 1e9
 _EDGE_WORK, _DESIGN_WORK = 3000, 2e9  # of a short search for tables; of a long one
 _FIRST_BUDGET, _SECOND_BUDGET = 7e5, 4e7  # of the trials after those searches
+_NEAR = 50  # times the first budget, up to which a trial that fails would cost too great a share
 _HOPELESS = 6e10  # predicted gates, past which there is no trial
 _OUT_OF_REACH = 1e15  # predicted work that no longer search will bring within the limits
 _USUAL_EXCESS = 4  # of predicted gates over true ones
@@ -120,7 +121,8 @@ class Component:
         self._guess(watch)
         budget = _FIRST_BUDGET / slow + 15 * graph.n
         design = design_for(graph, 3 * budget, self._use._replace(sliced=False), watch)
-        circuit = self._try_to_build(design, budget, watch)
+        is_near = 3 * budget < design.gates < _NEAR * budget
+        circuit = None if is_near else self._try_to_build(design, budget, watch)
         if self._read(circuit or few_subproblems(graph, 6 * _FIRST_BUDGET, watch), WHOLE, watch):
             return True
         self._rough_work = design.work(self._use.work)

@@ -2,8 +2,8 @@
 
 Only the tables can predict their work. So branch and bound and the integer programme go first, for
 a small share of that prediction, and on without end where tables are out of the question. Turns are
-counted work. A limit can end them, but it never hands the graph to another method, which might
-break a tie differently.
+counted work. A limit can end them. It hands the graph to another method, which might break a tie
+differently, only where the terms allow any set.
 """
 
 import math
@@ -21,6 +21,7 @@ from ..structure.adjacency import Adjacency
 from .bounding import Search
 from .programme import Programme
 from .reductions import EXACT, PEELING, reduced
+from .terms import Terms
 from .tracing import gate_work, heaviest_in
 from .weights import narrowed
 
@@ -41,14 +42,15 @@ _ROOMY = 5e8  # gates, past which memory counts against tables
 class Component:
     """It keeps the `best` set so far, and an `upper` bound on any set's weight."""
 
-    def __init__(self, graph: Adjacency, weights: Array, roughly: bool) -> None:
-        self.graph, self.weights = graph, narrowed(weights)
+    def __init__(self, graph: Adjacency, weights: Array, terms: Terms) -> None:
+        self.graph, self.weights, self._terms = graph, narrowed(weights), terms
         self.best, self.upper, self.is_solved = np.arange(0), int(self.weights.sum()), False
         density = 2 * graph.m / graph.n**2
         self._suits = graph.n <= _SMALL or density >= _DENSE
+        self._searches = self._suits or graph.n <= _MOST_NODES
         self._share = max(_LEAST_SHARE, _MOST_SHARE * min(1, density / _DENSE))
         self._search: Search | None = None
-        self._programme = Programme(graph, self.weights, roughly)
+        self._programme = Programme(graph, self.weights, terms.roughly)
         self._use, self._spent, self._rough_work = Use(gate_work(self.weights)), 0.0, 0.0
 
     @property
@@ -60,7 +62,11 @@ class Component:
 
     def by_search(self, work: float, watch: Watch) -> bool:
         """Whether this much more of branch and bound proves the best set."""
-        self._search = self._search or Search(self.graph, self.weights, watch)
+        with self._terms.optional(watch):
+            self._search = self._search or Search(self.graph, self.weights, watch)
+        if self._search is None:
+            self._suits = self._searches = False
+            return False
         try:
             done = self._search.run(work, self.best, watch)
         finally:
@@ -70,7 +76,8 @@ class Component:
 
     def _by_programme(self, work: float, watch: Watch) -> bool:
         try:
-            self.is_solved = self._programme.run(work, self.best, watch)
+            with self._terms.optional(watch):
+                self.is_solved = self._programme.run(work, self.best, watch)
         finally:
             self._keep(self._programme.best)
             self.upper = self._programme.upper
@@ -85,10 +92,11 @@ class Component:
 
     def _try_to_build(self, design: Design, budget: float, watch: Watch) -> Circuit | None:
         """A prediction can be thousands of times too high, which only building shows."""
-        if design.gates > _HOPELESS:
-            return None
-        watch.bar.stage("Building tables", min(design.gates, 3 * budget))
-        return build(self.graph, design, budget, UNSLICED, watch)
+        if design.gates <= _HOPELESS:
+            watch.bar.stage("Building tables", min(design.gates, 3 * budget))
+            with self._terms.optional(watch):
+                return build(self.graph, design, budget, UNSLICED, watch)
+        return None
 
     def _price(self, design: Design) -> float:
         return design.cost(self._use.work, _ROOMY)
@@ -96,11 +104,10 @@ class Component:
     def _take_turns(self, work: float, watch: Watch) -> bool:
         """Until `work` is spent in all. The method that suits the graph gets most of it."""
         watch.bar.stage("Searching")
-        searches = self._suits or self.graph.n <= _MOST_NODES
         while self._spent < work and (self._suits or self._programme.is_open):
             turn = min(_FIRST_TURN + self._spent / 4, _LONGEST_TURN, work - self._spent + 1)
             self._spent += turn
-            if searches and self.by_search(self._share * turn, watch):
+            if self._searches and self.by_search(self._share * turn, watch):
                 return True
             if self._programme.is_open and self._by_programme((1 - self._share) * turn, watch):
                 return True
@@ -118,15 +125,16 @@ class Component:
         graph, slow = self.graph, slowness(self.weights)
         if self._suits and self.by_search(_EDGE_WORK * graph.m * slow, watch):
             return True
-        self._guess(watch)
+        with self._terms.optional(watch):
+            self._guess(watch)
         budget = _FIRST_BUDGET / slow + 15 * graph.n
         design = design_for(graph, 3 * budget, self._use._replace(sliced=False), watch)
         is_near = 3 * budget < design.gates < _NEAR * budget
         circuit = None if is_near else self._try_to_build(design, budget, watch)
-        if self._read(circuit or few_subproblems(graph, 6 * _FIRST_BUDGET, watch), WHOLE, watch):
-            return True
         self._rough_work = design.work(self._use.work)
-        return False
+        with self._terms.optional(watch):
+            self._read(circuit or few_subproblems(graph, 6 * _FIRST_BUDGET, watch), WHOLE, watch)
+        return self.is_solved
 
     def _first_turns(self, most: float, watch: Watch) -> bool:
         return self._take_turns(min(self._rough_work * _HEAD_START / 2, most), watch)

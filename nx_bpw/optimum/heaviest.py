@@ -19,6 +19,7 @@ from ..structure.cliques import independence_bound
 from ..structure.lines import Lines, Structure, pressures
 from .components import Component
 from .reductions import DELETIONS, EXACT, Reduction, by_halves, reduced, settled
+from .terms import STRICT, Terms
 from .tracing import heaviest_in
 
 _Classes = Callable[[Any, Watch, Array], tuple[Array, Array]]
@@ -40,13 +41,10 @@ def _by_easy_tables(graph: Adjacency, weights: Array, watch: Watch) -> Reduction
 
 
 class Heaviest:
-    """A search by positive whole weights. Whenever it is stopped, it has a set and a bound.
+    """A search by positive whole weights. Whenever it is stopped, it has a set and a bound."""
 
-    `roughly` says that the weights were floats.
-    """
-
-    def __init__(self, graph: Structure, weights: Array, roughly: bool = False) -> None:
-        self._graph, self._weights, self._roughly = graph, weights, roughly
+    def __init__(self, graph: Structure, weights: Array, terms: Terms = STRICT) -> None:
+        self._graph, self._weights, self._terms = graph, weights, terms
         self._rest: tuple[Any, Array] = graph, weights  # a `Lines` only until classes are taken
         self._steps: list[Reduction] = []
         self._unfolded: tuple[int, Any, Array] = 0, *self._rest  # the steps before folds; the rest
@@ -63,14 +61,20 @@ class Heaviest:
 
     def shrink(self, watch: Watch, classes: _Classes = by_classes) -> None:
         """All that takes nearly linear time. Folding comes late, as it hides classes and halves."""
+
+        def by(step: Callable[..., Reduction], *args: Any) -> bool:
+            with self._terms.optional(watch):
+                return self._apply(step, *args, watch)
+            return False
+
         if isinstance(self._graph, Adjacency):
-            self._apply(reduced, DELETIONS, watch)
+            by(reduced, DELETIONS)
         self._apply(_by_classes, classes, watch)
         before = self._rest[0].m
-        while self._apply(by_halves, watch) and self._apply(reduced, DELETIONS, watch):
+        while by(by_halves) and by(reduced, DELETIONS):
             pass
         self._unfolded = len(self._steps), *self._rest
-        while self._apply(reduced, EXACT, watch) or self._apply(by_halves, watch):
+        while by(reduced, EXACT) or by(by_halves):
             pass
         if self._rest[0].m != before:
             self._apply(_by_classes, classes, watch)
@@ -81,7 +85,7 @@ class Heaviest:
         graph, weights = self._rest
         n = graph.n if isinstance(graph, Adjacency) else 0
         if n and (n <= _TINY or 2 * graph.m >= _DENSE * n * n):
-            whole = Component(graph, weights, self._roughly)
+            whole = Component(graph, weights, self._terms)
             if whole.by_search(_FIRST_WORK + _EDGE_WORK * graph.m, watch):
                 return np.bincount(whole.best, minlength=n) > 0
         watch.bar.stage("Reducing")
@@ -90,7 +94,7 @@ class Heaviest:
         if graph.n:
             parts = components(graph)
             for nodes in parts.members(np.argsort(parts.sizes, kind="stable")):
-                part = Component(graph.induced(nodes), weights[nodes], self._roughly)
+                part = Component(graph.induced(nodes), weights[nodes], self._terms)
                 self._parts.append((nodes, part))
                 part.solve_if_easy(watch.silent())
             self._solve_hard(watch)
@@ -106,7 +110,7 @@ class Heaviest:
         plain: _Parts = []
         lead = 1.0
         for nodes, folded in zip(before.members(np.array([*groups])), groups.values(), strict=True):
-            whole = Component(graph.induced(nodes), weights[nodes], self._roughly)
+            whole = Component(graph.induced(nodes), weights[nodes], self._terms)
             if whole.is_cheaper_than(folded, watch):
                 plain.append((nodes, whole))
             else:

@@ -11,6 +11,7 @@ one turns up, that is tried in the same way. Sets that nearly tie defeat this, a
 """
 
 import math
+import os
 import pickle
 import sys
 from contextlib import suppress
@@ -21,9 +22,11 @@ from typing import Any
 import numpy as np
 import psutil
 
+from ..errors import LimitExceeded
 from ..runtime.errands import Errand
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
+from ..runtime.notices import warn
 from ..structure.adjacency import Adjacency
 from ..structure.cliques import edge_cover
 from ..structure.lines import beside
@@ -44,7 +47,8 @@ class Programme:
 
     def __init__(self, graph: Adjacency, weights: Array, roughly: bool) -> None:
         self.best, self.upper = np.arange(0), int(weights.sum())
-        self.is_open = bool(sys.executable) and not getattr(sys, "frozen", False)
+        is_python = "python" in os.path.basename(sys.executable or "").lower()
+        self.is_open = is_python and not getattr(sys, "frozen", False)
         self._graph, self._weights = graph, weights
         self._unit = max(-(-int(weights.max()) // _MOST_WEIGHT), -(-self.upper // _MOST_TOTAL))
         self._roughly, self._credit = roughly and self._unit > 1, -_START_WORK
@@ -114,10 +118,21 @@ class Programme:
         words = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
         if "MemoryError" in words or "bad_alloc" in words or not words:
             raise watch.out_of_memory(f"{_WHAT} was ended by the system, perhaps for its memory")
-        raise RuntimeError(f"HiGHS could not be run by {sys.executable}: {words}")
+        raise ChildProcessError(words)
 
     def run(self, work: float, known: Array, watch: Watch) -> bool:
         """Go on for this much work, from a `known` set. Returns whether `best` is proved."""
+        try:
+            return self._advance(work, known, watch)
+        except (LimitExceeded, OSError) as error:
+            self.close()
+            self.is_open = False
+            if isinstance(error, LimitExceeded):
+                raise
+            warn(f"HiGHS could not be run by {sys.executable}, so slower methods go on: {error}")
+            return False
+
+    def _advance(self, work: float, known: Array, watch: Watch) -> bool:
         self._credit += work
         if self._weight(known) > self._weight(self.best):
             self.best = known

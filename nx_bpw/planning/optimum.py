@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import LimitExceeded
 from ..optimum.heaviest import Heaviest
+from ..optimum.terms import Terms
 from ..optimum.weights import Whole, rough_weights, whole_weights
 from .plan import Solver
 from .question import Want
@@ -24,7 +25,8 @@ class Optimum(Solver):
         graph, whole, search = plan.graph.induced(nodes), Whole(np.ones_like(nodes)), None
         try:
             whole = whole_weights(gains, watch) if gains else whole
-            search = Heaviest(graph, whole.weights, float in set(map(type, gains)))
+            terms = Terms(float in set(map(type, gains)), self.question.want is Want.LARGEST)
+            search = Heaviest(graph, whole.weights, terms)
             best = nodes[search.solve(watch)]
         except LimitExceeded as error:
             whole = whole if search else rough_weights(gains)

@@ -22,6 +22,7 @@ from ..diagnosis.diagnostics import Disagreement
 from ..diagnosis.race import Policy
 from ..errors import LimitExceeded
 from ..optimum.heaviest import Heaviest
+from ..optimum.terms import WEIGHT_ALONE
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
@@ -167,7 +168,7 @@ class Plan:
                 self.tables += more
                 self.rest = np.setdiff1d(self.rest, np.setdiff1d(others, left, True), True)
                 raise _GainedError
-        return known + int(Heaviest(graph, np.ones_like(others)).solve(watch).sum())
+        return known + int(Heaviest(graph, np.ones_like(others), WEIGHT_ALONE).solve(watch).sum())
 
     def sizes(self) -> tuple[int, int]:
         """The size as a number, and a bound on the independence number, from the latest tables."""

@@ -3,7 +3,7 @@
 Each left node has its weight to give away, each right node can take its own, and edges carry any
 amount. Once no more can be placed, the set is the left nodes from which no spare room can be
 reached, and the right nodes from which some can. Goldberg and Tarjan's pushes and relabels find
-that flow. SciPy's flows are no faster, have 32 bits, and cannot be interrupted.
+that flow. SciPy's flows are about as fast, but have 32 bits, and cannot be interrupted.
 """
 
 from typing import NamedTuple

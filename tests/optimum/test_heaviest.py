@@ -264,6 +264,20 @@ def test_the_limits_hold_inside_the_programme(config):
     ]
 
 
+@pytest.mark.parametrize(
+    ("make", "memory", "alpha"),
+    [
+        (lambda: nx.strong_product(*[nx.cycle_graph(13)] * 2), 10**7, 13 * 6 // 2),  # the trials
+        (lambda: graphs.grid(100), 2 * 10**6, 5000),  # the reductions
+    ],
+)
+def test_the_number_does_without_methods_that_lack_memory(make, memory, alpha, config):
+    """The set cannot, since another method might break a tie in another way."""
+    G, config.memory_limit = make(), memory
+    assert "memory_limit" in str(refusal(G))
+    assert nx_bpw.independence_number(G) == alpha
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="sends a signal")
 def test_ctrl_c_stops_the_programme_and_leaves_nothing_running():
     code = """

@@ -1,6 +1,7 @@
 """Branch and bound, tables and the integer programme, each alone."""
 
 import random
+import sys
 from contextlib import closing
 
 import networkx as nx
@@ -98,7 +99,18 @@ def test_the_programme_drops_out_where_doubles_cannot_tell():
     )
 
 
-def test_a_process_that_cannot_start_says_why(monkeypatch):
-    monkeypatch.setattr("sys.path", [])
-    with pytest.raises(RuntimeError, match=r"HiGHS could not be run.*No module named"):
-        by_programme(*arrays(nx.petersen_graph(), "ones"))
+@pytest.mark.parametrize(
+    ("name", "value", "why"),
+    [("path", [], "No module named"), ("executable", "no-such-python", "no-such-python")],
+)
+def test_a_process_that_cannot_start_says_why_and_drops_out(name, value, why, monkeypatch):
+    problem = arrays(nx.petersen_graph(), "ones")
+    by_programme(*problem)  # which loads the kernels
+    monkeypatch.setattr(sys, name, value)
+    with pytest.warns(UserWarning, match=f"HiGHS could not be run.*go on: .*{why}"):
+        assert by_programme(*problem) is None
+
+
+def test_an_application_that_embeds_python_is_not_started_again(monkeypatch):
+    monkeypatch.setattr(sys, "executable", "viewer")
+    assert not Programme(*arrays(nx.petersen_graph(), "ones"), False).is_open

@@ -110,6 +110,7 @@ def cliques():
     """`nx.max_weight_clique`, with and without the backend."""
     header("Graph", "Weights", "nx-bpw", "NetworkX", "Ratio")
     for name, G in (
+        ("G(10, 0.5)", graphs.gnp(10, 0.5)),
         ("G(300, 0.5)", graphs.gnp(300, 0.5)),
         ("Clustered power law, 5,000", nx.powerlaw_cluster_graph(5000, 8, 0.7, seed=1)),
     ):

@@ -39,6 +39,15 @@ _ENTRY_BYTES = 1000
 _WHAT = "The integer programme"
 
 
+def _child() -> Any:
+    """In a session of its own, it is out of the way of a terminal's Ctrl-C."""
+    command = [sys.executable, "-P", highs.__file__]
+    try:
+        return Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE, start_new_session=True)
+    except OSError as error:
+        raise ChildProcessError(error) from error
+
+
 class Programme:
     """It keeps the `best` set that it has met, and an `upper` bound on any set's weight.
 
@@ -70,10 +79,7 @@ class Programme:
         else:
             costs[self.best] = weights[self.best] // unit
             self._slack = int((weights[self.best] % unit).sum())
-        # In a session of its own, it is out of the way of a terminal's Ctrl-C.
-        command = [sys.executable, "-P", highs.__file__]
-        self._process = Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE, start_new_session=True)
-        self._tried = self.best
+        self._process, self._tried = _child(), self.best
         return [sys.path, (*cover, costs.astype(float), self.best)]
 
     def _hear(self, bound: float, found: list[int] | None) -> None:
@@ -124,7 +130,7 @@ class Programme:
         """Go on for this much work, from a `known` set. Returns whether `best` is proved."""
         try:
             return self._advance(work, known, watch)
-        except (LimitExceeded, OSError) as error:
+        except (LimitExceeded, ChildProcessError) as error:
             self.close()
             self.is_open = False
             if isinstance(error, LimitExceeded):

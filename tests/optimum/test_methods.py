@@ -111,6 +111,15 @@ def test_a_process_that_cannot_start_says_why_and_drops_out(name, value, why, mo
         assert by_programme(*problem) is None
 
 
+def test_the_callers_own_alarm_is_not_taken_for_a_failure_to_start(monkeypatch):
+    def alarm(*args):
+        raise TimeoutError
+
+    monkeypatch.setattr(Programme, "_wait", alarm)
+    with pytest.raises(TimeoutError):
+        by_programme(*arrays(nx.petersen_graph(), "ones"))
+
+
 def test_an_application_that_embeds_python_is_not_started_again(monkeypatch):
     monkeypatch.setattr(sys, "executable", "viewer")
     assert not Programme(*arrays(nx.petersen_graph(), "ones"), False).is_open

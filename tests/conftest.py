@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 import nx_bpw
 from nx_bpw.chains.moves import Walkers
-from nx_bpw.diagnosis import race
+from nx_bpw.diagnosis import race, scouts
 from nx_bpw.planning import planner
 from nx_bpw.runtime.limits import pauses
 
@@ -76,6 +76,12 @@ def counted_clock(monkeypatch):
 
     monkeypatch.setattr(Walkers, "_run", counted)
     monkeypatch.setattr(pauses, "now", lambda: sum(work) / 1e9)
+
+
+@pytest.fixture
+def hasty_scouts(monkeypatch):
+    """Scouts must find what they are sent for within a twentieth of their budget."""
+    monkeypatch.setattr(scouts, "_BUDGET", scouts._BUDGET / 20)
 
 
 @pytest.fixture

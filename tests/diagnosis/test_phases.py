@@ -73,7 +73,7 @@ def test_no_theorem_is_claimed_past_its_bound():
 
 
 @pytest.mark.parametrize("call", [nx.hardcore_sample, nx_bpw.log_partition_function])
-def test_a_crystal_that_no_start_reaches_is_not_missed(crystal, call, soon):
+def test_a_crystal_that_no_start_reaches_is_not_missed(crystal, call, soon, hasty_scouts):
     with pytest.raises(nx_bpw.ConvergenceError) as caught:
         call(crystal, 25, method="glauber", seed=1)
     assert caught.value.diagnostics.traces[:, -1].max() > 365
@@ -83,7 +83,7 @@ def test_without_scouts_it_would_be(crystal, no_scouts):
     assert len(nx.hardcore_sample(crystal, 25, method="glauber", seed=1)) < 300
 
 
-def test_scouts_heed_the_weights(soon):
+def test_scouts_heed_the_weights(soon, hasty_scouts):
     """Most nodes are so light that they only stand in the way."""
     G = nx.power(nx.grid_graph([14] * 3, periodic=True), 2)
     weight = dict.fromkeys(G, 25)
@@ -94,13 +94,14 @@ def test_scouts_heed_the_weights(soon):
         nx.hardcore_sample(G, weight=weight, method="glauber", seed=1)
 
 
-def test_a_planted_set_is_not_missed(soon):
+def test_a_planted_set_is_not_missed(soon, hasty_scouts):
     with pytest.raises(nx_bpw.ConvergenceError) as caught:
         nx.hardcore_sample(planted(3000, 0.06, 10), 1.5, method="glauber", seed=1)
     assert caught.value.diagnostics.traces[:, -1].max() > 160
 
 
 def test_a_ladder_that_cannot_cross_refuses(crystal, soon):
+    """The scouts have their whole budget here."""
     with pytest.raises(nx_bpw.ConvergenceError, match="several phases"):
         nx.hardcore_sample(crystal, 25, method="mcmc", seed=1)
 
@@ -168,31 +169,32 @@ def test_exchange_by_a_wrong_rule_fails(monkeypatch):
 
 
 def test_exchange_weighs_the_sides_of_a_complete_bipartite_graph(no_other_moves):
-    G = nx.complete_bipartite_graph(40, 42)
+    G = nx.complete_bipartite_graph(20, 22)
     samples = nx_bpw.hardcore_samples(G, 1, 2000, method="mcmc", seed=1)
-    larger = samples.to_numpy()[:, 40:].any(axis=1)
+    larger = samples.to_numpy()[:, 20:].any(axis=1)
     assert (samples.method, samples.diagnostics.moves) == ("mcmc", ("sweeps", "exchange"))
     assert stats.binomtest(larger.sum(), 2000, 0.8).pvalue > PASS
     for lag in (1, 64):
         assert stats.pearsonr(larger[lag:], larger[:-lag]).pvalue > PASS
-    assert nx_bpw.hardcore_marginals(G, method="mcmc", seed=1)[81] == pytest.approx(0.4, abs=0.01)
-    found = nx_bpw.log_independent_set_count(G, 20, delta=1e-3, method="mcmc", seed=1)
-    assert found.low < math.log(math.comb(40, 20) + math.comb(42, 20)) < found.high
+    assert nx_bpw.hardcore_marginals(G, method="mcmc", seed=1)[41] == pytest.approx(0.4, abs=0.01)
+    found = nx_bpw.log_independent_set_count(G, 10, delta=1e-3, method="mcmc", seed=1)
+    assert found.low < math.log(math.comb(20, 10) + math.comb(22, 10)) < found.high
 
 
 def test_intervals_under_exchange_hold(no_other_moves):
-    G, truth = nx.complete_bipartite_graph(20, 22), math.log(2**20 + 2**22 - 1)
+    G, truth = nx.complete_bipartite_graph(16, 18), math.log(2**16 + 2**18 - 1)
     found = [nx_bpw.log_partition_function(G, method="mcmc", seed=seed) for seed in range(20)]
     assert sum(not each.low < truth < each.high for each in found) <= 3
 
 
 def test_auto_weighs_a_random_bipartite_graph():
-    G = nx.bipartite.random_graph(150, 152, 0.15, seed=1)
+    G = nx.bipartite.random_graph(90, 92, 0.2, seed=1)
     samples = nx_bpw.hardcore_samples(G, 1, 256, seed=1)
-    larger = samples.to_numpy()[:, 150:].sum(axis=1) > 30
+    larger = samples.to_numpy()[:, 90:].sum(axis=1) > 20
+    assert samples.diagnostics.moves == ("sweeps", "exchange")
     assert stats.binomtest(larger.sum(), 256, 0.8).pvalue > PASS
     found = nx_bpw.log_partition_function(G, eps=0.1, delta=1e-3, method="mcmc", seed=1)
-    assert found.low < math.log(2**150 + 2**152) < found.high
+    assert found.low < math.log(2**90 + 2**92) < found.high
 
 
 def test_exchange_does_not_depend_on_threads(no_other_moves, monkeypatch):

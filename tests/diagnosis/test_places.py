@@ -34,7 +34,7 @@ def hung(trap, host, edges=1):
 
 
 @pytest.mark.parametrize(("trap", "edges"), [(SPOTS, 1), (SIDES, 1), (SIDES, 1000)])
-def test_plain_sweeps_refuse(trap, edges, soon):
+def test_plain_sweeps_refuse(trap, edges, soon, hasty_scouts):
     G = hung(trap, nx.grid_2d_graph(60, 60), edges)
     weight = {("trap", i): 10 for i in range(len(trap))}
     with pytest.raises(nx_bpw.ConvergenceError, match=r"one place.*node \('trap'") as caught:
@@ -97,7 +97,7 @@ def weighed(trap, lam, side=50):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_marginals_of_random_traps(seed):
+def test_marginals_of_random_traps(seed, hasty_scouts):
     trap, lam = random_trap(seed)
     G, weight, exact = weighed(trap, lam)
     found = nx_bpw.hardcore_marginals(G, weight=weight, eps=0.02, seed=seed)
@@ -110,7 +110,7 @@ def test_marginals_of_random_traps(seed):
 
 
 @pytest.mark.parametrize(("trap", "lam", "size"), [(SPOTS, 5, 150), (SIDES, 1, 30)])
-def test_samples_weigh_the_phases(trap, lam, size):
+def test_samples_weigh_the_phases(trap, lam, size, hasty_scouts):
     G, weight, exact = weighed(trap, lam)
     samples = nx_bpw.hardcore_samples(G, 1, 512, weight=weight, method="mcmc", seed=1)
     first = set(list(exact)[:size])
@@ -126,7 +126,7 @@ def test_the_logarithm_counts_both_phases():
     assert found.low < nx_bpw.log_partition_function(G, 2, method="exact").value < found.high
 
 
-def test_many_places_in_a_host_that_needs_moves_of_its_own():
+def test_many_places_in_a_host_that_needs_moves_of_its_own(hasty_scouts):
     trap, G = nx_bpw.blow_up(nx.cycle_graph(4), [40, 20, 40, 20]), nx.circulant_graph(600, [1, 2])
     for i in range(3):
         G.update(nx.relabel_nodes(trap, {v: (i, *v) for v in trap}))
@@ -175,15 +175,20 @@ def test_merged_scouts_are_independent_and_no_lighter(seed):
     assert not merged[scouts.KEPT :].any()
 
 
+@pytest.fixture(scope="module")
+def crystal_in_a_grid():
+    G = hung(nx.power(nx.grid_graph([14] * 3, periodic=True), 2), nx.grid_2d_graph(200, 200))
+    return nx_bpw.from_networkx(G)._adjacency, np.array([v[0] == "trap" for v in G])
+
+
 @pytest.mark.parametrize("cores", [True, False])
-def test_a_crowded_core_needs_scouts_of_its_own(cores, monkeypatch):
+def test_a_crowded_core_needs_scouts_of_its_own(crystal_in_a_grid, cores, monkeypatch):
     """The crystal has 392 nodes. A smaller budget stands for a larger host."""
     monkeypatch.setattr(scouts, "_BUDGET", 1e8)
     if not cores:
         monkeypatch.setattr(scouts, "_layers", lambda graph, _: [np.arange(graph.n)])
-    G = hung(nx.power(nx.grid_graph([14] * 3, periodic=True), 2), nx.grid_2d_graph(200, 200))
-    inside = np.array([v[0] == "trap" for v in G])
-    graph, fugacity = nx_bpw.from_networkx(G)._adjacency, np.where(inside, 25.0, 1.0)
+    graph, inside = crystal_in_a_grid
+    fugacity = np.where(inside, 25.0, 1.0)
     found = (scouts.send_scouts(graph, fugacity, np.uint64(seed), Watch()) for seed in range(5))
     assert all(to_sets(each[inside, None], 64).sum(axis=1).max() > 365 for each in found) == cores
 

@@ -36,7 +36,9 @@ TRAPS = {
 
 
 @pytest.mark.parametrize("name", TRAPS)
-def test_the_chain_never_passes_off_one_phase(name):
+def test_the_chain_never_passes_off_one_phase(name, request):
+    if name in ("sparse, small lam", "ordered grid"):  # the others run to the end of the budget
+        request.getfixturevalue("soon")
     make, lam = TRAPS[name]
     with pytest.raises(nx_bpw.ConvergenceError, match=r"disagree.*node .*smaller lam") as caught:
         nx.hardcore_sample(make(), lam, method="glauber", seed=1)
@@ -62,7 +64,7 @@ def test_auto_gives_the_larger_side_four_fifths():
 
 @pytest.mark.parametrize("name", list(TRAPS)[:4])
 @pytest.mark.parametrize("estimate", [nx_bpw.log_partition_function, nx_bpw.hardcore_marginals])
-def test_estimates_refuse_too(name, estimate):
+def test_estimates_refuse_too(name, estimate, soon):
     make, lam = TRAPS[name]
     with pytest.raises(nx_bpw.ConvergenceError):
         estimate(make(), lam, method="glauber", seed=1)

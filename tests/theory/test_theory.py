@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import nx_bpw
+from nx_bpw.structure.adjacency import Adjacency
+from nx_bpw.theory import paths
 from nx_bpw.widths import pieces
 
 from .. import reference as ref
@@ -102,8 +104,24 @@ def check_paths(G):
             assert decoded.setdefault((Z, there.state, W, R), (X, Y)) == (X, Y)
 
 
+def remembered(function):
+    """For a function of an `Adjacency`, and perhaps of some of its nodes."""
+    results = {}
+
+    def once(graph, *nodes):
+        key = tuple((array.dtype, array.tobytes()) for array in (*graph, *nodes))
+        if key not in results:
+            results[key] = function(graph, *nodes)
+        return results[key]
+
+    return once
+
+
 @pytest.mark.parametrize("n", range(1, 7))
-def test_canonical_paths_on_all_small_graphs(n):
+def test_canonical_paths_on_all_small_graphs(n, monkeypatch):
+    """The pairs of sets share few subgraphs, so each is made and split into components once."""
+    monkeypatch.setattr(Adjacency, "induced", remembered(Adjacency.induced))
+    monkeypatch.setattr(paths, "components", remembered(paths.components))
     for G in nx.graph_atlas_g()[:209]:
         if len(G) == n:
             check_paths(G)

@@ -36,7 +36,9 @@ def method(request, solvers):
 @pytest.mark.parametrize("method", METHODS, indirect=True)
 @pytest.mark.parametrize("weight", [None, {0: 0.3, 1: 4, 2: 0, 5: 2.5}])
 @pytest.mark.parametrize("G", GRAPHS)
-def test_the_law_of_every_method(G, weight, method):
+def test_the_law_of_every_method(G, weight, method, monkeypatch):
+    if len(G) > 20:  # its many small products are shared by more samples, which stay the same
+        monkeypatch.setattr(CliqueCoupling, "convoy", 128)
     lam = 0.8 if len(G) < 20 else 0.03
     count = 6000 if method == "cftp" else 20_000
     samples = nx_bpw.hardcore_samples(G, lam, count, weight=weight, method=method, seed=1)

@@ -90,11 +90,18 @@ def test_workers_do_not_change_the_rounding(slicing):
     assert len({nx_bpw.partition_function(G, 0.3, n_jobs=n_jobs) for n_jobs in (None, 1, 2)}) == 1
 
 
-def test_width_costs_time_and_hopeless_time_is_refused_up_front(config):
+def search_less(monkeypatch):
+    """A refusal then comes after a tenth of the usual search."""
+    for name in ("_MOST_SEARCH", "_LONGEST_ANNEAL"):
+        monkeypatch.setattr(search, name, getattr(search, name) / 10)
+
+
+def test_width_costs_time_and_hopeless_time_is_refused_up_front(config, monkeypatch):
     config.memory_limit = 2 * 10**8
     H = nx.random_regular_graph(3, 180, seed=1)
     assert nx_bpw.partition_function(H) == pytest.approx(nx_bpw.partition_function(H, 1.0))
     config.memory_limit = None
+    search_less(monkeypatch)
     with pytest.raises(nx_bpw.LimitExceeded, match="would take about"):
         nx_bpw.independent_set_counts(nx.random_regular_graph(3, 250, seed=1))
 
@@ -124,7 +131,8 @@ def test_a_snapshot_compiles_once(snapshot, monkeypatch, config):
     assert sum(map(tables._bytes, kept._tables.values())) <= config.memory_limit / 4
 
 
-def test_a_whole_table_that_cannot_fit_is_refused_before_it_is_built(config):
+def test_a_whole_table_that_cannot_fit_is_refused_before_it_is_built(config, monkeypatch):
+    search_less(monkeypatch)
     config.memory_limit = 4 * 10**9
     with pytest.raises(nx_bpw.LimitExceeded, match="would need about"):
         nx_bpw.independent_sets(nx.random_regular_graph(3, 200, seed=1))

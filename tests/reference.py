@@ -104,13 +104,23 @@ def transition_matrix(G, lam, weight=None):
 
 
 def pathwidth(G):
+    return _separation(_rows(G, list(G)))
+
+
+def _rows(G, nodes):
+    """The subgraph on `nodes`, as a bitset for each."""
+    index = {v: i for i, v in enumerate(nodes)}
+    return tuple(sum(1 << index[u] for u in G[v] if u in index) for v in nodes)
+
+
+@functools.cache
+def _separation(rows):
     """Vertex separation, by dynamic programming over all subsets."""
-    index = {v: i for i, v in enumerate(G)}
-    rows = [sum(1 << index[u] for u in G[v]) for v in G]
-    best, near = [0] * (1 << len(G)), [0] * (1 << len(G))
-    for S in range(1, 1 << len(G)):
+    n = len(rows)
+    best, near = [0] * (1 << n), [0] * (1 << n)
+    for S in range(1, 1 << n):
         near[S] = near[S & S - 1] | rows[(S & -S).bit_length() - 1]
-        before = min(best[S ^ 1 << i] for i in range(len(G)) if S >> i & 1)
+        before = min(best[S ^ 1 << i] for i in range(n) if S >> i & 1)
         best[S] = max(before, (near[S] & ~S).bit_count())
     return best[-1]
 
@@ -120,7 +130,7 @@ def bipartite_pathwidth(G):
     maximal = [S for S in sets if all(v in S or not S.isdisjoint(G[v]) for v in G)]
     unions = {X | Y for X in maximal for Y in maximal}
     largest = [U for U in unions if not any(U < V for V in unions)]
-    return max(pathwidth(nx.Graph(G.subgraph(U))) for U in largest)
+    return max(_separation(_rows(G, [v for v in G if v in U])) for U in largest)
 
 
 def check_decomposition(G, bags, width):

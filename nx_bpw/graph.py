@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from itertools import accumulate, chain, count
-from operator import itemgetter
+from itertools import accumulate, chain, compress, count
 from typing import Any
 
 import networkx as nx
@@ -264,23 +263,20 @@ def line_graph(G: Any) -> Graph:
     0.75
     """
     root, defaults = detached(G), None
-    attributes: dict[Hashable, Any] = {}
+    ends, keys = _ends(root), root._keys
+    data: list[Any] = []
     if isinstance(G, nx.Graph):
-        edges, defaults = [], G.graph.get("edge_default")
-        place, multigraph = root._index, G.is_multigraph()
-        for u, row in G.adjacency():
-            i = place[u]
-            for v, data in row.items():
-                if place[v] < i:
-                    continue
-                for key, own in data.items() if multigraph else ((None, data),):
-                    edges.append(edge := (u, v, key) if multigraph else (u, v))
-                    if own:
-                        attributes[edge] = dict(own)
-    else:
-        edges = _edges(root, parallel=True)
-    labels = chain.from_iterable(map(itemgetter(0, 1), edges))
-    ends = np.fromiter(map(root._index.__getitem__, labels), np.int32).reshape(-1, 2)
+        defaults, rows = (
+            G.graph.get("edge_default"),
+            map(dict(G.adjacency()).__getitem__, root.nodes),
+        )
+        once = (root._adjacency.sources < root._listed).tolist()
+        data = list(compress(chain.from_iterable(row.values() for row in rows), once))
+        if G.is_multigraph():
+            keys, data = data, [own for parallel in data for own in parallel.values()]
+    edges = _edges(root, ends, keys)
+    attributes = dict(zip(compress(edges, data), map(dict, filter(None, data))))
+    ends = ends.repeat(list(map(len, keys)), axis=0) if keys else ends
     result = LineGraph(dict(zip(edges, count())), Lines(ends), attributes, defaults)
     result._root, result._ends, result._tables = root, ends, {}
     return result
@@ -289,22 +285,25 @@ def line_graph(G: Any) -> Graph:
 from_networkx.__module__ = line_graph.__module__ = "nx_bpw"
 
 
-def _edges(graph: Graph, parallel: bool) -> list[Any]:
-    """In the original's order. With `parallel`, and if there are such edges, they have keys."""
+def _ends(graph: Graph) -> Array:
+    """Of the edges, in the original's order."""
     adjacency = graph._adjacency
     sources = adjacency.sources
     targets = adjacency.indices if graph._listed is None else graph._listed
-    once = sources < targets
-    pairs = zip(graph._labels(sources[once]), graph._labels(targets[once]))
-    if parallel and graph._keys:
-        return [(*pair, key) for pair, keys in zip(pairs, graph._keys) for key in keys]
-    return list(pairs)
+    return np.column_stack([sources, targets])[sources < targets]
+
+
+def _edges(graph: Graph, ends: Array, keys: list[Any]) -> list[Any]:
+    """By their labels. If each two `ends` have `keys`, there is an edge for every key."""
+    pairs = zip(graph._labels(ends[:, 0]), graph._labels(ends[:, 1]))
+    return [(*pair, key) for pair, own in zip(pairs, keys) for key in own] if keys else list(pairs)
 
 
 def to_networkx(graph: Graph, parallel: bool = False) -> nx.Graph:
     G = nx.MultiGraph() if parallel and graph._keys else nx.Graph()
     G.add_nodes_from((node, graph._attributes.get(node, {})) for node in graph.nodes)
-    G.add_edges_from((*edge, {}) for edge in _edges(graph, parallel))
+    edges = _edges(graph, _ends(graph), graph._keys if parallel else [])
+    G.add_edges_from((*edge, {}) for edge in edges)
     if graph._defaults:
         G.graph["node_default"] = dict(graph._defaults)
     return G

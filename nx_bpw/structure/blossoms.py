@@ -253,8 +253,11 @@ def _match(nest: _Nest, cover: EdgeCover, roots: Array, signal: Array) -> None:
 
 def heaviest_matching(
     ends: Array, cover: EdgeCover, weights: Array, roots: Array, watch: Watch
-) -> Array:
-    """The edges of one. `cover` lists each node's edges, and `roots` is an order of the nodes."""
+) -> tuple[Array, Array]:
+    """The edges of one, and the nodes' prices.
+
+    `cover` lists each node's edges, and `roots` is an order of the nodes.
+    """
     n = len(roots)
     watch.reserve(300 * n + 100 * len(ends), "A heaviest matching")
     state = np.zeros((len(_Nest._fields) - 2, 2 * n), weights.dtype)
@@ -264,4 +267,5 @@ def heaviest_matching(
     nest.size[:n], nest.mate[:n], nest.part[:] = 1, -1 - np.arange(n), np.arange(1, 2 * n + 1)
     nest.price[:n] = np.maximum.reduceat(weights[cover.members], cover.starts[:-1])
     run_on(weights, watch, _EDGE_WORK * len(ends), _match, nest, cover, roots.astype(np.int64))
-    return np.unique(nest.mate[:n][nest.mate[:n] >= 0].astype(np.int64) >> 1)
+    edges = np.unique(nest.mate[:n][nest.mate[:n] >= 0].astype(np.int64) >> 1)
+    return edges, nest.price[:n] + nest.shift[nest.group[:n].astype(np.int64)]

@@ -20,6 +20,7 @@ from .adjacency import (
 )
 from .cliques import EdgeCover, edge_cover
 from .matching import maximum_matching
+from .twins import first_twins
 
 _LIGHT_DEGREE, _LIGHT_EDGES = 40, 200_000  # a mean, or a total, up to which edges are written out
 
@@ -57,6 +58,7 @@ class Lines:
         self.ends = (np.cumsum(used) - 1).astype(np.int32)[ends]
         self.n, self.roots = len(ends), int(used.sum())
         self._written: Adjacency | None = None
+        self._mate: Array | None = None
 
     def __reduce__(self) -> tuple[type, tuple[Array]]:
         return Lines, (self.ends,)
@@ -129,9 +131,14 @@ class Lines:
         code, distinct = np.array([self.roots, 1]), self.parallel[0]
         return np.sort(distinct[np.isin(self.ends[distinct] @ code, np.sort(pairs, axis=1) @ code)])
 
+    def mate(self, watch: Watch) -> Array:
+        """Each root node's partner in a largest matching, or -1."""
+        if self._mate is None:
+            self._mate = maximum_matching(self.root, watch)
+        return self._mate
+
     def largest_set(self, watch: Watch) -> Array:
-        mate = maximum_matching(self.root, watch)
-        matched = np.flatnonzero(mate >= 0)
+        matched = np.flatnonzero((mate := self.mate(watch)) >= 0)
         return self.edges_between(np.column_stack([matched, mate[matched]]))
 
 
@@ -140,6 +147,26 @@ Structure = Adjacency | Lines
 
 def explicit(graph: Structure, watch: Watch) -> Adjacency:
     return graph.written_out(watch) if isinstance(graph, Lines) else graph
+
+
+def as_lines(graph: Structure, watch: Watch) -> tuple[Array, Lines]:
+    """The nodes of the components that are recognised as line graphs, and a root of those.
+
+    If cliques cover the edges and no node is in more than two, a node is an edge between its two
+    cliques. True twins are parallel edges.
+    """
+    if isinstance(graph, Lines):
+        return np.arange(graph.n), graph
+    label, (firsts, twin) = components(graph).label, np.unique(first_twins(graph), False, True)
+    cover = edge_cover(graph.induced(firsts), watch, stars=True)
+    memberships = np.bincount(cover.members, minlength=len(firsts))
+    is_line = (np.bincount(label[firsts], memberships > 2, graph.n) == 0)[label[firsts]]
+    # An edge in fewer than two cliques ends at a leaf of its own.
+    lacking = np.repeat(np.flatnonzero(is_line), 2 - memberships[is_line])
+    slots, nodes = is_line[cover.members], np.flatnonzero(is_line[twin])
+    cliques = np.concatenate([cover.owners[slots], cover.total + np.arange(len(lacking))])
+    by_edge = np.argsort(np.concatenate([cover.members[slots], lacking]), kind="stable")
+    return nodes, Lines(cliques[by_edge].reshape(-1, 2)[np.cumsum(is_line)[twin[nodes]] - 1])
 
 
 def beside(graph: Structure, nodes: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..runtime import rng
 from ..runtime.jit import Array, helper, kernel
-from .adjacency import Adjacency, degree, edge_index, neighbours
+from .adjacency import Adjacency, degree, edge_index, inverse, neighbours
 
 
 @kernel
@@ -33,22 +33,33 @@ def _are_twins(graph: Adjacency, u: int, v: int, closed: bool) -> bool:
 
 
 @kernel
-def _spare(graph: Adjacency, prints: Array, order: Array, closed: bool, keep: int) -> Array:
-    """Flag all but the first `keep` of each run of twins in `order`, which is by `prints`."""
-    spare, first = np.zeros(len(order), np.uint8), 0
+def _runs(graph: Adjacency, prints: Array, order: Array, closed: bool) -> Array:
+    """For each place in `order`, which is by `prints`, where its run of twins starts."""
+    starts, first = np.zeros(len(order), np.int64), 0
     for i in range(1, len(order)):
         u, v = order[first], order[i]
         if prints[u] != prints[v] or not _are_twins(graph, u, v, closed):
             first = i
-        spare[v] = i - first >= keep
-    return spare
+        starts[i] = first
+    return starts
+
+
+def _twins(graph: Adjacency, closed: bool, weights: Array | None) -> tuple[Array, Array]:
+    prints = fingerprints(graph, closed)
+    order = np.arange(graph.n) if weights is None else np.argsort(-weights, kind="stable")
+    order = order[np.argsort(prints[order], kind="stable")]
+    return order, _runs(graph, prints, order, closed)
+
+
+def first_twins(graph: Adjacency) -> Array:
+    """For each node, the first of its true twins, which may be itself."""
+    order, starts = _twins(graph, True, None)
+    return order[starts][inverse(order)]
 
 
 def without_twins(
     graph: Adjacency, closed: bool, keep: int = 1, weights: Array | None = None
 ) -> Array:
     """The nodes left when only the first `keep` of each class of twins stay, or the heaviest."""
-    prints = fingerprints(graph, closed)
-    order = np.arange(graph.n) if weights is None else np.argsort(-weights, kind="stable")
-    order = order[np.argsort(prints[order], kind="stable")]
-    return np.flatnonzero(_spare(graph, prints, order, closed, keep) == 0)
+    order, starts = _twins(graph, closed, weights)
+    return np.sort(order[np.arange(graph.n) - starts < keep])

@@ -119,6 +119,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(counting.partition_function, nx.path_graph(50)),
         partial(counting.partition_function, grid),
         partial(counting.partition_function, nx.line_graph(nx.complete_graph(12))),
+        partial(counting.partition_function, line_graph(nx.grid_2d_graph(8, 8))),
         partial(_anneal_an_order, watch),
         partial(estimate, small, 1e-4),
         partial(estimate, small, method="mcmc"),

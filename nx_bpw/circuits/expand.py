@@ -1,35 +1,19 @@
 """Building a circuit from a layout: find, from the root down, every key that can occur."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
 
-from ..runtime import bits, rng
-from ..runtime.bits import ONE, ZERO
+from ..runtime import bits
+from ..runtime.bits import ZERO
 from ..runtime.jit import Array, grown, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
 from .circuit import JOIN, Circuit
+from .interning import Batch, intern, new_batch
 from .layout import Layout
 
 _BATCH = 128  # keys that are translated and hashed together
 BUILT, OVER_BUDGET, OUT_OF_MEMORY = range(3)
-
-
-@intrinsic
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
-        flag = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, flag(1), flag(3), flag(1)])
-        return context.get_dummy_value()
-
-    return types.void(array, types.int64), generate
 
 
 class _Shifts(NamedTuple):
@@ -37,9 +21,7 @@ class _Shifts(NamedTuple):
 
     runs: Array  # rows of (word from, bit from, word to, bit to, length)
     blocked: Array  # the child's bits that choosing the parent's node sets
-    keys: Array  # words x batch
-    origins: Array  # the batch's entries of `inputs`
-    slots: Array
+    batch: Batch
 
 
 @helper
@@ -66,46 +48,13 @@ def _translate(parents: Array, stride: int, words: int, runs: int, shifts: _Shif
     count = len(parents) // stride
     for w in range(words):
         for i in range(count):
-            shifts.keys[w, i] = ZERO
+            shifts.batch.keys[w, i] = ZERO
     for r in range(runs):
-        column, out = parents[shifts.runs[r, 0] :], shifts.keys[shifts.runs[r, 2]]
+        column, out = parents[shifts.runs[r, 0] :], shifts.batch.keys[shifts.runs[r, 2]]
         down, up = np.uint64(shifts.runs[r, 1]), np.uint64(shifts.runs[r, 3])
         mask = bits.FULL >> np.uint64(64 - shifts.runs[r, 4])
         for i in range(count):
             out[i] |= ((column[np.uint64(i * stride)] >> down) & mask) << up
-
-
-@helper
-def _intern(
-    shifts: _Shifts, count: int, words: int, table: Array, keys: Array, found: int, inputs: Array
-) -> int:
-    """Number the batch's keys, adding the new ones to `keys`. Returns how many keys there are."""
-    slots, mask = shifts.slots, np.uint64(len(table) - 1)
-    for i in range(count):
-        slots[i] = ZERO
-    for w in range(words):
-        for i in range(count):
-            slots[i] = rng.mix(slots[i] ^ shifts.keys[w, i])
-    for i in range(count):
-        _prefetch(table, wide(slots[i] & mask))
-    for i in range(count):
-        slot = slots[i] & mask
-        while True:
-            gate = wide(table[slot])
-            if gate < 0:
-                gate = table[slot] = found
-                found += 1
-                for w in range(words):
-                    keys[np.uint64(gate * words + w)] = shifts.keys[w, i]
-                break
-            difference = ZERO
-            for w in range(words):
-                difference |= keys[np.uint64(gate * words + w)] ^ shifts.keys[w, i]
-            if not difference:
-                break
-            slot = (slot + ONE) & mask
-        inputs[np.uint64(shifts.origins[i])] = gate
-    return found
 
 
 @helper
@@ -137,22 +86,22 @@ def _descend(
         else:
             _translate(batch, stride, words, runs, shifts)
         for i in range(count):
-            shifts.origins[i] = 2 * (low + i) + side
+            shifts.batch.origins[i] = 2 * (low + i) + side
         if not is_join:
-            chosen = shifts.origins[count:]  # first the batch's keys that leave the node free
+            chosen = shifts.batch.origins[count:]  # first the batch's keys that leave the node free
             for i in range(count):
                 inputs[2 * (low + i) + 1], chosen[np.uint64(total - count)] = -1, i
                 total += (batch[np.uint64(i * stride)] & blocker) == ZERO
             for w in range(words):
-                row, blocked = shifts.keys[w], shifts.blocked[w]
+                row, blocked = shifts.batch.keys[w], shifts.blocked[w]
                 for i in range(total - count):
                     row[np.uint64(count + i)] = row[np.uint64(chosen[i])] | blocked
             for i in range(total - count):
                 chosen[i] = 2 * (low + chosen[i]) + 1
         if words == 1:
-            found = _intern(shifts, total, wide(1), table, keys, found, inputs)
+            found = intern(shifts.batch, total, wide(1), table, keys, found, inputs)
         else:
-            found = _intern(shifts, total, words, table, keys, found, inputs)
+            found = intern(shifts.batch, total, words, table, keys, found, inputs)
         if stopped(signal):
             break
     return found
@@ -215,13 +164,8 @@ def _build(
 ) -> tuple[int, Array, Array]:
     longest = int(layout.classes.max())
     words = longest // 64 + 1
-    shifts = _Shifts(
-        np.empty((longest, 5), np.int64),
-        np.empty(words, np.uint64),
-        np.empty((words, 2 * _BATCH + 1), np.uint64),
-        np.empty(2 * _BATCH + 1, np.int64),
-        np.empty(2 * _BATCH, np.uint64),
-    )
+    runs, blocked = np.empty((longest, 5), np.int64), np.empty(words, np.uint64)
+    shifts = _Shifts(runs, blocked, new_batch(words, 2 * _BATCH))
     room = watch.room(200 * predicted)
     guess = int(min(1.3 * predicted, budget, room / 12)) + 1
     status, start, inputs = watch.run(

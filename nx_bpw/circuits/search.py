@@ -18,14 +18,17 @@ from ..runtime.limits import ANY_MACHINE, Watch
 from ..structure.adjacency import Adjacency, hubs_first
 from ..structure.cliques import edge_cover
 from ..structure.elimination import eliminate, elimination_tree
+from ..structure.lines import Lines, as_lines, pressures
 from ..structure.modules import merge_twins
 from ..structure.orders import shuffled, sweep_order
 from .anneal import anneal
 from .branching import branch
 from .circuit import JOIN, Circuit
 from .expand import expand, first_layers
+from .frontier import along_the_root, route_within
 from .layout import Layout, lay_out
 from .predict import independent_subsets, predict_gates
+from .routes import Route
 from .slices import WHOLE, Cut
 
 _GATE_WORK = 12  # to build and read a predicted gate; predictions run 1 to 10 times too high
@@ -39,6 +42,7 @@ _LEAST_LOAD = 0.01  # the share of the gates that some node must bear on, for sl
 _PROBE, _GATE_BYTES = 2e7, 12  # gates; the least that one takes while it is built
 _NONE = np.zeros(0)
 _DENSE = 0.1  # the density from which branching is considered
+_DENSE_ROOT = 4  # edges for each node of a line graph, from which its root is
 
 
 class Use(NamedTuple):
@@ -149,6 +153,7 @@ class Design(NamedTuple):
     cut: Cut
     nodes: Array  # that are not fixed
     each: Array = _NONE  # the gates that are predicted for each of those
+    root: tuple[Lines, Route] | None = None  # to go along. With no layout either, it branches
 
     def work(self, read: float) -> float:
         """Large circuits are built and read more slowly, since they leave the cache."""
@@ -193,6 +198,17 @@ def _branching_gates(graph: Adjacency) -> float:
     return sets * (1.2 + n / 200)
 
 
+def _without_a_tree(graph: Adjacency, affordable: float, watch: Watch) -> Design:
+    """Branching or, for the line graph of a dense root, tables along that root."""
+    design = Design(_branching_gates(graph), None, WHOLE, np.arange(0))
+    if graph.m > _DENSE_ROOT * graph.n and pressures(graph, np.arange(graph.n)).max() <= 2:
+        lines = as_lines(graph, watch)[1]
+        route = route_within(lines, min(design.gates, affordable), watch) if lines.n else None
+        if route and route.total < design.gates:
+            return design._replace(gates=route.total, root=(lines, route))
+    return design
+
+
 def _refuse_up_front(graph: Adjacency, design: Design, read: float, watch: Watch) -> None:
     size, room = design.gates / 2, watch.room(design.gates * _GATE_BYTES)
     if design.layout and max(_LARGE, room / _GATE_BYTES) < design.gates < 2 * ANY_MACHINE:
@@ -206,24 +222,22 @@ def _refuse_up_front(graph: Adjacency, design: Design, read: float, watch: Watch
 
 def design_for(graph: Adjacency, affordable: float, use: Use, watch: Watch) -> Design:
     """The cheapest design that a search for `affordable` gates finds. The graph is connected."""
-    read, by_branching = use.on(graph), _branching_gates(graph)
+    read, other = use.on(graph), _without_a_tree(graph, affordable, watch)
     design = Design(math.inf, None, WHOLE, np.arange(0))
-    least = _WORTH_SLICING if by_branching == math.inf else _LARGE  # dense graphs gain no time
+    least = _WORTH_SLICING if other.gates == math.inf else _LARGE  # dense graphs gain no time
 
     def gate_work(gates: float) -> float:
         """Reading is left out for small circuits, where more search was not seen to repay it."""
         built = min(gates, 2 * _WORTH_SLICING) if use.sliced else gates
         return _GATE_WORK * built + 4 * read * max(0, gates - least)
 
-    if by_branching > 100 * graph.m:
+    if other.gates > 100 * graph.m:
         watch.bar.stage("Planning the tables")
-        found = _best_order(graph, lambda s: s.run(by_branching, affordable, gate_work), watch)
+        found = _best_order(graph, lambda s: s.run(other.gates, affordable, gate_work), watch)
         design = design._replace(gates=found.gates, layout=found.layout, each=found.load[0])
-        if use.sliced and least < found.gates < min(10 * by_branching, _FAR_OFF * affordable):
+        if use.sliced and least < found.gates < min(10 * other.gates, _FAR_OFF * affordable):
             design = _sliced(graph, found, read, watch)
-    branching = Design(by_branching, None, WHOLE, design.nodes)
-    is_better = design.layout is None or branching.cost(read) < design.cost(read)
-    return branching if is_better else design
+    return other if design.layout is None or other.cost(read) < design.cost(read) else design
 
 
 def build(
@@ -233,6 +247,8 @@ def build(
     if use.sliced or budget == math.inf:
         # A table for many primes may also be read in doubles, so their reader speaks for them.
         _refuse_up_front(graph, design, use._replace(primes=use.points).on(graph), watch)
+    if design.root is not None:
+        return along_the_root(*design.root, watch)
     if design.layout is None:
         return branch(graph, hubs_first(graph), design.gates, budget / 2, watch)
     circuit = expand(design.layout, design.gates, 3 * budget, watch)

@@ -13,7 +13,7 @@ from ..structure.lines import Lines, Structure
 from .branching import branch
 from .circuit import Circuit
 from .expand import expand
-from .frontier import along_the_root
+from .frontier import along_the_root, route_within
 from .layout import lay_out
 from .search import UNSLICED, Use, compile_connected
 from .slices import WHOLE, Table
@@ -60,8 +60,8 @@ def _compile_lines(
     found, written, parts = _Found(budget, watch), lines.light.copy(), lines.components()
     for nodes in parts.members(np.unique(parts.label[~written])):
         most = found.budget + _EASY_GATES * len(nodes)
-        if circuit := along_the_root(lines.induced(nodes), most, watch):
-            found.add(Table(nodes, circuit))
+        if route := route_within(part := lines.induced(nodes), most, watch):
+            found.add(Table(nodes, along_the_root(part, route, watch)))
         elif use.sliced or budget == math.inf:
             written[nodes] = True
         else:

@@ -1,0 +1,149 @@
+"""Choosing the order in which tables go along the root of a line graph.
+
+Each node in turn is matched to a later one, or to none. A node is open from its first earlier
+neighbour until nothing more can match it, and a state is the set of open nodes that are matched.
+Their number has three bounds. No more are matched than there are finished nodes beside them. In a
+perfect matching that count has a known parity. And if the root is also bipartite, the two sides'
+counts have a known difference.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime import rng
+from ..runtime.jit import Array, helper, lean_kernel, stopped
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, hubs_first, neighbours
+from ..structure.lines import Lines
+from ..structure.orders import sweep_order
+
+_MOST_OPEN = 62
+_WAYS = np.array([[math.comb(n, k) for k in range(64)] for n in range(64)], float)
+_TOO_MANY = 1e30  # states, for each node that is open beyond the most
+_SHARE, _MOST_SEARCH = 0.6, 5e8  # work on the order: for each predicted gate, and in all
+_FAR_OFF = 1e16  # gates that no search is likely to bring within reach
+
+
+class Route(NamedTuple):
+    order: Array  # of the root's nodes
+    states: Array  # the most that there are after each of those
+    gates: Array  # the same for the states before and after it, times its edges to later nodes
+
+    @property
+    def total(self) -> float:
+        return float(self.gates.sum())
+
+
+@helper
+def _predict(graph: Adjacency, sides: Array, route: Route, scratch: Array) -> float:
+    """Fill the route's bounds, and return their total. `sides` is as for `first_route`."""
+    order, n = route.order, len(route.order)
+    rank, closes, ahead = scratch[0], scratch[1], scratch[2]
+    opened, right, beside, balance = scratch[3], scratch[4], scratch[5], scratch[6]
+    slots = scratch[7]  # that each step gives out, but for a leaf's
+    for t in range(n):
+        rank[order[t]] = t
+        opened[t] = right[t] = beside[t] = balance[t] = slots[t] = 0
+    for t in range(n):
+        v, first, last, ahead[t] = order[t], n, 0, 0
+        for u in neighbours(graph, v):
+            first, last = min(first, rank[u]), max(last, rank[u])
+            ahead[t] += rank[u] > t
+        closes[v] = min(t, last)
+        balance[closes[v]] += sides[v]
+        slots[min(first, t)] += first < t and (first < last or ahead[t] > 0)
+        for at, change in ((min(first, t), 1), (closes[v], -1)):
+            opened[at] += change
+            right[at] += change * (sides[v] < 0)
+    for t in range(n):
+        until = t
+        for u in neighbours(graph, order[t]):
+            until = max(until, closes[u])
+        beside[t] += 1
+        beside[until] -= 1
+    total, before, width, others, most, excess = 0.0, 1.0, 0, 0, 0, 0
+    for t in range(n):
+        widest, width, others = width + slots[t], width + opened[t], others + right[t]
+        most, excess, states = most + beside[t], (excess + balance[t]) * (width > 0), 0.0
+        if widest > _MOST_OPEN:
+            states = _TOO_MANY * widest
+        else:
+            is_perfect = sides[order[t]] != 0
+            for k in range(excess & is_perfect, min(most, width) + 1, 1 + is_perfect):
+                states += _WAYS[width, k]
+            if abs(sides[order[t]]) == 1:
+                states = min(states, _WAYS[width, max(0, min(others - excess, 63))])
+            states = min(states, before * (ahead[t] + 1))
+        route.states[t], route.gates[t] = states, (before + states) * ahead[t]
+        total, before = total + route.gates[t], states
+    return total
+
+
+@helper
+def _move(order: Array, start: int, end: int) -> None:
+    v, step = order[start], 1 if start < end else -1
+    for t in range(start, end, step):
+        order[t] = order[t + step]
+    order[end] = v
+
+
+@lean_kernel
+def _anneal(
+    graph: Adjacency, sides: Array, route: Route, scratch: Array, moves: int, signal: Array
+) -> None:
+    """Move single nodes to other places, ever less willing to lose by it, and fill the bounds."""
+    n, key, cost = len(route.order), np.uint64(moves), _predict(graph, sides, route, scratch)
+    for move in range(moves):
+        start, end = rng.below(key, 3 * move, n), rng.below(key, 3 * move + 1, n)
+        _move(route.order, start, end)
+        new = _predict(graph, sides, route, scratch)
+        if new <= cost * (1 + 0.1 * (1 - move / moves) ** 2 * rng.exponential(key, 3 * move + 2)):
+            cost = new
+        else:
+            _move(route.order, end, start)
+        if stopped(signal):
+            return
+    if moves:
+        _predict(graph, sides, route, scratch)
+
+
+def _work(graph: Adjacency) -> int:
+    """Of one prediction."""
+    return 25 * graph.n + 4 * graph.m
+
+
+def route_of(lines: Lines, sides: Array, order: Array, watch: Watch, moves: int = 0) -> Route:
+    graph = lines.root
+    route = Route(order.astype(np.int32), np.empty(graph.n), np.empty(graph.n))
+    scratch = np.empty((8, graph.n), np.int64)
+    watch.run(_work(graph) * (moves + 1), _anneal, graph, sides, route, scratch, moves)
+    return route._replace(gates=route.gates * (lines.n / graph.m))  # for parallel edges
+
+
+def first_route(lines: Lines, sides: Array, watch: Watch) -> Route:
+    """One sweep, which takes the components in turn.
+
+    `sides` is 0 in a component whose matchings need not be perfect. Otherwise it is 1 and -1 on
+    the two sides of a bipartite one, and else 3.
+    """
+    return route_of(lines, sides, sweep_order(lines.root, 0, watch), watch)
+
+
+def best_route(lines: Lines, sides: Array, worth: float, watch: Watch) -> Route:
+    """For a connected root. The search spends no more than tables of `worth` gates would repay."""
+    graph, sweep = lines.root, first_route(lines, sides, watch)
+    others = hubs_first(graph)[::-1], sweep.order[::-1]
+    best = min(sweep, *(route_of(lines, sides, o, watch) for o in others), key=lambda r: r.total)
+
+    def allowance() -> float:
+        return min(_SHARE * min(best.total, worth), _MOST_SEARCH) * (best.total < _FAR_OFF)
+
+    trial, each = 1, 1e5 + 30 * _work(graph)
+    while trial * each < allowance() / 2 and trial < 100:
+        found = route_of(lines, sides, sweep_order(graph, trial, watch), watch)
+        best, trial = min(best, found, key=lambda route: route.total), trial + 1
+    if (moves := int(allowance() / _work(graph))) > 10 * graph.n:
+        best = min(best, route_of(lines, sides, best.order, watch, moves), key=lambda r: r.total)
+    return best

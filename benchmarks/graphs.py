@@ -140,6 +140,20 @@ def fullerene(k):
     return nx.convert_node_labels_to_integers(nx.Graph(list(map(tuple, sides.values()))))
 
 
+def leapfrog(cage):
+    """The leapfrog of a fullerene, with three times the atoms: one for each side of each bond."""
+    turn = nx.check_planarity(cage)[1]
+    G = nx.Graph(((u, v), (v, u)) for u, v in cage.edges)
+    G.add_edges_from(((u, v), turn.next_face_half_edge(u, v)) for u, v in list(G))
+    return nx.convert_node_labels_to_integers(G)
+
+
+def divisors(n):
+    """Its perfect matchings are the permutations under which i and its image divide one another."""
+    pairs = itertools.product(range(1, n + 1), repeat=2)
+    return nx.Graph((i, -j) for i, j in pairs if i % j == 0 or j % i == 0)
+
+
 def _is_step(p, q):
     return sum(abs(x - dict(q)[corner]) for corner, x in p) == 2
 

@@ -7,6 +7,7 @@ import numpy as np
 from nx_bpw.planning import planner
 from nx_bpw.planning.chains import Chains, Coupling
 from nx_bpw.planning.optimum import Optimum
+from nx_bpw.planning.perfect import Glynn, Matchings, Planar, Rejection, RootTables
 from nx_bpw.planning.plan import SLOW
 from nx_bpw.planning.shortcuts import Enumeration, Simplicial, Tiny
 from nx_bpw.planning.tables import Tables
@@ -66,6 +67,35 @@ class CouplingOfCliques(Coupling):
     kinds = (CliqueCoupling,)
 
 
+class EveryPiece(Matchings):
+    """It goes first on any graph, and no pieces are put together."""
+
+    thin = 0, 0
+
+    def bid(self):
+        return math.inf if self.question.size is None else 0.0
+
+
+class ThinPieces(EveryPiece):
+    thin = Matchings.thin
+
+
+class LastRootTables(RootTables):
+    """For what another solver of perfect matchings leaves."""
+
+    def _before_chains(self, work, piece):
+        return 1e15 + work
+
+
+class LastTables(Tables):
+    def bid(self):
+        return 1e20
+
+
+def on_pieces(solver):
+    return [EveryPiece, solver, LastRootTables, LastTables]
+
+
 # By the names that the manual gives the solvers.
 WAYS = {
     "tables": {
@@ -77,6 +107,13 @@ WAYS = {
     },
     "enumeration": {"alone": [EagerEnumeration, NoTables]},
     "optimum": {"alone": [Optimum], "tiny": [Tiny, Optimum]},
+    "root tables": {
+        "apart": on_pieces(RootTables),
+        "together": [ThinPieces, RootTables, LastTables],
+    },
+    "Kasteleyn": {"alone": on_pieces(Planar)},
+    "Glynn": {"alone": on_pieces(Glynn)},
+    "rejection": {"alone": on_pieces(Rejection)},
     "coupling": {
         "of nodes": [NoTables, Coupling],
         "of cliques": [NoTables, CouplingOfCliques],

@@ -20,11 +20,15 @@ from ..diagnosis.diagnoser import Diagnoser
 from ..diagnosis.race import Policy
 from ..diagnosis.scouts import send_scouts
 from ..graph import as_graph, line_graph
+from ..inputs.model import Model
 from ..listing.pruning import kept_gates
 from ..optimum.bounding import Search
 from ..optimum.cliques import heaviest_clique
 from ..optimum.reductions import EXACT, reduced
 from ..optimum.tracing import heaviest_in
+from ..planning.perfect import Glynn, Matchings, Planar, Rejection, RootTables
+from ..planning.plan import Plan
+from ..planning.question import Question, Want
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
@@ -88,6 +92,17 @@ def _find_heaviest(G: nx.Graph, watch: Watch) -> None:
     heaviest_clique(graph, weights, watch)
 
 
+def _match_perfectly(watch: Watch) -> None:
+    cube, prism = line_graph(nx.cubical_graph()), line_graph(nx.circular_ladder_graph(3))
+    for solver in (RootTables, Planar, Glynn, Rejection):
+        for want in solver.wants - {Want.MEAN}:
+            for G in (cube, prism):
+                plan = Plan(Question(want, Model(G, None), size="max"), [Matchings, solver], watch)
+                plan.run()
+                for _, sampler in plan.apart if want is Want.SAMPLES else ():
+                    sampler.draw(np.uint64(0), 0, 1, watch)
+
+
 def _drive(G: nx.Graph) -> None:
     chain = GlauberChain(G, weight={0: 2}, seed=0)
     chain.step()
@@ -109,6 +124,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(_find_heaviest, small, watch),
         partial(sample, line_graph(small), method="glauber"),
         partial(sample, line_graph(small)),
+        partial(_match_perfectly, watch),
         partial(_couple_cliques, 3, watch),
         partial(_couple_cliques, 300, watch),  # a hub needs wider fields
         partial(counting.independent_set_counts, small),

@@ -107,6 +107,12 @@ def from_numbers(values: Sequence[int | Fraction | float]) -> Array:
     return _pairs(np.array(mantissas), np.array(shifts, np.int64))
 
 
+def from_log(value: float) -> Array:
+    """The pair whose natural logarithm this is."""
+    exponent = round(value / math.log(2))
+    return _pairs(np.array([math.exp(value - exponent * math.log(2))]), np.array([exponent]))
+
+
 def times_float(pairs: Array, factor: float) -> Array:
     """Positive pairs, each times a factor that is far within the range of a float."""
     mantissas, exponents = np.frexp(pairs[0::2] * factor)

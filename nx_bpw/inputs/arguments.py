@@ -117,6 +117,6 @@ def key_from(seed: Any) -> Word:
 
 
 def set_size(value: Any) -> int | str:
-    if isinstance(value, str) and value != "max":
-        raise TypeError(f'size must be an integer or "max", not {value!r}.')
+    if isinstance(value, str) and value not in ("max", "perfect"):
+        raise TypeError(f'size must be an integer, "max" or "perfect", not {value!r}.')
     return value if isinstance(value, str) else whole(value, "size")

@@ -47,6 +47,22 @@ class Choices(NamedTuple):
         arrays = (np.concatenate(pair, dtype=np.int32) for pair in pairs)
         return Choices(np.append(steps, self.first + more), *arrays)
 
+    def times(self, other: "Choices") -> "Choices":
+        """Each union of a set of these and one of the `other`, which has other nodes."""
+        start = len(self.first) - 1  # of the other's states. Our last state becomes theirs
+        last, none = start + len(other.first) - 2, np.zeros(1, np.int32)
+        names = np.append(np.arange(1, start), last)
+        triples = (
+            ([-1], self.node, other.node),
+            (names[:1], names[self.a], other.a + start),
+            ([start], names[self.b], other.b + start),
+            (none, self.size[:-1], other.size),
+            (none, self.place[:-1], other.place + len(self.order)),
+            (self.order, other.order),
+        )
+        first = np.concatenate([none, 1 + self.first[:-2], 1 + self.first[-1] + other.first])
+        return Choices(first, *(np.concatenate(each, dtype=np.int32) for each in triples))
+
     def backward(self, watch: Watch) -> Iterator[tuple[int, int, int, int, int]]:
         """Each option, last first, with its state, its node and its a and b."""
         for high in range(len(self.first) - 1, 0, -_CHUNK):

@@ -10,17 +10,19 @@ import sys
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from flint import fmpq, fmpz
 
 from ..counting import exact, scaled
 from ..errors import LimitExceeded
+from ..graph import LineGraph
 from ..inputs.model import Model
 from ..listing.choices import NO_SETS
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
+from ..structure.lines import Lines
 from .planner import solve
 from .question import Answer, Question, UnreachableError, Want
 from .symbols import solve_in_symbols
@@ -73,9 +75,27 @@ def _conflict(question: Question) -> str:
     return model.conflict
 
 
+def _imperfection(model: Model, watch: Watch) -> str:
+    """Why there is no perfect matching, or nothing. If there is one, the largest are perfect."""
+    if not isinstance(model.graph, LineGraph):
+        raise ValueError(
+            'size="perfect" asks for matchings, so pass nx_bpw.line_graph(G). The result of '
+            'nx.line_graph has lost any isolated nodes of G, and takes size="max" or a number.'
+        )
+    nodes = len(model.graph._root)
+    if nodes % 2:
+        return f"it has an odd number of nodes, {nodes:,}"
+    covered = 2 * len(model.held) + int((cast(Lines, model.structure).mate(watch) >= 0).sum())
+    matching = "matching" + " of positive weight" * (model.weights is not None)
+    matching += " that agrees with given" * model.is_conditioned
+    return (
+        "" if covered == nodes else f"no {matching} covers over {covered:,} of its {nodes:,} nodes"
+    )
+
+
 def _narrowed(question: Question) -> Question:
     model, size = question.model, question.size
-    size = size - len(model.held) if isinstance(size, int) else size
+    size = size - len(model.held) if isinstance(size, int) else size and "max"
     if size == 0 or (size is None and question.lam == 0):
         model = model.emptied()
     elif isinstance(size, int) and size > len(model.kept):
@@ -165,8 +185,11 @@ def _no_set(want: Want, why: str) -> Answer:
 def answer(question: Question, watch: Watch) -> Answer:
     """The answer on the whole graph."""
     model, size = question.model, question.size
+    lacking = _imperfection(model, watch) if size == "perfect" else ""
     if why := _conflict(question):
         return _no_set(question.want, f"No independent set agrees with given: {why}.")
+    if lacking:
+        return _no_set(question.want, f"The graph has no perfect matching: {lacking}.")
     try:
         inner = _narrowed(question)
         found = (solve_in_symbols if model.symbolic else solve)(inner, watch)

@@ -23,6 +23,7 @@ from ..diagnosis.race import Policy
 from ..errors import LimitExceeded
 from ..optimum.heaviest import Heaviest
 from ..optimum.terms import WEIGHT_ALONE
+from ..perfect.pieces import Piece
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
@@ -49,8 +50,12 @@ class Solver:
     guarantee = "exact"
 
     def __init__(self, plan: "Plan") -> None:
-        self.plan, self.question, self.watch = plan, plan.question, plan.watch
+        self.plan, self.watch = plan, plan.watch
         self.work = self.bid()
+
+    @property
+    def question(self) -> Question:
+        return self.plan.question
 
     def bid(self) -> float:
         """The work of a first attempt. It is infinite if the question does not suit."""
@@ -67,7 +72,8 @@ class Solver:
 class Plan:
     """The `parts` of the answer so far, which add up to it, and the `rest` of the nodes.
 
-    `tables` wait to be read, since a size ties their components to the others.
+    `tables` wait to be read, since a size ties their components to the others. Only the largest
+    size does not, so there components can be set `apart`, with their own nodes and parts.
     """
 
     def __init__(self, question: Question, solvers: list[type[Solver]], watch: Watch) -> None:
@@ -75,10 +81,14 @@ class Plan:
         self.rest, self.guarantee = np.arange(self.graph.n), "exact"
         self.parts: list[Any] = []
         self.tables: list[Table] = []
+        self.pieces: dict[int, Piece] = {}  # of a root, which are not yet taken
+        self.apart: list[tuple[Array, Any]] = []
+        self.size_apart, self._is_apart = 0, np.zeros(self.graph.n, bool)
+        self.doubt = ""  # why a solver that was cheap enough gave no answer
         self.saving = 1.0  # the factor by which exact solvers have cut the chains' work
         self.fugacity: Array | None = None
         self.tilt: tuple[float, int] | None = None  # a lam for the size, and the largest size seen
-        self._bound = (-1, 0)  # the number of tables, and the bound that was found with them
+        self._bound = (-1, 0)  # the number of tables and parts apart, and the bound with them
         self._busy: list[Solver] = []
         self.solvers = [
             solver(self)
@@ -94,6 +104,24 @@ class Plan:
         everything = len(nodes) == len(self.rest)
         self.rest = self.rest[:0] if everything else np.setdiff1d(self.rest, nodes, True)
         self.parts.append(part)
+
+    def set_apart(self, nodes: Array, size: int, part: Any = None) -> None:
+        """Each largest set has `size` of these nodes. The `part` covers them alone."""
+        self._is_apart[nodes], self.size_apart = True, self.size_apart + size
+        self.rest = self.rest[~self._is_apart[self.rest]]
+        self.apart += [(nodes, part)] * (size > 0)
+
+    def take_all(self, part: Any) -> None:
+        """The whole answer, in place of any parts so far."""
+        self.tables, self.parts, self.apart, self.size_apart, self.tilt = [], [], [], 0, None
+        self.take(self.rest, part)
+
+    def is_open(self, nodes: Array) -> bool:
+        """Whether these, which are not apart, are all among the rest."""
+        if not (self.tables or self.parts):
+            return True
+        places = np.searchsorted(self.rest, nodes)
+        return bool(places.max() < len(self.rest) and (self.rest[places] == nodes).all())
 
     def run(self, ceiling: float = math.inf) -> None:
         """Make the attempts that cost less than `ceiling`. Only exact ones interrupt another."""
@@ -139,7 +167,7 @@ class Plan:
 
     def _largest(self, tables: list[Table]) -> tuple[int, Array]:
         """The independence number where tables, matchings or cuts prove it, and the other nodes."""
-        covered = np.zeros(self.graph.n, bool)
+        covered = self._is_apart.copy()
         for table in tables:
             covered[table.nodes] = True
         known, others = sum(sliced.alpha(t, self.watch) for t in tables), np.flatnonzero(~covered)
@@ -171,9 +199,9 @@ class Plan:
         return known + int(Heaviest(graph, np.ones_like(others), WEIGHT_ALONE).solve(watch).sum())
 
     def sizes(self) -> tuple[int, int]:
-        """The size as a number, and a bound on the independence number, from the latest tables."""
-        if self._bound[0] != len(self.tables):
-            self._bound = len(self.tables), self._upper()
+        """The size as a number, and a bound on the independence number, less what is apart."""
+        if self._bound[0] != (known := len(self.tables) + len(self.apart)):
+            self._bound = known, self._upper()
         size, upper = self.question.size, self._bound[1]
         if isinstance(size, int) and size > upper:
             raise UnreachableError(upper)

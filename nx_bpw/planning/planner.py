@@ -9,23 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from ..counting import scaled
+from ..counting.exact import product
 from ..diagnosis.diagnostics import Disagreement
 from ..errors import ConvergenceError, LimitExceeded
 from ..estimation.expectation import Source, estimate_means
 from ..estimation.runs import CORES
 from ..inputs.arguments import workers
+from ..listing.choices import Choices
 from ..runtime import rng
 from ..runtime.limits import Watch
 from ..sampling.joint import TRIES, JointSampler
 from .chains import Chains, Coupling, Steps
 from .optimum import Optimum
+from .perfect import Glynn, Matchings, Planar, Rejection, RootTables
 from .plan import Plan, Solver
 from .question import Answer, Question, Want
 from .shortcuts import Enumeration, Simplicial, Tiny
 from .tables import Tables
 
 SOLVERS: list[type[Solver]]  # of equal bids, the earlier goes first
-SOLVERS = [Tiny, Optimum, Enumeration, Tables, Coupling, Simplicial, Chains, Steps]
+SOLVERS = [Tiny, Optimum, Enumeration, Tables, Matchings, RootTables, Planar, Glynn, Rejection]
+SOLVERS += [Coupling, Simplicial, Chains, Steps]
 
 
 def has_estimate(question: Question) -> bool:
@@ -71,7 +76,9 @@ def watching(question: Question, n_jobs: Any, progress: bool) -> Iterator[Watch]
 
 def _from_samplers(plan: Plan, parts: list[Any]) -> Answer:
     question, watch, n = plan.question, plan.watch, plan.graph.n
-    target = None if plan.tilt is None else (plan.sizes()[0], plan.tilt[1])
+    target = None
+    if plan.tilt is not None and plan.parts:
+        target = plan.sizes()[0] + plan.size_apart, plan.tilt[1] + plan.size_apart
     joint = JointSampler(parts, n, target)
     if question.want is Want.SAMPLES:
         watch.bar.stage("Sampling", question.samples)
@@ -85,6 +92,21 @@ def _from_samplers(plan: Plan, parts: list[Any]) -> Answer:
         watch.expect(work / CORES, "An average at this size")
     found = estimate_means(source, None, question.eps, question.delta, lambda _: None, key, watch)
     return Answer(found, "diagnosed")
+
+
+def _total(plan: Plan) -> Any:
+    """The parts add up. Values and lists that were set apart multiply them."""
+    question, watch, own = plan.question, plan.watch, [part for _, part in plan.apart]
+    if not own or question.want is Want.LOG:
+        return reduce(operator.add, plan.parts + own)
+    if question.draws:
+        return reduce(operator.add, plan.parts, plan.apart)
+    if question.want is Want.MARGINALS:
+        chances = sum(plan.parts, np.zeros(plan.graph.n))
+        chances[np.concatenate([nodes for nodes, _ in plan.apart])] = np.concatenate(own)
+        return chances
+    times = scaled.multiply if question.in_floats else operator.mul
+    return product(plan.parts + own, watch, Choices.times if question.want is Want.SETS else times)
 
 
 def solve(question: Question, watch: Watch) -> Answer:
@@ -101,14 +123,17 @@ def solve(question: Question, watch: Watch) -> Answer:
             raise AssertionError("Some solver must take each component, or refuse.")
         for solver in plan.solvers:
             solver.finish()
-    except LimitExceeded:
+    except LimitExceeded as error:
+        error.args = (f"{plan.doubt}{error}",)
+        if error.largest_size is not None:
+            error.largest_size += plan.size_apart
         if isinstance(size, int):
             with suppress(LimitExceeded):
                 plan.sizes()  # a bound may still rule the size out
         raise
     finally:
         plan.solvers.clear()  # they point back at it, which would keep its tables in memory
-    total = reduce(operator.add, plan.parts)
+    total = _total(plan)
     if question.want in (Want.SAMPLES, Want.MEAN) and isinstance(total, list):
         return _from_samplers(plan, total)
     return Answer(total, plan.guarantee)

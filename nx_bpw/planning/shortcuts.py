@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Enumeration(Solver):
         question, graph, size = self.question, self.plan.graph, self.question.size
         if not isinstance(size, int) or not 0 < size < 30:
             return math.inf
+        self._size = size  # which the question may come to call "max"
         if size == 1 and not question.draws:
             return 0.0
         if question.want is Want.SETS:
@@ -63,7 +64,7 @@ class Enumeration(Solver):
 
     def attempt(self, rival: float) -> None:
         plan, question, watch = self.plan, self.question, self.watch
-        graph, size = plan.graph, cast(int, question.size)
+        graph, size = plan.graph, self._size
         part: Any
         if question.want is Want.SETS:
             part = families.written_out(graph, size, watch)
@@ -79,8 +80,7 @@ class Enumeration(Solver):
                 raise UnreachableError(size - 1)
             if question.draws:
                 part = [(np.arange(graph.n), SmallSampler(graph, whole, size, part))]
-        plan.tables, plan.parts, plan.tilt = [], [], None
-        plan.take(plan.rest, part)
+        plan.take_all(part)
 
 
 class Simplicial(Solver):

@@ -85,7 +85,7 @@ class Tables(Solver):
 
     def finish(self) -> None:
         plan, question = self.plan, self.question
-        if not plan.tables and plan.parts:
+        if not plan.tables and (plan.parts or plan.apart):
             return
         if question.want in (Want.VALUE, Want.COUNTS):
             part = self._in_floats() if question.in_floats else self._exactly()

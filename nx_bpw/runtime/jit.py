@@ -20,7 +20,7 @@ _MADV_HUGEPAGE = 14
 _OPTIONS: dict[str, Any] = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile `function` at its first call, to run without the GIL, and cache it on disk.
 
     The cache and the linker know a kernel by its name, so a closure's gains those of the helpers
@@ -38,6 +38,11 @@ def kernel(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
 def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that, like a `helper`, counts no references and so cannot allocate."""
     return kernel(function, _nrt=False)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `lean_kernel` whose sums of floats may be regrouped and fused, and so run in vectors."""
+    return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -25,7 +25,7 @@ from .fugacity import reaching
 from .samplers import ChainSampler, Parts, Sampler
 
 TRIES = 30  # samples that are drawn for each that has the size, roughly
-_METHODS = "table", "enumeration", "cftp", "glauber", "mcmc"  # the strongest first
+_METHODS = "table", "enumeration", "kasteleyn", "rejection", "cftp", "glauber", "mcmc"
 _JOB_WORK = 5e8
 _BATCH_FLAGS = 1 << 24
 _TRIED_BYTES, _TRIED_WORK = 2e7, 4e9  # in one round of samples that may have the size
@@ -48,6 +48,7 @@ class JointSampler(NamedTuple):
 
     @property
     def weakest(self) -> Sampler | None:
+        """The last in the list of methods."""
         samplers = (sampler for _, sampler in self.parts)
         return max(samplers, key=lambda sampler: _METHODS.index(sampler.method), default=None)
 

@@ -15,6 +15,7 @@ from .adjacency import Adjacency, components, neighbours
 
 _UNSEEN, _OUTER, _INNER = -1, 0, 1
 _EDGE_WORK = 200  # on a lattice; the worst case is far more
+_SCREENING = 2e8  # the work that any graph may spend on finding its useless edges
 
 
 class _Forest(NamedTuple):
@@ -25,6 +26,7 @@ class _Forest(NamedTuple):
     mark: Array  # the last search for a common ancestor that came by
     queue: Array  # the outer nodes of this tree
     seen: Array  # all its nodes
+    sought: Array  # 1 for the nodes that a search is to make outer
 
 
 @helper
@@ -63,12 +65,16 @@ def _shrink(forest: _Forest, v: int, u: int, base: int, tail: int) -> int:
 
 
 @helper
-def _grow(graph: Adjacency, forest: _Forest, root: int) -> None:
-    mate, label, parent, blossom, mark, queue, seen = forest
+def _grow(graph: Adjacency, forest: _Forest, root: int, missing: int) -> tuple[int, int]:
+    """The unmatched node that is reached, or -1, and the tree's size.
+
+    It stops early once the `missing` nodes that are sought have all become outer.
+    """
+    mate, label, parent, _, _, queue, seen, sought = forest
     label[root], queue[0], seen[0] = _OUTER, root, root
     head, tail, total, stamp, end = 0, 1, 1, 0, -1
-    while head < tail and end < 0:
-        v = queue[head]
+    while head < tail and end < 0 and missing:
+        v, known = queue[head], tail
         head += 1
         for u in neighbours(graph, v):
             if label[u] == _UNSEEN:
@@ -83,25 +89,73 @@ def _grow(graph: Adjacency, forest: _Forest, root: int) -> None:
                 stamp += 1
                 base = _common_ancestor(forest, v, u, stamp)
                 tail = _shrink(forest, u, v, base, _shrink(forest, v, u, base, tail))
-    for v in seen[:total]:
-        label[v], blossom[v], mark[v] = _INNER if end < 0 else _UNSEEN, v, -1
-    while end >= 0:
-        v, following = parent[end], mate[parent[end]]
-        mate[v], mate[end], end = end, v, following
+        for i in range(known, tail):
+            missing -= sought[queue[i]] > 0
+    return end, total
+
+
+@helper
+def _clear(forest: _Forest, total: int, label: int) -> None:
+    for v in forest.seen[:total]:
+        forest.label[v], forest.blossom[v], forest.mark[v] = label, v, -1
 
 
 @lean_kernel
 def _match(graph: Adjacency, forest: _Forest, roots: Array, signal: Array) -> None:
     """Look once for an augmenting path from each root that is still unmatched."""
+    mate = forest.mate
     for root in roots:
-        if forest.mate[root] < 0 and not stopped(signal):
-            _grow(graph, forest, root)
+        if mate[root] < 0 and not stopped(signal):
+            end, total = _grow(graph, forest, wide(root), wide(-1))
+            _clear(forest, total, _INNER if end < 0 else _UNSEEN)
+            while end >= 0:
+                v, following = forest.parent[end], mate[forest.parent[end]]
+                mate[v], mate[end], end = end, v, following
 
 
-def maximum_matching(graph: Adjacency, watch: Watch) -> Array:
-    """Each node's partner, or -1."""
-    forest = _Forest(*np.full((len(_Forest._fields), graph.n), -1))
-    forest.blossom[:] = np.arange(graph.n)
+@lean_kernel
+def _screen(graph: Adjacency, forest: _Forest, useless: Array, nodes: int, signal: Array) -> None:
+    """Flag the edges to later nodes that `useless_edges` finds, in trees of so many `nodes`."""
+    for v in range(len(forest.mate)):
+        root, missing = forest.mate[v], wide(0)
+        if nodes < 0 or stopped(signal):
+            return
+        for u in neighbours(graph, v):
+            forest.sought[u] = u > v and u != root
+            missing += forest.sought[u]
+        forest.mate[root], forest.label[v] = -1, _INNER
+        total = _grow(graph, forest, root, missing)[1]
+        for i in range(graph.indptr[v], graph.indptr[v + 1]):
+            u = graph.indices[i]
+            useless[i], forest.sought[u] = forest.sought[u] and forest.label[u] != _OUTER, 0
+        _clear(forest, total, wide(_UNSEEN))
+        forest.mate[root], forest.label[v], nodes = v, _UNSEEN, nodes - total
+
+
+def _forest(n: int, mate: Array | int) -> _Forest:
+    forest = _Forest(*np.full((len(_Forest._fields), n), -1))
+    forest.mate[:], forest.blossom[:] = mate, np.arange(n)
+    return forest
+
+
+def useless_edges(graph: Adjacency, mate: Array, watch: Watch) -> Array:
+    """Flags, by `indices` from each edge's lower end, for edges in no perfect matching.
+
+    `mate` is a perfect matching. With v taken out, its partner grows a tree, and the edge from v to
+    u is of use just if u becomes outer. Most trees are small. Where they are not, the work would be
+    quadratic, and so it ends early and leaves some edges unflagged.
+    """
+    useless, work = np.zeros(2 * graph.m, bool), _SCREENING + 10 * _EDGE_WORK * graph.m
+    nodes = int(work / (20 + 10 * graph.m / graph.n))
+    watch.run(
+        min(work, 10 * graph.n * graph.m), _screen, graph, _forest(graph.n, mate), useless, nodes
+    )
+    return useless
+
+
+def maximum_matching(graph: Adjacency, watch: Watch, start: Array | int = -1) -> Array:
+    """Each node's partner, or -1. It grows from the matching `start`, if there is one."""
+    forest = _forest(graph.n, start)
     # Breadth first, the unmatched nodes stay together at a front, and the paths stay short.
     watch.run(_EDGE_WORK * graph.m, _match, graph, forest, components(graph).order)
     return forest.mate

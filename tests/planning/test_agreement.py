@@ -1,5 +1,7 @@
 """The manual's table of functions by options, with each solver forced in turn, by brute force."""
 
+import copy
+import functools
 import math
 import re
 from fractions import Fraction
@@ -17,19 +19,23 @@ from ..solvers import WAYS
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
 ROWS = re.findall(
-    r"^\| `(\w+)` \|(.*)\|(.*)\|(.*)\|$",
+    r"^\| `(\w+)` \|(.*)\|(.*)\|(.*)\|(.*)\|$",
     MANUAL.split("| Function |")[1].split("\n\n")[0],
     re.MULTILINE,
 )
 CASES = [
     pytest.param(name, size, solver, way, id=f"{name}-{size}-{solver} {way}")
     for name, *cells in ROWS
-    for size, cell in zip([None, 3, "max"], cells)
-    for solver in re.findall(r"\w+", cell)
+    for size, cell in zip([None, 3, "max", "perfect"], cells)
+    for solver in re.findall(r"\w[\w ]*\w", cell)
     for way in WAYS[solver]
     if (size == 3 or "tilted" not in way) and (name[:5] == "log_p" or "summing" not in way)
+    if size != "perfect"
+    or solver not in ("tables", "coupling", "chains")
+    or way == next(iter(WAYS[solver]))
 ]
 ROOT = nx.disjoint_union(nx.house_x_graph(), nx.lollipop_graph(3, 3))
+BOARD = nx.convert_node_labels_to_integers(nx.grid_2d_graph(2, 4))
 G = nx.disjoint_union(nx.wheel_graph(6), nx.grid_2d_graph(2, 4))
 WEIGHT = {0: 3, 2: Fraction(1, 2), 7: 0, 9: 2}
 LAM = Fraction(3, 4)
@@ -51,7 +57,7 @@ class Model:
             for S, mass in masses.items()
             if mass and all((v in S) == x for v, x in fixed.items())
         }
-        size = max(map(len, masses)) if size == "max" else size
+        size = max(map(len, masses)) if size in ("max", "perfect") else size
         self.masses = {S: mass for S, mass in masses.items() if size in (None, len(S))}
         self.total = sum(self.masses.values())
         self.law = {S: float(mass / self.total) for S, mass in self.masses.items()}
@@ -116,15 +122,23 @@ def check_random(name, model, method, guarantee):
     assert found.guarantee == guarantee
 
 
+@functools.cache
+def models(size):
+    if size == "perfect":
+        graphs, edges = (nx_bpw.line_graph(BOARD), nx.line_graph(BOARD)), list(BOARD.edges)
+        weight = {edges[0]: 3, edges[5]: Fraction(1, 2), edges[3]: 0}
+        return Model(*graphs, size, weight), Model(*graphs, size, None, edges[1:2])
+    return (
+        Model(G, G, size, WEIGHT),
+        Model(nx_bpw.line_graph(ROOT), nx.line_graph(ROOT), size, None, [(6, 7)]),
+        Model(G, G, size, WEIGHT, {13: False, 9: True}),
+    )
+
+
 @pytest.mark.parametrize(("name", "size", "solver", "way"), CASES)
 def test_each_solver_answers_as_the_manual_says(name, size, solver, way, solvers):
     solvers(WAYS[solver][way])
-    lines = nx_bpw.line_graph(ROOT)
-    for model in (
-        Model(G, G, size, WEIGHT),
-        Model(lines, nx.line_graph(ROOT), size, None, [(6, 7)]),
-        Model(G, G, size, WEIGHT, {13: False, 9: True}),
-    ):
+    for model in map(copy.copy, models(size)):
         if not name.startswith(("log_", "hardcore_")):
             check_exact(name, model)
         elif solver == "chains":

@@ -90,7 +90,8 @@ def test_marginals_by_size_are_shared_out_between_tables():
     assert found == pytest.approx({v: sum(p for S, p in law.items() if v in S) for v in G})
 
 
-def test_domino_tilings_against_kasteleyn():
+@pytest.mark.parametrize(("method", "used"), [("mcmc", "mcmc"), ("auto", "kasteleyn")])
+def test_domino_tilings_against_kasteleyn(method, used):
     root = nx.grid_2d_graph(24, 24)
     G, index = nx.line_graph(root), {v: i for i, v in enumerate(root)}
     K = np.zeros((len(root), len(root)), complex)
@@ -98,8 +99,8 @@ def test_domino_tilings_against_kasteleyn():
         K[index[u], index[v]] = K[index[v], index[u]] = 1 if u[0] == v[0] else 1j
     inverse = np.linalg.inv(K)
     exact = np.array([abs(inverse[index[u], index[v]]) for u, v in G])
-    samples = nx_bpw.hardcore_samples(G, count=400, size="max", seed=1)
-    assert samples.method == "mcmc" and nx.is_perfect_matching(root, samples[0])
+    samples = nx_bpw.hardcore_samples(G, count=400, size="max", method=method, seed=1)
+    assert samples.method == used and nx.is_perfect_matching(root, samples[0])
     scores = (samples.to_numpy().mean(axis=0) - exact) / np.sqrt(exact * (1 - exact) / 400)
     assert np.abs(scores).max() < 4.5 and 0.8 < scores.std() < 1.2
 

@@ -121,12 +121,14 @@ def test_matching_polynomials_are_hermite_and_chebyshev():
     assert found == (x**4 - (a + b + 1) * x**2 + a * b).expand()
 
 
-def test_dense_roots_take_memory_in_proportion_to_their_own_edges():
+@pytest.mark.parametrize("method", ["auto", "mcmc"])
+def test_dense_roots_take_memory_in_proportion_to_their_own_edges(method):
     G = nx.complete_bipartite_graph(20, 400)
     L = nx_bpw.line_graph(G)
     nx.hardcore_sample(nx_bpw.line_graph(nx.complete_graph(70)), seed=1)  # loads the kernels
+    nx.hardcore_sample(nx_bpw.line_graph(G), size=20, method=method, seed=1)
     tracemalloc.start()
-    samples = nx_bpw.hardcore_samples(L, count=200, size=20, seed=1)
+    samples = nx_bpw.hardcore_samples(L, count=200, size=20, method=method, seed=1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * L.number_of_edges() and L._structure._written is None
@@ -134,7 +136,10 @@ def test_dense_roots_take_memory_in_proportion_to_their_own_edges():
     assert (
         stats.chisquare(samples.to_numpy().sum(axis=0).reshape(20, 400).sum(axis=0)).pvalue > PASS
     )
-    assert "claw-free" in samples.diagnostics.single_phase
+    if method == "auto":
+        assert samples.guarantee == "exact"
+    else:
+        assert "claw-free" in samples.diagnostics.single_phase
 
 
 def test_estimates_on_a_dense_root():

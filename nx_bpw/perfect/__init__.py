@@ -1,0 +1,1 @@
+"""Perfect matchings: their number, their marginals, and exact samples."""

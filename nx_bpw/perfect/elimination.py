@@ -1,0 +1,164 @@
+"""Kernels that factor Kasteleyn's matrix in doubles, invert it along its edges, and draw from it.
+
+Each runs on two copies side by side. The second is jolted: what it computes is multiplied by a
+random factor within `JOLT` of 1, which is 8192 times a rounding. How far the copies drift apart
+measures the rounding error. Two plain runs would not do: where a small term is lost between two
+large ones that cancel, both give the same wrong 0.
+
+An edge is an entry (r, c), or in a matrix that is not bipartite two. Its chance is that entry times
+entry (c, r) of the inverse. Taking the edge makes the entry infinite, and leaving it makes it 0.
+Either changes the inverse by a matrix of rank one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime import rng
+from ..runtime.jit import Array, helper, inlined, stopped, summing_kernel
+from .dissection import Fronts
+
+JOLT = 2.0**-40
+_NOISE = np.uint64(1)
+
+
+class Factors(NamedTuple):
+    fronts: Fronts
+    is_skew: bool  # so that an edge has two entries, and partners have swapped columns
+    entries: Array  # by `fronts.edges`
+    place: Array  # of each front's square in a row of `values`
+    values: Array  # for each copy: L under the diagonals, and U
+    stack: Array  # where each front's square of the inverse lies
+
+
+class Walk(NamedTuple):
+    """The state of one pass down the regions."""
+
+    inverse: Array  # for each copy
+    line: Array  # room for a row
+    chances: Array  # for each copy, by `fronts.edges`: given all that was decided before
+    ends: Array  # the same order: the two nodes of the root
+    covered: Array  # by those
+    taken: Array  # by `fronts.edges`
+
+
+@helper
+def _jolted(x: float, copy: int, counter: int) -> float:
+    return x + x * JOLT * (2 * rng.uniform(_NOISE, counter) - 1) if copy else x
+
+
+@inlined
+def _row(values: Array, at: int, size: int, i: int, low: int) -> Array:
+    return values[at + i * size + low : at + (i + 1) * size]
+
+
+@helper
+def _make_skew(values: Array, at: int, size: int, k: int) -> None:
+    """Mend the rows and columns of the pair at k, where rounding has spoilt their symmetry."""
+    for i in range(k, k + 2):
+        for j in range(k, size):
+            here, there = at + i * size + (j ^ 1), at + j * size + (i ^ 1)
+            x = (values[here] - values[there]) / 2
+            values[here], values[there] = x, -x
+
+
+@summing_kernel
+def factor(factors: Factors, copy: int, pivots: Array, signal: Array) -> None:
+    """Fill one copy of `values`, which is clear, and the pivot of each node."""
+    fronts, values = factors.fronts, factors.values[copy]
+    for r in range(len(fronts.own) - 1, -1, -1):
+        low, own, at = fronts.start[r], fronts.own[r], factors.place[r]
+        size = fronts.start[r + 1] - low
+        for e in range(fronts.first[r], fronts.first[r + 1]):
+            values[at + fronts.ends[e, 0] * size + fronts.ends[e, 1]] += factors.entries[e]
+        for k in range(own):
+            if factors.is_skew and k % 2 == 0:
+                _make_skew(values, at, size, k)
+            pivot = pivots[fronts.members[low + k]] = values[at + k * size + k]
+            upper = _row(values, at, size, k, k + 1)
+            for j in range(len(upper)):
+                upper[j] = _jolted(upper[j], copy, at + k * size + k + 1 + j)
+            for i in range(k + 1, size):
+                row, x = _row(values, at, size, i, k + 1), values[at + i * size + k]
+                if x != 0:
+                    x = values[at + i * size + k] = _jolted(x / pivot, copy, at + i * size + k)
+                    for j in range(len(row)):
+                        row[j] -= x * upper[j]
+            if stopped(signal):
+                return
+        p, above = fronts.parent[r], fronts.above[low + own : low + size]
+        for i in range(size - own):
+            start = factors.place[p] + above[i] * (fronts.start[p + 1] - fronts.start[p])
+            for j in range(size - own):
+                values[start + above[j]] += values[at + (own + i) * size + own + j]
+
+
+@summing_kernel
+def _extend(factors: Factors, r: int, copy: int, walk: Walk, signal: Array) -> None:
+    """The inverse on a region's front, from that on its parent's."""
+    fronts, values, inverse = factors.fronts, factors.values[copy], walk.inverse[copy]
+    low, own, p = fronts.start[r], fronts.own[r], fronts.parent[r]
+    size, at, mine = fronts.start[r + 1] - low, factors.place[r], factors.stack[r]
+    above, lower = fronts.above[low + own : low + size], walk.line
+    for i in range(size - own):
+        start = factors.stack[p] + above[i] * (fronts.start[p + 1] - fronts.start[p])
+        for j in range(size - own):
+            inverse[mine + (own + i) * size + own + j] = inverse[start + above[j]]
+    for k in range(own - 1, -1, -1):
+        new, pivot, corner = _row(inverse, mine, size, k, k + 1), values[at + k * size + k], 1.0
+        for j in range(len(new)):
+            new[j], lower[j] = 0.0, values[at + (k + 1 + j) * size + k]
+        for i in range(k + 1, size):
+            row, x, total = _row(inverse, mine, size, i, k + 1), values[at + k * size + i], 0.0
+            for j in range(len(row)):
+                new[j] += x * row[j]
+                total += row[j] * lower[j]
+            inverse[mine + i * size + k] = _jolted(-total, copy, -at - i * size - k)
+            corner += x * total
+        for j in range(len(new)):
+            new[j] = _jolted(-new[j] / pivot, copy, -at - k * size - k - 1 - j)
+        inverse[mine + k * size + k] = _jolted(corner / pivot, copy, -at - k * size - k)
+        if factors.is_skew and k % 2 == 0:
+            _make_skew(inverse, mine, size, k)
+        if stopped(signal):
+            return
+
+
+@summing_kernel
+def _decide(factors: Factors, r: int, e: int, taken: bool, copy: int, walk: Walk) -> None:
+    """Change the inverse to that with entry e infinite, or else 0."""
+    fronts, inverse, mine = factors.fronts, walk.inverse[copy], factors.stack[r]
+    size, (x, y) = fronts.start[r + 1] - fronts.start[r], fronts.ends[e]
+    entry, old, line = factors.entries[e], _row(inverse, mine, size, y, 0), walk.line
+    scale = 1 / old[x] if taken else entry / (entry * old[x] - 1)
+    for j in range(size):
+        line[j] = _jolted(old[j] * scale, copy, (e << 32) + j)
+    for i in range(size):
+        row = _row(inverse, mine, size, i, 0)
+        share = row[x]
+        if share != 0:
+            for j in range(size):
+                row[j] -= share * line[j]
+
+
+@summing_kernel
+def descend(factors: Factors, walk: Walk, tosses: Array, signal: Array) -> None:
+    """Fill the `chances`. If there are `tosses`, take each edge whose toss is under its chance."""
+    fronts, step = factors.fronts, 1 + factors.is_skew
+    for r in range(len(fronts.own)):
+        size, mine = fronts.start[r + 1] - fronts.start[r], factors.stack[r]
+        for copy in range(2):
+            _extend(factors, r, copy, walk, signal)
+        for e in range(fronts.first[r], fronts.first[r + 1], step):
+            edge, (u, v) = e // step, walk.ends[e // step]
+            is_open = not (walk.covered[u] or walk.covered[v])
+            at = mine + fronts.ends[e, 1] * size + fronts.ends[e, 0]
+            for copy in range(2 * is_open):
+                walk.chances[copy, edge] = factors.entries[e] * walk.inverse[copy, at]
+            if stopped(signal):
+                return
+            if len(tosses) and is_open:
+                taken = tosses[edge] < walk.chances[0, edge]
+                walk.covered[u] = walk.covered[v] = walk.taken[edge] = taken
+                for copy in range(2 * step):
+                    _decide(factors, r, e + copy // 2, taken, copy % 2, walk)

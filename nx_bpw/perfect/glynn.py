@@ -1,0 +1,318 @@
+"""Permanents by Glynn's formula: a mean over all ways to give the rows signs.
+
+Each way contributes the product of its signs and of the signed sums of the columns. The last row's
+sign is fixed, five vary across the lanes of a vector, six more from one step to the next, and the
+rest from block to block.
+
+The terms cancel, least where rows and columns are balanced. Entries are then rounded to a grid on
+which the columns' sums are exact. What is left of the error is bounded from the terms' sizes.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from ..counting import exact, modular
+from ..counting.vectors import LANES, multiply_add
+from ..runtime import rng
+from ..runtime.jit import Array, aligned_rows, helper, lean_kernel, stopped, summing_kernel
+from ..runtime.limits import Watch
+from ..runtime.workers import Cost, paced, run_jobs, run_on_threads, worker_count
+from .weights import TOLERANCE, Padded, moduli, residues
+
+MOST_ROWS = 60
+_WIDE, _STEPS, _LEAST_ROWS = 32, 64, 12
+_ROWS = _WIDE // LANES  # that a vector of terms fills
+_JOB_WORK, _MOST_JOBS = 5e7, 256
+_PRIME_BITS, _EXACT = 44, 2.0**49  # so that a column's residues add up to less than the second
+_ROUNDING = 2.0**-53
+_SUM_WORK, _GROUP_WORK, _SLOPE_WORK = 0.05, 0.3, 0.3  # for a term and a column, or a group of them
+
+
+def _signs(bits: int) -> Array:
+    return 1.0 - 2 * (np.arange(1 << bits)[:, None] >> np.arange(bits) & 1)
+
+
+_LANE_SIGNS, _STEP_SIGNS = _signs(5), _signs(6)
+_LANE_SIGN, _STEP_SIGN = _LANE_SIGNS.prod(axis=1), _STEP_SIGNS.prod(axis=1)
+
+
+class _Sums(NamedTuple):
+    """The parts of the columns' sums."""
+
+    lanes: Array  # columns x lanes
+    steps: Array  # steps x columns
+    rest: Array  # the other rows
+    block: Array  # their part in the present block
+
+    @staticmethod
+    def of(matrix: Array) -> "_Sums":
+        lanes, steps = (
+            aligned_rows(len(matrix), _WIDE),
+            (_STEP_SIGNS[:, :, None] * matrix[5:11]).sum(1),
+        )
+        lanes[:] = (_LANE_SIGNS[:, :, None] * matrix[:5]).sum(axis=1).T
+        return _Sums(lanes, steps, matrix[11:].copy(), np.empty(len(matrix)))
+
+
+@helper
+def _enter(sums: _Sums, block: int) -> float:
+    """Returns the product of the block's signs."""
+    product = 1.0
+    for j in range(len(sums.block)):
+        sums.block[j] = 0.0
+    for i in range(len(sums.rest)):
+        sign = 1.0 - 2 * (block >> i & 1)
+        product *= sign
+        for j in range(len(sums.block)):
+            sums.block[j] += sign * sums.rest[i, j]
+    return product
+
+
+@intrinsic
+def _terms(typing: Any, out: Any, lanes: Any, block: Any, step: Any, low: Any, high: Any) -> Any:
+    """Start `out` with each lane's product of the sums of the columns from `low` to `high`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        double, flag = ir.DoubleType(), ir.IntType(32)
+        vector, first = ir.VectorType(double, _WIDE), ir.VectorType(flag, _WIDE)([0] * _WIDE)
+        out, lanes, block, step = (
+            context.make_array(kind)(context, builder, array).data
+            for kind, array in zip(signature.args, args[:4])
+        )
+        product = cgutils.alloca_once_value(builder, vector([1.0] * _WIDE))
+        with cgutils.for_range(builder, args[5], args[4]) as loop:
+            parts = (builder.load(builder.gep(x, [loop.index]), typ=double) for x in (block, step))
+            shared = builder.insert_element(vector(None), builder.fadd(*parts), flag(0))
+            row = builder.gep(lanes, [builder.mul(loop.index, loop.index.type(_WIDE))])
+            own = builder.load(builder.bitcast(row, vector.as_pointer()), align=8, typ=vector)
+            total = builder.fadd(builder.shuffle_vector(shared, shared, first), own)
+            builder.store(builder.fmul(builder.load(product, typ=vector), total), product)
+        result = builder.load(product, typ=vector)
+        builder.store(result, builder.bitcast(out, vector.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.void(out, lanes, block, step, types.int64, types.int64), generate
+
+
+@lean_kernel
+def _add_up(sums: _Sums, first: int, last: int, out: Array, signal: Array) -> None:
+    """By lane, rows 0 and 1 of `out` get the sum in two parts, and row 2 that of the sizes."""
+    for block in range(first, last):
+        sign = _enter(sums, block)
+        for step in range(_STEPS):
+            _terms(out[4], sums.lanes, sums.block, sums.steps[step], 0, len(sums.block))
+            for lane in range(_WIDE):
+                out[3, lane] += _STEP_SIGN[step] * out[4, lane]
+                out[2, lane] += abs(out[4, lane])
+        for lane in range(_WIDE):
+            old, new = out[0, lane], sign * out[3, lane]
+            out[0, lane], out[3, lane] = old + new, 0.0
+            held = out[0, lane] - old
+            out[1, lane] += (old - (out[0, lane] - held)) + (new - held)
+        if stopped(signal):
+            return
+
+
+@lean_kernel
+def _add_up_modulo(
+    sums: _Sums, first: int, last: int, ends: Array, rows: Array, prime: Array, signal: Array
+) -> None:
+    """Columns are multiplied in groups, up to each of `ends`, whose products are exact.
+
+    `rows` holds three vectors, which are a group, the groups so far and the sum; then 0, 1 and -1.
+    """
+    for block in range(first, last):
+        sign = _enter(sums, block)
+        for step in range(_STEPS):
+            for g in range(1, len(ends)):
+                _terms(rows, sums.lanes, sums.block, sums.steps[step], ends[g - 1], ends[g])
+                for k in range(_ROWS):
+                    so_far = _ROWS + k if g > 1 else 3 * _ROWS + 1 + (sign * _STEP_SIGN[step] < 0)
+                    if g + 1 < len(ends):
+                        multiply_add(rows, _ROWS + k, so_far, k, 3 * _ROWS, prime)
+                    else:
+                        multiply_add(rows, 2 * _ROWS + k, so_far, k, 2 * _ROWS + k, prime)
+        if stopped(signal):
+            return
+
+
+@summing_kernel
+def _add_up_slopes(
+    sums: _Sums, first: int, last: int, by_lane: Array, out: Array, room: Array, signal: Array
+) -> None:
+    """The terms without each column: by lane, and in `out` by step and then for each other row."""
+    n = len(sums.block)
+    for block in range(first, last):
+        sign = _enter(sums, block)
+        for j in range(n):
+            out[-1, j] = 0.0
+        for step in range(_STEPS):
+            for lane in range(_WIDE):
+                room[0, lane], room[n + 1, lane] = _LANE_SIGN[lane], sign * _STEP_SIGN[step]
+            for j in range(n):
+                shared = sums.block[j] + sums.steps[step, j]
+                for lane in range(_WIDE):
+                    room[j + 1, lane] = room[j, lane] * (shared + sums.lanes[j, lane])
+            for j in range(n - 1, -1, -1):
+                shared, total = sums.block[j] + sums.steps[step, j], 0.0
+                for lane in range(_WIDE):
+                    term = room[j, lane] * room[n + 1, lane]
+                    room[n + 1, lane] *= shared + sums.lanes[j, lane]
+                    by_lane[j, lane] += term
+                    total += term
+                out[step, j] += total
+                out[-1, j] += total
+        for i in range(len(sums.rest)):
+            for j in range(n):
+                out[_STEPS + i, j] += (1.0 - 2 * (block >> i & 1)) * out[-1, j]
+        if stopped(signal):
+            return
+
+
+def _factors(size: int) -> float:
+    return max(size, _LEAST_ROWS) * 2.0 ** (max(size, _LEAST_ROWS) - 1)
+
+
+def work_for(size: int, marginals: bool) -> float:
+    return _factors(size) * (_SUM_WORK + _SLOPE_WORK * marginals)
+
+
+def _in_jobs(
+    job: Callable[..., Any], args: list[tuple], size: int, each: float, watch: Watch
+) -> Iterator[Any]:
+    """``job(*arg, first, last, work, watch)`` over all blocks, for each of `args` in turn.
+
+    How the blocks are cut depends on their number alone.
+    """
+    blocks, work = 1 << size - _LEAST_ROWS, _factors(size) * each
+    watch.expect(len(args) * work / worker_count(watch), f"A permanent of {size} rows")
+    step = -(-blocks // min(_MOST_JOBS, math.ceil(work / _JOB_WORK)))
+    spans = [(low, min(low + step, blocks), work * step / blocks) for low in range(0, blocks, step)]
+    jobs, cost = [(*arg, *span) for arg in args for span in spans], Cost(len(args) * work)
+    run = run_jobs if cost.work > _JOB_WORK else run_on_threads
+    return paced(run(job, jobs, cost, watch), len(jobs), "A permanent", watch)
+
+
+def _sum_job(matrix: Array, first: int, last: int, work: float, watch: Watch) -> Array:
+    out = aligned_rows(5, _WIDE)
+    out[:] = 0.0
+    watch.run(work, _add_up, _Sums.of(matrix), first, last, out)
+    return out[:3]
+
+
+def _slope_job(matrix: Array, first: int, last: int, work: float, watch: Watch) -> Array:
+    n = len(matrix)
+    by_lane, out, room = (
+        np.zeros((n, _WIDE)),
+        np.zeros((_STEPS + n - 10, n)),
+        aligned_rows(n + 2, _WIDE),
+    )
+    watch.run(work, _add_up_slopes, _Sums.of(matrix), first, last, by_lane, out, room)
+    lanes = (_LANE_SIGNS[:, :, None] * by_lane.T[:, None]).sum(axis=0)
+    steps = (_STEP_SIGNS[:, :, None] * out[:_STEPS, None]).sum(axis=0)
+    return np.vstack([lanes, steps, out[_STEPS:-1]])
+
+
+def _groups(matrix: Array) -> Array:
+    ends, product = [0], 1.0
+    for j, size in enumerate(np.maximum(abs(matrix).sum(axis=0), 1).tolist()):
+        if (product := product * size) > _EXACT:
+            ends, product = [*ends, j], size
+    return np.array([*ends, len(matrix)])
+
+
+def _modulo_job(matrix: Array, p: int, first: int, last: int, work: float, watch: Watch) -> int:
+    rows = aligned_rows(3 * _ROWS + 3, LANES)
+    rows[:], rows[-2], rows[-1] = 0.0, 1.0, -1.0
+    args = _Sums.of(matrix), first, last, _groups(matrix), rows, moduli([p] * LANES)
+    watch.run(work, _add_up_modulo, *args)
+    return int((rows[2 * _ROWS : 3 * _ROWS].ravel() * _LANE_SIGN).sum())
+
+
+def _square(shape: Padded, entries: Array) -> Array:
+    """With its row of ones written out, and an identity added to a small one."""
+    n, copies = int(shape.copies.sum()), shape.copies.astype(np.int64)
+    short, square = (
+        np.zeros((len(copies), n), entries.dtype),
+        np.eye(max(n, _LEAST_ROWS), dtype=entries.dtype),
+    )
+    short[shape.rows, shape.columns] = entries
+    square[:n, :n] = short.repeat(copies, axis=0)
+    return square
+
+
+class Permanent:
+    """In doubles. `signs` are those of the entries, whose sizes the `shape` has."""
+
+    def __init__(self, shape: Padded, signs: Array, watch: Watch) -> None:
+        by_row, by_column = shape.balanced(1e-3, 200, watch)
+        parts = np.array([shape.logs, by_row[shape.rows], by_column[shape.columns]])
+        entries = np.rint(signs * np.exp(parts.sum(axis=0)) * 2.0**51) * 2.0**-51
+        self._matrix, self._shape = _square(shape, entries), shape
+        self._size, self._is_signed = len(self._matrix), bool((signs < 0).any())
+        self._entry_error = _ROUNDING * (4 + 2 * float(abs(parts).sum(axis=0).max()))
+        self._scale = -math.fsum([*(by_row * shape.copies), *by_column])
+        self._scale -= math.lgamma(shape.copies[-1] + 1)
+
+    def _minors(self) -> float:
+        """Over the columns, the mean size of a term without that one, on a sample of the signs."""
+        ways = rng.subkeys(np.uint64(0), 0, 256)[:, None] >> np.arange(self._size, dtype=np.uint64)
+        sums = abs(((1.0 - 2 * (ways & 1))[:, :, None] * self._matrix).sum(axis=1)) + 2.0**-51
+        return float((sums.prod(axis=1) * (1 / sums).sum(axis=1)).mean())
+
+    def _mean(self, watch: Watch) -> tuple[float, float]:
+        """The permanent of the balanced matrix, and its relative error."""
+        n, parts = self._size, _in_jobs(_sum_job, [(self._matrix,)], self._size, _SUM_WORK, watch)
+        sums = np.array(list(parts)) * 2.0 ** (1 - n)
+        total, sizes = math.fsum((sums[:, :2] * _LANE_SIGN).ravel()), float(sums[:, 2].sum())
+        error = _ROUNDING * (n + _STEPS) * sizes + 2 * _ROUNDING * n * self._minors()
+        error += self._entry_error * n * (sizes if self._is_signed else abs(total))
+        return total, error / abs(total) if total else math.inf
+
+    def value(self, watch: Watch) -> tuple[float, float] | None:
+        """Its sign and the logarithm of its size, or None if they are not within the tolerance."""
+        total, error = self._mean(watch)
+        return (
+            (math.copysign(1, total), math.log(abs(total)) + self._scale)
+            if error <= TOLERANCE
+            else None
+        )
+
+    def marginals(self, watch: Watch) -> Array | None:
+        """By the shape's entries. Their columns add up by construction, but rows are a check."""
+        n, (total, error) = self._size, self._mean(watch)
+        if not error <= TOLERANCE:
+            return None
+        slopes = sum(_in_jobs(_slope_job, [(self._matrix,)], n, _SLOPE_WORK, watch))
+        chances = slopes * 2.0 ** (1 - n) * self._matrix / total
+        if not max(abs(chances.sum(axis=axis) - 1).max() for axis in (0, 1)) <= TOLERANCE:
+            return None
+        return chances[self._shape.rows, self._shape.columns]
+
+
+class WholePermanent:
+    """Modulo primes. The `weights` are by `Piece.pairs`."""
+
+    def __init__(self, shape: Padded, weights: exact.Weights) -> None:
+        entries = np.ones(len(shape.rows), object)
+        entries[: len(weights.kinds)] = np.array(weights.values, object)[weights.kinds]
+        self._matrix, self._copies = _square(shape, entries), int(shape.copies[-1])
+        bound = min(math.prod(abs(self._matrix).sum(axis=axis)) for axis in (0, 1))
+        self._primes = math.ceil((bound.bit_length() + 1) / (_PRIME_BITS - 0.01))
+        groups = len(_groups(np.minimum(abs(self._matrix), 2 ** (_PRIME_BITS - 1)).astype(float)))
+        self._each = _SUM_WORK + _GROUP_WORK * groups / len(self._matrix)
+        self.work = self._primes * (_factors(len(self._matrix)) * self._each + 1e6)
+
+    def count(self, watch: Watch) -> int:
+        n, primes = len(self._matrix), modular.primes(self._primes, below=1 << _PRIME_BITS)
+        args = [(residues(self._matrix.flat, [p]).reshape(n, n), p) for p in primes]
+        parts = np.array(list(_in_jobs(_modulo_job, args, n, self._each, watch)), object)
+        sums = parts.reshape(len(primes), -1).sum(axis=1)
+        found = [[total * pow(2, 1 - n, p) % p] for total, p in zip(sums, primes)]
+        return modular.remainder(found, primes, watch)[0] // math.factorial(self._copies)

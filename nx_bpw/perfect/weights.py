@@ -1,0 +1,147 @@
+"""The weights of a piece as a matrix needs them: parallel edges added up, and rows balanced."""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..counting import exact, modular
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
+from ..runtime.workers import Cost, paced, run_on_threads
+from ..structure.adjacency import offsets
+from .pieces import Piece
+
+TOLERANCE = 1e-8  # of a logarithm, of a chance, and relative to a value
+_GENTLE = 8.0  # a spread of logarithms that is balanced in one go
+
+
+class Merged(NamedTuple):
+    """Positive weights."""
+
+    logs: Array  # by `Piece.pairs`
+    pair: Array  # for each edge, its place among those
+    share: Array  # and its part of their weight
+
+    def chances(self, by_pair: Array) -> Array:
+        return by_pair.clip(0, 1)[self.pair] * self.share
+
+    def sets(self, by_pair: Array, keys: Array) -> Array:
+        """Samples as flags on the edges, from flags on the pairs. Each has a key of its own."""
+        if len(self.logs) == len(self.pair):
+            return by_pair[:, self.pair]
+        sets, order = (
+            np.zeros((len(keys), len(self.pair)), bool),
+            np.argsort(self.pair, kind="stable"),
+        )
+        ends, starts = self.share[order].cumsum(), offsets(np.bincount(self.pair))
+        for flags, taken, key in zip(sets, map(np.flatnonzero, by_pair), keys):
+            found = np.searchsorted(
+                ends, taken + tosses(rng.derive(key, 1 << 40), len(taken)), "right"
+            )
+            flags[order[found.clip(starts[taken], starts[taken + 1] - 1)]] = True
+        return sets
+
+
+def tosses(key: Word, count: int) -> Array:
+    return rng.fractions(rng.subkeys(key, 0, count))
+
+
+def merged(piece: Piece, logs: Array) -> Merged:
+    """From the logarithm of each edge's weight."""
+    member, pair, _ = piece.lines.parallel
+    if len(member) == len(pair):
+        return Merged(logs[member], pair, np.ones(len(pair)))
+    np.maximum.at(top := logs[member], pair, logs)
+    totals = np.bincount(pair, relative := np.exp(logs - top[pair]))
+    return Merged(top + np.log(totals), pair, relative / totals[pair])
+
+
+def summed(piece: Piece, whole: exact.Weights) -> exact.Weights:
+    """Whole weights by `Piece.pairs`. Unlike other `Weights`, they may be 0."""
+    member, pair, _ = piece.lines.parallel
+    if len(member) == len(pair):
+        return exact.Weights(whole.values, whole.kinds[member])
+    np.add.at(
+        totals := np.zeros(len(member), object), pair, np.array(whole.values, object)[whole.kinds]
+    )
+    return exact.exact_weights(totals.tolist(), len(totals))
+
+
+def residues(values: Iterable[Any], primes: list[int]) -> Array:
+    """Whole numbers modulo each prime, as the doubles nearest to 0."""
+    return np.array([[(x + p // 2) % p - p // 2 for p in primes] for x in values], float)
+
+
+def moduli(primes: list[int]) -> Array:
+    """As `vectors.multiply_add` takes them."""
+    return np.array([primes, [1 / p for p in primes]], float)
+
+
+def passes_for(bits: float) -> int:
+    """Of eight primes each, for a signed number of so many bits."""
+    return math.ceil((bits + 2) / (modular.PRIME_BITS * modular.LANES))
+
+
+def by_primes(
+    read: Callable[..., list[int]], args: tuple, bits: float, each: Cost, watch: Watch
+) -> int:
+    """The whole number of so many `bits` that ``read(*args, primes, watch)`` finds modulo eight."""
+    passes = passes_for(bits)
+    watch.expect(passes * each.work / 2, "Exact arithmetic on the matchings", each.memory)
+    primes, step = modular.primes(passes * modular.LANES), modular.LANES
+    jobs = [(*args, primes[low : low + step]) for low in range(0, len(primes), step)]
+    results = run_on_threads(read, jobs, Cost(passes * each.work, each.memory), watch)
+    found = chain.from_iterable(paced(results, passes, "Counting", watch))
+    return modular.remainder([[x] for x in found], primes, watch)[0]
+
+
+class Padded(NamedTuple):
+    """A bipartite piece as a square matrix, whose rows are needed.
+
+    If there are too few, the last is a row of ones that stands for as many as are lacking.
+    """
+
+    rows: Array  # of each entry: first those of `Piece.pairs`, and then the ones
+    columns: Array
+    logs: Array
+    copies: Array  # of each row
+
+    def balanced(self, within: float, rounds: int, watch: Watch) -> tuple[Array, Array]:
+        """Logarithms of factors for the rows and columns, under which each sums to about 1.
+
+        Sinkhorn's iteration crawls on weights far apart, so it starts on a root of them.
+        """
+        rows, columns, logs, copies = self
+        by_row, by_column = np.zeros(len(copies)), np.zeros(int(copies.sum()))
+        halvings = math.ceil(math.log2(max(1, np.ptp(logs) / _GENTLE)))
+        by_row -= logs.max() / 2 ** (halvings + 1)
+        for halving in range(halvings, -1, -1):
+            by_row, by_column = 2 * by_row, 2 * by_column
+            entries = np.exp(logs / 2**halving + by_row[rows] + by_column[columns]) * copies[rows]
+            for _ in range(rounds):
+                watch.check()
+                sums = np.bincount(rows, entries) / copies
+                entries /= sums[rows]
+                totals = np.bincount(columns, entries)
+                entries /= totals[columns]
+                by_row, by_column = by_row - np.log(sums), by_column - np.log(totals)
+                if abs(totals - 1).max() < within:
+                    break
+        return by_row, by_column
+
+
+def padded(piece: Piece, logs: Array) -> Padded:
+    left, (u, v) = piece.left, piece.pairs.T
+    assert left is not None
+    place, height = np.where(left, left.cumsum(), (~left).cumsum()) - 1, piece.size
+    rows, columns = place[np.where(left[u], u, v)], place[np.where(left[u], v, u)]
+    if piece.is_perfect:
+        return Padded(rows, columns, logs, np.ones(height))
+    ones = np.arange(len(left) - height)
+    rows, columns = np.append(rows, height + 0 * ones), np.append(columns, ones)
+    copies = np.append(np.ones(height), len(ones) - height)
+    return Padded(rows, columns, np.append(logs, 0.0 * ones), copies)

@@ -24,6 +24,7 @@ _WAYS = np.array([[math.comb(n, k) for k in range(64)] for n in range(64)], floa
 _TOO_MANY = 1e30  # states, for each node that is open beyond the most
 _SHARE, _MOST_SEARCH = 0.6, 5e8  # work on the order: for each predicted gate, and in all
 _FAR_OFF = 1e16  # gates that no search is likely to bring within reach
+_NEARLY_COMPLETE = 0.8  # the density from which all orders are alike
 
 
 class Route(NamedTuple):
@@ -138,7 +139,8 @@ def best_route(lines: Lines, sides: Array, worth: float, watch: Watch) -> Route:
     best = min(sweep, *(route_of(lines, sides, o, watch) for o in others), key=lambda r: r.total)
 
     def allowance() -> float:
-        return min(_SHARE * min(best.total, worth), _MOST_SEARCH) * (best.total < _FAR_OFF)
+        may_gain = best.total < _FAR_OFF and graph.m < _NEARLY_COMPLETE * graph.n**2 / 2
+        return min(_SHARE * min(best.total, worth), _MOST_SEARCH) * may_gain
 
     trial, each = 1, 1e5 + 30 * _work(graph)
     while trial * each < allowance() / 2 and trial < 100:

@@ -31,7 +31,7 @@ _ROWS = _WIDE // LANES  # that a vector of terms fills
 _JOB_WORK, _MOST_JOBS = 5e7, 256
 _PRIME_BITS, _EXACT = 44, 2.0**49  # so that a column's residues add up to less than the second
 _ROUNDING = 2.0**-53
-_SUM_WORK, _GROUP_WORK, _SLOPE_WORK = 0.05, 0.3, 0.3  # for a term and a column, or a group of them
+_SUM_WORK, _GROUP_WORK, _SLOPE_WORK = 0.07, 0.5, 0.35  # for a term and a column, or a group of them
 
 
 def _signs(bits: int) -> Array:

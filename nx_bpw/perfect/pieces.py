@@ -47,6 +47,11 @@ class Piece:
         lines = self.lines.induced(edges)
         return Piece(self.nodes[edges], lines, self.matched[edges], self._needs[edges])
 
+    @property
+    def is_dense(self) -> bool:
+        """Whether no tree of tables would be much narrower than those along the root."""
+        return self.order is None and 16 * self.lines.root.m >= self.lines.roots**2
+
     @cached_property
     def sides(self) -> Array:
         """As for `routes.first_route`."""

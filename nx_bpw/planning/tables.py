@@ -75,6 +75,8 @@ class Tables(Solver):
 
     def attempt(self, rival: float) -> None:
         plan, nodes, question = self.plan, self.plan.rest, self.question
+        if dense := [piece.nodes for piece in plan.pieces.values() if piece.is_dense]:
+            nodes = np.setdiff1d(nodes, np.concatenate(dense), True)
         if question.draws and question.samples < 64 and rival < AFFORDABLE and len(nodes) > _SMALL:
             nodes = nodes[_small_or_tree_like(plan.graph.induced(nodes))]  # the search costs too
         self.work, untried = math.nextafter(rival, math.inf), plan.rest[:0]

@@ -26,6 +26,7 @@ from ..optimum.bounding import Search
 from ..optimum.cliques import heaviest_clique
 from ..optimum.reductions import EXACT, reduced
 from ..optimum.tracing import heaviest_in
+from ..perfect.kasteleyn import Factored
 from ..planning.perfect import Glynn, Matchings, Planar, Rejection, RootTables
 from ..planning.plan import Plan
 from ..planning.question import Question, Want
@@ -101,6 +102,9 @@ def _match_perfectly(watch: Watch) -> None:
                 plan.run()
                 for _, sampler in plan.apart if want is Want.SAMPLES else ():
                     sampler.draw(np.uint64(0), 0, 1, watch)
+                    if isinstance(sampler, Factored):
+                        (precise := sampler.in_pairs()).solve(watch)
+                        precise.marginals(watch)
 
 
 def _drive(G: nx.Graph) -> None:

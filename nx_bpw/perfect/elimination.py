@@ -1,24 +1,24 @@
-"""Kernels that factor Kasteleyn's matrix in doubles, invert it along its edges, and draw from it.
+"""Kernels that factor Kasteleyn's matrix, invert it along its edges, and draw from it.
 
-Each runs on two copies side by side. The second is jolted: what it computes is multiplied by a
-random factor within `JOLT` of 1, which is 8192 times a rounding. How far the copies drift apart
-measures the rounding error. Two plain runs would not do: where a small term is lost between two
-large ones that cancel, both give the same wrong 0.
+Each runs on two copies side by side, in doubles or in pairs of them. The second copy is jolted:
+what it computes is multiplied by a random factor near 1, which stands for thousands of roundings.
+How far the copies drift apart bounds the rounding error, but for very bad luck. Two plain runs
+would not do: where a small term is lost between two large ones that cancel, both give the same 0.
 
 An edge is an entry (r, c), or in a matrix that is not bipartite two. Its chance is that entry times
 entry (c, r) of the inverse. Taking the edge makes the entry infinite, and leaving it makes it 0.
 Either changes the inverse by a matrix of rank one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..runtime import rng
-from ..runtime.jit import Array, helper, inlined, stopped, summing_kernel
+from ..runtime.jit import Array, helper, inlined, lean_kernel, stopped
 from .dissection import Fronts
+from .precision import fused, reciprocal
 
-JOLT = 2.0**-40
 _NOISE = np.uint64(1)
 
 
@@ -29,6 +29,7 @@ class Factors(NamedTuple):
     place: Array  # of each front's square in a row of `values`
     values: Array  # for each copy: L under the diagonals, and U
     stack: Array  # where each front's square of the inverse lies
+    jolt: float  # the most by which a factor differs from 1
 
 
 class Walk(NamedTuple):
@@ -43,8 +44,8 @@ class Walk(NamedTuple):
 
 
 @helper
-def _jolted(x: float, copy: int, counter: int) -> float:
-    return x + x * JOLT * (2 * rng.uniform(_NOISE, counter) - 1) if copy else x
+def _jolted(x: Any, jolt: float, counter: int) -> Any:
+    return fused(x, jolt * (2 * rng.uniform(_NOISE, counter) - 1), x) if jolt else x
 
 
 @inlined
@@ -58,90 +59,92 @@ def _make_skew(values: Array, at: int, size: int, k: int) -> None:
     for i in range(k, k + 2):
         for j in range(k, size):
             here, there = at + i * size + (j ^ 1), at + j * size + (i ^ 1)
-            x = (values[here] - values[there]) / 2
+            x = fused(values[there], -1.0, values[here]) * 0.5
             values[here], values[there] = x, -x
 
 
-@summing_kernel
+@lean_kernel
 def factor(factors: Factors, copy: int, pivots: Array, signal: Array) -> None:
     """Fill one copy of `values`, which is clear, and the pivot of each node."""
-    fronts, values = factors.fronts, factors.values[copy]
+    fronts, values, jolt = factors.fronts, factors.values[copy], factors.jolt * copy
     for r in range(len(fronts.own) - 1, -1, -1):
         low, own, at = fronts.start[r], fronts.own[r], factors.place[r]
         size = fronts.start[r + 1] - low
         for e in range(fronts.first[r], fronts.first[r + 1]):
-            values[at + fronts.ends[e, 0] * size + fronts.ends[e, 1]] += factors.entries[e]
+            values[at + fronts.ends[e, 0] * size + fronts.ends[e, 1]] = factors.entries[e]
         for k in range(own):
             if factors.is_skew and k % 2 == 0:
                 _make_skew(values, at, size, k)
-            pivot = pivots[fronts.members[low + k]] = values[at + k * size + k]
-            upper = _row(values, at, size, k, k + 1)
+            pivots[fronts.members[low + k]] = values[at + k * size + k].real
+            upper, scale = _row(values, at, size, k, k + 1), reciprocal(values[at + k * size + k])
             for j in range(len(upper)):
-                upper[j] = _jolted(upper[j], copy, at + k * size + k + 1 + j)
+                upper[j] = _jolted(upper[j], jolt, at + k * size + k + 1 + j)
             for i in range(k + 1, size):
                 row, x = _row(values, at, size, i, k + 1), values[at + i * size + k]
                 if x != 0:
-                    x = values[at + i * size + k] = _jolted(x / pivot, copy, at + i * size + k)
+                    x = _jolted(fused(x, scale, 0.0), jolt, at + i * size + k)
+                    values[at + i * size + k] = x
                     for j in range(len(row)):
-                        row[j] -= x * upper[j]
+                        row[j] = fused(-x, upper[j], row[j])
             if stopped(signal):
                 return
         p, above = fronts.parent[r], fronts.above[low + own : low + size]
         for i in range(size - own):
             start = factors.place[p] + above[i] * (fronts.start[p + 1] - fronts.start[p])
             for j in range(size - own):
-                values[start + above[j]] += values[at + (own + i) * size + own + j]
+                values[start + above[j]] = values[at + (own + i) * size + own + j]
 
 
-@summing_kernel
+@lean_kernel
 def _extend(factors: Factors, r: int, copy: int, walk: Walk, signal: Array) -> None:
     """The inverse on a region's front, from that on its parent's."""
     fronts, values, inverse = factors.fronts, factors.values[copy], walk.inverse[copy]
     low, own, p = fronts.start[r], fronts.own[r], fronts.parent[r]
     size, at, mine = fronts.start[r + 1] - low, factors.place[r], factors.stack[r]
-    above, lower = fronts.above[low + own : low + size], walk.line
+    above, lower, jolt = fronts.above[low + own : low + size], walk.line, factors.jolt * copy
     for i in range(size - own):
         start = factors.stack[p] + above[i] * (fronts.start[p + 1] - fronts.start[p])
         for j in range(size - own):
             inverse[mine + (own + i) * size + own + j] = inverse[start + above[j]]
     for k in range(own - 1, -1, -1):
-        new, pivot, corner = _row(inverse, mine, size, k, k + 1), values[at + k * size + k], 1.0
+        new, scale = _row(inverse, mine, size, k, k + 1), reciprocal(values[at + k * size + k])
+        corner = 1.0
         for j in range(len(new)):
             new[j], lower[j] = 0.0, values[at + (k + 1 + j) * size + k]
         for i in range(k + 1, size):
             row, x, total = _row(inverse, mine, size, i, k + 1), values[at + k * size + i], 0.0
             for j in range(len(row)):
-                new[j] += x * row[j]
-                total += row[j] * lower[j]
-            inverse[mine + i * size + k] = _jolted(-total, copy, -at - i * size - k)
-            corner += x * total
+                new[j], total = fused(x, row[j], new[j]), fused(row[j], lower[j], total)
+            inverse[mine + i * size + k] = _jolted(-total, jolt, -at - i * size - k)
+            corner = fused(x, total, corner)
         for j in range(len(new)):
-            new[j] = _jolted(-new[j] / pivot, copy, -at - k * size - k - 1 - j)
-        inverse[mine + k * size + k] = _jolted(corner / pivot, copy, -at - k * size - k)
+            new[j] = _jolted(fused(-new[j], scale, 0.0), jolt, -at - k * size - k - 1 - j)
+        inverse[mine + k * size + k] = _jolted(fused(corner, scale, 0.0), jolt, -at - k * size - k)
         if factors.is_skew and k % 2 == 0:
             _make_skew(inverse, mine, size, k)
         if stopped(signal):
             return
 
 
-@summing_kernel
+@lean_kernel
 def _decide(factors: Factors, r: int, e: int, taken: bool, copy: int, walk: Walk) -> None:
     """Change the inverse to that with entry e infinite, or else 0."""
     fronts, inverse, mine = factors.fronts, walk.inverse[copy], factors.stack[r]
     size, (x, y) = fronts.start[r + 1] - fronts.start[r], fronts.ends[e]
     entry, old, line = factors.entries[e], _row(inverse, mine, size, y, 0), walk.line
-    scale = 1 / old[x] if taken else entry / (entry * old[x] - 1)
+    scale = reciprocal(old[x] if taken else fused(entry, old[x], -1.0))
+    scale, jolt = scale if taken else fused(entry, scale, 0.0), factors.jolt * copy
     for j in range(size):
-        line[j] = _jolted(old[j] * scale, copy, (e << 32) + j)
+        line[j] = _jolted(fused(old[j], scale, 0.0), jolt, (e << 32) + j)
     for i in range(size):
         row = _row(inverse, mine, size, i, 0)
         share = row[x]
         if share != 0:
             for j in range(size):
-                row[j] -= share * line[j]
+                row[j] = fused(-share, line[j], row[j])
 
 
-@summing_kernel
+@lean_kernel
 def descend(factors: Factors, walk: Walk, tosses: Array, signal: Array) -> None:
     """Fill the `chances`. If there are `tosses`, take each edge whose toss is under its chance."""
     fronts, step = factors.fronts, 1 + factors.is_skew
@@ -154,7 +157,7 @@ def descend(factors: Factors, walk: Walk, tosses: Array, signal: Array) -> None:
             is_open = not (walk.covered[u] or walk.covered[v])
             at = mine + fronts.ends[e, 1] * size + fronts.ends[e, 0]
             for copy in range(2 * is_open):
-                walk.chances[copy, edge] = factors.entries[e] * walk.inverse[copy, at]
+                walk.chances[copy, edge] = factors.entries[e] * walk.inverse[copy, at].real
             if stopped(signal):
                 return
             if len(tosses) and is_open:

@@ -1,4 +1,4 @@
-"""Logarithms, marginals and samples of the perfect matchings of a planar root, in doubles.
+"""Logarithms, marginals and samples of the perfect matchings of a planar root.
 
 Row x of Kasteleyn's matrix is put against the column of x's partner in some perfect matching. A
 pivot is then a ratio of two partition functions, and is never 0. If the root is bipartite, the rows
@@ -8,11 +8,13 @@ The choice of that matching decides the rounding error. Each region is solved un
 that it imposes, and one that is far from typical loses digits in proportion to its size: all of
 them, on an Aztec diamond of order 60. So the first is a heaviest matching under random noise. While
 the measured error is too large, a draw from the factors so far takes its place.
+
+In a root with odd cycles, weights far apart lose digits under any pivots. Pairs of doubles help.
 """
 
+import copy
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -31,11 +33,13 @@ from .elimination import Factors, Walk, descend, factor
 from .pieces import Piece
 from .weights import TOLERANCE, Merged, tosses
 
+_JOLT = 2.0**-40  # which is 8,192 roundings
 _LARGEST = 1e150  # entry, up to which one that underflowed cannot have mattered
-_ROUNDS = 4
+_ROUNDS = 4, 2  # choices of pivots, in doubles and in pairs
 _SLACK = 16  # of the margin in a draw, where only the mean error counts and no one chance does
 _KEY = np.uint64(0x4B41)  # for the draws that are not the caller's
-_STEP_WORK, _AREA_WORK = 0.5, 12
+_STEP_WORK, _AREA_WORK, PAIR_WORK = 1.0, 30, 12  # the last is a factor on the others
+_WHAT = "Kasteleyn's matrix"
 
 
 def _mates(piece: Piece, edges: Array) -> Array:
@@ -58,7 +62,7 @@ def _noisy_heaviest(piece: Piece, logs: Array, watch: Watch) -> tuple[Array, Arr
 
 
 class Factored:
-    """Kasteleyn's matrix under one matching. It is ready to `solve` once its `work` is known."""
+    """Kasteleyn's matrix under one matching. Its `work` is known before it is solved."""
 
     method, guarantee, unit = "kasteleyn", "exact", 1
 
@@ -66,9 +70,9 @@ class Factored:
         self, piece: Piece, weights: Merged, entries: Array, mate: Array, watch: Watch
     ) -> None:
         """`entries` are by `Piece.pairs`, from the lower end."""
-        self.weights, self.n, ends, left = weights, len(mate), piece.pairs, piece.left
-        first = np.flatnonzero(mate > np.arange(self.n) if left is None else left)
-        self._step, place = 2 if left is None else 1, np.empty(self.n, np.int64)
+        self._weights, self._n, ends, left = weights, len(mate), piece.pairs, piece.left
+        first = np.flatnonzero(mate > np.arange(self._n) if left is None else left)
+        self._step, place = 2 if left is None else 1, np.empty(self._n, np.int64)
         place[first] = place[mate[first]] = self._step * np.arange(len(first))
         if left is None:
             place[mate[first]] += 1
@@ -80,27 +84,33 @@ class Factored:
             entries = np.where(is_turned, -entries, entries)
         fronts = dissect(np.arange(self._step * len(first)) // self._step, cells, watch)
         (places, self._length), (stack, self._depth) = fronts.places(False), fronts.places(True)
-        self._factors = Factors(
-            fronts, left is None, entries[fronts.edges], places, np.zeros((2, 0)), stack
-        )
+        entries, unsolved = entries[fronts.edges], np.zeros((2, 0))
+        self._factors = Factors(fronts, left is None, entries, places, unsolved, stack, _JOLT)
         self._order = fronts.edges[:: self._step] // self._step
         self._ends = ends[self._order]
-        self.factor_work = 2 * (_STEP_WORK * fronts.steps + _AREA_WORK * self._length)
-        self.work = 2.5 * self.factor_work + 1e5
+        self.work = _STEP_WORK * fronts.steps + _AREA_WORK * self._length + 1e5  # of one walk
         self.batch = batch_for(self.work)
+
+    def in_pairs(self) -> "Factored":
+        """The same with twice the digits, not yet solved."""
+        twin, values = copy.copy(self), np.zeros((2, 0), complex)
+        twin._factors = self._factors._replace(values=values, jolt=_JOLT * 2.0**-52)
+        twin.work, twin.batch = self.work * PAIR_WORK, batch_for(self.work * PAIR_WORK)
+        return twin
 
     def solve(self, watch: Watch) -> tuple[float, float]:
         """The logarithm of the scaled partition function, and its error."""
-        size = 16 * (self._length + self._depth)
-        watch.expect(self.factor_work / 2, "Kasteleyn's matrix", size)
-        self._factors = factors = self._factors._replace(values=np.zeros((2, self._length)))
-        pivots = np.zeros((2, self._step * self.n // 2))
+        kind = self._factors.values.dtype
+        watch.expect(self.work / 4, _WHAT, 2 * kind.itemsize * (self._length + self._depth))
+        self._factors = factors = self._factors._replace(values=np.zeros((2, self._length), kind))
+        pivots = np.zeros((2, self._step * self._n // 2))
 
-        def one(copy: int, watch: Watch) -> None:
-            watch.run(self.factor_work / 2, factor, factors, copy, pivots[copy])
+        def one(which: int, watch: Watch) -> None:
+            watch.run(self.work / 4, factor, factors, which, pivots[which])
 
-        list(run_on_threads(one, [(0,), (1,)], Cost(self.factor_work), watch))
-        if not (pivots.all() and max(factors.values.max(), -factors.values.min()) < _LARGEST):
+        list(run_on_threads(one, [(0,), (1,)], Cost(self.work / 2), watch))
+        values = factors.values.real
+        if not (pivots.all() and values.max() < _LARGEST and values.min() > -_LARGEST):
             return 0.0, math.inf
         logs = np.log(abs(pivots)) / self._step
         drifts = logs[0] - logs[1]
@@ -108,9 +118,10 @@ class Factored:
 
     def _walk(self, tossed: Array, watch: Watch) -> tuple[Walk, Array]:
         """The pass, and the error of each of its chances."""
-        edges, room = len(self._order), np.empty(int(self._factors.fronts.sizes.max()))
-        flags = np.zeros(self.n, bool), np.zeros(edges, bool)
-        walk = Walk(np.empty((2, self._depth)), room, np.zeros((2, edges)), self._ends, *flags)
+        edges, kind = len(self._order), self._factors.values.dtype
+        room = np.empty((2, self._depth), kind), np.empty(self._factors.fronts.sizes.max(), kind)
+        flags = np.zeros(self._n, bool), np.zeros(edges, bool)
+        walk = Walk(*room, np.zeros((2, edges)), self._ends, *flags)
         watch.run(self.work, descend, self._factors, walk, tossed)
         with np.errstate(all="ignore"):
             errors = abs(walk.chances[0] - walk.chances[1]) / (_SLACK if len(tossed) else 1)
@@ -119,59 +130,65 @@ class Factored:
     def marginals(self, watch: Watch) -> tuple[Array, float]:
         (walk, errors), chances = self._walk(np.zeros(0), watch), np.empty(len(self._order))
         chances[self._order] = walk.chances[0]
-        return self.weights.chances(chances), float(errors.max())
+        return self._weights.chances(chances), float(errors.max())
 
     def pilot(self, trial: int, watch: Watch) -> tuple[Array, float]:
         """The edges of a draw on separate randomness, and the largest error of its chances."""
         walk, errors = self._walk(tosses(rng.derive(_KEY, trial), len(self._order)), watch)
         return self._order[walk.taken], float(errors.max()) if walk.covered.all() else math.inf
 
+    def _drawn(self, tossed: Array, watch: Watch) -> Array:
+        """What exact arithmetic would draw. About one draw in a million needs pairs to be sure."""
+        walk, errors = self._walk(tossed, watch)
+        if walk.covered.all() and (errors <= abs(tossed - walk.chances[0])).all():
+            return walk.taken
+        if np.iscomplexobj(self._factors.values):
+            raise LimitExceeded(f"{_WHAT} has too large a rounding error to decide a sample.")
+        (precise := self.in_pairs()).solve(watch)
+        return precise._drawn(tossed, watch)
+
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
-        """Each is the matching that exact arithmetic would have drawn from the same tosses."""
         keys, sets = rng.subkeys(key, first, chains), np.zeros((chains, len(self._order)), bool)
+        watch = watch.timed(np.inf).for_worker()
         for flags, own in zip(sets, keys):
-            walk, errors = self._walk(
-                tossed := tosses(own, len(flags)), watch.timed(np.inf).silent()
-            )
-            if not (walk.covered.all() and (errors <= abs(tossed - walk.chances[0])).all()):
-                raise LimitExceeded(
-                    "A random number fell within the rounding error of a chance, which happens to "
-                    "about one draw in a million at worst. Call again with another seed."
-                )
-            flags[self._order] = walk.taken
-        return self.weights.sets(sets, keys)
+            flags[self._order] = self._drawn(tosses(own, len(flags)), watch)
+        return self._weights.sets(sets, keys)
 
 
 class Kasteleyn:
-    """`signs` are by `Piece.pairs`. `factored` is the latest choice of pivots."""
+    """`signs` are by `Piece.pairs`. Each answer is None if it is not within the tolerance.
+
+    `factored` has the latest pivots, and `is_precise` makes the next answer work in pairs.
+    """
 
     def __init__(self, piece: Piece, signs: Array, weights: Merged, watch: Watch) -> None:
         mate, powers = _noisy_heaviest(piece, weights.logs, watch)
         with np.errstate(over="ignore"):
             entries = signs * np.exp2(weights.logs / math.log(2) - powers[piece.pairs].sum(axis=1))
         self._args, self._scale = (piece, weights, entries), float(powers.sum()) * math.log(2)
-        self.factored = Factored(*self._args, mate, watch)
+        self.factored, self.is_precise = Factored(*self._args, mate, watch), False
 
-    def _settled(self, read: Callable[[int, float], tuple[Any, float]], watch: Watch) -> Any:
-        """What is read once its error is within the tolerance, or None if it never is."""
-        piece = self._args[0]
-        for trial in range(_ROUNDS):
-            if trial:
-                drawn = _mates(piece, self.factored.pilot(trial - 1, watch)[0])
-                mate = maximum_matching(piece.lines.root, watch, drawn)
+    def _solved(self, draws: bool, watch: Watch) -> Iterator[tuple[Factored, float]]:
+        """Factors that pass, and their logarithm, under one choice of pivots after another."""
+        piece, drawn = self._args[0], None
+        for trial in range(_ROUNDS[self.is_precise]):
+            if drawn is not None:
+                mate = maximum_matching(piece.lines.root, watch, _mates(piece, drawn))
                 self.factored = Factored(*self._args, mate, watch)
-            value, error = self.factored.solve(watch)
-            if error <= TOLERANCE and (found := read(trial, value))[1] <= TOLERANCE:
-                return found[0]
-        return None
+            factored = self.factored.in_pairs() if self.is_precise else copy.copy(self.factored)
+            log, error = factored.solve(watch)
+            if error <= TOLERANCE and not draws:
+                yield factored, log + self._scale
+            drawn, in_a_draw = factored.pilot(trial, watch)
+            if max(error, in_a_draw) <= TOLERANCE and draws:
+                yield factored, log + self._scale
 
     def logarithm(self, watch: Watch) -> float | None:
-        return self._settled(lambda _, value: (value + self._scale, 0.0), watch)
+        return next((log for _, log in self._solved(False, watch)), None)
 
     def marginals(self, watch: Watch) -> Array | None:
-        return self._settled(lambda *_: self.factored.marginals(watch), watch)
+        found = (factored.marginals(watch) for factored, _ in self._solved(False, watch))
+        return next((chances for chances, error in found if error <= TOLERANCE), None)
 
     def sampler(self, watch: Watch) -> Factored | None:
-        return self._settled(
-            lambda trial, _: (self.factored, self.factored.pilot(trial, watch)[1]), watch
-        )
+        return next((factored for factored, _ in self._solved(True, watch)), None)

@@ -18,7 +18,7 @@ from ..circuits.frontier import diagram_of
 from ..circuits.routes import Route, best_route, first_route, route_of
 from ..counting import exact, scaled, sliced
 from ..perfect import glynn, tables
-from ..perfect.kasteleyn import Kasteleyn
+from ..perfect.kasteleyn import PAIR_WORK, Kasteleyn
 from ..perfect.pfaffian import Pfaffian
 from ..perfect.pieces import Piece, reduced
 from ..perfect.rejection import RejectionSampler
@@ -190,7 +190,7 @@ class OnPieces(Solver):
         return value if self.is_exact else self.from_pair(scaled.from_numbers([value]))
 
     def doubt(self, what: str) -> None:
-        self.plan.doubt = f"In doubles, {what} has a rounding error of over {TOLERANCE:g} here. "
+        self.plan.doubt = f"{what} has a rounding error of over {TOLERANCE:g} here. "
 
 
 class RootTables(OnPieces):
@@ -235,9 +235,16 @@ class RootTables(OnPieces):
 
 
 class Planar(OnPieces):
-    """Kasteleyn's matrix. Where doubles fail, a value is counted exactly."""
+    """Kasteleyn's matrix. Where even pairs of doubles fail, a value is counted exactly."""
 
     wants = _WANTS - {Want.SETS}
+
+    def _read(self, matrix: Kasteleyn) -> Any:
+        if self.question.draws:
+            return matrix.sampler(self.watch)
+        if self.question.want is Want.MARGINALS:
+            return matrix.marginals(self.watch)
+        return None if (log := matrix.logarithm(self.watch)) is None else self.from_log(log)
 
     def steps(self, piece: Piece) -> Steps:
         lines, watch, want = piece.lines, self.watch, self.question.want
@@ -248,13 +255,11 @@ class Planar(OnPieces):
             return None
         if not self.is_exact:
             matrix = Kasteleyn(piece, signs, self.merged(piece), watch)
-            yield matrix.factored.work * (2 + self.samples)
-            if want is Want.MARGINALS or self.question.draws:
-                found = matrix.sampler(watch) if self.question.draws else matrix.marginals(watch)
-            else:
-                found = None if (log := matrix.logarithm(watch)) is None else self.from_log(log)
-            if found is not None:
-                return found
+            for is_precise in False, True:
+                matrix.is_precise = is_precise
+                yield matrix.factored.work * PAIR_WORK**is_precise * (2 + self.samples)
+                if (found := self._read(matrix)) is not None:
+                    return found
             self.doubt("Kasteleyn's matrix")
         if want not in (Want.VALUE, Want.LOG):
             return None

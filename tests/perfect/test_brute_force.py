@@ -10,7 +10,7 @@ import pytest
 import sympy
 
 import nx_bpw
-from nx_bpw.perfect import rejection
+from nx_bpw.perfect import kasteleyn, rejection
 from nx_bpw.perfect.pieces import reduced
 from nx_bpw.perfect.signs import kasteleyn_signs
 from nx_bpw.planning import perfect
@@ -140,6 +140,12 @@ def p_value(G, method):
 def test_samples_have_the_law(way, method, G, solvers):
     solvers(LISTS[way])
     assert p_value(G, method) > PASS
+
+
+def test_samples_in_pairs_of_doubles_have_the_law(solvers, monkeypatch):
+    solvers(LISTS["Kasteleyn"])
+    monkeypatch.setattr(kasteleyn, "_ROUNDS", (0, 1))
+    assert p_value(nx.circular_ladder_graph(7), "kasteleyn") > PASS
 
 
 def test_a_wrong_sign_fails(solvers, monkeypatch):

@@ -33,15 +33,31 @@ def poor_pivots(monkeypatch):
         return maximum_matching(piece.lines.root, watch), np.zeros(piece.lines.roots)
 
     monkeypatch.setattr(kasteleyn, "_noisy_heaviest", first_found)
-    monkeypatch.setattr(kasteleyn, "_ROUNDS", 1)
+    monkeypatch.setattr(kasteleyn, "_ROUNDS", (1, 1))
 
 
-def test_lost_digits_are_noticed(poor_pivots, doubts):
-    G = roots.aztec(50)
-    assert roots.logarithm(G, method="exact") == pytest.approx(1275 * math.log(2), abs=1e-9)
-    assert doubts == ["Kasteleyn's matrix"]
+@pytest.fixture
+def in_pairs(monkeypatch):
+    found, make = [], kasteleyn.Factored.in_pairs
+    monkeypatch.setattr(kasteleyn.Factored, "in_pairs", lambda x: found.append(x) or make(x))
+    return found
+
+
+def test_lost_digits_are_noticed_and_made_up(poor_pivots, in_pairs, doubts, solvers):
+    solvers([EveryPiece, Planar])
+    G = roots.aztec(30)
+    assert roots.logarithm(G) == pytest.approx(465 * math.log(2), abs=1e-10)
+    top = list(G.edges).index(((0, 29), (0, 30)))
+    assert 1 - roots.marginals(G)[top] == pytest.approx(2.0**-30, abs=1e-12)
+    assert in_pairs and not doubts
+    assert roots.logarithm(roots.aztec(50)) == pytest.approx(1275 * math.log(2), abs=1e-10)
+    assert doubts  # so it was counted exactly
+
+
+def test_past_pairs_the_refusal_names_the_cause():
+    G, r = roots.triangular(44, 44), random.Random(1)
     with pytest.raises(nx_bpw.LimitExceeded, match="Kasteleyn's matrix has a rounding error"):
-        roots.marginals(G, method="exact")
+        roots.marginals(G, weight=[10 ** r.uniform(-30, 30) for _ in G.edges], method="exact")
 
 
 def test_that_test_needs_the_check(poor_pivots, monkeypatch):
@@ -49,27 +65,27 @@ def test_that_test_needs_the_check(poor_pivots, monkeypatch):
     assert abs(roots.logarithm(roots.aztec(50)) - 1275 * math.log(2)) > 1e-6
 
 
-def test_a_draw_mends_poor_pivots(poor_pivots, doubts, monkeypatch):
-    monkeypatch.setattr(kasteleyn, "_ROUNDS", 4)
+def test_a_draw_mends_poor_pivots(poor_pivots, in_pairs, monkeypatch):
+    monkeypatch.setattr(kasteleyn, "_ROUNDS", (4, 1))
     assert roots.logarithm(roots.aztec(36)) == pytest.approx(666 * math.log(2), abs=1e-10)
-    assert not doubts
+    assert not in_pairs
 
 
-def test_a_toss_within_the_error_is_refused(solvers, monkeypatch):
-    """The first edge of a square has a chance of one half."""
+def test_a_toss_within_the_error_is_decided_in_pairs(solvers, in_pairs, monkeypatch):
+    """Each edge of a square has a chance of one half."""
     solvers(WAYS["Kasteleyn"]["alone"])
-    usual = kasteleyn.tosses
+    usual, pilots = kasteleyn.tosses, (kasteleyn._KEY, rng.derive(kasteleyn._KEY, 0))
+    for toss, is_close in (0.4, False), (0.5 - 1e-16, True):
+        monkeypatch.setattr(
+            kasteleyn,
+            "tosses",
+            lambda key, count, x=toss: usual(key, count) if key in pilots else np.full(count, x),
+        )
+        assert len(roots.samples(nx.cycle_graph(4), 1)[0]) == 2
+        assert bool(in_pairs) == is_close
 
-    def tosses(key, count):
-        is_pilot = key in (kasteleyn._KEY, rng.derive(kasteleyn._KEY, 0))
-        return usual(key, count) if is_pilot else np.full(count, 0.5)
 
-    monkeypatch.setattr(kasteleyn, "tosses", tosses)
-    with pytest.raises(nx_bpw.LimitExceeded, match="within the rounding error"):
-        roots.samples(nx.cycle_graph(4), 1)
-
-
-@pytest.mark.parametrize("spread", [3, 6, 30])
+@pytest.mark.parametrize("spread", [3, 8, 30, 60])
 def test_heavy_odd_cycles(spread, solvers, doubts):
     """They make terms cancel under any pivots that we find."""
     for seed in range(8):
@@ -80,7 +96,7 @@ def test_heavy_odd_cycles(spread, solvers, doubts):
         solvers(WAYS["Kasteleyn"]["alone"])
         assert roots.logarithm(G, weight=weight) == pytest.approx(log, abs=1e-9)
         assert roots.marginals(G, weight=weight) == pytest.approx(chances, abs=1e-9)
-    assert doubts or spread < 30
+    assert doubts or spread < 60
 
 
 def test_a_bipartite_root_takes_any_weights(solvers):

@@ -19,6 +19,7 @@ SUITES = (
     "dense",
     "phases",
     "matchings",
+    "perfect",
     "optimum",
     "estimation",
     "widths",

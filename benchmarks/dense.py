@@ -38,18 +38,17 @@ def against_lam():
 
 
 def tilings():
-    """Perfect matchings of grids, by `size="max"`. The count is checked by Kasteleyn's formula."""
+    """Perfect matchings of grids by chains alone. The count is checked by Kasteleyn's formula."""
     nx_bpw.precompile()
-    G = graphs.shuffled(graphs.grid_lines(30))
+    G, options = graphs.shuffled(graphs.grid_lines(30)), {"method": "mcmc", "seed": 1}
     cosines = [4 * math.cos(math.pi * j / 31) ** 2 for j in range(1, 16)]
     truth = sum(math.log(a + b) for a in cosines for b in cosines)
     header("Work", "Time")
-    row("100 of 30 x 30", outcome(*once(nx_bpw.hardcore_samples, G, 1, 100, size="max", seed=1)))
-    elapsed, found = once(nx_bpw.log_independent_set_count, G, "max", eps=0.1, seed=1)
+    row("100 of 30 x 30", outcome(*once(nx_bpw.hardcore_samples, G, 1, 100, size="max", **options)))
+    elapsed, found = once(nx_bpw.log_independent_set_count, G, "max", eps=0.1, **options)
     row(f"Their log number within 0.1 (error {found.value - truth:+.3f})", seconds(elapsed))
-    for side in (70, 80, 100):
-        G = graphs.shuffled(graphs.grid_lines(side))
-        row(f"One of {side} x {side}", outcome(*once(nx.hardcore_sample, G, size="max", seed=1)))
+    G = graphs.shuffled(graphs.grid_lines(70))
+    row("One of 70 x 70", outcome(*once(nx.hardcore_sample, G, size="max", **options)))
 
 
 def marginals():

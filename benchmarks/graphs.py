@@ -126,6 +126,38 @@ def diluted_king(n, seed=1):
     return G.subgraph(random.Random(seed).sample(sorted(G), n * n * 4 // 5)).copy()
 
 
+def aztec(order):
+    G = nx.grid_2d_graph(2 * order, 2 * order)
+    G.remove_nodes_from([v for v in G if sum(abs(x - order + 0.5) for x in v) > order])
+    return G
+
+
+def hexagon(side):
+    """The triangles of a regular hexagon. Their perfect matchings are its tilings by lozenges."""
+
+    def is_inside(x, y, turned):
+        corners = (x + turned, y + turned), (x + 1, y), (x, y + 1)
+        return all(max(abs(a), abs(b), abs(a + b)) <= side for a, b in corners)
+
+    cells = itertools.product(range(-side, side), repeat=2)
+    edges = [((x, y, 0), (*v, 1)) for x, y in cells for v in ((x, y), (x - 1, y), (x, y - 1))]
+    return nx.Graph(edge for edge in edges if is_inside(*edge[0]) and is_inside(*edge[1]))
+
+
+def triangular(m, n):
+    G = nx.grid_2d_graph(m, n)
+    G.add_edges_from(((x, y), (x + 1, y + 1)) for x in range(m - 1) for y in range(n - 1))
+    return G
+
+
+def of_matrix(matrix):
+    rows, columns = np.shape(matrix)
+    G = nx.empty_graph(rows + columns)
+    entries = np.ndenumerate(np.array(matrix, object))
+    G.add_weighted_edges_from((i, rows + j, x) for (i, j), x in entries if x)
+    return G
+
+
 def fullerene(k):
     """The icosahedral one of 20 k^2 atoms: the small triangles of a subdivided icosahedron."""
     sides = {}

@@ -1,7 +1,7 @@
 """The other tools. Each runs in a process of its own, under a cap on time and memory.
 
-Each function takes a graph on the nodes 0 to n - 1 and returns its seconds, which leave out the
-peer's import, and its result.
+Each function takes a matrix, or a graph on the nodes 0 to n - 1. It returns its seconds, which
+leave out the peer's import, and its result.
 """
 
 import collections
@@ -11,6 +11,7 @@ import multiprocessing
 import resource
 import sys
 import time
+from functools import partial
 
 import networkx as nx
 
@@ -179,3 +180,16 @@ def kamis(G, weight):
     graph = chszlablib.Graph.from_csr(indptr, indices, np.array(_weights(G, weight)))
     found = chszlablib.IndependenceProblems.branch_reduce(graph, time_limit=1e6)
     return time.perf_counter() - start, int(found.weight)
+
+
+def thewalrus(function, matrix):
+    """`perm` by Glynn's formula, which is its faster, or `hafnian`. Both run on one thread."""
+    import numba
+    import thewalrus
+
+    numba.set_num_threads(1)
+    call = {"perm": partial(thewalrus.perm, method="bbfg"), "hafnian": thewalrus.hafnian}[function]
+    call(matrix[:12, :12].copy())  # compiles
+    start = time.perf_counter()
+    value = call(matrix)
+    return time.perf_counter() - start, float(value.real)

@@ -39,7 +39,7 @@ def environment(revision=None):
     return variables
 
 
-def run(code, **variables):
-    """The number that `code` prints, on this checkout."""
-    variables = environment() | variables
+def run(code, revision=None, **variables):
+    """The number that `code` prints, on that commit or this checkout."""
+    variables = environment(revision) | variables
     return float(subprocess.check_output([sys.executable, "-P", "-c", code], env=variables))

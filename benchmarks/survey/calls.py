@@ -118,6 +118,7 @@ CALLS = {
     "hardcore_sample": (_seeded("hardcore_sample"), _anything),
     "hardcore_samples": (_seeded("hardcore_samples"), _samples),
     "hardcore_samples count=64": (_seeded("hardcore_samples", count=64), _samples),
+    "hardcore_samples size=max": (_seeded("hardcore_samples", size="max"), _samples),
     "GlauberChain": (_chain, _anything),
     "hardcore_marginals": (_seeded("hardcore_marginals"), _marginals),
     "hardcore_marginals given": (

@@ -15,7 +15,6 @@ def _small_components():
     return nx.disjoint_union_all(nx.gnp_random_graph(n, 0.4, seed=draw) for n in sizes)
 
 
-LINES_OF_A_ROOT = "nx_bpw.line_graph of a network"
 KINDS = {
     "preferential attachment": lambda: nx.barabasi_albert_graph(5000, 3, seed=1),
     "clustered power law": lambda: nx.powerlaw_cluster_graph(5000, 4, 0.6, seed=1),
@@ -31,7 +30,9 @@ KINDS = {
     "cograph": lambda: nx.random_cograph(10, seed=3),
     "complement of a sparse graph": lambda: nx.complement(nx.gnm_random_graph(400, 2000, seed=1)),
     "nx.line_graph of a lattice": lambda: graphs.grid_lines(40),
-    LINES_OF_A_ROOT: lambda: nx.barabasi_albert_graph(1500, 2, seed=1),
+    "nx_bpw.line_graph of a network": lambda: nx.barabasi_albert_graph(1500, 2, seed=1),
+    "nx_bpw.line_graph of a molecule": lambda: graphs.fullerene(3),
+    "nx_bpw.line_graph of a matrix": lambda: nx.bipartite.random_graph(12, 14, 0.7, seed=1),
     "small components": _small_components,
     "tree": lambda: nx.random_labeled_tree(3000, seed=1),
     "moderate cubic": lambda: nx.random_regular_graph(3, 110, seed=41),
@@ -64,7 +65,7 @@ def case_of(G, lines=False):
 
 
 def case_of_kind(name):
-    return case_of(KINDS[name](), name == LINES_OF_A_ROOT)
+    return case_of(KINDS[name](), name.startswith("nx_bpw.line_graph"))
 
 
 _READERS = {

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 import nx_bpw
+from benchmarks.graphs import triangular
 
 
 def perfect_matchings(G):
@@ -80,37 +81,11 @@ def shuffled(G, seed=1):
     return H
 
 
-def of_matrix(matrix):
-    rows, columns = np.shape(matrix)
-    G = nx.empty_graph(rows + columns)
-    entries = np.ndenumerate(np.array(matrix, object))
-    G.add_weighted_edges_from((i, rows + j, x) for (i, j), x in entries if x)
-    return G
-
-
 def permanent(matrix):
     """Ryser's formula, exactly."""
     matrix = np.vectorize(Fraction, [object])(matrix)
     subsets = itertools.product([False, True], repeat=len(matrix))
     return sum((-1) ** S.count(False) * matrix[:, S].sum(axis=1).prod() for S in subsets)
-
-
-def aztec(order):
-    G = nx.grid_2d_graph(2 * order, 2 * order)
-    G.remove_nodes_from([v for v in G if sum(abs(x - order + 0.5) for x in v) > order])
-    return G
-
-
-def hexagon(side):
-    """The triangles of a regular hexagon. Their perfect matchings are its tilings by lozenges."""
-
-    def is_inside(x, y, turned):
-        corners = (x + turned, y + turned), (x + 1, y), (x, y + 1)
-        return all(max(abs(a), abs(b), abs(a + b)) <= side for a, b in corners)
-
-    cells = itertools.product(range(-side, side), repeat=2)
-    edges = [((x, y, 0), (*v, 1)) for x, y in cells for v in ((x, y), (x - 1, y), (x, y - 1))]
-    return nx.Graph(edge for edge in edges if is_inside(*edge[0]) and is_inside(*edge[1]))
 
 
 def macmahon(side):
@@ -122,12 +97,6 @@ def log_of_grid(m, n):
     """Kasteleyn's product."""
     a, b = (4 * np.cos(np.pi * np.arange(1, k + 1) / (k + 1)) ** 2 for k in (m, n))
     return math.fsum(np.log(a[:, None] + b).ravel()) / 4
-
-
-def triangular(m, n):
-    G = nx.grid_2d_graph(m, n)
-    G.add_edges_from(((x, y), (x + 1, y + 1)) for x in range(m - 1) for y in range(n - 1))
-    return G
 
 
 def count(G, **options):

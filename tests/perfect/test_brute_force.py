@@ -10,6 +10,7 @@ import pytest
 import sympy
 
 import nx_bpw
+from benchmarks import graphs
 from nx_bpw.perfect import kasteleyn, rejection
 from nx_bpw.perfect.pieces import reduced
 from nx_bpw.perfect.signs import kasteleyn_signs
@@ -96,7 +97,7 @@ def test_lists_and_conditions(way, solvers):
 def test_symbols(solvers):
     solvers(LISTS["root tables"])
     a, b, c, d = sympy.symbols("a:d")
-    assert roots.count(roots.of_matrix([[a, b], [c, d]]), weight="weight") == a * d + b * c
+    assert roots.count(graphs.of_matrix([[a, b], [c, d]]), weight="weight") == a * d + b * c
     assert roots.count(nx.complete_graph(6), weight=lambda edge: 2 * a) == 120 * a**3
     assert roots.count(nx.star_graph(3), weight=lambda edge: a) == 0
 
@@ -190,7 +191,7 @@ def test_samples_at_weights_far_apart(way, solvers):
 
 
 def test_without_a_perfect_matching():
-    G = roots.of_matrix([[1, 1, 0], [1, 0, 0], [1, 0, 0]])
+    G = graphs.of_matrix([[1, 1, 0], [1, 0, 0], [1, 0, 0]])
     L = nx_bpw.line_graph(G)
     assert (roots.count(G), nx_bpw.independent_set_count(L, "max")) == (0, 2)
     assert list(nx_bpw.independent_sets(L, "perfect")) == []

@@ -25,8 +25,8 @@ from . import roots
         (lambda: nx.complete_bipartite_graph(23, 23), math.factorial(23)),
         (lambda: ref.crown(24), int(sympy.subfactorial(24))),
         (lambda: nx.complete_graph(24), int(sympy.factorial2(23))),
-        (lambda: roots.aztec(30), 2 ** (30 * 31 // 2)),
-        (lambda: roots.hexagon(20), roots.macmahon(20)),
+        (lambda: graphs.aztec(30), 2 ** (30 * 31 // 2)),
+        (lambda: graphs.hexagon(20), roots.macmahon(20)),
         (lambda: nx.grid_2d_graph(8, 8), 12988816),
         (lambda: graphs.leapfrog(graphs.fullerene(1)), 12500),
         (lambda: graphs.leapfrog(graphs.fullerene(2)), 21587074966666816),
@@ -43,8 +43,8 @@ def test_counts(root, count):
 def test_logarithms():
     for G, log in (
         (nx.grid_2d_graph(50, 71), roots.log_of_grid(50, 71)),
-        (roots.aztec(100), 5050 * math.log(2)),
-        (roots.hexagon(40), roots.log(roots.macmahon(40))),
+        (graphs.aztec(100), 5050 * math.log(2)),
+        (graphs.hexagon(40), roots.log(roots.macmahon(40))),
         (nx.complete_bipartite_graph(26, 26), math.lgamma(27)),
     ):
         assert roots.logarithm(roots.shuffled(G)) == pytest.approx(log, abs=1e-9)
@@ -55,10 +55,10 @@ def test_logarithms():
 
 def test_the_frozen_corners_of_an_aztec_diamond():
     """The top domino is missing from just one in 2^order of the tilings."""
-    G = roots.shuffled(roots.aztec(order := 20))
+    G = roots.shuffled(graphs.aztec(order := 20))
     chances = nx_bpw.hardcore_marginals(nx_bpw.line_graph(G), size="perfect")
     assert 1 - chances[(0, order - 1), (0, order)] == pytest.approx(2.0**-order, abs=1e-12)
-    G = roots.shuffled(roots.aztec(60))
+    G = roots.shuffled(graphs.aztec(60))
     found = roots.samples(G, 3)
     assert (found.method, found.guarantee) == ("kasteleyn", "exact")
     assert all(nx.is_perfect_matching(G, M) for M in found)
@@ -66,7 +66,7 @@ def test_the_frozen_corners_of_an_aztec_diamond():
 
 def test_an_aztec_diamond_has_binomially_many_upright_dominoes():
     """By Elkies, Kuperberg, Larsen and Propp, their pairs are n (n + 1) / 2 fair coins."""
-    G = roots.shuffled(roots.aztec(16))
+    G = roots.shuffled(graphs.aztec(16))
     found = roots.samples(G, 300)
     pairs = found.to_numpy() @ np.array([u[0] == v[0] for u, v in G.edges], int) // 2
     assert found.method == "kasteleyn"
@@ -98,7 +98,7 @@ def test_unequal_sides(size):
 
 
 def test_a_graph_from_networkx_beside_another_that_is_no_line_graph():
-    L = nx.line_graph(roots.aztec(20))
+    L = nx.line_graph(graphs.aztec(20))
     assert nx_bpw.independent_set_count(L, 420) == 2**210
     L.update(nx.petersen_graph())
     for size in "max", 424:
@@ -111,7 +111,7 @@ def test_a_graph_from_networkx_beside_another_that_is_no_line_graph():
 
 
 def test_chains_take_the_piece_that_is_left():
-    G = nx.disjoint_union(roots.aztec(18), nx.complete_graph(70))
+    G = nx.disjoint_union(graphs.aztec(18), nx.complete_graph(70))
     G.add_edge(0, len(G) - 1)  # which is in no perfect matching
     L = nx_bpw.line_graph(G)
     found = nx_bpw.log_independent_set_count(L, "perfect", eps=0.3, seed=1)
@@ -143,7 +143,7 @@ def answers(G, signed, positive):
     [
         (nx.grid_2d_graph(4, 7), ["Kasteleyn", "Glynn"]),
         (nx.grid_2d_graph(10, 11), ["Kasteleyn"]),
-        (roots.triangular(9, 10), ["Kasteleyn"]),
+        (graphs.triangular(9, 10), ["Kasteleyn"]),
         (nx.wheel_graph(60), ["Kasteleyn"]),
         (nx.bipartite.random_graph(15, 15, 0.6, seed=1), ["Glynn"]),
     ],
@@ -165,7 +165,7 @@ def test_the_solvers_agree(G, ways, solvers):
 @pytest.mark.parametrize(
     ("way", "G"),
     [
-        ("Kasteleyn", roots.triangular(7, 8)),
+        ("Kasteleyn", graphs.triangular(7, 8)),
         ("rejection", nx.bipartite.random_graph(14, 14, 0.6, seed=1)),
     ],
 )
@@ -205,7 +205,7 @@ def test_a_list_of_several_pieces_is_stored():
         assert nx.is_matching(G, M := loaded[i]) and len(M) == 15 and sets.index(M) == i
 
 
-@pytest.mark.parametrize("G", [roots.aztec(14), nx.complete_bipartite_graph(24, 24)])
+@pytest.mark.parametrize("G", [graphs.aztec(14), nx.complete_bipartite_graph(24, 24)])
 def test_workers_change_nothing(G):
     weight = [1.0 + i % 7 for i in range(G.size())]
     found = [

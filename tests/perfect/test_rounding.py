@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import nx_bpw
+from benchmarks import graphs
 from nx_bpw.perfect import glynn, kasteleyn
 from nx_bpw.planning.perfect import Glynn, OnPieces, Planar
 from nx_bpw.runtime import rng
@@ -45,29 +46,29 @@ def in_pairs(monkeypatch):
 
 def test_lost_digits_are_noticed_and_made_up(poor_pivots, in_pairs, doubts, solvers):
     solvers([EveryPiece, Planar])
-    G = roots.aztec(30)
+    G = graphs.aztec(30)
     assert roots.logarithm(G) == pytest.approx(465 * math.log(2), abs=1e-10)
     top = list(G.edges).index(((0, 29), (0, 30)))
     assert 1 - roots.marginals(G)[top] == pytest.approx(2.0**-30, abs=1e-12)
     assert in_pairs and not doubts
-    assert roots.logarithm(roots.aztec(50)) == pytest.approx(1275 * math.log(2), abs=1e-10)
+    assert roots.logarithm(graphs.aztec(50)) == pytest.approx(1275 * math.log(2), abs=1e-10)
     assert doubts  # so it was counted exactly
 
 
 def test_past_pairs_the_refusal_names_the_cause():
-    G, r = roots.triangular(44, 44), random.Random(1)
+    G, r = graphs.triangular(44, 44), random.Random(1)
     with pytest.raises(nx_bpw.LimitExceeded, match="Kasteleyn's matrix has a rounding error"):
         roots.marginals(G, weight=[10 ** r.uniform(-30, 30) for _ in G.edges], method="exact")
 
 
 def test_that_test_needs_the_check(poor_pivots, monkeypatch):
     monkeypatch.setattr(kasteleyn, "TOLERANCE", math.inf)
-    assert abs(roots.logarithm(roots.aztec(50)) - 1275 * math.log(2)) > 1e-6
+    assert abs(roots.logarithm(graphs.aztec(50)) - 1275 * math.log(2)) > 1e-6
 
 
 def test_a_draw_mends_poor_pivots(poor_pivots, in_pairs, monkeypatch):
     monkeypatch.setattr(kasteleyn, "_ROUNDS", (4, 1))
-    assert roots.logarithm(roots.aztec(36)) == pytest.approx(666 * math.log(2), abs=1e-10)
+    assert roots.logarithm(graphs.aztec(36)) == pytest.approx(666 * math.log(2), abs=1e-10)
     assert not in_pairs
 
 
@@ -89,7 +90,7 @@ def test_a_toss_within_the_error_is_decided_in_pairs(solvers, in_pairs, monkeypa
 def test_heavy_odd_cycles(spread, solvers, doubts):
     """They make terms cancel under any pivots that we find."""
     for seed in range(8):
-        G, r = roots.shuffled(roots.triangular(8, 9), seed), random.Random(seed)
+        G, r = roots.shuffled(graphs.triangular(8, 9), seed), random.Random(seed)
         weight = [10 ** r.uniform(-spread, spread) for _ in G.edges]
         solvers(WAYS["root tables"]["apart"])
         log, chances = roots.logarithm(G, weight=weight), roots.marginals(G, weight=weight)
@@ -102,7 +103,7 @@ def test_heavy_odd_cycles(spread, solvers, doubts):
 def test_a_bipartite_root_takes_any_weights(solvers):
     """A factor for each node changes no chance, and multiplies the count by their product."""
     solvers([EveryPiece, Planar])
-    G, r = roots.shuffled(roots.aztec(25)), random.Random(1)
+    G, r = roots.shuffled(graphs.aztec(25)), random.Random(1)
     factor = {v: 10 ** r.uniform(-100, 100) for v in G}
     weight = [factor[u] * factor[v] for u, v in G.edges]
     log = 325 * math.log(2) + math.fsum(map(math.log, factor.values()))
@@ -118,20 +119,20 @@ def test_a_permanent_that_nearly_cancels(gap, solvers, doubts):
     matrix[:2, :2] = [[1, 1], [1, gap - 1]]
     matrix[2:, :2] += 1e-40
     exact = roots.permanent(matrix)
-    assert roots.count(roots.of_matrix(matrix), weight="weight") == pytest.approx(exact, 1e-8, 0)
+    assert roots.count(graphs.of_matrix(matrix), weight="weight") == pytest.approx(exact, 1e-8, 0)
     assert doubts or gap > 1e-4
 
 
 def test_a_permanent_that_is_exactly_zero(solvers):
     solvers([EveryPiece, Glynn])
     matrix = np.array([[0.1, 0.1, -0.3], [0.1, 0.1, -0.3], [0.7, -0.7, 0.0]])
-    assert roots.count(roots.of_matrix(matrix), weight="weight") == roots.permanent(matrix) == 0
+    assert roots.count(graphs.of_matrix(matrix), weight="weight") == roots.permanent(matrix) == 0
 
 
 def test_badly_scaled_rows(solvers, doubts):
     solvers([EveryPiece, Glynn])
     rows, columns = 10 ** np.random.default_rng(1).uniform(-15, 15, (2, 20))
-    found = roots.count(roots.of_matrix(np.outer(rows, columns)), weight="weight")
+    found = roots.count(graphs.of_matrix(np.outer(rows, columns)), weight="weight")
     assert found == pytest.approx(math.factorial(20) * rows.prod() * columns.prod(), 1e-10, 0)
     assert not doubts
 

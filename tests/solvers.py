@@ -7,7 +7,8 @@ import numpy as np
 from nx_bpw.planning import planner
 from nx_bpw.planning.chains import Chains, Coupling
 from nx_bpw.planning.optimum import Optimum
-from nx_bpw.planning.perfect import Glynn, Matchings, Planar, Rejection, RootTables
+from nx_bpw.planning.perfect import Glynn, Planar, Rejection, RootTables
+from nx_bpw.planning.pieces import Matchings
 from nx_bpw.planning.plan import SLOW
 from nx_bpw.planning.shortcuts import Enumeration, Simplicial, Tiny
 from nx_bpw.planning.tables import Tables
@@ -83,7 +84,7 @@ class ThinPieces(EveryPiece):
 class LastRootTables(RootTables):
     """For what another solver of perfect matchings leaves."""
 
-    def _before_chains(self, work, piece):
+    def _bid_for(self, work, piece):
         return 1e15 + work
 
 

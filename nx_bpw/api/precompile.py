@@ -27,7 +27,8 @@ from ..optimum.cliques import heaviest_clique
 from ..optimum.reductions import EXACT, reduced
 from ..optimum.tracing import heaviest_in
 from ..perfect.kasteleyn import Factored
-from ..planning.perfect import Glynn, Matchings, Planar, Rejection, RootTables
+from ..planning.perfect import Glynn, Planar, Rejection, RootTables
+from ..planning.pieces import Matchings
 from ..planning.plan import Plan
 from ..planning.question import Question, Want
 from ..runtime.compiler import compiling

@@ -48,7 +48,8 @@ class _Sums(NamedTuple):
     lanes: Array  # columns x lanes
     steps: Array  # steps x columns
     rest: Array  # the other rows
-    block: Array  # their part in the present block
+    shared: Array  # their part in the present block
+    block: Array  # steps x columns: all but the lanes' part, in the present block
 
     @staticmethod
     def of(matrix: Array) -> "_Sums":
@@ -57,38 +58,41 @@ class _Sums(NamedTuple):
             (_STEP_SIGNS[:, :, None] * matrix[5:11]).sum(1),
         )
         lanes[:] = (_LANE_SIGNS[:, :, None] * matrix[:5]).sum(axis=1).T
-        return _Sums(lanes, steps, matrix[11:].copy(), np.empty(len(matrix)))
+        return _Sums(lanes, steps, matrix[11:].copy(), np.empty(len(matrix)), np.empty_like(steps))
 
 
 @helper
 def _enter(sums: _Sums, block: int) -> float:
     """Returns the product of the block's signs."""
-    product = 1.0
-    for j in range(len(sums.block)):
-        sums.block[j] = 0.0
+    product, n, shared = 1.0, len(sums.lanes), sums.shared
+    for j in range(n):
+        shared[j] = 0.0
     for i in range(len(sums.rest)):
         sign = 1.0 - 2 * (block >> i & 1)
         product *= sign
-        for j in range(len(sums.block)):
-            sums.block[j] += sign * sums.rest[i, j]
+        for j in range(n):
+            shared[j] += sign * sums.rest[i, j]
+    for step in range(_STEPS):
+        for j in range(n):
+            sums.block[step, j] = sums.steps[step, j] + shared[j]
     return product
 
 
 @intrinsic
-def _terms(typing: Any, out: Any, lanes: Any, block: Any, step: Any, low: Any, high: Any) -> Any:
+def _terms(typing: Any, out: Any, lanes: Any, step: Any, low: Any, high: Any) -> Any:
     """Start `out` with each lane's product of the sums of the columns from `low` to `high`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         double, flag = ir.DoubleType(), ir.IntType(32)
         vector, first = ir.VectorType(double, _WIDE), ir.VectorType(flag, _WIDE)([0] * _WIDE)
-        out, lanes, block, step = (
+        out, lanes, step = (
             context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(signature.args, args[:4])
+            for kind, array in zip(signature.args, args[:3])
         )
         product = cgutils.alloca_once_value(builder, vector([1.0] * _WIDE))
-        with cgutils.for_range(builder, args[5], args[4]) as loop:
-            parts = (builder.load(builder.gep(x, [loop.index]), typ=double) for x in (block, step))
-            shared = builder.insert_element(vector(None), builder.fadd(*parts), flag(0))
+        with cgutils.for_range(builder, args[4], args[3]) as loop:
+            part = builder.load(builder.gep(step, [loop.index]), typ=double)
+            shared = builder.insert_element(vector(None), part, flag(0))
             row = builder.gep(lanes, [builder.mul(loop.index, loop.index.type(_WIDE))])
             own = builder.load(builder.bitcast(row, vector.as_pointer()), align=8, typ=vector)
             total = builder.fadd(builder.shuffle_vector(shared, shared, first), own)
@@ -97,7 +101,7 @@ def _terms(typing: Any, out: Any, lanes: Any, block: Any, step: Any, low: Any, h
         builder.store(result, builder.bitcast(out, vector.as_pointer()), align=8)
         return context.get_dummy_value()
 
-    return types.void(out, lanes, block, step, types.int64, types.int64), generate
+    return types.void(out, lanes, step, types.int64, types.int64), generate
 
 
 @lean_kernel
@@ -106,7 +110,7 @@ def _add_up(sums: _Sums, first: int, last: int, out: Array, signal: Array) -> No
     for block in range(first, last):
         sign = _enter(sums, block)
         for step in range(_STEPS):
-            _terms(out[4], sums.lanes, sums.block, sums.steps[step], 0, len(sums.block))
+            _terms(out[4], sums.lanes, sums.block[step], 0, len(sums.lanes))
             for lane in range(_WIDE):
                 out[3, lane] += _STEP_SIGN[step] * out[4, lane]
                 out[2, lane] += abs(out[4, lane])
@@ -131,7 +135,7 @@ def _add_up_modulo(
         sign = _enter(sums, block)
         for step in range(_STEPS):
             for g in range(1, len(ends)):
-                _terms(rows, sums.lanes, sums.block, sums.steps[step], ends[g - 1], ends[g])
+                _terms(rows, sums.lanes, sums.block[step], ends[g - 1], ends[g])
                 for k in range(_ROWS):
                     so_far = _ROWS + k if g > 1 else 3 * _ROWS + 1 + (sign * _STEP_SIGN[step] < 0)
                     if g + 1 < len(ends):
@@ -147,7 +151,7 @@ def _add_up_slopes(
     sums: _Sums, first: int, last: int, by_lane: Array, out: Array, room: Array, signal: Array
 ) -> None:
     """The terms without each column: by lane, and in `out` by step and then for each other row."""
-    n = len(sums.block)
+    n = len(sums.lanes)
     for block in range(first, last):
         sign = _enter(sums, block)
         for j in range(n):
@@ -156,11 +160,11 @@ def _add_up_slopes(
             for lane in range(_WIDE):
                 room[0, lane], room[n + 1, lane] = _LANE_SIGN[lane], sign * _STEP_SIGN[step]
             for j in range(n):
-                shared = sums.block[j] + sums.steps[step, j]
+                shared = sums.block[step, j]
                 for lane in range(_WIDE):
                     room[j + 1, lane] = room[j, lane] * (shared + sums.lanes[j, lane])
             for j in range(n - 1, -1, -1):
-                shared, total = sums.block[j] + sums.steps[step, j], 0.0
+                shared, total = sums.block[step, j], 0.0
                 for lane in range(_WIDE):
                     term = room[j, lane] * room[n + 1, lane]
                     room[n + 1, lane] *= shared + sums.lanes[j, lane]
@@ -248,12 +252,13 @@ def _square(shape: Padded, entries: Array) -> Array:
 
 
 class Permanent:
-    """In doubles. `signs` are those of the entries, whose sizes the `shape` has."""
+    """In doubles. The `shape` has the sizes of the entries, and the first of them have `signs`."""
 
     def __init__(self, shape: Padded, signs: Array, watch: Watch) -> None:
         by_row, by_column = shape.balanced(1e-3, 200, watch)
         parts = np.array([shape.logs, by_row[shape.rows], by_column[shape.columns]])
-        entries = np.rint(signs * np.exp(parts.sum(axis=0)) * 2.0**51) * 2.0**-51
+        entries = np.rint(np.exp(parts.sum(axis=0)) * 2.0**51) * 2.0**-51
+        entries[: len(signs)] *= signs
         self._matrix, self._shape = _square(shape, entries), shape
         self._size, self._is_signed = len(self._matrix), bool((signs < 0).any())
         self._entry_error = _ROUNDING * (4 + 2 * float(abs(parts).sum(axis=0).max()))
@@ -310,6 +315,7 @@ class WholePermanent:
         self.work = self._primes * (_factors(len(self._matrix)) * self._each + 1e6)
 
     def count(self, watch: Watch) -> int:
+        watch.expect(self.work / worker_count(watch), "Exact arithmetic on a permanent")
         n, primes = len(self._matrix), modular.primes(self._primes, below=1 << _PRIME_BITS)
         args = [(residues(self._matrix.flat, [p]).reshape(n, n), p) for p in primes]
         parts = np.array(list(_in_jobs(_modulo_job, args, n, self._each, watch)), object)

@@ -22,7 +22,8 @@ from ..runtime.limits import Watch
 from ..sampling.joint import TRIES, JointSampler
 from .chains import Chains, Coupling, Steps
 from .optimum import Optimum
-from .perfect import Glynn, Matchings, Planar, Rejection, RootTables
+from .perfect import Glynn, Planar, Rejection, RootTables
+from .pieces import Matchings
 from .plan import Plan, Solver
 from .question import Answer, Question, Want
 from .shortcuts import Enumeration, Simplicial, Tiny

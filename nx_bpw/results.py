@@ -98,8 +98,9 @@ class Samples(Sequence[set[Hashable]]):
     nodes : list
         The graph's nodes, in the order of the columns of `to_numpy`.
     method : str
-        That of the weakest component: ``"table"``, ``"enumeration"`` for a small size, ``"cftp"``,
-        ``"glauber"`` if only sweeps or steps ran, or ``"mcmc"``.
+        That of the weakest component: ``"table"``, ``"enumeration"`` for a small size,
+        ``"kasteleyn"`` or ``"rejection"`` for perfect matchings, ``"cftp"``, ``"glauber"`` if only
+        sweeps or steps ran, or ``"mcmc"``.
     guarantee : str
         ``"exact"``, ``"bounded"``, ``"diagnosed"`` or ``"none"``: see `hardcore_sample`.
     diagnostics : Diagnostics or None

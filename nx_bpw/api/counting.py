@@ -105,14 +105,16 @@ def independent_set_count(
     Parameters
     ----------
     G : graph
-    size : int or "max"
-        The count is 0 if no set is that large.
+    size : int, "max" or "perfect"
+        As for `hardcore_sample`. The count is 0 if there is no such set. With weights,
+        ``"perfect"`` gives a permanent or a hafnian.
     weight, given, n_jobs, progress
         As for `independent_set_counts`.
 
     Returns
     -------
     int, Fraction, float or SymPy expression
+        A float that counts perfect matchings is within a relative 1e-8, and mostly far closer.
 
     Raises
     ------
@@ -130,6 +132,8 @@ def independent_set_count(
     5
     >>> nx_bpw.independent_set_count(nx.gnp_random_graph(200, 0.05, seed=1), 3)
     1120893
+    >>> nx_bpw.independent_set_count(nx_bpw.line_graph(nx.grid_2d_graph(8, 8)), "perfect")
+    12988816
     """
     size, model = set_size(size), Model(G, weight, given, exact=True)
     with watching(question := Question(Want.VALUE, model, size=size), n_jobs, progress) as watch:

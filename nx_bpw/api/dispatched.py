@@ -39,18 +39,18 @@ def hardcore_sample(
     given : mapping, Series or collection of nodes, optional
         Only the sets that agree with it: True for a node that is in and False for one that is out,
         or else a collection of nodes that are in. They count in a set's size and weight.
-    size : int or "max", optional
+    size : int, "max" or "perfect", optional
         Draw among the sets of this size only: uniformly, or by the product of the weights.
         ``"max"`` is the largest size of a set that could be drawn. Tables or a maximum matching
-        must prove it.
+        must prove it. ``"perfect"`` needs an `nx_bpw.line_graph`, and keeps the matchings that
+        cover every node of its root, isolated ones too.
     method : {"auto", "exact", "table", "cftp", "glauber", "mcmc"}
         ``"table"`` samples backward from the exact counting tables. ``"cftp"`` couples from the
-        past. ``"exact"`` takes the cheapest of those and, for a small `size`, enumeration.
-        ``"glauber"`` runs the chain: for `steps`
-        steps, for Theorem 1's number of them if `eps` is given, and otherwise in sweeps until
-        the diagnostics pass. ``"mcmc"`` is diagnosed too, but adds whichever moves mix best.
-        ``"auto"`` is exact on each component where that is affordable, and uses ``"mcmc"`` on the
-        others.
+        past. ``"exact"`` takes the cheapest of those, of enumeration for a small `size`, and of
+        the solvers for perfect matchings. ``"glauber"`` runs the chain: for `steps` steps, for
+        Theorem 1's number of them if `eps` is given, and otherwise in sweeps until the diagnostics
+        pass. ``"mcmc"`` is diagnosed too, but adds whichever moves mix best. ``"auto"`` is exact
+        on each component where that is affordable, and uses ``"mcmc"`` on the others.
     steps : int, optional
         Run this many random-site steps from the empty set. It excludes `size`, `eps`, the
         exact methods and ``"mcmc"``.
@@ -97,6 +97,9 @@ def hardcore_sample(
     {0, 2, 4}
     >>> nx.hardcore_sample(nx.path_graph(5), size="max", given={1: True, 4: False})
     {1, 3}
+    >>> M = nx.hardcore_sample(nx_bpw.line_graph(G), size="perfect", seed=1)
+    >>> nx.is_perfect_matching(G, M)
+    True
 
     References
     ----------

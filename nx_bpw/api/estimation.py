@@ -109,7 +109,7 @@ def log_independent_set_count(
     Parameters
     ----------
     G : graph
-    size : int or "max"
+    size : int, "max" or "perfect"
         As for `hardcore_sample`.
     eps, delta, method, weight, given, seed, n_jobs, progress
         As for `log_partition_function`.
@@ -168,9 +168,9 @@ def hardcore_marginals(
     ----------
     G : graph
     lam : number
-    size : int or "max", optional
+    size : int, "max" or "perfect", optional
         The chances among the sets of this size only, as for `hardcore_sample`. `lam` then has no
-        effect. On a line graph, ``"max"`` gives the bond orders.
+        effect. On a line graph, ``"perfect"`` gives the bond orders.
     eps : float
         The absolute error. It holds for all nodes at once, except with chance `delta`.
     delta, method, weight, given, seed, n_jobs, progress

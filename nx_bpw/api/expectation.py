@@ -81,7 +81,7 @@ def hardcore_expectation(
         returns one number or one row for each state. It is called many times, from several threads
         or workers, so a state's value must depend on that state alone.
     lam : number
-    size : int or "max", optional
+    size : int, "max" or "perfect", optional
         The mean among the sets of this size only, as for `hardcore_sample`. `lam` then has no
         effect. It is an average of independent samples.
     eps : float, optional

@@ -157,8 +157,8 @@ def independent_sets(
     Parameters
     ----------
     G : graph
-    size : int or "max", optional
-        The result is empty if no set is that large.
+    size : int, "max" or "perfect", optional
+        As for `hardcore_sample`. The result is empty if there is no such set.
     given, progress
         As for `hardcore_samples`. The result is empty if no set agrees with `given`.
 

@@ -18,7 +18,7 @@ from ..runtime.limits import ANY_MACHINE, Watch
 from ..structure.adjacency import Adjacency, hubs_first
 from ..structure.cliques import edge_cover
 from ..structure.elimination import eliminate, elimination_tree
-from ..structure.lines import Lines, as_lines, pressures
+from ..structure.lines import Lines, as_lines
 from ..structure.modules import merge_twins
 from ..structure.orders import shuffled, sweep_order
 from .anneal import anneal
@@ -201,7 +201,7 @@ def _branching_gates(graph: Adjacency) -> float:
 def _without_a_tree(graph: Adjacency, affordable: float, watch: Watch) -> Design:
     """Branching or, for the line graph of a dense root, tables along that root."""
     design = Design(_branching_gates(graph), None, WHOLE, np.arange(0))
-    if graph.m > _DENSE_ROOT * graph.n and pressures(graph, np.arange(graph.n)).max() <= 2:
+    if graph.m > _DENSE_ROOT * graph.n:
         lines = as_lines(graph, watch)[1]
         route = route_within(lines, min(design.gates, affordable), watch) if lines.n else None
         if route and route.total < design.gates:

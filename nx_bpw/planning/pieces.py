@@ -19,7 +19,7 @@ from ..perfect.pieces import Piece, reduced
 from ..perfect.weights import TOLERANCE, Merged, merged
 from ..runtime.jit import Array
 from ..structure.adjacency import components, offsets
-from ..structure.lines import Lines, as_lines, pressures
+from ..structure.lines import Lines, as_lines, may_be_lines, pressures
 from .plan import AFFORDABLE, Plan, Solver
 from .question import Question, UnreachableError, Want
 from .tables import Tables
@@ -45,17 +45,13 @@ class Matchings(Solver):
     thin = 100, 3e4  # predicted gates, for each edge and besides, up to which pieces share a table
 
     def bid(self) -> float:
-        """A greedy set often shows that the size is not the largest, or that there is a claw."""
+        """A greedy set often shows that the size is not the largest."""
         graph, size = self.plan.graph, self.question.size
         if size is None or not graph.n:
             return math.inf
-        blocked = pressures(graph, np.arange(graph.n))
-        if isinstance(size, int) and (blocked < 0).sum() > size:
+        if isinstance(size, int) and (pressures(graph, np.arange(graph.n)) < 0).sum() > size:
             return math.inf
-        degrees = graph.degrees
-        if not isinstance(graph, Lines):
-            label = components(graph).label
-            degrees = degrees[(np.bincount(label, blocked > 2) == 0)[label]]
+        degrees = graph.degrees[may_be_lines(graph)]
         if degrees.max(initial=0) <= 2:  # paths and cycles are no work for tables
             return math.inf
         return _AT_ONCE if degrees.mean() > _DENSE and len(degrees) > _SMALL else _AFTER_TABLES

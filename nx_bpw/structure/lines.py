@@ -149,6 +149,39 @@ def explicit(graph: Structure, watch: Watch) -> Adjacency:
     return graph.written_out(watch) if isinstance(graph, Lines) else graph
 
 
+@kernel
+def _in_two_cliques(graph: Adjacency, nodes: Array) -> Array:
+    """Whether the neighbours of each take two colours, which differ wherever two are not joined."""
+    n = len(graph.indptr) - 1
+    mark, colour, queue = np.full(n, -1), np.full(n, -1), np.full(n, -1)
+    fits = np.zeros(len(nodes), np.bool_)
+    for i in range(len(nodes)):
+        near, head, tail, fits[i] = neighbours(graph, nodes[i]), 0, 0, True
+        for first in near:
+            if colour[first] < 0:
+                colour[first], queue[tail], tail = 0, first, tail + 1
+            while head < tail and fits[i]:
+                v, head = queue[head], head + 1
+                for u in neighbours(graph, v):
+                    mark[u] = v
+                for u in near:
+                    if mark[u] != v and colour[u] < 0:
+                        colour[u], queue[tail], tail = 1 - colour[v], u, tail + 1
+                    fits[i] &= u == v or mark[u] == v or colour[u] != colour[v]
+    return fits
+
+
+def may_be_lines(graph: Structure) -> Array:
+    """The nodes of the components that pass a quick test, at a node of their largest degree."""
+    if isinstance(graph, Lines):
+        return np.arange(graph.n)
+    parts, degrees = components(graph), graph.degrees
+    np.maximum.at(
+        tops := np.zeros(parts.total, np.int64), parts.label, degrees * graph.n + np.arange(graph.n)
+    )
+    return np.flatnonzero(_in_two_cliques(graph, tops % max(1, graph.n))[parts.label])
+
+
 def as_lines(graph: Structure, watch: Watch) -> tuple[Array, Lines]:
     """The nodes of the components that are recognised as line graphs, and a root of those.
 
@@ -157,6 +190,9 @@ def as_lines(graph: Structure, watch: Watch) -> tuple[Array, Lines]:
     """
     if isinstance(graph, Lines):
         return np.arange(graph.n), graph
+    if not len(kept := may_be_lines(graph)):
+        return kept, Lines(np.zeros((0, 2), np.int32))
+    graph = graph.induced(kept)
     label, (firsts, twin) = components(graph).label, np.unique(first_twins(graph), False, True)
     cover = edge_cover(graph.induced(firsts), watch, stars=True)
     memberships = np.bincount(cover.members, minlength=len(firsts))
@@ -166,7 +202,8 @@ def as_lines(graph: Structure, watch: Watch) -> tuple[Array, Lines]:
     slots, nodes = is_line[cover.members], np.flatnonzero(is_line[twin])
     cliques = np.concatenate([cover.owners[slots], cover.total + np.arange(len(lacking))])
     by_edge = np.argsort(np.concatenate([cover.members[slots], lacking]), kind="stable")
-    return nodes, Lines(cliques[by_edge].reshape(-1, 2)[np.cumsum(is_line)[twin[nodes]] - 1])
+    ends = cliques[by_edge].reshape(-1, 2)
+    return kept[nodes], Lines(ends[np.cumsum(is_line)[twin[nodes]] - 1])
 
 
 def beside(graph: Structure, nodes: Array) -> Array:

@@ -13,7 +13,9 @@ from nx_bpw.circuits.frontier import along_the_root
 from nx_bpw.circuits.routes import route_of
 from nx_bpw.circuits.slices import Table
 from nx_bpw.counting import exact
+from nx_bpw.graph import as_graph
 from nx_bpw.runtime.limits import Watch
+from nx_bpw.structure.lines import may_be_lines
 
 from .. import reference as ref
 
@@ -51,3 +53,11 @@ def test_all_matchings_of_a_dense_root():
         assert nx_bpw.independent_set_counts(L) == counts
         found = nx_bpw.hardcore_marginals(L)
         assert found.guarantee == "exact" and found.to_numpy() == pytest.approx(each, 1e-12)
+
+
+def test_the_quick_test_keeps_every_line_graph_and_drops_a_dense_other():
+    for G in nx.graph_atlas_g()[3:400]:
+        L = as_graph(nx.line_graph(nx.MultiGraph([*G.edges, *list(G.edges)[:2]])))._adjacency
+        assert len(may_be_lines(L)) == L.n
+    claw_free = nx.complement(nx.disjoint_union_all([nx.cycle_graph(5)] * 40))
+    assert not len(may_be_lines(as_graph(claw_free)._adjacency))

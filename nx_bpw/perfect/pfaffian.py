@@ -22,7 +22,7 @@ from .dissection import Fronts, dissect
 from .pieces import Piece
 from .weights import by_primes, moduli, passes_for, residues
 
-_ZERO, _ONE, _MINUS, _PIVOT, _HEAD = range(5)  # rows of a front, before its entries
+_ZERO, _MINUS, _PIVOT, _HEAD = range(4)  # rows of a front, before its entries
 _DONE, _UNLUCKY, _TOO_LARGE = range(3)
 _STEP_WORK, _AREA_WORK, _NODE_WORK = 1.5, 30, 1500
 
@@ -88,7 +88,7 @@ def _pfaffian(
             return _TOO_LARGE
         rows, nodes = np.zeros((_HEAD + size * (size + 2), LANES)), np.empty(size, np.int64)
         for lane in range(LANES):
-            rows[_ONE, lane], rows[_MINUS, lane] = 1.0, -1.0
+            rows[_MINUS, lane] = -1.0
         for i in range(len(members)):
             nodes[late + i], position[members[i]] = members[i], late + i
         for e in range(fronts.first[r], fronts.first[r + 1]):

@@ -44,22 +44,19 @@ def _runs(graph: Adjacency, prints: Array, order: Array, closed: bool) -> Array:
     return starts
 
 
-def _twins(graph: Adjacency, closed: bool, weights: Array | None) -> tuple[Array, Array]:
+def _twins(graph: Adjacency, closed: bool) -> tuple[Array, Array]:
     prints = fingerprints(graph, closed)
-    order = np.arange(graph.n) if weights is None else np.argsort(-weights, kind="stable")
-    order = order[np.argsort(prints[order], kind="stable")]
+    order = np.argsort(prints, kind="stable")
     return order, _runs(graph, prints, order, closed)
 
 
 def first_twins(graph: Adjacency) -> Array:
     """For each node, the first of its true twins, which may be itself."""
-    order, starts = _twins(graph, True, None)
+    order, starts = _twins(graph, True)
     return order[starts][inverse(order)]
 
 
-def without_twins(
-    graph: Adjacency, closed: bool, keep: int = 1, weights: Array | None = None
-) -> Array:
-    """The nodes left when only the first `keep` of each class of twins stay, or the heaviest."""
-    order, starts = _twins(graph, closed, weights)
+def without_twins(graph: Adjacency, closed: bool, keep: int = 1) -> Array:
+    """The nodes left when only the first `keep` of each class of twins stay."""
+    order, starts = _twins(graph, closed)
     return np.sort(order[np.arange(graph.n) - starts < keep])

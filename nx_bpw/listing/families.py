@@ -108,6 +108,11 @@ def _walk(
     return options
 
 
+def reserve_options(options: int, watch: Watch) -> None:
+    """Refuse a family of so many options if it would not fit, in memory or in its indices."""
+    watch.reserve(_BYTES_AN_OPTION * options if options < 1 << 31 else math.inf, _WHAT)
+
+
 def _room(states: int, options: int, order: Array) -> Choices:
     (node, a, b), (size, place) = np.empty((3, options), np.int32), np.zeros((2, states), np.int32)
     return Choices(np.full(states and states + 1, options), node, a, b, size, place, order)
@@ -125,7 +130,7 @@ def _choices(
     states[0] = states[-width] = 0
     work = 10.0 * len(states) * width
     options = watch.run(work, _walk, circuit, best, gains, goal, states, _room(0, 0, circuit.node))
-    watch.reserve(_BYTES_AN_OPTION * options if options < 1 << 31 else math.inf, _WHAT)
+    reserve_options(options, watch)
     met = np.flatnonzero(states == 0)
     states[met] = np.arange(len(met))
     choices = _room(len(met), options, circuit.node)

@@ -8,6 +8,7 @@ from ..circuits.frontier import Diagram
 from ..counting import exact, scaled
 from ..counting.vectors import LANES, multiply_add
 from ..listing.choices import Choices
+from ..listing.families import reserve_options
 from ..runtime import rng
 from ..runtime.jit import Array, Word, aligned_rows, helper, lean_kernel, stopped
 from ..runtime.limits import Watch
@@ -15,8 +16,7 @@ from ..runtime.workers import Cost
 from ..sampling.samplers import batch_for
 from .weights import by_primes, moduli, residues
 
-PASS_WORK = 8  # for each option
-_BYTES_A_CHOICE = 80
+_PASS_WORK = 8  # for each option
 
 
 @helper
@@ -79,7 +79,7 @@ class Reading:
 
     def __init__(self, diagram: Diagram, weights: Array, watch: Watch) -> None:
         watch.reserve(16 * int(diagram.start[-1]), "The counting tables")
-        self.n, self._work = len(weights) // 2, PASS_WORK * len(diagram.edge)
+        self.n, self._work = len(weights) // 2, _PASS_WORK * len(diagram.edge)
         self._args = diagram, np.append(scaled.ONE, weights), np.empty(2 * diagram.start[-1])
         watch.run(self._work, _values, *self._args)
         self.value, self.work = self._args[2][:2].copy(), 20.0 * self.n
@@ -120,7 +120,7 @@ def _modulo(diagram: Diagram, whole: exact.Weights, primes: list[int], watch: Wa
     rows, place = aligned_rows(head + 2 * widest, LANES), np.array([head, head + widest])
     rows[:head], rows[place[diagram.stages & 1]] = residues([0, 1, *whole.values], primes), 1.0
     args = diagram, np.append(1, whole.kinds + 2), place, rows, moduli(primes)
-    watch.run(PASS_WORK * len(diagram.edge), _evaluate, *args)
+    watch.run(_PASS_WORK * len(diagram.edge), _evaluate, *args)
     return rows[head].astype(np.int64).tolist()
 
 
@@ -128,7 +128,7 @@ def count(diagram: Diagram, whole: exact.Weights, watch: Watch) -> int:
     """The total weight, for whole weights."""
     sizes = scaled.select(scaled.from_numbers([max(w, -w) for w in whole.values]), whole.kinds)
     bits = float(scaled.log(Reading(diagram, sizes, watch).value)[0]) / math.log(2)
-    work = PASS_WORK * len(diagram.edge) + 3000 * len(whole.values)
+    work = _PASS_WORK * len(diagram.edge) + 3000 * len(whole.values)
     memory = 8 * LANES * (2 * int(np.diff(diagram.start).max()) + 5 * len(whole.values))
     return by_primes(_modulo, (diagram, whole), bits, Cost(work, memory), watch)
 
@@ -136,9 +136,7 @@ def count(diagram: Diagram, whole: exact.Weights, watch: Watch) -> int:
 def choices_of(diagram: Diagram, nodes: Array, watch: Watch) -> Choices:
     """Edge i is called ``nodes[i]``."""
     options, states = len(diagram.edge), int(diagram.start[-1])
-    watch.reserve(
-        _BYTES_A_CHOICE * options if options < 1 << 31 else math.inf, "Indexing these sets"
-    )
+    reserve_options(options, watch)
     bases = diagram.start[1:-1].astype(np.int32).repeat(np.diff(diagram.first[diagram.start[:-1]]))
     names, unused = np.append(nodes, -1).astype(np.int32), np.zeros(states, np.int32)
     last = np.full(options, states - 1, np.int32)

@@ -161,7 +161,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
 def precompile() -> None:
     """Compile every kernel now, with a progress bar, so that no later call has to.
 
-    It takes about a minute, once for an installation. Run it when you build an image or before you
+    It takes a minute or two, once for an installation. Run it when you build an image or before you
     start a cluster's workers. Other users see the result if they share ``NUMBA_CACHE_DIR``.
     """
     compiling.told = True

@@ -20,7 +20,7 @@ MOST_TINY = 48  # nodes; then the binomials could overflow, and branching rarely
 
 
 @helper
-def _find(table: Array, sets: Array, new: int, words: int) -> int:
+def find(table: Array, sets: Array, new: int, words: int) -> int:
     """The gate with the same set as `new`, which is entered if there is none.
 
     An entry is 31 bits of the set's hash, which also give its slot, above its gate.
@@ -43,7 +43,7 @@ def _find(table: Array, sets: Array, new: int, words: int) -> int:
 
 
 @helper
-def _rehash(old: Array, table: Array) -> None:
+def rehash(old: Array, table: Array) -> None:
     for slot in range(len(table)):
         table[slot] = -1
     for entry in old:
@@ -72,7 +72,7 @@ def _fill(rows: Array, gates: _Gates, gate: int, found: int, signal: Array) -> t
             for w in range(words):
                 sets[found * words + w] = sets[gate * words + w] & ~(rows[v, w] * np.uint64(take))
             sets[found * words + (v >> 6)] ^= bits.bit(v)
-            successor = gates.successors[2 * gate + take] = _find(gates.table, sets, found, words)
+            successor = gates.successors[2 * gate + take] = find(gates.table, sets, found, words)
             found += successor == found
         gate += 1
     return gate, found
@@ -98,7 +98,7 @@ def _branch(rows: Array, budget: float, room: int, signal: Array) -> tuple[int, 
             return OUT_OF_MEMORY, first, successors
         sets, first = grown(sets, size * words), grown(first, size)
         successors, old, table = grown(successors, 2 * size), table, grown(table[:0], 2 * size)
-        _rehash(old, table)
+        rehash(old, table)
         gate, found = _fill(rows, _Gates(sets, first, successors, table), gate, found, signal)
         signal[1] = gate
     return BUILT, first[:found], successors

@@ -6,6 +6,10 @@ the subgraph without v, and without v's closed neighbourhood. Its b is -1 where 
 join layer a gate is ``a * b``, over two parts with no edge between them. Layer 0 has one gate,
 the whole graph. The last layer has one gate, the empty graph, whose value is 1. Inputs always lie
 in later layers, so evaluation runs backward.
+
+A circuit of maximal sets has two things more. Its a is -1 where v must be chosen. And in an either
+layer a gate is ``a + b``, over two families with no set in common, of which b may be -1. No gate
+lacks both inputs, so each has a set, but none need have the empty one.
 """
 
 from collections.abc import Callable
@@ -17,11 +21,12 @@ from ..runtime.jit import Array, helper, inlined, kernel, lean_kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 
-JOIN = -1
+JOIN, EITHER = -1, -2
+_NO_SUM = -(1 << 62)
 
 
 class Circuit(NamedTuple):
-    node: Array  # for each layer but the last: its node, or JOIN
+    node: Array  # for each layer but the last: its node, JOIN or EITHER
     left: Array  # the layer from whose first gate a is counted
     right: Array  # the same for b
     start: Array  # each layer's first gate, and the number of gates
@@ -35,6 +40,10 @@ class Circuit(NamedTuple):
     @property
     def sizes(self) -> Array:
         return self.start[1:] - self.start[:-1]
+
+    def renamed(self, nodes: Array) -> "Circuit":
+        """The same with node i called ``nodes[i]``."""
+        return self._replace(node=np.append(nodes, [EITHER, JOIN])[self.node].astype(np.int32))
 
 
 @inlined
@@ -91,8 +100,8 @@ def placement(circuit: Circuit, keep: bool, widths: Array | int = 1) -> tuple[Ar
 def backward(step: Callable[..., None]) -> Callable[..., Any]:
     """A kernel that calls the helper ``step(state, layer, node, gate, out, a, b)`` at each gate.
 
-    The last three say where the values of the gate and of its inputs lie, by a `placement`. b is -1
-    where the node is blocked. The caller stores the value of the empty graph.
+    The last three say where the values of the gate and of its inputs lie, by a `placement`. A
+    missing input is -1. The caller stores the value of the empty graph.
     """
 
     def walk(circuit: Circuit, place: Array, state: tuple, signal: Array) -> None:
@@ -101,9 +110,9 @@ def backward(step: Callable[..., None]) -> Callable[..., Any]:
             first, second = place[circuit.left[layer]], place[circuit.right[layer]]
             start = circuit.start[layer]
             for g in range(len(inputs) // 2):
-                b = inputs[2 * g + 1]
-                taken = (second + b) | (b >> 31)
-                step(state, layer, v, start + g, out + g, first + inputs[2 * g], taken)
+                a, b = inputs[2 * g], inputs[2 * g + 1]
+                passed, taken = (first + a) | (a >> 31), (second + b) | (b >> 31)
+                step(state, layer, v, start + g, out + g, passed, taken)
             if stopped(signal):
                 break
             signal[1] = circuit.start[-1] - start
@@ -114,8 +123,12 @@ def backward(step: Callable[..., None]) -> Callable[..., Any]:
 @helper
 def _best_sum(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
     gains, best, largest = state
-    total, other = best[np.uint64(a)], best[np.uint64(max(b, 0))]
-    total = total + other if v == JOIN else max(total, (other + gains[v]) * (b >= 0))
+    total, other = best[np.uint64(max(a, 0))], best[np.uint64(max(b, 0))]
+    if v == JOIN:
+        total += other
+    else:
+        other += gains[v] if v >= 0 else 0
+        total = max(total if a >= 0 else _NO_SUM, other if b >= 0 else _NO_SUM)
     best[np.uint64(out)] = total
     if total > largest[layer]:
         largest[layer] = total
@@ -127,11 +140,11 @@ _best_sums = backward(_best_sum)
 def best_sums(circuit: Circuit, gains: Array, keep: bool, watch: Watch) -> tuple[Array, Array]:
     """The greatest sum of `gains` over a set, for each gate if `keep`, else for the first alone.
 
-    Also the greatest in each layer.
+    Also the greatest in each layer, or 0 if that is more.
     """
     place, length = placement(circuit, keep)
     watch.reserve(8 * length, "The counting tables")
     best, by_layer = np.empty(length, np.int64), np.zeros(len(place), np.int64)
     best[place[-1]] = 0
     watch.run(4 * circuit.gates, _best_sums, circuit, place, (gains, best, by_layer))
-    return best if keep else by_layer[:1], by_layer
+    return best if keep else best[place[:1]], by_layer

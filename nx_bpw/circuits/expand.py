@@ -1,6 +1,7 @@
 """Building a circuit from a layout: find, from the root down, every key that can occur."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from .circuit import JOIN, Circuit
 from .interning import Batch, intern, new_batch
 from .layout import Layout
 
-_BATCH = 128  # keys that are translated and hashed together
+BATCH = 128  # keys that are translated and hashed together
 BUILT, OVER_BUDGET, OUT_OF_MEMORY = range(3)
 
 
-class _Shifts(NamedTuple):
+class Shifts(NamedTuple):
     """How a parent's key becomes its child's, with scratch space for a batch."""
 
     runs: Array  # rows of (word from, bit from, word to, bit to, length)
@@ -25,7 +26,7 @@ class _Shifts(NamedTuple):
 
 
 @helper
-def _find_runs(sources: Array, words: int, shifts: _Shifts) -> int:
+def find_runs(sources: Array, words: int, shifts: Shifts) -> int:
     """Group the bits that move by the same distance, so that each group is one shift."""
     total, runs = 0, shifts.runs
     for w in range(words):
@@ -44,8 +45,9 @@ def _find_runs(sources: Array, words: int, shifts: _Shifts) -> int:
 
 
 @helper
-def _translate(parents: Array, stride: int, words: int, runs: int, shifts: _Shifts) -> None:
-    count = len(parents) // stride
+def translate(
+    parents: Array, count: int, stride: int, words: int, runs: int, shifts: Shifts
+) -> None:
     for w in range(words):
         for i in range(count):
             shifts.batch.keys[w, i] = ZERO
@@ -66,25 +68,23 @@ def _descend(
     keys: Array,
     inputs: Array,
     table: Array,
-    shifts: _Shifts,
+    shifts: Shifts,
     signal: Array,
 ) -> int:
     """Fill the inputs of `parent` that lead to `child`, and the child's keys. Returns how many."""
     stride, words = (layout.classes[parent] >> 6) + 1, (layout.classes[child] >> 6) + 1
     first = layout.first[child]
-    runs = _find_runs(layout.source[first : first + layout.classes[child]], words, shifts)
+    runs = find_runs(layout.source[first : first + layout.classes[child]], words, shifts)
     is_join, blocker = layout.node[parent] == JOIN, np.uint64(layout.exposed[parent])
     side = is_join and child == layout.right[parent]
-    for slot in range(len(table)):
-        table[slot] = -1
     found = wide(0)
-    for low in range(0, len(inputs) // 2, _BATCH):
-        count = total = min(_BATCH, len(inputs) // 2 - low)
+    for low in range(0, len(inputs) // 2, BATCH):
+        count = total = min(BATCH, len(inputs) // 2 - low)
         batch = parents[low * stride : (low + count) * stride]
         if stride == 1:  # the same call, which the compiler can then specialise
-            _translate(batch, wide(1), words, runs, shifts)
+            translate(batch, count, wide(1), words, runs, shifts)
         else:
-            _translate(batch, stride, words, runs, shifts)
+            translate(batch, count, stride, words, runs, shifts)
         for i in range(count):
             shifts.batch.origins[i] = 2 * (low + i) + side
         if not is_join:
@@ -107,73 +107,93 @@ def _descend(
     return found
 
 
-@kernel
-def _expand(
-    layout: Layout, shifts: _Shifts, guess: int, budget: float, room: int, signal: Array
+def expanding(descend: Callable[..., int]) -> Callable[..., Any]:
+    """A kernel that builds a circuit with a helper like `_descend`. A key has a bit a class."""
+
+    def expand_all(
+        layout: Layout, state: tuple, guess: int, budget: float, room: int, signal: Array
+    ) -> tuple[int, Array, Array]:
+        """Keys of even and odd depths lie on two stacks, until the last child has its own."""
+        unit = len(layout.node)
+        start, parent = np.zeros(unit + 2, np.int64), np.zeros(unit + 1, np.int64)
+        side, at = np.zeros(unit + 1, np.int64), np.zeros(unit + 1, np.int64)
+        table = np.empty(64, np.int32)
+        inputs = grown(table[:0], 2 * guess)
+        even, odd = np.zeros(64 + (layout.classes[0] >> 6), np.uint64), np.zeros(64, np.uint64)
+        top = np.zeros(2, np.int64)
+        start[1], top[0] = 1, (layout.classes[0] >> 6) + 1
+        for step in range(2 * unit):
+            # A layer is first reached from its parent and then, if it is a leaf, led to the unit.
+            layer = step >> 1
+            if step & 1:
+                parent[layout.left[layer]] = parent[layout.right[layer]] = layer
+            p, child = (layer, unit) if step & 1 else (parent[layer], layer)
+            if step == 0 or (step & 1 and layout.left[layer] != unit):
+                continue
+            size, classes = start[p + 1] - start[p], wide(layout.classes[child])
+            most = min(size * (1 if layout.node[p] == JOIN else 2), 1 << min(classes, 40))
+            slots, s = 4, 1 - side[p]
+            while 2 * slots < 3 * most:
+                slots *= 2
+            if start[layer + 1 if step & 1 else layer] > budget or stopped(signal):
+                return OVER_BUDGET, start, inputs
+            length, needed = 2 * start[p + 1], top[s] + most * ((classes >> 6) + 1)
+            more_inputs = length + length // 2 if length > len(inputs) else 0
+            more_keys = needed + needed // 2 if needed > len(odd if s else even) else 0
+            held = 4 * (len(inputs) + more_inputs + max(slots, len(table)))
+            if held + 8 * (len(even) + len(odd) + more_keys) > room or most >= 1 << 31:
+                return OUT_OF_MEMORY, start, inputs
+            if more_inputs:
+                inputs = grown(inputs, more_inputs)
+            if more_keys:
+                even, odd = (even, grown(odd, more_keys)) if s else (grown(even, more_keys), odd)
+            if slots > len(table):
+                table = grown(table[:0], slots)
+            parents, keys = (even[at[p] :], odd[top[s] :]) if s else (odd[at[p] :], even[top[s] :])
+            mine = inputs[2 * start[p] : length]
+            for slot in range(slots):
+                table[slot] = -1
+            found = descend(layout, p, child, parents, keys, mine, table[:slots], state, signal)
+            if child == layout.right[p]:
+                top[1 - s] = at[p]
+            if child != unit:
+                side[child], at[child], start[child + 1] = s, top[s], start[child] + found
+                top[s] += found * ((classes >> 6) + 1)
+                signal[1] = start[child + 1]
+        start[unit + 1] = start[unit] + 1
+        return BUILT, start, inputs
+
+    return kernel(expand_all)
+
+
+_expand = expanding(_descend)
+
+
+def new_shifts(classes: int, words: int) -> Shifts:
+    runs, blocked = np.empty((classes, 5), np.int64), np.empty(words, np.uint64)
+    return Shifts(runs, blocked, new_batch(words, 2 * BATCH))
+
+
+def run_expansion(
+    expand_all: Any, layout: Layout, state: tuple, predicted: float, budget: float, watch: Watch
 ) -> tuple[int, Array, Array]:
-    """Keys of even and odd depths lie on two stacks, and leave once the last child has its own."""
-    unit = len(layout.node)
-    start, parent = np.zeros(unit + 2, np.int64), np.zeros(unit + 1, np.int64)
-    side, at = np.zeros(unit + 1, np.int64), np.zeros(unit + 1, np.int64)
-    table = np.empty(64, np.int32)
-    inputs = grown(table[:0], 2 * guess)
-    even, odd, top = np.zeros(64, np.uint64), np.zeros(64, np.uint64), np.zeros(2, np.int64)
-    start[1] = top[0] = 1
-    for step in range(2 * unit):
-        # Each layer is first reached from its parent and then, if it is a leaf, led to the unit.
-        layer = step >> 1
-        if step & 1:
-            parent[layout.left[layer]] = parent[layout.right[layer]] = layer
-        p, child = (layer, unit) if step & 1 else (parent[layer], layer)
-        if step == 0 or (step & 1 and layout.left[layer] != unit):
-            continue
-        size, classes = start[p + 1] - start[p], wide(layout.classes[child])
-        most = min(size * (1 if layout.node[p] == JOIN else 2), 1 << min(classes, 40))
-        slots, s = 4, 1 - side[p]
-        while 2 * slots < 3 * most:
-            slots *= 2
-        if start[layer + 1 if step & 1 else layer] > budget or stopped(signal):
-            return OVER_BUDGET, start, inputs
-        length, needed = 2 * start[p + 1], top[s] + most * ((classes >> 6) + 1)
-        more_inputs = length + length // 2 if length > len(inputs) else 0
-        more_keys = needed + needed // 2 if needed > len(odd if s else even) else 0
-        held = 4 * (len(inputs) + more_inputs + max(slots, len(table)))
-        if held + 8 * (len(even) + len(odd) + more_keys) > room or most >= 1 << 31:
-            return OUT_OF_MEMORY, start, inputs
-        if more_inputs:
-            inputs = grown(inputs, more_inputs)
-        if more_keys:
-            even, odd = (even, grown(odd, more_keys)) if s else (grown(even, more_keys), odd)
-        if slots > len(table):
-            table = grown(table[:0], slots)
-        parents, keys = (even[at[p] :], odd[top[s] :]) if s else (odd[at[p] :], even[top[s] :])
-        mine = inputs[2 * start[p] : length]
-        found = _descend(layout, p, child, parents, keys, mine, table[:slots], shifts, signal)
-        if child == layout.right[p]:
-            top[1 - s] = at[p]
-        if child != unit:
-            side[child], at[child], start[child + 1] = s, top[s], start[child] + found
-            top[s] += found * ((classes >> 6) + 1)
-            signal[1] = start[child + 1]
-    start[unit + 1] = start[unit] + 1
-    return BUILT, start, inputs
+    """How a kernel from `expanding` ended, each layer's first gate, and the inputs."""
+    room = watch.room(200 * predicted)
+    guess = int(min(1.3 * predicted, budget, room / 12)) + 1
+    status, start, inputs = watch.run(
+        60 * predicted, expand_all, layout, state, guess, float(budget), room
+    )
+    if status == OUT_OF_MEMORY:
+        raise watch.out_of_memory("The counting tables outgrew the memory")
+    return status, start, inputs
 
 
 def _build(
     layout: Layout, predicted: float, budget: float, watch: Watch
 ) -> tuple[int, Array, Array]:
     longest = int(layout.classes.max())
-    words = longest // 64 + 1
-    runs, blocked = np.empty((longest, 5), np.int64), np.empty(words, np.uint64)
-    shifts = _Shifts(runs, blocked, new_batch(words, 2 * _BATCH))
-    room = watch.room(200 * predicted)
-    guess = int(min(1.3 * predicted, budget, room / 12)) + 1
-    status, start, inputs = watch.run(
-        60 * predicted, _expand, layout, shifts, guess, float(budget), room
-    )
-    if status == OUT_OF_MEMORY:
-        raise watch.out_of_memory("The counting tables outgrew the memory")
-    return status, start, inputs
+    shifts = new_shifts(longest, longest // 64 + 1)
+    return run_expansion(_expand, layout, shifts, predicted, budget, watch)
 
 
 def first_layers(layout: Layout, budget: float, watch: Watch) -> tuple[Array, int]:

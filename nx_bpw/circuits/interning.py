@@ -50,6 +50,8 @@ def intern(
             slots[i] = rng.mix(slots[i] ^ batch.keys[w, i])
     for i in range(count):
         _prefetch(table, wide(slots[i] & mask))
+    for i in range(count if words > 1 else 0):
+        _prefetch(keys, max(0, table[slots[i] & mask]) * words)
     for i in range(count):
         slot = slots[i] & mask
         while True:

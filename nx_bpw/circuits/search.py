@@ -23,7 +23,7 @@ from ..structure.modules import merge_twins
 from ..structure.orders import shuffled, sweep_order
 from .anneal import anneal
 from .branching import branch
-from .circuit import JOIN, Circuit
+from .circuit import Circuit
 from .expand import expand, first_layers
 from .frontier import along_the_root, route_within
 from .layout import Layout, lay_out
@@ -62,7 +62,7 @@ UNSLICED, GATE_BY_GATE, IN_DOUBLES = Use(0, sliced=False), Use(15), Use(0.5)
 VALUE, POLYNOMIAL = Use(0.5, primes=True), Use(0.5, primes=True, points=True)
 
 
-class _Candidate(NamedTuple):
+class Candidate(NamedTuple):
     gates: float
     order: Array
     parent: Array
@@ -74,14 +74,14 @@ class _Search:
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
         self.graph, self.watch = graph, watch
         self.spent, self.anneals = 0.0, -1
-        self.best: dict[str, _Candidate] = {}  # for each way of starting
+        self.best: dict[str, Candidate] = {}  # for each way of starting
         self.cover = None
         if 2 * graph.n < graph.m < 3e6:
             cover = edge_cover(graph, watch)
             self.cover = cover if cover.total <= 2 * graph.n else None
 
     @property
-    def leader(self) -> _Candidate:
+    def leader(self) -> Candidate:
         return min(self.best.values(), key=lambda candidate: candidate.gates)
 
     def offer(self, family: str, order: Array) -> None:
@@ -92,9 +92,9 @@ class _Search:
         classes = 2e7 if layout is None else int(layout.classes.sum())
         self.spent += 5e4 + 500 * graph.n + 150 * graph.m + 80 * classes
         if family not in self.best or gates < self.best[family].gates:
-            self.best[family] = _Candidate(gates, order, parent, layout, load)
+            self.best[family] = Candidate(gates, order, parent, layout, load)
 
-    def improve(self, family: str, rival: _Candidate, work: float) -> None:
+    def improve(self, family: str, rival: Candidate, work: float) -> None:
         self.anneals, self.spent = self.anneals + 1, self.spent + work
         self.offer(
             family, anneal(self.graph, rival.order, rival.parent, work, self.anneals, self.watch)
@@ -113,7 +113,7 @@ class _Search:
 
     def run(
         self, ceiling: float, affordable: float, gate_work: Callable[[float], float]
-    ) -> _Candidate:
+    ) -> Candidate:
         """Search, though no harder than a circuit of `ceiling` gates would justify."""
 
         def allowance() -> float:
@@ -133,11 +133,18 @@ class _Search:
         return self.leader
 
 
-def _best_order(graph: Adjacency, run: Callable[[_Search], _Candidate], watch: Watch) -> _Candidate:
-    """The search is `run` on what is left once twins are merged, and each module stays together."""
+def best_order(
+    graph: Adjacency,
+    ceiling: float,
+    affordable: float,
+    gate_work: Callable[[float], float],
+    watch: Watch,
+) -> Candidate:
+    """The search is run on what is left once twins are merged, and each module stays together."""
     if (modules := merge_twins(graph, watch)) is None:
-        return run(_Search(graph, watch))
-    merged, search = run(_Search(modules.quotient, watch)), _Search(graph, watch)
+        return _Search(graph, watch).run(ceiling, affordable, gate_work)
+    merged = _Search(modules.quotient, watch).run(ceiling, affordable, gate_work)
+    search = _Search(graph, watch)
     search.offer("", modules.expand(merged.order))
     found, sizes = search.leader, modules.sizes
     if found.layout is None or merged.layout is None:
@@ -167,7 +174,7 @@ class Design(NamedTuple):
         return self.work(read) * excess * excess  # a power would raise where this is infinite
 
 
-def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> Design:
+def _sliced(graph: Adjacency, found: Candidate, read: float, watch: Watch) -> Design:
     best = design = Design(found.gates, found.layout, WHOLE, np.arange(graph.n), found.load[0])
     while len(design.cut.nodes) < min(_MOST_FIXED, len(best.cut.nodes) + 4):
         v = int(found.load[1].argmax())
@@ -185,14 +192,14 @@ def _sliced(graph: Adjacency, found: _Candidate, read: float, watch: Watch) -> D
     return best
 
 
-def _is_dense(graph: Adjacency) -> bool:
+def is_dense(graph: Adjacency) -> bool:
     return graph.m >= _DENSE * graph.n * graph.n / 2
 
 
 def _branching_gates(graph: Adjacency) -> float:
     """The cost of branching, in predicted gates of a tree: it grows with the independent sets."""
     n = graph.n
-    if not _is_dense(graph):
+    if not is_dense(graph):
         return math.inf
     sets = independent_subsets(graph, np.arange(n, dtype=np.int32), np.full(n, -1), 32)
     return sets * (1.2 + n / 200)
@@ -233,7 +240,7 @@ def design_for(graph: Adjacency, affordable: float, use: Use, watch: Watch) -> D
 
     if other.gates > 100 * graph.m:
         watch.bar.stage("Planning the tables")
-        found = _best_order(graph, lambda s: s.run(other.gates, affordable, gate_work), watch)
+        found = best_order(graph, other.gates, affordable, gate_work, watch)
         design = design._replace(gates=found.gates, layout=found.layout, each=found.load[0])
         if use.sliced and least < found.gates < min(10 * other.gates, _FAR_OFF * affordable):
             design = _sliced(graph, found, read, watch)
@@ -253,13 +260,13 @@ def build(
         return branch(graph, hubs_first(graph), design.gates, budget / 2, watch)
     circuit = expand(design.layout, design.gates, 3 * budget, watch)
     if circuit and len(design.cut.nodes):
-        return circuit._replace(node=np.append(design.nodes, JOIN)[circuit.node].astype(np.int32))
+        return circuit.renamed(design.nodes)
     return circuit
 
 
 def few_subproblems(graph: Adjacency, budget: float, watch: Watch) -> Circuit | None:
     """A dense graph may have few distinct subproblems although it has many independent sets."""
-    if not _is_dense(graph):
+    if not is_dense(graph):
         return None
     trial = min(budget / 10, 3e7 / graph.n)
     return branch(graph, hubs_first(graph), trial, trial, watch)

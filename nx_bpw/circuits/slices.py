@@ -51,12 +51,17 @@ class Slice(NamedTuple):
 
 
 class Table:
-    """The partition function of the subgraph on `nodes`, which the circuit numbers from 0."""
+    """The partition function of the subgraph on `nodes`, which the circuit numbers from 0.
 
-    def __init__(self, nodes: Array, circuit: Circuit, cut: Cut = WHOLE) -> None:
+    A table of `maximal` sets is never sliced, since its sets need their neighbours.
+    """
+
+    def __init__(
+        self, nodes: Array, circuit: Circuit, cut: Cut = WHOLE, maximal: bool = False
+    ) -> None:
         self.nodes, self.slices, self.gates = nodes, len(cut.slices), circuit.gates
         self.bytes = circuit.inputs.nbytes + 32 * len(nodes)
-        self._circuit, self._cut = circuit, cut
+        self._circuit, self._cut, self.maximal = circuit, cut, maximal
         self._degrees: Array | None = None
         self.alphas: list[int] | None = None  # each slice's largest size, once it is found
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Callable, Hashable, Iterator
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _EASY_GATES = 40  # for each node
 _SMALL = 10_000  # gates that are cheaper to build than to search for fewer
 
 
-class _Found:
+class Found:
     """The tables so far, the nodes that got none, and what is left of the budget."""
 
     def __init__(self, budget: float, watch: Watch) -> None:
@@ -53,11 +54,40 @@ def along(
     return layout and expand(layout, predicted, budget, watch)
 
 
+def easy_order(graph: Adjacency, growth: float, watch: Watch) -> tuple[Array, Array]:
+    """The nodes that are eliminated at a low degree, and each node's `growth` to that power."""
+    watch.reserve(300 * graph.n + 30 * graph.m, "The counting tables")
+    order, later, _ = eliminate(graph, np.arange(graph.n, dtype=np.int32), _EASY_DEGREE, watch)
+    return order, np.append(growth ** np.arange(_EASY_DEGREE + 1), math.inf)[later]
+
+
+def split_off_easy(
+    graph: Adjacency,
+    order: Array,
+    bound: Array,
+    most: tuple[float, float],
+    build: Callable[[Array, Array, float], Circuit | None],
+) -> tuple[tuple[Array, Circuit] | None, Iterator[Array]]:
+    """The nodes of the easy components with their one circuit, and the others, smallest first.
+
+    An easy one's `bound` adds up to no more than the `most`, for each node and besides.
+    """
+    parts, circuit = components(graph), None
+    sizes = parts.sizes
+    easy = np.bincount(parts.label, bound) <= most[0] * sizes + most[1]
+    nodes = np.flatnonzero(is_easy := easy[parts.label])
+    if len(nodes):
+        order = inverse(np.argsort(~is_easy, kind="stable"))[order[is_easy[order]]]
+        circuit = build(nodes, order, float(bound[nodes].sum()))
+    hard = np.flatnonzero(~easy | (circuit is None))
+    return circuit and (nodes, circuit), parts.members(hard[np.argsort(sizes[hard], kind="stable")])
+
+
 def _compile_lines(
     lines: Lines, budget: float, watch: Watch, hope: float, use: Use
 ) -> tuple[list[Table], Array]:
     """Light components are written out. The others are too, if they must be and are not narrow."""
-    found, written, parts = _Found(budget, watch), lines.light.copy(), lines.components()
+    found, written, parts = Found(budget, watch), lines.light.copy(), lines.components()
     for nodes in parts.members(np.unique(parts.label[~written])):
         most = found.budget + _EASY_GATES * len(nodes)
         if route := route_within(part := lines.induced(nodes), most, watch):
@@ -83,30 +113,20 @@ def _compile(
         return _compile_lines(graph, budget, watch, hope, use)
     if n <= _TINY and (circuit := branch(graph, components(graph).order, 1e3, 1e3, watch)):
         return [Table(np.arange(n), circuit)], np.arange(0)
-    watch.reserve(300 * n + 30 * graph.m, "The counting tables")
-    order, later, _ = eliminate(graph, np.arange(n, dtype=np.int32), _EASY_DEGREE, watch)
-    bound = np.ldexp(1.0, later)
-    if len(order) == n and (gates := float(bound.sum())) <= _SMALL:
+    order, bound = easy_order(graph, 2, watch)
+    if (gates := float(bound.sum())) <= _SMALL:
         circuit = along(graph, order, gates, math.inf, watch)
         assert circuit is not None
         return [Table(np.arange(n), circuit)], np.arange(0)
 
-    parts = components(graph)
-    sizes = parts.sizes
-    bound[later < 0] = math.inf
-    easy = np.bincount(parts.label, bound) <= _EASY_GATES * sizes + _SMALL
-    found = _Found(budget, watch)
-    if easy.any():
-        is_easy = easy[parts.label]
-        nodes, order = np.flatnonzero(is_easy), order[is_easy[order]]
-        order = inverse(np.argsort(~is_easy, kind="stable"))[order]
-        circuit = along(graph.induced(nodes), order, float(bound[nodes].sum()), math.inf, watch)
-        if circuit is None:
-            easy[:] = False
-        else:
-            found.tables.append(Table(nodes, circuit))
-    hard = np.flatnonzero(~easy)
-    for nodes in parts.members(hard[np.argsort(sizes[hard], kind="stable")]):
+    def build(nodes: Array, order: Array, gates: float) -> Circuit | None:
+        return along(graph.induced(nodes), order, gates, math.inf, watch)
+
+    found = Found(budget, watch)
+    easy, hard = split_off_easy(graph, order, bound, (_EASY_GATES, _SMALL), build)
+    if easy:
+        found.tables.append(Table(*easy))
+    for nodes in hard:
         circuit, cut = None, WHOLE
         if found.budget > 10 * len(nodes):
             circuit, cut = compile_connected(graph.induced(nodes), found.budget, hope, use, watch)
@@ -122,24 +142,20 @@ def _bytes(found: tuple[list[Table], Array]) -> int:
     return sum(table.bytes for table in found[0]) + found[1].nbytes
 
 
-def compile_tables(
-    graph: Structure, budget: float, watch: Watch, hope: float = 1, use: Use = UNSLICED
+def remembered(
+    graph: Structure, how: Hashable, make: Callable[[], tuple[list[Table], Array]], watch: Watch
 ) -> tuple[list[Table], Array]:
-    """Tables for the components that fit in about `budget` gates, and the nodes of the others.
+    """What `make` returns. A snapshot keeps the latest results, under the graph and `how`.
 
-    Easy components are always compiled: their cost is linear. The others share the budget, the
-    smallest first. An infinite budget leaves no node out. `hope` is as for `compile_connected`.
-
-    A snapshot keeps the latest results under all that they depend on, so they are what a fresh call
-    would find.
+    That is all that they depend on, so they are what a fresh call would find.
     """
     if (kept := watch.kept_tables) is None or graph.n <= _TINY:
-        return _compile(graph, budget, watch, hope, use)
+        return make()
     digest = hashlib.blake2b(str(graph.n).encode())
     for array in (graph.ends,) if isinstance(graph, Lines) else graph:
         digest.update(np.ascontiguousarray(array).data)
-    key = digest.digest(), budget, hope, use
-    found = kept[key] = kept.pop(key, None) or _compile(graph, budget, watch, hope, use)
+    key = digest.digest(), how
+    found = kept[key] = kept.pop(key, None) or make()
     room = watch.memory / 4
     for old, entry in reversed(kept.copy().items()):
         if _bytes(entry) > room:
@@ -147,6 +163,18 @@ def compile_tables(
         else:
             room -= _bytes(entry)
     return list(found[0]), found[1]
+
+
+def compile_tables(
+    graph: Structure, budget: float, watch: Watch, hope: float = 1, use: Use = UNSLICED
+) -> tuple[list[Table], Array]:
+    """Tables for the components that fit in about `budget` gates, and the nodes of the others.
+
+    Easy components are always compiled: their cost is linear. The others share the budget, the
+    smallest first. An infinite budget leaves no node out. `hope` is as for `compile_connected`.
+    """
+    how = budget, hope, use
+    return remembered(graph, how, lambda: _compile(graph, budget, watch, hope, use), watch)
 
 
 def tables_on(

@@ -51,11 +51,12 @@ def _needed(circuit: Circuit, best: Array, width: int) -> Array:
     needed[0] = True
     for layer in range(len(circuit.node)):
         left, right = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
-        least = -len(best) if circuit.node[layer] == JOIN else 1 - width
+        v = circuit.node[layer]
+        least = -len(best) if v == JOIN else 1 - width
         for g in range(circuit.start[layer], circuit.start[layer + 1]):
             a, b = left + circuit.inputs[2 * g], right + circuit.inputs[2 * g + 1]
-            needed[a] |= needed[g] and best[a] - best[g] >= least
-            needed[b] |= needed[g] and b >= right and best[b] + 1 - best[g] >= least
+            needed[a] |= needed[g] and a >= left and best[a] - best[g] >= least
+            needed[b] |= needed[g] and b >= right and best[b] + (v >= 0) - best[g] >= least
     return needed
 
 
@@ -63,7 +64,7 @@ def _gates(circuit: Circuit, place: Array, sizes: Sizes | None, watch: Watch) ->
     """Chunks of gates, last first.
 
     Each gate says whether to look at the clock, its node, where its value and its inputs lie, and
-    by how many terms each input moves. One that is blocked, or moves past the last, lies at -1.
+    by how many terms each input moves. One that is missing, or moves past the last, lies at -1.
     """
     needed = None
     if sizes is not None and sizes.best is not None:
@@ -77,7 +78,7 @@ def _gates(circuit: Circuit, place: Array, sizes: Sizes | None, watch: Watch) ->
         inputs = np.stack([circuit.inputs[2 * gate], circuit.inputs[2 * gate + 1]])
         moves = np.zeros_like(inputs)
         if sizes is not None:
-            moves[1] = 1
+            moves[1] = node >= 0
             if sizes.best is not None:
                 moves = sizes.best[gate] - sizes.best[circuit.start[sides] + inputs] - moves
             moves *= node != JOIN
@@ -111,7 +112,7 @@ def evaluate(
         if v == JOIN:
             values[out] = values[a].mul_low(values[b], width) if width else values[a] * values[b]
             continue
-        top, bottom = fractions[kinds[v]]
+        top, bottom = fractions[kinds[v]] if v >= 0 else (1, 1)
         if a >= 0:
             value = values[a] if bottom == 1 else values[a] * bottom
             value = value.left_shift(move_a) if move_a else value

@@ -17,11 +17,13 @@ from . import scaled
 @helper
 def _value(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
     weights, values, odds = state
-    value, chance = scaled.load(values, a), 0.0
+    value, chance = scaled.load(values, a) if a >= 0 else scaled.NOTHING, 0.0
     if v == JOIN:
         value = scaled.times(value, scaled.load(values, b))
     elif b >= 0:
-        taken = scaled.times(scaled.load(weights, v), scaled.load(values, b))
+        taken = scaled.load(values, b)
+        if v >= 0:
+            taken = scaled.times(scaled.load(weights, v), taken)
         if len(odds):
             chance = scaled.ratio(taken, value)
         value = scaled.plus(value, taken)
@@ -62,7 +64,7 @@ _excesses = backward(_excess)
 
 
 def excess(circuit: Circuit, weights: Array, watch: Watch) -> float:
-    """The partition function less 1, for where it is close to 1."""
+    """The partition function less 1, for where it is close to 1. Every gate needs its input a."""
     place, length = placement(circuit, keep=False)
     values = np.zeros(length)
     watch.run(5 * circuit.gates, _excesses, circuit, place, (scaled.to_floats(weights), values))
@@ -70,7 +72,7 @@ def excess(circuit: Circuit, weights: Array, watch: Watch) -> float:
 
 
 def gate_odds(circuit: Circuit, weights: Array, watch: Watch) -> Array:
-    """Each gate's odds of taking its node."""
+    """Each gate's odds of taking its input b, which are infinite where it has no a."""
     watch.reserve(8 * circuit.gates, "The tables of chances")
     odds = np.empty(circuit.gates - 1)
     _run(circuit, weights, odds, watch)
@@ -89,8 +91,9 @@ def _flow(circuit: Circuit, odds: Array, flow: Array, chances: Array, signal: Ar
             if v != JOIN:
                 without /= 1.0 + odds[here + g]
                 taken /= 1.0 + 1.0 / odds[here + g]
+            if v >= 0:
                 chances[v] += taken
-            flow[first + inputs[2 * g]] += without
+            flow[first + max(inputs[2 * g], 0)] += without
             if inputs[2 * g + 1] >= 0:
                 flow[second + inputs[2 * g + 1]] += taken
         if stopped(signal):
@@ -118,7 +121,10 @@ def draw(circuit: Circuit, odds: Array, keys: Array, sets: Array) -> None:
             if v == JOIN:
                 waiting[right] = circuit.start[right] + circuit.inputs[2 * gate + 1]
             else:
-                take = sets[s, v] = rng.uniform(stream, v) * (1.0 + 1.0 / odds[gate]) < 1.0
+                toss = rng.uniform(stream, v if v >= 0 else sets.shape[1] + layer)
+                take = toss * (1.0 + 1.0 / odds[gate]) < 1.0
+            if v >= 0:
+                sets[s, v] = take
             gate = circuit.start[left] + circuit.inputs[2 * gate + take]
             if circuit.is_tree and left == unit:
                 layer, gate = layer + 1, waiting[layer + 1]

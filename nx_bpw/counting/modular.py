@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpz, nmod_poly
 
-from ..circuits.circuit import JOIN, Circuit, layer_inputs, placement
+from ..circuits.circuit import EITHER, JOIN, Circuit, layer_inputs, placement
 from ..circuits.slices import Cut, Table
 from ..runtime.jit import Array, aligned_rows, helper, kernel, stopped
 from ..runtime.limits import Watch
@@ -63,9 +63,9 @@ def _evaluate_layer(
             )
     else:
         for g in range(len(inputs) // 2):
-            b = inputs[2 * g + 1]
-            taken = (second + b) & ~(b >> 31)  # the row of zeros if the node is blocked
-            multiply_add(rows, out + g, weight, taken, first + inputs[2 * g], moduli)
+            a, b = inputs[2 * g], inputs[2 * g + 1]  # one that is missing reads the row of zeros
+            passed, taken = (first + a) & ~(a >> 31), (second + b) & ~(b >> 31)
+            multiply_add(rows, out + g, weight, taken, passed, moduli)
 
 
 @kernel
@@ -88,6 +88,8 @@ def _evaluate(
         multiply_add(rows, weight, 1, 2 + kinds[v], 0, moduli)
         for lane in range(LANES if len(cut.nodes) else 0):
             rows[weight, lane] *= (cut.blockers[v] & cut.slices[lane]) == 0
+        for lane in range(LANES if circuit.node[layer] == EITHER else 0):
+            rows[weight, lane] = 1.0
         _evaluate_layer(circuit, layer, place, weight, rows, moduli)
         if stopped(signal):
             return

@@ -54,7 +54,7 @@ def plus(x: Scaled, y: Scaled) -> Scaled:
 
 @helper
 def ratio(x: Scaled, y: Scaled) -> float:
-    """x / y as a float, which may be 0 or infinite. y is not 0."""
+    """x / y as a float, which may be 0 or infinite. They are not both 0."""
     quotient = x[0] / y[0]
     for _ in range(int(min(abs(x[1] - y[1]), 6.0))):
         quotient *= _UP if x[1] > y[1] else _DOWN

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.circuit import JOIN, Circuit, layer_inputs, layer_of, placement
+from ..circuits.circuit import EITHER, JOIN, Circuit, layer_inputs, layer_of, placement
 from ..circuits.slices import Slice
 from ..runtime import rng
 from ..runtime.jit import Array, helper, kernel, stopped
@@ -132,10 +132,13 @@ def _terms(
 def _term(
     circuit: Circuit, table: SizedValues, layer: int, a: int, b: int, k: int, j: int
 ) -> scaled.Scaled:
-    """The weight of the k-sets that have j nodes in the layer's node, or in a join's right part."""
+    """The weight of the k-sets that have j nodes in the layer's node, or in a join's right part.
+
+    In an either layer, j names the input.
+    """
     v, left, right = circuit.node[layer], circuit.left[layer], circuit.right[layer]
-    if v != JOIN and j == 0:
-        return _coefficient(table, left, a, k)
+    if v == EITHER or (v >= 0 and j == 0):
+        return _coefficient(table, left, b if j else a, k)
     factor = _coefficient(table, left, a, k - j) if v == JOIN else scaled.load(table.weights, v)
     return _times(table, factor, _coefficient(table, right, b, j if v == JOIN else k - 1))
 
@@ -200,9 +203,10 @@ def draw(circuit: Circuit, table: SizedValues, sizes: Array, keys: Array, sets: 
                     target, chosen = target - share, j
             if v == JOIN:
                 waiting[right, 0], waiting[right, 1] = circuit.start[right] + b, chosen
-            else:
+            elif v >= 0:
                 sets[s, v] = chosen
-            gate, k = circuit.start[left] + (b if v != JOIN and chosen else a), k - chosen
+            gate = circuit.start[left] + (b if v != JOIN and chosen else a)
+            k -= chosen * (v != EITHER)
             if circuit.is_tree and left == unit:
                 layer, gate, k = layer + 1, waiting[layer + 1, 0], waiting[layer + 1, 1]
             else:
@@ -252,10 +256,10 @@ def _flow(circuit: Circuit, table: SizedValues, flow: Array, chances: Array, sig
                 if not share:
                     continue
                 gate = b if v != JOIN and j else a
-                flow[_entry(table, left, gate, k - j)] += share
+                flow[_entry(table, left, gate, k - j * (v != EITHER))] += share
                 if v == JOIN:
                     flow[_entry(table, right, b, j)] += share
-                else:
+                elif v >= 0:
                     chances[v] += j * share
             if stopped(signal):
                 return

@@ -102,9 +102,9 @@ def value(table: Table, weights: Array, watch: Watch) -> Array:
 
 
 def log_value(table: Table, weights: Array, watch: Watch) -> float:
-    """The logarithm of `value`, to full relative precision even where it is close to 0."""
+    """The logarithm of `value`. If the empty set is nearly all of it, the rest keeps its digits."""
     parts = values(table, weights, watch)
-    if (rough := float(scaled.log(scaled.total(parts))[0])) > 0.01:
+    if (rough := float(scaled.log(scaled.total(parts))[0])) > 0.01 or table.maximal:
         return rough
     others = scaled.to_floats(parts[1:].ravel()).sum()
     return float(np.log1p(floating.excess(table.slice(0).circuit, weights, watch) + others))

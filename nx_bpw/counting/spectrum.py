@@ -32,7 +32,8 @@ _WHAT = "The tables by size"
 @helper
 def _turn(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
     takes, turn, values = state
-    x, y = values[np.uint64(a)], values[np.uint64(b if b >= 0 else a)]
+    x, y = values[np.uint64(a if a >= 0 else b)], values[np.uint64(b if b >= 0 else a)]
+    turn = turn if v >= 0 else 1.0 + 0.0j
     values[np.uint64(out)] = (x * y if v == JOIN else x + (turn * y - x) * takes[gate]) + _TINY
 
 
@@ -46,15 +47,17 @@ def _flow(circuit: Circuit, state: tuple, flow: Array, chances: Array, signal: A
     for layer in range(len(circuit.node)):
         inputs, v, here = layer_inputs(circuit, layer), circuit.node[layer], circuit.start[layer]
         first, second = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
+        own = turn if v >= 0 else 1.0 + 0.0j
         for g in range(len(inputs) // 2):
-            a, b = first + inputs[2 * g], second + max(inputs[2 * g + 1], 0)
+            a, b = first + max(inputs[2 * g], 0), second + max(inputs[2 * g + 1], 0)
             x, p = flow[here + g] + _TINY, takes[here + g]
             if v == JOIN:
                 flow[a] += x * values[b]
                 flow[b] += x * values[a]
             else:
                 flow[a] += x * (1.0 - p)
-                flow[b] += x * p * turn
+                flow[b] += x * p * own
+            if v >= 0:
                 chances[v] += (x * p * turn * values[b]).real
         if stopped(signal):
             break

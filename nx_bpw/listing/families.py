@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.circuit import JOIN, Circuit, best_sums
+from ..circuits.circuit import EITHER, JOIN, Circuit, best_sums
 from ..circuits.slices import Table
 from ..counting import sliced
-from ..runtime.jit import Array, helper, kernel, stopped
+from ..runtime.jit import Array, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 from ..structure.lines import Structure, explicit
@@ -34,12 +34,12 @@ def _joined(tables: list[Table], gains: Array, slack: int, watch: Watch) -> Circ
     parts = [(table.nodes, near_best(table, gains[table.nodes], slack, watch)) for table in tables]
     if len(tables) == 1:
         nodes, circuit = parts[0]
-        return circuit._replace(node=np.append(nodes, JOIN)[circuit.node].astype(np.int32))
+        return circuit.renamed(nodes)
     unit, at = sum(len(circuit.node) + 2 for _, circuit in parts), 0
     columns: list[list[Any]] = [[np.arange(0)] for _ in range(5)]
     for nodes, circuit in parts:
         after = at + len(circuit.node) + 2
-        columns[0] += [[JOIN], np.append(nodes, JOIN)[circuit.node], [JOIN]]
+        columns[0] += [[JOIN], circuit.renamed(nodes).node, [JOIN]]
         columns[1] += [[at + 1], circuit.left + at + 1, [unit]]
         columns[2] += [[after], circuit.right + at + 1, [unit]]
         columns[3] += [[1], circuit.sizes]
@@ -79,23 +79,22 @@ def _walk(
                 k = slot - gate * width + max(0, best[gate] - depth) if depth >= 0 else 0
                 a = circuit.start[circuit.left[layer]] + circuit.inputs[2 * gate]
                 b = circuit.start[circuit.right[layer]] + circuit.inputs[2 * gate + 1]
-                low, high = 0, 1 + (v != JOIN and circuit.inputs[2 * gate + 1] >= 0)
+                low = wide(circuit.inputs[2 * gate] < 0)
+                high = 1 + (v != JOIN and circuit.inputs[2 * gate + 1] >= 0)
                 if v == JOIN and depth >= 0:
                     low, high = max(0, k - best[a]), min(k, best[b]) + 1
                 if len(out.first):
                     out.first[states[slot]] = options
                     out.size[states[slot]], out.place[states[slot]] = k, layer
                 for j in range(low, high):
-                    takes = v != JOIN and j > 0
-                    first, second = b if takes else a, b if v == JOIN else last
-                    if depth >= 0 and not 0 <= k - j <= best[first]:
+                    takes, left = v >= 0 and j > 0, k - j * (v != EITHER)
+                    first, second = b if v != JOIN and j else a, b if v == JOIN else last
+                    if depth >= 0 and not 0 <= left <= best[first]:
                         continue
-                    if (
-                        depth < 0
-                        and best[gate] - best[first] - best[second] - takes * gains[v] > slack
-                    ):
+                    loss = best[gate] - best[first] - best[second] - (gains[v] if takes else 0)
+                    if depth < 0 and loss > slack:
                         continue
-                    first = _slot(best, first, k - j, depth, width)
+                    first = _slot(best, first, left, depth, width)
                     second = _slot(best, second, j * (v == JOIN), depth, width)
                     if len(out.first):
                         out.node[options] = v if takes else -1
@@ -133,7 +132,10 @@ def _choices(
     reserve_options(options, watch)
     met = np.flatnonzero(states == 0)
     states[met] = np.arange(len(met))
-    choices = _room(len(met), options, circuit.node)
+    order = np.full_like(circuit.node, -1)
+    nodes, layers = np.unique(circuit.node, return_index=True)  # a node may have several
+    order[layers] = np.maximum(nodes, -1)
+    choices = _room(len(met), options, order)
     watch.run(work, _walk, circuit, best, gains, goal, states, choices)
     return choices
 
@@ -148,15 +150,22 @@ def of_size(tables: list[Table], n: int, size: int | str | None, watch: Watch) -
     return _choices(circuit, best, gains, int(best[0]) if isinstance(size, str) else size, 0, watch)
 
 
+def whole_weights(weights: Sequence[Any]) -> tuple[list[int], int]:
+    """Their exact values times their least common denominator, and that number."""
+    ratios = [w.as_integer_ratio() for w in weights]
+    scale = math.lcm(*{bottom for _, bottom in ratios})
+    return [top * (scale // bottom) for top, bottom in ratios], scale
+
+
 def heaviest(tables: list[Table], weights: Sequence[Any], watch: Watch) -> tuple[Choices, Fraction]:
     """The sets of the greatest sum, and that sum.
 
     Weights that do not fit in machine words are rounded, which rules out most options. Exact
     arithmetic then decides among the others.
     """
-    exact = list(map(Fraction, weights))
-    scale = math.lcm(*{w.denominator for w in exact})
-    whole = [max(-1, w.numerator * (scale // w.denominator)) for w in exact]
+    whole, scale = whole_weights(weights)
+    if not any(table.maximal for table in tables):  # a node of negative weight is then never taken
+        whole = [max(-1, w) for w in whole]
     shift = max(0, sum(map(abs, whole)).bit_length() - 61)
     gains, slack = np.array([w >> shift for w in whole] + [0], np.int64), len(whole) * (shift > 0)
     circuit = _joined(tables, gains, slack, watch)

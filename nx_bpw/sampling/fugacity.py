@@ -70,6 +70,8 @@ def find_fugacity(
     top = 690 - max(0.0, math.log(weights.max()))
     x = math.log(size / (weights / weights.max()).sum()) - math.log(weights.max())
     low, high = x, math.inf  # at x, even a graph without edges has too small a mean
+    if any(table.maximal for table in tables):  # whose sets stay large at any fugacity
+        low = min(x, -690)
     target, chains = min(size, upper - 0.25), None
     if len(rest):
         chains = Diagnoser(graph.induced(rest), weights[rest], policy, key, watch)

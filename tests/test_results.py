@@ -108,6 +108,14 @@ def test_version_1_of_a_family_opens():
     sets = pickle.loads((FIXTURES / "IndependentSets-1.pickle").read_bytes())
     assert sets.nodes == NODES and (sets.total, sets.weight) == (3, 2)
     assert [sets.index(S) for S in sets] == [0, 1, 2] and {1, "out"} in sets
+    assert next(sets.ranked({"a": 5})) == ({"a", "out"}, 6)
+
+
+def test_version_2_of_a_family_opens():
+    """The maximal sets of a spider with three legs of two nodes, where node v weighs v."""
+    sets = pickle.loads((FIXTURES / "IndependentSets-2.pickle").read_bytes())
+    assert [sets.index(S) for S in sets] == list(range(8)) and {2, 4, 6} not in sets
+    assert [x for _, x in sets.ranked("w")] == [12, 11, 11, 11, 10, 10, 10, 9]
 
 
 def test_results_go_into_arithmetic_and_numpy():

@@ -94,6 +94,7 @@ def independent_set_count(
     *,
     weight: Any = None,
     given: Any = None,
+    maximal: bool = False,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Any:
@@ -108,7 +109,7 @@ def independent_set_count(
     size : int, "max" or "perfect"
         As for `hardcore_sample`. The count is 0 if there is no such set. With weights,
         ``"perfect"`` gives a permanent or a hafnian.
-    weight, given, n_jobs, progress
+    weight, given, maximal, n_jobs, progress
         As for `independent_set_counts`.
 
     Returns
@@ -135,7 +136,7 @@ def independent_set_count(
     >>> nx_bpw.independent_set_count(nx_bpw.line_graph(nx.grid_2d_graph(8, 8)), "perfect")
     12988816
     """
-    size, model = set_size(size), Model(G, weight, given, exact=True)
+    size, model = set_size(size), Model(G, weight, given, maximal, exact=True)
     with watching(question := Question(Want.VALUE, model, size=size), n_jobs, progress) as watch:
         return rounded_answer(question, watch)
 
@@ -145,6 +146,7 @@ def independent_set_counts(
     *,
     weight: Any = None,
     given: Any = None,
+    maximal: bool = False,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> list[Any]:
@@ -157,7 +159,7 @@ def independent_set_counts(
         Each set then counts as the product of its weights. Ints and Fractions stay exact. One
         float among the weights makes every count a float. They may be negative, or SymPy
         expressions.
-    given, n_jobs, progress
+    given, maximal, n_jobs, progress
         As for `hardcore_samples`. If no set agrees with `given`, the result is ``[0]``.
 
     Returns
@@ -183,8 +185,10 @@ def independent_set_counts(
     [1, 6, 9, 2]
     >>> nx_bpw.independent_set_counts(nx.path_graph(3), weight={0: 5})
     [1, 7, 5]
+    >>> nx_bpw.independent_set_counts(nx.star_graph(3), maximal=True)
+    [0, 1, 0, 1]
     """
-    model, n_jobs = Model(G, weight, given, exact=True), workers(n_jobs)
+    model, n_jobs = Model(G, weight, given, maximal, exact=True), workers(n_jobs)
     if not progress and given is None and (counts := model.tiny_counts()):
         return counts
     with watching(question := Question(Want.COUNTS, model), n_jobs, progress) as watch:
@@ -197,6 +201,7 @@ def partition_function(
     *,
     weight: Any = None,
     given: Any = None,
+    maximal: bool = False,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Any:
@@ -211,7 +216,7 @@ def partition_function(
     weight : str, mapping, array or function, optional
         Node v has fugacity ``lam * w(v)``. Weights may be negative, or SymPy expressions: a symbol
         for each node gives the multivariate polynomial.
-    given, n_jobs, progress
+    given, maximal, n_jobs, progress
         As for `hardcore_samples`. If no set agrees with `given`, the result is 0.
 
     Returns
@@ -243,7 +248,7 @@ def partition_function(
         lam = complex(real(lam.real, "lam"), real(lam.imag, "lam"))
     elif not symbol:
         lam = real(lam, "lam")
-    question = Question(Want.VALUE, model := Model(G, weight, given, exact=True), lam)
+    question = Question(Want.VALUE, model := Model(G, weight, given, maximal, exact=True), lam)
     with watching(question, n_jobs, progress) as watch:
         if not (symbol or model.symbolic):
             return rounded_answer(question, watch)

@@ -14,6 +14,7 @@ def hardcore_sample(
     *,
     weight: Any = None,
     given: Any = None,
+    maximal: bool = False,
     size: int | str | None = None,
     method: str = "auto",
     steps: int | None = None,
@@ -25,7 +26,7 @@ def hardcore_sample(
 
     A set S is drawn with probability proportional to the product of ``lam * w(v)`` over its
     nodes. At the defaults every independent set is equally likely, the empty set included. So the
-    result is rarely maximal, unlike that of `networkx.maximal_independent_set`.
+    result is rarely maximal, unless you ask for that.
 
     Parameters
     ----------
@@ -39,6 +40,10 @@ def hardcore_sample(
     given : mapping, Series or collection of nodes, optional
         Only the sets that agree with it: True for a node that is in and False for one that is out,
         or else a collection of nodes that are in. They count in a set's size and weight.
+    maximal : bool
+        Only the sets to which no node can be added, which on a line graph are the maximal
+        matchings. A node of weight 0, or one that is given as out, still needs a neighbour in the
+        set. The answer is exact or refused, so `method` is ``"auto"``, ``"exact"`` or ``"table"``.
     size : int, "max" or "perfect", optional
         Draw among the sets of this size only: uniformly, or by the product of the weights.
         ``"max"`` is the largest size of a set that could be drawn. Tables or a maximum matching
@@ -71,7 +76,7 @@ def hardcore_sample(
     nx_bpw.LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``.
     ValueError
-        If `size` provably cannot be reached, or no set agrees with `given`.
+        If `size` provably cannot be reached, or no set agrees with `given` and `maximal`.
 
     See Also
     --------
@@ -97,6 +102,8 @@ def hardcore_sample(
     {0, 2, 4}
     >>> nx.hardcore_sample(nx.path_graph(5), size="max", given={1: True, 4: False})
     {1, 3}
+    >>> nx.is_dominating_set(G, nx.hardcore_sample(G, maximal=True, seed=1))
+    True
     >>> M = nx.hardcore_sample(nx_bpw.line_graph(G), size="perfect", seed=1)
     >>> nx.is_perfect_matching(G, M)
     True
@@ -113,6 +120,7 @@ def hardcore_sample(
         lam,
         weight=weight,
         given=given,
+        maximal=maximal,
         size=size,
         method=method,
         steps=steps,
@@ -122,7 +130,12 @@ def hardcore_sample(
 
 
 def independence_polynomial(
-    G: Any, *, weight: Any = None, given: Any = None, backend: str | None = None
+    G: Any,
+    *,
+    weight: Any = None,
+    given: Any = None,
+    maximal: bool = False,
+    backend: str | None = None,
 ) -> Any:
     """Return the independence polynomial: the coefficient of x^k counts independent k-sets.
 
@@ -132,8 +145,8 @@ def independence_polynomial(
     weight : str, mapping, array or function, optional
         Each set then counts as the product of its weights. Ints and Fractions stay exact. Weights
         may be negative, or SymPy expressions.
-    given : optional
-        As for `hardcore_sample`. If no set agrees with it, the result is 0.
+    given, maximal : optional
+        As for `hardcore_sample`. If no set agrees with them, the result is 0.
 
     Returns
     -------
@@ -158,7 +171,7 @@ def independence_polynomial(
     """
     from .polynomials import independence_expression
 
-    return independence_expression(G, weight, given)
+    return independence_expression(G, weight, given, maximal)
 
 
 def is_claw_free(G: Any, *, backend: str | None = None) -> bool:

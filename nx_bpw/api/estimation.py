@@ -29,6 +29,7 @@ def log_partition_function(
     method: str = "auto",
     weight: Any = None,
     given: Any = None,
+    maximal: bool = False,
     seed: Any = None,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -49,7 +50,7 @@ def log_partition_function(
         ``"glauber"`` with plain sweeps only. ``"auto"`` counts exactly the components for which
         that is cheap, or cheaper than the chains. From the others it sums out the nodes whose
         neighbours form a clique, which is exact, and it uses ``"mcmc"`` on what is left.
-    weight, given, seed, n_jobs, progress
+    weight, given, maximal, seed, n_jobs, progress
         As for `hardcore_samples`.
 
     Returns
@@ -82,7 +83,11 @@ def log_partition_function(
     True
     """
     lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
-    model, key, method = Model(G, weight, given), key_from(seed), one_of(method, "method", METHODS)
+    model, key, method = (
+        Model(G, weight, given, maximal),
+        key_from(seed),
+        one_of(method, "method", METHODS),
+    )
     question = Question(Want.LOG, model, lam, None, method, key, eps=eps, delta=delta)
     return _logarithm(question, n_jobs, progress)
 
@@ -96,6 +101,7 @@ def log_independent_set_count(
     method: str = "auto",
     weight: Any = None,
     given: Any = None,
+    maximal: bool = False,
     seed: Any = None,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -111,7 +117,7 @@ def log_independent_set_count(
     G : graph
     size : int, "max" or "perfect"
         As for `hardcore_sample`.
-    eps, delta, method, weight, given, seed, n_jobs, progress
+    eps, delta, method, weight, given, maximal, seed, n_jobs, progress
         As for `log_partition_function`.
 
     Returns
@@ -143,7 +149,11 @@ def log_independent_set_count(
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
     size, eps, delta = set_size(size), positive(eps, "eps"), chance(delta, "delta")
-    model, key, method = Model(G, weight, given), key_from(seed), one_of(method, "method", METHODS)
+    model, key, method = (
+        Model(G, weight, given, maximal),
+        key_from(seed),
+        one_of(method, "method", METHODS),
+    )
     question = Question(Want.LOG, model, 1, size, method, key, eps=eps, delta=delta)
     return _logarithm(question, n_jobs, progress)
 
@@ -158,6 +168,7 @@ def hardcore_marginals(
     method: str = "auto",
     weight: Any = None,
     given: Any = None,
+    maximal: bool = False,
     seed: Any = None,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -173,7 +184,7 @@ def hardcore_marginals(
         effect. On a line graph, ``"perfect"`` gives the bond orders.
     eps : float
         The absolute error. It holds for all nodes at once, except with chance `delta`.
-    delta, method, weight, given, seed, n_jobs, progress
+    delta, method, weight, given, maximal, seed, n_jobs, progress
         As for `log_partition_function`.
 
     Returns
@@ -205,7 +216,11 @@ def hardcore_marginals(
     """
     lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
     size = None if size is None else set_size(size)
-    model, key, method = Model(G, weight, given), key_from(seed), one_of(method, "method", METHODS)
+    model, key, method = (
+        Model(G, weight, given, maximal),
+        key_from(seed),
+        one_of(method, "method", METHODS),
+    )
     question = Question(Want.MARGINALS, model, lam, size, method, key, eps=eps, delta=delta)
     with watching(question, n_jobs, progress) as watch:
         chances, guarantee = answer(question, watch)

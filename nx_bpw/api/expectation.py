@@ -64,6 +64,7 @@ def hardcore_expectation(
     method: str = "auto",
     weight: Any = None,
     given: Any = None,
+    maximal: bool = False,
     seed: Any = None,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -92,7 +93,7 @@ def hardcore_expectation(
     method : {"auto", "exact", "mcmc", "glauber"}
         As for `hardcore_marginals`. ``"exact"`` averages exact samples, so no chain has to mix.
         The interval still rests on the central limit theorem, and is called ``"diagnosed"``.
-    weight, given, seed, n_jobs, progress
+    weight, given, maximal, seed, n_jobs, progress
         As for `hardcore_samples`.
 
     Returns
@@ -123,7 +124,7 @@ def hardcore_expectation(
     lam, delta, checked = nonnegative(lam, "lam"), chance(delta, "delta"), _Checked(observable)
     eps = None if eps is None else positive(eps, "eps")
     size, method = None if size is None else set_size(size), one_of(method, "method", METHODS)
-    model, key = Model(G, weight, given), key_from(seed)
+    model, key = Model(G, weight, given, maximal), key_from(seed)
     question = Question(Want.MEAN, model, lam, size, method, key, _DRAWS, eps, delta, None, checked)
     with watching(question, n_jobs, progress) as watch:
         (means, margins), guarantee = answer(question, watch)

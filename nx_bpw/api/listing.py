@@ -3,8 +3,10 @@
 import math
 import operator
 from collections.abc import Hashable, Iterator, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from itertools import compress
+from numbers import Real
 from typing import Any
 
 import networkx as nx
@@ -17,6 +19,8 @@ from ..inputs.model import Model
 from ..inputs.sets import read_set
 from ..inputs.weights import read_weights
 from ..listing.choices import Choices, Family
+from ..listing.families import whole_weights
+from ..listing.ranking import Ranking
 from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
@@ -26,6 +30,7 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 
 _BATCH_FLAGS = 1 << 16, 1 << 24  # for iteration, and for an array
+_PLAIN_MODULES = "builtins", "decimal", "fractions", "numpy"
 
 
 class IndependentSets(Sequence[set[Hashable]]):
@@ -46,12 +51,21 @@ class IndependentSets(Sequence[set[Hashable]]):
     """
 
     __module__ = "nx_bpw"
-    _VERSION = 1
+    _VERSION = 2
 
-    def __init__(self, nodes: Any, of_edges: bool, family: Family, weight: Any = None) -> None:
+    def __init__(
+        self,
+        nodes: Any,
+        of_edges: bool,
+        family: Family,
+        weight: Any = None,
+        attributes: Any = None,
+        defaults: Any = None,
+    ) -> None:
         no_edges = Adjacency(np.zeros(len(nodes) + 1, np.int64), np.zeros(0, np.int32))
         index = {node: i for i, node in enumerate(nodes)}
-        self._names = (LineGraph if of_edges else Graph)(index, no_edges, {})
+        own = {node: dict(data) for node, data in (attributes or {}).items() if data}
+        self._names = (LineGraph if of_edges else Graph)(index, no_edges, own, defaults)
         self._family, self.total, self.weight = family, family.total, weight
 
     @property
@@ -105,6 +119,29 @@ class IndependentSets(Sequence[set[Hashable]]):
             raise ValueError("That is not one of these sets.")
         return rank
 
+    def ranked(self, weight: Any) -> Iterator[tuple[set[Hashable], Number]]:
+        """Yield each set with the sum of its weights, the heaviest first, lazily.
+
+        `weight` is read, added and compared as in `max_weight_independent_sets`. Sets that tie come
+        in a fixed order. An attribute has the value that it had when the family was made. A pickle
+        keeps those whose values are all numbers or strings; one from 0.2.0 has none.
+
+        >>> sets = nx_bpw.independent_sets(nx.path_graph(3))
+        >>> list(sets.ranked([2, 5, -1]))
+        [({1}, 5), ({0}, 2), ({0, 2}, 1), (set(), 0), ({2}, -1)]
+        """
+        names, family = self._names, self._family
+        weights = _gains(names, weight)
+        if not self:
+            return iter(())
+        (whole, scale), kinds = whole_weights(weights), set(map(type, weights))
+        with Watch("call nx_bpw.maximum_independent_set for the heaviest set") as watch:
+            ranking = Ranking(family.choices, family.longest, whole, watch)
+        return (
+            (set(names._labels(nodes)), _typed(Fraction(total, scale), kinds, "A sum"))
+            for nodes, total in ranking
+        )
+
     def to_numpy(self) -> Array:
         """All the sets as a bool array, total x nodes, if that fits in the memory limit."""
         n = len(self._names)
@@ -132,6 +169,7 @@ class IndependentSets(Sequence[set[Hashable]]):
             "nodes": self.nodes,
             "of_edges": isinstance(self._names, LineGraph),
             "weight": self.weight,
+            **_storable(self._names),
             "choices": {name: array.astype("<i4").tobytes() for name, array in arrays},
         }
 
@@ -141,16 +179,51 @@ class IndependentSets(Sequence[set[Hashable]]):
         choices = Choices(**arrays | {"first": arrays["first"].astype(np.int64)})
         watch = Watch().timed(math.inf)
         family = Family(choices, len(state["nodes"]), watch)
-        IndependentSets.__init__(self, state["nodes"], state["of_edges"], family, state["weight"])
+        own = state["weight"], state.get("attributes"), state.get("defaults")
+        IndependentSets.__init__(self, state["nodes"], state["of_edges"], family, *own)
+
+
+def _storable(graph: Graph) -> dict[str, Any]:
+    """The attributes that could be weights. Others might not be fit to pickle."""
+
+    def is_plain(value: Any) -> bool:
+        return isinstance(value, Real | Decimal | str) and type(value).__module__ in _PLAIN_MODULES
+
+    rows = [graph._defaults, *graph._attributes.values()]
+    lost = {k for row in rows for k, value in row.items() if not (is_plain(k) and is_plain(value))}
+    defaults, *others = ({k: value for k, value in row.items() if k not in lost} for row in rows)
+    return {"defaults": defaults, "attributes": dict(zip(graph._attributes, others))}
+
+
+def _gains(graph: Graph, weight: Any) -> list[Number]:
+    return [1] * len(graph) if weight is None else read_weights(graph, weight, real)
+
+
+def _typed(total: Fraction, kinds: set[type], what: str) -> Number:
+    """An exact sum, in the type that the `kinds` of its weights call for."""
+    if float not in kinds:
+        return total if Fraction in kinds else int(total)
+    try:
+        return scaled.rounded(total)
+    except scaled.OutOfRange as error:
+        raise OverflowError(
+            f"{what} is {error} for a float. Give the weights as ints or Fractions."
+        ) from None
 
 
 def _result(graph: Graph, choices: Choices, watch: Watch, weight: Any = None) -> IndependentSets:
     family = Family(choices, len(graph), watch)
-    return IndependentSets(graph.nodes, isinstance(graph, LineGraph), family, weight)
+    own = weight, graph._attributes, graph._defaults
+    return IndependentSets(graph.nodes, isinstance(graph, LineGraph), family, *own)
 
 
 def independent_sets(
-    G: Any, size: int | str | None = None, *, given: Any = None, progress: bool = False
+    G: Any,
+    size: int | str | None = None,
+    *,
+    given: Any = None,
+    maximal: bool = False,
+    progress: bool = False,
 ) -> IndependentSets:
     """Return all independent sets of `G`, or those of one size, as a lazy sequence.
 
@@ -159,7 +232,7 @@ def independent_sets(
     G : graph
     size : int, "max" or "perfect", optional
         As for `hardcore_sample`. The result is empty if there is no such set.
-    given, progress
+    given, maximal, progress
         As for `hardcore_samples`. The result is empty if no set agrees with `given`.
 
     Returns
@@ -183,14 +256,16 @@ def independent_sets(
     (927372692193078999176, True, False)
     >>> sorted(map(sorted, nx_bpw.independent_sets(nx.path_graph(4), "max")))
     [[0, 2], [0, 3], [1, 3]]
+    >>> nx_bpw.independent_sets(nx.cycle_graph(50), maximal=True).total
+    1276942
     """
-    size, model = None if size is None else set_size(size), Model(G, None, given)
+    size, model = None if size is None else set_size(size), Model(G, None, given, maximal)
     with watching(question := Question(Want.SETS, model, size=size), None, progress) as watch:
         return _result(model.graph, answer(question, watch).value, watch)
 
 
 def max_weight_independent_sets(
-    G: Any, weight: Any, *, given: Any = None, progress: bool = False
+    G: Any, weight: Any, *, given: Any = None, maximal: bool = False, progress: bool = False
 ) -> IndependentSets:
     """Return the independent sets with the greatest sum of weights, as a lazy sequence.
 
@@ -203,7 +278,7 @@ def max_weight_independent_sets(
         As for `hardcore_sample`, but they may be negative, and a node of weight 0 may be in a set.
         With None, every node weighs 1. Sums are compared exactly. A float counts at its binary
         value, so 0.1 + 0.2 beats 0.3: give Fractions or Decimals for those to tie.
-    given, progress
+    given, maximal, progress
         As for `hardcore_samples`. The result is empty if no set agrees with `given`.
 
     Returns
@@ -221,6 +296,7 @@ def max_weight_independent_sets(
     See Also
     --------
     maximum_independent_set : One such set, on far larger graphs.
+    IndependentSets : Its `ranked` goes on to the lighter sets.
 
     Examples
     --------
@@ -228,20 +304,11 @@ def max_weight_independent_sets(
     >>> list(sets), sets.weight
     ([{1}], 5)
     """
-    model = Model(graph := as_graph(G), None, given)
-    weights = [1] * len(graph) if weight is None else read_weights(graph, weight, real)
-    with watching(
-        question := Question(Want.HEAVIEST, model, gains=weights), None, progress
-    ) as watch:
+    model = Model(graph := as_graph(G), None, given, maximal)
+    question = Question(Want.HEAVIEST, model, gains=_gains(graph, weight))
+    with watching(question, None, progress) as watch:
         choices, best = answer(question, watch).value
         if best is None:
             return _result(graph, choices, watch)
-        kinds = set(map(type, weights))
-        total: Number = best if Fraction in kinds else int(best)
-        try:
-            total = scaled.rounded(best) if float in kinds else total
-        except scaled.OutOfRange as error:
-            raise OverflowError(
-                f"The greatest sum is {error} for a float. Give the weights as ints or Fractions."
-            ) from None
+        total = _typed(best, set(map(type, question.gains)), "The greatest sum")
         return _result(graph, choices, watch, total)

@@ -51,11 +51,13 @@ def _polynomial(model: Model, arrange: Callable[[list[Any]], list[Any]]) -> Any:
         return _expression(coefficients, watch)
 
 
-def independence_expression(G: Any, weight: Any, given: Any) -> Any:
-    return _polynomial(Model(G, weight, given, exact=True), list)
+def independence_expression(G: Any, weight: Any, given: Any, maximal: bool) -> Any:
+    return _polynomial(Model(G, weight, given, maximal, exact=True), list)
 
 
-def matching_polynomial(G: Any, *, weight: Any = None, given: Any = None) -> Any:
+def matching_polynomial(
+    G: Any, *, weight: Any = None, given: Any = None, maximal: bool = False
+) -> Any:
     """Return the sum of (-1)^k m_k x^(n - 2k), where `G` has n nodes and m_k matchings of k edges.
 
     Parameters
@@ -67,6 +69,8 @@ def matching_polynomial(G: Any, *, weight: Any = None, given: Any = None) -> Any
         counts as the product of its weights.
     given : optional
         Edges that are in or out, in any form that `hardcore_sample` takes for nodes.
+    maximal : bool
+        Count only the matchings to which no edge can be added.
 
     Returns
     -------
@@ -96,4 +100,4 @@ def matching_polynomial(G: Any, *, weight: Any = None, given: Any = None) -> Any
             coefficients[-1 - 2 * k] = -count if k % 2 else count
         return coefficients
 
-    return _polynomial(Model(lines, weight, given, exact=True), arrange)
+    return _polynomial(Model(lines, weight, given, maximal, exact=True), arrange)

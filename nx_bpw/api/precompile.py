@@ -22,6 +22,8 @@ from ..diagnosis.scouts import send_scouts
 from ..graph import as_graph, line_graph
 from ..inputs.model import Model
 from ..listing.pruning import kept_gates
+from ..maximal.paths import best_path
+from ..maximal.pivoting import Pivoting
 from ..optimum.bounding import Search
 from ..optimum.cliques import heaviest_clique
 from ..optimum.reductions import EXACT, reduced
@@ -108,6 +110,14 @@ def _match_perfectly(watch: Watch) -> None:
                         precise.marginals(watch)
 
 
+def _list_maximal_sets(G: nx.Graph, watch: Watch) -> None:
+    sets = listing.independent_sets(nx.balanced_tree(3, 2), maximal=True)
+    sets.index(next(sets.ranked(None))[0])
+    graph = as_graph(G)._adjacency
+    Pivoting(graph, np.ones(graph.n, bool), watch).build(1e3)
+    best_path(graph, lambda gates: 1e5, watch)
+
+
 def _drive(G: nx.Graph) -> None:
     chain = GlauberChain(G, weight={0: 2}, seed=0)
     chain.step()
@@ -137,6 +147,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(counting.independent_set_count, grid, 2),
         partial(counting.independent_set_count, nx.path_graph(50), "max", weight=[10**99] * 50),
         lambda: listing.independent_sets(small).to_numpy(),
+        partial(_list_maximal_sets, small, watch),
         partial(counting.partition_function, nx.path_graph(50)),
         partial(counting.partition_function, grid),
         partial(counting.partition_function, nx.line_graph(nx.complete_graph(12))),

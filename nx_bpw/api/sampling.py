@@ -28,6 +28,7 @@ def hardcore_samples(
     *,
     weight: Any = None,
     given: Any = None,
+    maximal: bool = False,
     size: int | str | None = None,
     method: str = "auto",
     steps: int | None = None,
@@ -42,7 +43,7 @@ def hardcore_samples(
 
     Parameters
     ----------
-    G, lam, weight, given, size, method, steps, eps, seed
+    G, lam, weight, given, maximal, size, method, steps, eps, seed
         As for `hardcore_sample`. `lam` has no effect when `size` is given.
     count : int
     n_jobs : int, optional
@@ -90,7 +91,10 @@ def hardcore_samples(
         raise ValueError('eps demands a proof, which method="mcmc" cannot give. Use "exact".')
     if eps is not None and method == "auto":
         method = "exact"  # wherever Theorem 1's steps could be run, the tables are far cheaper
-    model, by_steps = Model(G, weight, given), method == "glauber" and (steps, eps) != (None, None)
+    model, by_steps = (
+        Model(G, weight, given, maximal),
+        method == "glauber" and (steps, eps) != (None, None),
+    )
     way, key = "steps" if by_steps else method, key_from(seed)
     question = Question(Want.SAMPLES, model, lam, size, way, key, count, eps, steps=steps)
     with watching(question, n_jobs, progress) as watch:

@@ -84,6 +84,12 @@ def whole(value: Any, name: str, least: float = 0, most: float = math.inf) -> in
     return int(value)
 
 
+def flag(value: Any, name: str) -> bool:
+    if not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")

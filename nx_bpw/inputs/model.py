@@ -14,8 +14,9 @@ from ..counting.scaled import LEAST_FUGACITY, MOST_FUGACITY
 from ..graph import as_graph
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from ..structure.lines import Lines, beside
-from .arguments import Number, nonnegative
+from ..structure.adjacency import Adjacency, offsets
+from ..structure.lines import Lines, beside, explicit
+from .arguments import Number, flag, nonnegative
 from .sets import read_given, why_not_independent
 from .weights import algebraic, read_weights
 
@@ -31,10 +32,15 @@ class Model:
 
     `inexact` and `fractional` say whether any weight is a float, or a Fraction. Only with `exact`
     may one be negative, and so `signed`, or an expression, and so `symbolic`.
+
+    If the sets are `maximal`, the `waiting` nodes may not be chosen, and need a neighbour that is.
     """
 
-    def __init__(self, G: Any, weight: Any, given: Any = None, exact: bool = False) -> None:
+    def __init__(
+        self, G: Any, weight: Any, given: Any = None, maximal: Any = False, exact: bool = False
+    ) -> None:
         self.graph = graph = as_graph(G)
+        self.maximal, self.waiting = flag(maximal, "maximal"), _NO_NODES
         self.kept, self.held, self.conflict = np.arange(len(graph)), _NO_NODES, ""
         self.weights: list[Any] | None = None
         self.held_weights: list[Any] | None = None
@@ -57,6 +63,38 @@ class Model:
                 node = graph.nodes[self.held[self.held_weights.index(0)]]
                 self.conflict = f"node {node!r} has weight 0"
         self.structure = graph._structure.induced(self.kept)
+        if self.maximal and len(self.kept) < len(graph):
+            self._find_waiting()
+
+    def _find_waiting(self) -> None:
+        structure = self.graph._structure
+        waits = ~beside(structure, self.held)
+        waits[self.kept] = waits[self.held] = False
+        self.waiting, lonely = np.flatnonzero(waits), waits & ~beside(structure, self.kept)
+        if lonely.any() and not self.conflict:
+            node = self.graph.nodes[lonely.argmax()]
+            self.conflict = f"neither node {node!r} nor any of its neighbours may be chosen"
+
+    def to_dominate(self, watch: Watch) -> tuple[Adjacency, Array]:
+        """The graph of the kept and the waiting nodes, and flags for the kept.
+
+        An edge between two that wait has no bearing, and is left out.
+        """
+        if not len(self.waiting):
+            return explicit(self.structure, watch), np.ones(len(self.kept), bool)
+        nodes = np.union1d(self.kept, self.waiting)
+        graph, kept = (
+            explicit(self.graph._structure.induced(nodes), watch),
+            np.isin(nodes, self.kept),
+        )
+        bears = kept[graph.sources] | kept[graph.indices]
+        return Adjacency(offsets(bears)[graph.indptr], graph.indices[bears]), kept
+
+    def relaxed(self) -> "Model":
+        """The same for sets that need not be maximal."""
+        model = copy.copy(self)
+        model.maximal, model.waiting = False, _NO_NODES
+        return model
 
     def emptied(self) -> "Model":
         """The same with no node left to choose, as when lam is 0."""
@@ -73,7 +111,7 @@ class Model:
 
     def tiny_counts(self) -> list[int]:
         """The counts by size if there are no weights and it takes microseconds, else none."""
-        if self.weights is not None or len(self.kept) > MOST_TINY:
+        if self.weights is not None or self.maximal or len(self.kept) > MOST_TINY:
             return []
         graph = self.structure
         return tiny_counts(graph.written_out(Watch()) if isinstance(graph, Lines) else graph)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Array, kernel
+from ..runtime.jit import Array, kernel, lean_kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 
@@ -23,7 +23,8 @@ class Choices(NamedTuple):
     a: Array
     b: Array
     # Options without a node can differ in how a size is shared between a and b. Then the nodes of
-    # a are those in `order` from the place of a to that of b.
+    # a are those in `order` from the place of a to that of b. If they have no b, only a search
+    # tells which of them holds a set.
     size: Array
     place: Array
     order: Array
@@ -125,6 +126,17 @@ def _list(choices: Choices, path: Array, depth: int, row: Array, out: Array) -> 
     return depth
 
 
+@lean_kernel
+def _overlaps(choices: Choices, flags: Array, most: Array) -> None:
+    """The size of each state's largest set within the `flags`. It is negative if there is none."""
+    most[-1] = 0
+    for state in range(len(most) - 2, -1, -1):
+        for option in range(choices.first[state], choices.first[state + 1]):
+            v, a, b = choices.node[option], most[choices.a[option]], most[choices.b[option]]
+            if (v < 0 or flags[v]) and min(a, b) >= 0:
+                most[state] = max(most[state], a + b + (v >= 0))
+
+
 class Family:
     """The sets of some `Choices`, on `n` nodes."""
 
@@ -143,6 +155,7 @@ class Family:
             for _, state, _, a, b in self.choices.backward(watch):
                 big[state] += big[a] * big[b]
         self.total = int(self._totals[0])
+        self.longest = len(choices.order) + n + 1  # options on the way to a set
 
     def _options(self, state: int) -> Iterator[tuple[int, int, int, int]]:
         """Each one's node, a and b, and the number of its sets."""
@@ -167,7 +180,7 @@ class Family:
         choices, last = self.choices, len(self.choices.first) - 2
         flags = np.append(flags, False)  # for no node
         before, left = offsets(flags[choices.order]), int(flags.sum())
-        rank, stack = 0, [(0, 1)]
+        rank, stack, most = 0, [(0, 1)], None
         while stack:
             state, factor = stack.pop()
             options, fits = list(self._options(state)), None
@@ -175,6 +188,11 @@ class Family:
                 shared = len(options) > 1 and b != last
                 held = before[choices.place[b]] - before[choices.place[a]] if shared else 0
                 if flags[node] or (node < 0 and (not shared or held == choices.size[a])):
+                    if node < 0 and fits is not None:
+                        if most is None:
+                            _overlaps(choices, flags, most := np.full(last + 1, -1, np.int32))
+                        if most[a] <= most[options[fits][1]]:
+                            continue
                     fits = i
                     if flags[node]:
                         break
@@ -204,7 +222,7 @@ class Family:
 
     def batches(self, rows: int, out: Array | None = None) -> Iterator[Array]:
         """All sets in order, as flags. They are written in `out`, if that is given."""
-        path = np.empty((len(self.choices.order) + self.n + 1, 3), np.int64)
+        path = np.empty((self.longest, 3), np.int64)
         depth, row = 0, np.zeros(self.n + 1, bool)
         for low in range(0, self.total, rows):
             size = min(rows, self.total - low)

@@ -20,6 +20,7 @@ from ..errors import LimitExceeded
 from ..graph import LineGraph
 from ..inputs.model import Model
 from ..listing.choices import NO_SETS
+from ..maximal.tables import NoSetError
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.lines import Lines
@@ -70,7 +71,7 @@ def _conflict(question: Question) -> str:
     model, size = question.model, question.size
     if isinstance(size, int) and size < len(model.held):
         return model.conflict or f"it has {len(model.held)} nodes in, and size={size}"
-    if size is None and question.lam == 0 and len(model.held):
+    if size is None and question.lam == 0 and len(model.graph if model.maximal else model.held):
         return model.conflict or "at lam = 0, only the empty set has any weight"
     return model.conflict
 
@@ -96,6 +97,12 @@ def _imperfection(model: Model, watch: Watch) -> str:
 def _narrowed(question: Question) -> Question:
     model, size = question.model, question.size
     size = size - len(model.held) if isinstance(size, int) else size and "max"
+    if model.maximal and (question.size == "perfect" or not len(model.kept)):
+        model = model.relaxed()  # every such set is maximal
+    elif model.maximal and size == "max" and not len(model.waiting):
+        model = model.relaxed()
+    elif model.maximal and size == 0:
+        raise NoSetError
     if size == 0 or (size is None and question.lam == 0):
         model = model.emptied()
     elif isinstance(size, int) and size > len(model.kept):
@@ -182,22 +189,47 @@ def _no_set(want: Want, why: str) -> Answer:
     return Answer(nothing[want])
 
 
+def _exactly(question: Question) -> Question:
+    if question.method not in ("auto", "exact", "table"):
+        what = "steps" if question.steps is not None else f"method={question.method!r}"
+        what = 'method="glauber"' if question.method == "steps" and question.eps else what
+        raise ValueError(
+            f"maximal=True cannot be combined with {what}: the chains do not keep to maximal sets. "
+            'Use method="auto" or "exact".'
+        )
+    return question._replace(method="exact") if question.method == "auto" else question
+
+
+def _sets(model: Model) -> str:
+    """The words for the sets that are meant."""
+    weighted = " of positive weight" * (model.weights is not None)
+    agreeing = " that agrees with given" * model.is_conditioned
+    return f"{'maximal ' * model.maximal}independent set{weighted}{agreeing}"
+
+
 def answer(question: Question, watch: Watch) -> Answer:
     """The answer on the whole graph."""
     model, size = question.model, question.size
+    question = _exactly(question) if model.maximal else question
     lacking = _imperfection(model, watch) if size == "perfect" else ""
     if why := _conflict(question):
-        return _no_set(question.want, f"No independent set agrees with given: {why}.")
+        none = (
+            f"There is no {_sets(model)}"
+            if model.maximal
+            else "No independent set agrees with given"
+        )
+        return _no_set(question.want, f"{none}: {why}.")
     if lacking:
         return _no_set(question.want, f"The graph has no perfect matching: {lacking}.")
     try:
         inner = _narrowed(question)
         found = (solve_in_symbols if model.symbolic else solve)(inner, watch)
     except UnreachableError as error:
-        sets = f"independent set{'' if model.weights is None else ' of positive weight'}"
-        sets += " that agrees with given" if model.is_conditioned else ""
-        most = f"more than {error.args[0] + len(model.held)} nodes"
-        return _no_set(question.want, f"size={size} cannot be reached: no {sets} has {most}.")
+        most = f"no {_sets(model)} has more than {error.args[0] + len(model.held)} nodes"
+        return _no_set(question.want, f"size={size} cannot be reached: {most}.")
+    except NoSetError:
+        at_size = f", with size={size}" * isinstance(size, int)
+        return _no_set(question.want, f"There is no {_sets(model)}{at_size}.")
     except LimitExceeded as error:
         if error.largest_size is not None:
             error.largest_size += len(model.held)

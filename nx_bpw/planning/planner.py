@@ -21,6 +21,7 @@ from ..runtime import rng
 from ..runtime.limits import Watch
 from ..sampling.joint import TRIES, JointSampler
 from .chains import Chains, Coupling, Steps
+from .maximal import MaximalTables
 from .optimum import Optimum
 from .perfect import Glynn, Planar, Rejection, RootTables
 from .pieces import Matchings
@@ -43,6 +44,8 @@ def has_estimate(question: Question) -> bool:
 def _instead(question: Question) -> str:
     """What else would answer."""
     want, method = question.want, question.method
+    if question.model.maximal:
+        return "call nx.maximal_independent_set for one greedy set, which is not uniform"
     if want in (Want.VALUE, Want.COUNTS):
         estimators = "nx_bpw.log_partition_function or nx_bpw.log_independent_set_count"
         return f"call {estimators} for an estimate" if has_estimate(question) else ""
@@ -117,7 +120,7 @@ def solve(question: Question, watch: Watch) -> Answer:
         question.model.fugacities(1)  # which checks their range
     if not len(question.model.kept):
         question = question._replace(method="exact")  # the tables of no component
-    plan = Plan(question, SOLVERS, watch)
+    plan = Plan(question, [MaximalTables] if question.model.maximal else SOLVERS, watch)
     try:
         plan.run()
         if len(plan.rest):

@@ -91,7 +91,7 @@ def test_unknown_backend():
 
 def test_help_signature_and_pickling():
     parameters = inspect.signature(nx.hardcore_sample).parameters
-    assert " ".join(parameters) == "G lam weight given size method steps eps seed backend"
+    assert " ".join(parameters) == "G lam weight given maximal size method steps eps seed backend"
     assert parameters["lam"].default == 1.0
     assert "hard-core model" in pydoc.render_doc(nx.hardcore_sample)
     assert pickle.loads(pickle.dumps(nx.is_claw_free)) is nx.is_claw_free

@@ -1,0 +1,1 @@
+"""Compiling the maximal sets of a graph to a circuit without signs."""

@@ -1,0 +1,154 @@
+"""Annealing a linear order, since the joins of a wide tree cost far more here than in plain tables.
+
+The logarithm of a layer's gates is predicted from the cut before it. Each node at the cut adds what
+it would to the independent subsets of its side's boundary, and each edge across adds its part of a
+fractional matching. The two factors were fitted to lattices and to geometric and random graphs,
+where the prediction is mostly within a factor of three.
+"""
+
+import math
+from collections.abc import Callable
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..circuits.predict import find_bags
+from ..runtime import rng
+from ..runtime.jit import Array, Word, helper, lean_kernel, stopped, wide
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency, degree, from_edges
+from ..structure.elimination import eliminate, elimination_tree
+from ..structure.orders import sweep_order
+
+_NODE, _EDGE = 0.28, 0.52
+_MOST = 600.0  # for a logarithm
+_HEAT, _FLOOR = (
+    0.8,
+    3.0,
+)  # the first temperature, and the times the mean layer that each is raised by
+_MOST_STARTS, _PASSES = 100, 5  # the second is for each node, in one run
+_GATES = itemgetter(0)
+
+
+class _Cut(NamedTuple):
+    side: Array
+    across: Array  # each node's neighbours on the other side
+    term: Array  # its part of the logarithm
+    mark: Array  # the trial at which it was last visited
+    entropy: Array  # by its neighbours on the same boundary
+
+
+@helper
+def _flip(graph: Adjacency, cut: _Cut, v: int) -> None:
+    cut.side[v], cut.across[v] = 1 - cut.side[v], degree(graph, v) - cut.across[v]
+    for i in range(graph.indptr[v], graph.indptr[v + 1]):
+        u = np.uint32(graph.indices[np.uint64(i)])
+        cut.across[u] += 1 if cut.side[u] != cut.side[v] else -1
+
+
+@helper
+def _term(graph: Adjacency, cut: _Cut, v: int) -> float:
+    if not cut.across[v]:
+        return 0.0
+    inside, matched = wide(0), 0.0
+    for i in range(graph.indptr[v], graph.indptr[v + 1]):
+        u = np.uint32(graph.indices[np.uint64(i)])
+        inside += (cut.side[u] == cut.side[v]) & (cut.across[u] > 0)
+        matched += (cut.side[u] != cut.side[v]) / max(cut.across[u], cut.across[v])
+    return _NODE * cut.entropy[inside] + _EDGE / 2 * matched
+
+
+@helper
+def _change(graph: Adjacency, cut: _Cut, v: int, trial: int, keep: bool) -> float:
+    """What moving v adds to the logarithm. Only the terms within two edges of it change."""
+    _flip(graph, cut, v)
+    total = 0.0
+    for i in range(graph.indptr[v] - 1, graph.indptr[v + 1]):
+        u = graph.indices[i] if i >= graph.indptr[v] else v
+        for j in range(graph.indptr[u], graph.indptr[u + 1]):
+            x = np.uint32(graph.indices[np.uint64(j)])
+            if cut.mark[x] != trial:
+                cut.mark[x], term = trial, _term(graph, cut, x)
+                total += term - cut.term[x]
+                cut.term[x] = term if keep else cut.term[x]
+    if not keep:
+        _flip(graph, cut, v)
+    return total
+
+
+@lean_kernel
+def _anneal(
+    graph: Adjacency,
+    cut: _Cut,
+    order: Array,
+    passes: int,
+    key: Word,
+    signal: Array,
+) -> float:
+    """Pass to and fro, and swap neighbours by Metropolis's rule. Returns the predicted gates."""
+    n, trial, total = len(order), wide(0), 0.0
+    for done in range(passes):
+        heat, floor = _HEAT * (1.0 - (done + 1) / passes), _FLOOR * total / n
+        size = total = 0.0
+        for step in range(n):
+            i, j = (n - 1 - step, n - 2 - step) if done & 1 else (step, step + 1)
+            if done and step + 1 < n:
+                old = np.exp(min(size + _change(graph, cut, order[i], trial + 1, False), _MOST))
+                new = np.exp(min(size + _change(graph, cut, order[j], trial + 2, False), _MOST))
+                if np.log((new + floor) / (old + floor)) <= heat * rng.exponential(key, trial):
+                    order[i], order[j] = order[j], order[i]
+            trial += 3
+            size += _change(graph, cut, order[i], trial, True)
+            total += np.exp(min(size, _MOST))
+            if stopped(signal):
+                return total
+    return total
+
+
+def _core(graph: Adjacency, watch: Watch) -> tuple[Array, Array, Adjacency]:
+    """An order for the trees and chains that hang on the rest, that rest, and its graph."""
+    fringe, later, _ = eliminate(graph, np.arange(graph.n, dtype=np.int32), 2, watch)
+    rest = np.flatnonzero(later < 0).astype(np.int32)
+    order = np.concatenate([fringe, rest])
+    bags = watch.run(50 * graph.m, find_bags, graph, order, elimination_tree(graph, order))
+    links = bags.first[later == 2]
+    ends = (
+        np.append(graph.sources, bags.pool[links]),
+        np.append(graph.indices, bags.pool[links + 1]),
+    )
+    return fringe, rest, from_edges(graph.n, *ends).induced(rest)
+
+
+def best_path(
+    graph: Adjacency, allowance: Callable[[float], float], watch: Watch
+) -> tuple[float, Array]:
+    """The predicted gates of an elimination order, and that order.
+
+    The search takes the `allowance` of work for the best prediction so far. If that pays for none,
+    the prediction is infinite.
+    """
+    fringe, rest, core = _core(graph, watch)
+    n, entropy = core.n, np.log1p(1 / np.arange(1, core.n + 1))
+    each = 1e4 + 250 * n + 30 * float(np.square(core.degrees).sum()) * core.m / max(n, 1)  # a pass
+    if not n or each > 5 * allowance(math.inf):
+        return math.inf, fringe
+
+    def annealed(order: Array, passes: int, seed: int) -> tuple[float, Array]:
+        side, across = np.zeros((2, n), np.int32)
+        cut = _Cut(side, across, np.zeros(n), np.zeros(n, np.int64), entropy)
+        key, order = rng.derive(np.uint64(0), seed), order.copy()
+        return watch.run(passes * each, _anneal, core, cut, order, passes, key), order
+
+    starts = [annealed(sweep_order(core, 0, watch), 1, 0)]
+    while len(starts) < min(_MOST_STARTS, allowance(min(starts, key=_GATES)[0]) / each / 10):
+        starts.append(annealed(sweep_order(core, len(starts), watch), 1, 0))
+    starts.sort(key=_GATES)
+    best, spent = starts[0], 0
+    for seed, (_, order) in enumerate(starts):
+        left = int(allowance(best[0]) / each) - spent
+        if left < 20:
+            break
+        passes = min(left, max(_PASSES * n, left // 8))
+        best, spent = min(best, annealed(order, passes, seed), key=_GATES), spent + passes
+    return best[0] * graph.n / n, np.concatenate([fringe, rest[best[1]]])

@@ -1,0 +1,55 @@
+"""Tables of a whole graph's maximal sets: one for all easy components, and one for each other."""
+
+from functools import partial
+
+import numpy as np
+
+from ..circuits.circuit import EITHER, Circuit
+from ..circuits.layout import lay_out
+from ..circuits.slices import Table
+from ..circuits.tables import Found, easy_order, remembered, split_off_easy
+from ..runtime.jit import Array
+from ..runtime.limits import Watch
+from ..structure.adjacency import Adjacency
+from ..structure.elimination import elimination_tree
+from .search import along, compile_connected
+
+_GROWTH = 2.5  # of a layer's gates, with each node in its bag
+_EASY = 100, 3e4  # gates for each node, and besides
+
+
+class NoSetError(Exception):
+    """No maximal set is left, or none of the size that is wanted."""
+
+
+def _compile(graph: Adjacency, choosable: Array, watch: Watch) -> tuple[list[Table], Array]:
+    names, found = np.cumsum(choosable) - 1, Found(np.inf, watch)
+
+    def add(nodes: Array, circuit: Circuit) -> None:
+        """A node that is never chosen has an either layer, whose gates have no input b."""
+        if not circuit.start[1]:
+            raise NoSetError
+        own = choosable[nodes]
+        circuit = circuit.renamed(np.where(own, np.cumsum(own) - 1, EITHER))
+        found.add(Table(names[nodes[own]], circuit, maximal=True))
+
+    def build(nodes: Array, order: Array, gates: float) -> Circuit | None:
+        part = graph.induced(nodes)
+        layout = lay_out(part, order, elimination_tree(part, order), watch)
+        return along(part, choosable[nodes], layout, gates, watch)
+
+    easy, hard = split_off_easy(graph, *easy_order(graph, _GROWTH, watch), _EASY, build)
+    if easy:
+        add(*easy)
+    for nodes in hard:
+        add(nodes, compile_connected(graph.induced(nodes), choosable[nodes], watch))
+    return found.result()
+
+
+def maximal_tables(graph: Adjacency, choosable: Array, watch: Watch) -> list[Table]:
+    """Of the sets of `choosable` nodes that leave no node without a neighbour in them or a place.
+
+    The tables number those nodes alone. Every component must have one. Raises `NoSetError`.
+    """
+    make = partial(_compile, graph, choosable, watch)
+    return remembered(graph, np.packbits(choosable).tobytes(), make, watch)[0]

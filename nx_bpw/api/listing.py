@@ -20,6 +20,7 @@ from ..inputs.sets import read_set
 from ..inputs.weights import read_weights
 from ..listing.choices import Choices, Family
 from ..listing.families import whole_weights
+from ..listing.odometer import batches
 from ..listing.ranking import Ranking
 from ..planning.conditions import answer
 from ..planning.planner import watching
@@ -94,8 +95,8 @@ class IndependentSets(Sequence[set[Hashable]]):
         if asked_by_pandas("to_arrays"):  # a data frame holds the flags, as an array does
             return iter(self.to_numpy().tolist())
         nodes = self._names.nodes
-        batches = self._family.batches(1 + _BATCH_FLAGS[0] // (len(nodes) + 1))
-        return (set(compress(nodes, row)) for batch in batches for row in batch.tolist())
+        flags = batches(self._family, 1 + _BATCH_FLAGS[0] // (len(nodes) + 1))
+        return (set(compress(nodes, row)) for batch in flags for row in batch.tolist())
 
     def __reversed__(self) -> Iterator[set[Hashable]]:
         return map(self.__getitem__, range(self.total - 1, -1, -1))
@@ -126,6 +127,8 @@ class IndependentSets(Sequence[set[Hashable]]):
         in a fixed order. An attribute has the value that it had when the family was made. A pickle
         keeps those whose values are all numbers or strings; one from 0.2.0 has none.
 
+        Examples
+        --------
         >>> sets = nx_bpw.independent_sets(nx.path_graph(3))
         >>> list(sets.ranked([2, 5, -1]))
         [({1}, 5), ({0}, 2), ({0, 2}, 1), (set(), 0), ({2}, -1)]
@@ -148,7 +151,7 @@ class IndependentSets(Sequence[set[Hashable]]):
         with Watch("iterate over them, or index them") as watch:
             watch.reserve(self.total * n, "An array of these sets")
             flags = np.empty((self.total, n), bool)
-            for _ in self._family.batches(1 + _BATCH_FLAGS[1] // (n + 1), flags):
+            for _ in batches(self._family, 1 + _BATCH_FLAGS[1] // (n + 1), flags):
                 watch.check()
         return flags
 

@@ -111,8 +111,9 @@ def _match_perfectly(watch: Watch) -> None:
 
 
 def _list_maximal_sets(G: nx.Graph, watch: Watch) -> None:
-    sets = listing.independent_sets(nx.balanced_tree(3, 2), maximal=True)
-    sets.index(next(sets.ranked(None))[0])
+    sets = listing.independent_sets(G, maximal=True)
+    for found, _ in sets.ranked(None):
+        sets.index(found)
     graph = as_graph(G)._adjacency
     Pivoting(graph, np.ones(graph.n, bool), watch).build(1e3)
     best_path(graph, lambda gates: 1e5, watch)
@@ -146,6 +147,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(_read_rare_tables, small, watch),
         partial(counting.independent_set_count, grid, 2),
         partial(counting.independent_set_count, nx.path_graph(50), "max", weight=[10**99] * 50),
+        lambda: listing.independent_sets(nx.path_graph(200), 50),
         lambda: listing.independent_sets(small).to_numpy(),
         partial(_list_maximal_sets, small, watch),
         partial(counting.partition_function, nx.path_graph(50)),

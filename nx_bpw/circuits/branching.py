@@ -105,8 +105,8 @@ def _branch(rows: Array, budget: float, room: int, signal: Array) -> tuple[int, 
 
 
 @kernel
-def _by_first_node(first: Array, successors: Array, cursor: Array) -> Array:
-    """Renumber the gates so that each node's are consecutive. The empty set comes last."""
+def _by_layer(first: Array, successors: Array, cursor: Array) -> Array:
+    """Renumber the gates so that those of each `first` are consecutive."""
     last, inputs = len(first) - 1, np.empty(2 * len(first), np.int32)
     for g in range(len(first)):
         v = first[g]
@@ -114,8 +114,16 @@ def _by_first_node(first: Array, successors: Array, cursor: Array) -> Array:
         cursor[v] += 1
     for g in range(len(first)):
         for take in range(2 if first[g] < last else 0):
-            inputs[2 * first[g] + take] = first[successors[2 * g + take]]
+            successor = successors[2 * g + take]
+            inputs[2 * first[g] + take] = first[successor] if successor >= 0 else -1
     return inputs
+
+
+def in_layers(node: Array, layer: Array, successors: Array) -> Circuit:
+    """The circuit of gates in any order, with each one's `layer`. The empty graph's is the last."""
+    start, from_first_gate = offsets(np.bincount(layer)), np.zeros_like(node)
+    inputs = _by_layer(layer, successors, start.copy())
+    return Circuit(node, from_first_gate, from_first_gate, start, inputs, False)
 
 
 def branch(
@@ -130,10 +138,7 @@ def branch(
         raise watch.out_of_memory("The counting tables outgrew the memory")
     if status == OVER_BUDGET:
         return None
-    start = offsets(np.bincount(first, minlength=graph.n + 1))
-    inputs = _by_first_node(first, successors, start.copy())
-    from_first_gate = np.zeros(graph.n, np.int32)
-    return Circuit(order, from_first_gate, from_first_gate, start, inputs, False)
+    return in_layers(order, first, successors)
 
 
 @kernel

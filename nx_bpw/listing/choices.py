@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Array, kernel, lean_kernel
+from ..runtime.jit import Array, lean_kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 
 _CHUNK = 1 << 15  # states that are turned into Python lists at once
+_MANY = 1 << 62
 
 
 class Choices(NamedTuple):
@@ -79,51 +80,26 @@ _NONE, _TWO = np.zeros(0, np.int32), np.zeros(2, np.int32)
 NO_SETS = Choices(np.zeros(3, np.int64), _NONE, _NONE, _NONE, _TWO, _TWO, _NONE)
 
 
-@kernel
-def _count(choices: Choices, totals: Array, logs: Array) -> None:
-    """`logs` are rough logarithms to base 2, and say where `totals` overflowed."""
-    totals[-1], logs[-1] = 1, 0.0
+@lean_kernel
+def _count(choices: Choices, totals: Array) -> None:
+    """Each state's number of sets, or `_MANY` if that is less."""
+    totals[-1] = 1
     for state in range(len(totals) - 2, -1, -1):
         for option in range(choices.first[state], choices.first[state + 1]):
-            a, b = choices.a[option], choices.b[option]
-            totals[state] += totals[a] * totals[b]
-            low, high = min(logs[state], logs[a] + logs[b]), max(logs[state], logs[a] + logs[b])
+            a, b = totals[choices.a[option]], totals[choices.b[option]]
+            fits = float(a) * b + totals[state] < _MANY
+            totals[state] = totals[state] + a * b if fits else _MANY
+
+
+@lean_kernel
+def _count_bits(choices: Choices, logs: Array) -> None:
+    """Roughly, the logarithms of those numbers to base 2."""
+    logs[-1] = 0.0
+    for state in range(len(logs) - 2, -1, -1):
+        for option in range(choices.first[state], choices.first[state + 1]):
+            more = logs[choices.a[option]] + logs[choices.b[option]]
+            low, high = min(logs[state], more), max(logs[state], more)
             logs[state] = high + (np.log2(1 + 2 ** (low - high)) if low > high - 60 else 0.0)
-
-
-@kernel
-def _list(choices: Choices, path: Array, depth: int, row: Array, out: Array) -> int:
-    """Fill `out` with the next sets, like an odometer. Returns the new depth, which starts at 0.
-
-    A row of `path` is an option taken, the end of its state's options, and the row whose b is still
-    to come after it, or -1.
-    """
-    last = len(choices.first) - 2
-    for i in range(len(out)):
-        state, waiting = 0, -1
-        while depth:
-            option = path[depth - 1, 0]
-            row[choices.node[option]] = False
-            if option + 1 < path[depth - 1, 1]:
-                path[depth - 1, 0] += 1
-                state = -1
-                break
-            depth -= 1
-        while state != last or waiting >= 0:
-            if state == last:
-                state, waiting = choices.b[path[waiting, 0]], path[waiting, 2]
-                continue
-            if state >= 0:
-                path[depth, 0], path[depth, 1] = choices.first[state], choices.first[state + 1]
-                path[depth, 2] = waiting
-                depth += 1
-            option = path[depth - 1, 0]
-            row[choices.node[option]] = True
-            state = choices.a[option]
-            waiting = depth - 1 if choices.b[option] != last else path[depth - 1, 2]
-        for v in range(out.shape[1]):
-            out[i, v] = row[v]
-    return depth
 
 
 @lean_kernel
@@ -138,17 +114,16 @@ def _overlaps(choices: Choices, flags: Array, most: Array) -> None:
 
 
 class Family:
-    """The sets of some `Choices`, on `n` nodes."""
+    """The sets of some `Choices`, on `n` nodes. `capped` has each state's number, up to 2^62."""
 
     def __init__(self, choices: Choices, n: int, watch: Watch) -> None:
-        totals, logs = (
-            np.zeros(len(choices.first) - 1, np.int64),
-            np.full(len(choices.first) - 1, -np.inf),
-        )
-        _count(choices, totals, logs)
-        self.n, self.choices = n, choices.keeping(logs[choices.a] + logs[choices.b] > -np.inf)
+        _count(choices, totals := np.zeros(len(choices.first) - 1, np.int64))
+        if not totals.all():
+            choices = choices.keeping((totals > 0)[choices.a] & (totals > 0)[choices.b])
+        self.n, self.choices, self.capped = n, choices, totals
         self._totals: Any = totals
-        if logs.max() > 62:
+        if totals.max() >= _MANY:
+            _count_bits(choices, logs := np.full(len(totals), -np.inf))
             size = np.maximum(logs, 0).sum() / 7 + 40 * len(logs)
             watch.expect(200 * len(choices.node), "Indexing these sets", size)
             self._totals = big = [0] * (len(logs) - 1) + [1]
@@ -219,13 +194,3 @@ class Family:
             for read in (a, b):
                 values[read] = None if read_until[read] == option else values[read]
         return values[0]
-
-    def batches(self, rows: int, out: Array | None = None) -> Iterator[Array]:
-        """All sets in order, as flags. They are written in `out`, if that is given."""
-        path = np.empty((self.longest, 3), np.int64)
-        depth, row = 0, np.zeros(self.n + 1, bool)
-        for low in range(0, self.total, rows):
-            size = min(rows, self.total - low)
-            batch = np.empty((size, self.n), bool) if out is None else out[low : low + size]
-            depth = _list(self.choices, path, depth, row, batch)
-            yield batch

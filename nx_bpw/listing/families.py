@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.circuit import EITHER, JOIN, Circuit, best_sums
+from ..circuits.circuit import EITHER, JOIN, Circuit, best_sums, layer_inputs
 from ..circuits.slices import Table
 from ..counting import sliced
-from ..runtime.jit import Array, helper, kernel, stopped, wide
+from ..runtime.jit import Array, helper, kernel, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 from ..structure.lines import Structure, explicit
@@ -107,6 +107,25 @@ def _walk(
     return options
 
 
+@lean_kernel
+def _unfold(circuit: Circuit, out: Choices, signal: Array) -> None:
+    """As `_walk`, where every gate is a state and every input an option."""
+    options, last = wide(0), len(out.size) - 1
+    for layer in range(len(circuit.node)):
+        inputs, v, here = layer_inputs(circuit, layer), circuit.node[layer], circuit.start[layer]
+        first, second = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
+        for g in range(len(inputs) // 2):
+            a, b, at = inputs[2 * g], inputs[2 * g + 1], np.uint64(options)
+            out.first[here + g], out.place[here + g] = options, layer
+            out.node[at], out.a[at], out.b[at] = -1, first + a, second + b if v == JOIN else last
+            options += a >= 0
+            if v != JOIN and b >= 0:
+                out.node[options], out.a[options], out.b[options] = max(v, -1), second + b, last
+                options += 1
+        if stopped(signal):
+            break
+
+
 def reserve_options(options: int, watch: Watch) -> None:
     """Refuse a family of so many options if it would not fit, in memory or in its indices."""
     watch.reserve(_BYTES_AN_OPTION * options if options < 1 << 31 else math.inf, _WHAT)
@@ -115,6 +134,25 @@ def reserve_options(options: int, watch: Watch) -> None:
 def _room(states: int, options: int, order: Array) -> Choices:
     (node, a, b), (size, place) = np.empty((3, options), np.int32), np.zeros((2, states), np.int32)
     return Choices(np.full(states and states + 1, options), node, a, b, size, place, order)
+
+
+def _order(circuit: Circuit) -> Array:
+    """Each node at its first layer, since it may have several."""
+    order = np.full_like(circuit.node, -1)
+    nodes, layers = np.unique(circuit.node, return_index=True)
+    order[layers] = np.maximum(nodes, -1)
+    return order
+
+
+def _all_choices(circuit: Circuit, watch: Watch) -> Choices:
+    inputs, joins = (
+        circuit.inputs[: 2 * circuit.gates - 2],
+        circuit.sizes[:-1][circuit.node == JOIN],
+    )
+    reserve_options(options := int(np.count_nonzero(inputs >= 0) - joins.sum()), watch)
+    choices = _room(circuit.gates, options, _order(circuit))
+    watch.run(5 * options, _unfold, circuit, choices)
+    return choices
 
 
 def _choices(
@@ -132,10 +170,7 @@ def _choices(
     reserve_options(options, watch)
     met = np.flatnonzero(states == 0)
     states[met] = np.arange(len(met))
-    order = np.full_like(circuit.node, -1)
-    nodes, layers = np.unique(circuit.node, return_index=True)  # a node may have several
-    order[layers] = np.maximum(nodes, -1)
-    choices = _room(len(met), options, order)
+    choices = _room(len(met), options, _order(circuit))
     watch.run(work, _walk, circuit, best, gains, goal, states, choices)
     return choices
 
@@ -146,6 +181,8 @@ def of_size(tables: list[Table], n: int, size: int | str | None, watch: Watch) -
     if isinstance(size, int) and any(table.slices > 1 for table in tables):
         depth = max(0, sum(sliced.alpha(table, watch) for table in tables) - size)
     circuit = _joined(tables, gains, depth, watch)
+    if size is None:
+        return _all_choices(circuit, watch)
     best = best_sums(circuit, gains, True, watch)[0]
     return _choices(circuit, best, gains, int(best[0]) if isinstance(size, str) else size, 0, watch)
 

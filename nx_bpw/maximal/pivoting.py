@@ -9,20 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.branching import find, rehash
+from ..circuits.branching import find, in_layers, rehash
 from ..circuits.circuit import Circuit
 from ..circuits.expand import BUILT, OUT_OF_MEMORY, OVER_BUDGET
 from ..runtime import bits, rng
 from ..runtime.bits import ONE, ZERO
 from ..runtime.jit import Array, grown, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, offsets
+from ..structure.adjacency import Adjacency
 
 _PROBES, _HOPELESS = 64, 1e30
-_NODE, _A, _B, _HEIGHT = range(4)  # of a gate. Gate 0 is the empty graph
+_A, _B, _NODE, _HEIGHT = range(4)  # of a gate. Gate 0 is the empty graph
 _SOLVING, _CHAIN, _TRYING = range(3)  # of a frame: its subproblem, its last gate, and its way
 _DEPTH, _FOUND, _GATES, _RESULT = range(4)  # of the tally
 _PENDING = -2
+_FIRST_WORDS = 1e6  # about the most that room is made for before it is needed
 
 
 class _Search(NamedTuple):
@@ -51,22 +52,17 @@ def _pivot(rows: Array, frame: Array, words: int) -> int:
     for half in range(2):
         for w in range(words):
             rest = frame[(1 - half) * words + w]
-            while rest:
+            while rest and least > half:  # a free node has one way at least
                 v, ways = 64 * w + bits.lowest(rest), wide(0)
                 for x in range(words):
                     ways += bits.popcount(rows[np.uint64(v), x] & frame[x])
-                if not ways:
-                    return 0
                 if ways == free:
                     frame[words + w] &= ~bits.bit(v)
-                pivot, least, rest = (
-                    v if ways < least else pivot,
-                    min(ways, least),
-                    rest & (rest - ONE),
-                )
+                pivot = v if ways < least else pivot
+                least, rest = min(ways, least), rest & (rest - ONE)
     for w in range(words):
         frame[2 * words + w] = rows[np.uint64(pivot), w] & frame[w]
-    return least if free else -1
+    return least if least <= len(rows) else -1
 
 
 @helper
@@ -121,17 +117,17 @@ def _explore(search: _Search, found: _Found, words: int, signal: Array) -> None:
 
 
 @kernel
-def _branch(search: _Search, budget: float, room: int, signal: Array) -> tuple[int, Array]:
-    tally, words, table = search.tally, search.rows.shape[1], np.full(128, -1, np.int64)
-    sets, results = np.empty(128 * words, np.uint64), np.empty(64, np.int32)
-    found = _Found(sets, results, table, np.zeros(256, np.int32))
+def _branch(
+    search: _Search, found: _Found, budget: float, room: int, signal: Array
+) -> tuple[int, Array]:
+    tally, words = search.tally, search.rows.shape[1]
     tally[_GATES], tally[_RESULT] = 1, _open(search, found, wide(0), words)
-    while tally[_DEPTH] >= 0 and (tally[_RESULT] == _PENDING or tally[_FOUND]):
+    while max(tally[_FOUND], tally[_GATES]) <= budget and not stopped(signal):
+        if tally[_DEPTH] < 0 or not tally[_FOUND]:
+            return BUILT, found.gates[: 4 * tally[_GATES]]
         sets, results, table, gates = found
         size = len(results) * (1 + (tally[_FOUND] == len(results)))
         length = len(gates) * (1 + (4 * tally[_GATES] == len(gates)))
-        if max(tally[_FOUND], tally[_GATES]) > budget or stopped(signal):
-            return OVER_BUDGET, gates
         if size * (24 * words + 30) + 12 * length > room or max(size, length // 4) >= 1 << 30:
             return OUT_OF_MEMORY, gates
         if size > len(results):
@@ -146,34 +142,19 @@ def _branch(search: _Search, budget: float, room: int, signal: Array) -> tuple[i
         else:
             _explore(search, found, words, signal)
         signal[1] = tally[_GATES]
-    return BUILT, found.gates[: 4 * tally[_GATES]]
+    return OVER_BUDGET, found.gates
 
 
-@kernel
-def _sorted_by(order: Array, keys: Array, cursor: Array) -> Array:
-    """A stable counting sort. `cursor` has where each key starts."""
-    result = np.empty_like(order)
-    for i in order:
-        result[cursor[keys[i]]] = i
-        cursor[keys[i]] += 1
-    return result
-
-
-def _in_layers(gates: Array) -> Circuit:
+def _circuit(gates: Array, n: int) -> Circuit:
     """A layer has the gates of one node and one height, the highest first."""
-    node, height = gates[:, _NODE].copy(), gates[-1, _HEIGHT] - gates[:, _HEIGHT]
-    order = np.arange(len(gates), dtype=np.int32)
-    for keys in (node, height):
-        order = _sorted_by(order, keys, offsets(np.bincount(keys)))
-    names = np.full(len(gates) + 1, -1, np.int32)
-    names[order], node, height = np.arange(len(gates)), node[order], height[order]
-    changes = np.flatnonzero((node[1:] != node[:-1]) | (height[1:] != height[:-1]))
-    start, from_first = (
-        np.concatenate([[0], changes + 1, [len(gates)]]),
-        np.zeros_like(node[changes]),
-    )
-    inputs = names[gates.take(order, axis=0)[:, _A : _B + 1]].ravel()
-    return Circuit(node[changes], from_first, from_first, start, inputs, False)
+    codes = (gates[-1, _HEIGHT] - gates[:, _HEIGHT]).astype(np.int64) * n + gates[:, _NODE]
+    if codes[0] > 4 * len(gates):
+        used, layer = np.unique(codes, return_inverse=True)
+    else:
+        used = np.flatnonzero(is_used := np.bincount(codes) > 0)
+        layer = (is_used.cumsum(dtype=np.int32) - 1)[codes]
+    successors = gates.view(np.int64)[:, 0].copy().view(np.int32)
+    return in_layers((used[:-1] % n).astype(np.int32), layer.astype(np.int32), successors)
 
 
 @kernel
@@ -219,12 +200,16 @@ class Pivoting:
         most = min(4 * self.gates + 100, budget)
         watch.bar.stage("Building tables", min(self.gates, budget))
         work, room = most * (200 + search.rows.size), watch.room(most * 100 * len(self._root))
-        status, gates = watch.run(work, _branch, search, float(budget), room)
+        words = search.rows.shape[1]
+        size = 1 << int(min(most / 4, _FIRST_WORDS / words, room / (1000 * words)) + 8).bit_length()
+        sets, results = np.empty(2 * words * size, np.uint64), np.empty(size, np.int32)
+        found = _Found(sets, results, np.full(2 * size, -1), np.zeros(8 * size, np.int32))
+        status, gates = watch.run(work, _branch, search, found, float(budget), room)
         if status == OUT_OF_MEMORY:
             raise watch.out_of_memory("The counting tables outgrew the memory")
         if status == OVER_BUDGET:
             return None
-        circuit = _in_layers(gates.reshape(-1, 4))
+        circuit = _circuit(gates.reshape(-1, 4), len(search.rows))
         return (
             circuit if search.tally[_RESULT] >= 0 else circuit._replace(start=np.zeros(2, np.int64))
         )

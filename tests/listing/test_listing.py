@@ -189,3 +189,13 @@ def test_samples_and_marginals_just_under_the_maximum(engine, below):
     assert ref.p_value(list(map(frozenset, samples)), law) > PASS
     truth = {v: float(sum(p for S, p in law.items() if v in S)) for v in G}
     assert nx_bpw.hardcore_marginals(G, size=size, weight=weight) == pytest.approx(truth)
+
+
+@pytest.mark.parametrize("maximal", [False, True])
+@pytest.mark.parametrize("rows", [1, 7, 300, 10**6])
+def test_copied_rows_are_those_that_an_index_gives(rows, maximal, engine, monkeypatch):
+    """The rows are longer than a vector, and no multiple of one."""
+    G = nx.disjoint_union(nx.cycle_graph(9), nx.complete_multipartite_graph(3, 3, 3, 3))
+    monkeypatch.setattr("nx_bpw.api.listing._BATCH_FLAGS", (22 * rows, 22 * rows))
+    sets = nx_bpw.independent_sets(G, maximal=maximal)
+    assert list(sets) == sets[:] == ref.as_sets(sets.nodes, sets.to_numpy())

@@ -1,0 +1,107 @@
+"""Going through all the sets of some choices in order, as rows of flags."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+from ..runtime.jit import Array, helper, lean_kernel, wide
+from .choices import Choices, Family
+
+_LANES = 16
+
+
+class _Odometer(NamedTuple):
+    path: Array  # rows of an option, the end of its state's options, and the row whose b comes next
+    row: Array  # their nodes' flags, as many zeros, as much scratch, and a flag for no node
+    totals: Array
+    seen: Array  # for each state, a set from which on its own sets were last gone through
+
+
+@intrinsic
+def _xor_lanes(typing: Any, out: Any, to: Any, x: Any, i: Any, y: Any, j: Any) -> Any:
+    """Set the bytes of `out` from `to` on, to those of x from i and y from j, exclusive-ored."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(8), _LANES)
+
+        def at(k: int) -> Any:
+            data = context.make_array(signature.args[k])(context, builder, args[k]).data
+            return builder.bitcast(builder.gep(data, [args[k + 1]]), vector.as_pointer())
+
+        first, second = (builder.load(at(k), align=1, typ=vector) for k in (2, 4))
+        builder.store(builder.xor(first, second), at(0), align=1)
+        return context.get_dummy_value()
+
+    return types.void(out, types.int64, x, types.int64, y, types.int64), generate
+
+
+@helper
+def _xor(out: Array, to: int, x: Array, i: int, y: Array, j: int, n: int) -> None:
+    """As `_xor_lanes`, for n bytes. The compiler takes short rows a byte at a time."""
+    for v in range(n if n < _LANES else 0):
+        out[to + v] = x[i + v] ^ y[j + v]
+    for low in range(0, n if n >= _LANES else 0, _LANES):
+        v = min(low, n - _LANES)
+        _xor_lanes(out, to + v, x, i + v, y, j + v)
+
+
+@lean_kernel
+def _list(
+    choices: Choices, odometer: _Odometer, depth: int, span: tuple[int, int], flat: Array
+) -> int:
+    """Fill `flat` with a row for each set in the `span`. Returns the new depth, which starts at 0.
+
+    Where only one state is left to go through, and `flat` has its sets already, they are copied.
+    """
+    (path, row, totals, seen), last, i = odometer, len(choices.first) - 2, wide(0)
+    n, low, count = len(row) // 3, span[0], span[1] - span[0]
+    while i < count:
+        state, waiting, rows, old, kept = wide(0), wide(-1), wide(1), wide(0), wide(0)
+        while depth:
+            option = path[depth - 1, 0]
+            row[choices.node[option]] = 0
+            if option + 1 < path[depth - 1, 1]:
+                path[depth - 1, 0] += 1
+                state = wide(-1)
+                break
+            depth -= 1
+        while state != last or waiting >= 0:
+            if state == last:
+                state, waiting = wide(choices.b[path[waiting, 0]]), path[waiting, 2]
+                continue
+            if state >= 0:
+                if waiting < 0 and rows == 1 and 1 < totals[state] <= count - i:
+                    if seen[state] >= low:
+                        rows, old, kept = totals[state], seen[state] - low, depth
+                    seen[state] = low + i
+                path[depth, 0], path[depth, 1] = choices.first[state], choices.first[state + 1]
+                path[depth, 2] = waiting
+                depth += 1
+            option = path[depth - 1, 0]
+            row[choices.node[option]] = 1
+            state = wide(choices.a[option])
+            waiting = depth - 1 if choices.b[option] != last else path[depth - 1, 2]
+        _xor(flat, i * n, row, 0, row, n, n)
+        if rows > 1:
+            _xor(row, 2 * n, row, 0, flat, old * n, n)
+            for j in range(1, rows):
+                _xor(flat, (i + j) * n, flat, (old + j) * n, row, 2 * n, n)
+            while depth > kept:
+                row[choices.node[path[depth - 1, 0]]], depth = 0, depth - 1
+        i += rows
+    return depth
+
+
+def batches(family: Family, rows: int, out: Array | None = None) -> Iterator[Array]:
+    """They are written in `out`, if that is given."""
+    path, row = np.empty((family.longest, 3), np.int64), np.zeros(3 * family.n + 1, np.uint8)
+    depth, odometer = 0, _Odometer(path, row, family.capped, np.full(len(family.capped), -1))
+    for low in range(0, family.total, rows):
+        high = min(low + rows, family.total)
+        batch = np.empty((high - low, family.n), bool) if out is None else out[low:high]
+        depth = _list(family.choices, odometer, depth, (low, high), batch.view(np.uint8).ravel())
+        yield batch

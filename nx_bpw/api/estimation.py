@@ -83,11 +83,8 @@ def log_partition_function(
     True
     """
     lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
-    model, key, method = (
-        Model(G, weight, given, maximal),
-        key_from(seed),
-        one_of(method, "method", METHODS),
-    )
+    model, key = Model(G, weight, given, maximal), key_from(seed)
+    method = one_of(method, "method", METHODS)
     question = Question(Want.LOG, model, lam, None, method, key, eps=eps, delta=delta)
     return _logarithm(question, n_jobs, progress)
 
@@ -149,11 +146,8 @@ def log_independent_set_count(
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
     size, eps, delta = set_size(size), positive(eps, "eps"), chance(delta, "delta")
-    model, key, method = (
-        Model(G, weight, given, maximal),
-        key_from(seed),
-        one_of(method, "method", METHODS),
-    )
+    model, key = Model(G, weight, given, maximal), key_from(seed)
+    method = one_of(method, "method", METHODS)
     question = Question(Want.LOG, model, 1, size, method, key, eps=eps, delta=delta)
     return _logarithm(question, n_jobs, progress)
 
@@ -216,11 +210,8 @@ def hardcore_marginals(
     """
     lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
     size = None if size is None else set_size(size)
-    model, key, method = (
-        Model(G, weight, given, maximal),
-        key_from(seed),
-        one_of(method, "method", METHODS),
-    )
+    model, key = Model(G, weight, given, maximal), key_from(seed)
+    method = one_of(method, "method", METHODS)
     question = Question(Want.MARGINALS, model, lam, size, method, key, eps=eps, delta=delta)
     with watching(question, n_jobs, progress) as watch:
         chances, guarantee = answer(question, watch)

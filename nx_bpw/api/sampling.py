@@ -91,10 +91,8 @@ def hardcore_samples(
         raise ValueError('eps demands a proof, which method="mcmc" cannot give. Use "exact".')
     if eps is not None and method == "auto":
         method = "exact"  # wherever Theorem 1's steps could be run, the tables are far cheaper
-    model, by_steps = (
-        Model(G, weight, given, maximal),
-        method == "glauber" and (steps, eps) != (None, None),
-    )
+    model = Model(G, weight, given, maximal)
+    by_steps = method == "glauber" and (steps, eps) != (None, None)
     way, key = "steps" if by_steps else method, key_from(seed)
     question = Question(Want.SAMPLES, model, lam, size, way, key, count, eps, steps=steps)
     with watching(question, n_jobs, progress) as watch:

@@ -1,9 +1,9 @@
 """Annealing a linear order, since the joins of a wide tree cost far more here than in plain tables.
 
-The logarithm of a layer's gates is predicted from the cut before it. Each node at the cut adds what
-it would to the independent subsets of its side's boundary, and each edge across adds its part of a
-fractional matching. The two factors were fitted to lattices and to geometric and random graphs,
-where the prediction is mostly within a factor of three.
+The logarithm of a layer's gates is predicted from the cut before it. Each node at the cut counts by
+its part in a fractional matching across, so the many neighbours of a hub count as one. It counts
+more if it has few neighbours on its own side's boundary, to constrain it. The two factors were
+fitted to lattices and to geometric and random graphs. The prediction is mostly within ten times.
 """
 
 import math
@@ -13,15 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.predict import find_bags
 from ..runtime import rng
 from ..runtime.jit import Array, Word, helper, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, degree, from_edges
-from ..structure.elimination import eliminate, elimination_tree
+from ..structure.adjacency import Adjacency, degree
 from ..structure.orders import sweep_order
 
-_NODE, _EDGE = 0.28, 0.52
+_MATCHED, _FREE = 0.26, 0.3
 _MOST = 600.0  # for a logarithm
 _HEAT, _FLOOR = (
     0.8,
@@ -56,7 +54,7 @@ def _term(graph: Adjacency, cut: _Cut, v: int) -> float:
         u = np.uint32(graph.indices[np.uint64(i)])
         inside += (cut.side[u] == cut.side[v]) & (cut.across[u] > 0)
         matched += (cut.side[u] != cut.side[v]) / max(cut.across[u], cut.across[v])
-    return _NODE * cut.entropy[inside] + _EDGE / 2 * matched
+    return _MATCHED * matched + _FREE * cut.entropy[inside] * min(1.0, 2 * matched)
 
 
 @helper
@@ -106,20 +104,6 @@ def _anneal(
     return total
 
 
-def _core(graph: Adjacency, watch: Watch) -> tuple[Array, Array, Adjacency]:
-    """An order for the trees and chains that hang on the rest, that rest, and its graph."""
-    fringe, later, _ = eliminate(graph, np.arange(graph.n, dtype=np.int32), 2, watch)
-    rest = np.flatnonzero(later < 0).astype(np.int32)
-    order = np.concatenate([fringe, rest])
-    bags = watch.run(50 * graph.m, find_bags, graph, order, elimination_tree(graph, order))
-    links = bags.first[later == 2]
-    ends = (
-        np.append(graph.sources, bags.pool[links]),
-        np.append(graph.indices, bags.pool[links + 1]),
-    )
-    return fringe, rest, from_edges(graph.n, *ends).induced(rest)
-
-
 def best_path(
     graph: Adjacency, allowance: Callable[[float], float], watch: Watch
 ) -> tuple[float, Array]:
@@ -128,21 +112,20 @@ def best_path(
     The search takes the `allowance` of work for the best prediction so far. If that pays for none,
     the prediction is infinite.
     """
-    fringe, rest, core = _core(graph, watch)
-    n, entropy = core.n, np.log1p(1 / np.arange(1, core.n + 1))
-    each = 1e4 + 250 * n + 30 * float(np.square(core.degrees).sum()) * core.m / max(n, 1)  # a pass
-    if not n or each > 5 * allowance(math.inf):
-        return math.inf, fringe
+    n, entropy = graph.n, np.log1p(1 / np.arange(1, graph.n + 1))
+    each = 1e4 + 250 * n + 30 * float(np.square(graph.degrees).sum()) * graph.m / n  # a pass
+    if each > 5 * allowance(math.inf):
+        return math.inf, np.arange(n, dtype=np.int32)
 
     def annealed(order: Array, passes: int, seed: int) -> tuple[float, Array]:
         side, across = np.zeros((2, n), np.int32)
         cut = _Cut(side, across, np.zeros(n), np.zeros(n, np.int64), entropy)
         key, order = rng.derive(np.uint64(0), seed), order.copy()
-        return watch.run(passes * each, _anneal, core, cut, order, passes, key), order
+        return watch.run(passes * each, _anneal, graph, cut, order, passes, key), order
 
-    starts = [annealed(sweep_order(core, 0, watch), 1, 0)]
+    starts = [annealed(sweep_order(graph, 0, watch), 1, 0)]
     while len(starts) < min(_MOST_STARTS, allowance(min(starts, key=_GATES)[0]) / each / 10):
-        starts.append(annealed(sweep_order(core, len(starts), watch), 1, 0))
+        starts.append(annealed(sweep_order(graph, len(starts), watch), 1, 0))
     starts.sort(key=_GATES)
     best, spent = starts[0], 0
     for seed, (_, order) in enumerate(starts):
@@ -151,4 +134,4 @@ def best_path(
             break
         passes = min(left, max(_PASSES * n, left // 8))
         best, spent = min(best, annealed(order, passes, seed), key=_GATES), spent + passes
-    return best[0] * graph.n / n, np.concatenate([fringe, rest[best[1]]])
+    return best

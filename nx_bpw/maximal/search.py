@@ -26,8 +26,8 @@ from .pivoting import Pivoting
 from .trimming import trimmed
 
 _GATE_WORK, _GATE_BYTES = 100, 12
-_SHARE, _MOST_SEARCH = 0.12, 2e9  # of the predicted work, spent on a path; the most work
-_SMALL = 200  # nodes, up to which pivots may serve a sparse graph
+_SHARE, _MOST_SEARCH = 0.12, 5e9  # of the predicted work, spent on a path; the most work
+_SMALL, _WITH_HUBS = 200, 10_000  # nodes, up to which pivots may serve a sparse graph
 _TRIAL = 1e7  # gates that a way may take, on the chance that its prediction is far too high
 
 
@@ -87,7 +87,9 @@ def _by_path(graph: Adjacency, choosable: Array, rival: float, watch: Watch) -> 
 
 def compile_connected(graph: Adjacency, choosable: Array, watch: Watch) -> Circuit:
     """Raises `LimitExceeded` up front, if no way is predicted to fit the limits."""
-    ways = [_by_pivots(graph, choosable, watch)] if graph.n <= _SMALL or is_dense(graph) else []
+    has_hubs = graph.n <= min(_WITH_HUBS, 10 * graph.degrees.max())
+    may_pivot = graph.n <= _SMALL or has_hubs or is_dense(graph)
+    ways = [_by_pivots(graph, choosable, watch)] if may_pivot else []
     for design in (_by_tree, _by_path):
         rival = min((way.gates for way in ways), default=math.inf)
         if rival > 1e4 + 50 * graph.n + 20 * graph.m:
@@ -100,7 +102,7 @@ def compile_connected(graph: Adjacency, choosable: Array, watch: Watch) -> Circu
         if way.hope < trial and (circuit := way.build(trial)):
             return circuit
     what = f"Tables of the maximal sets of a component of {graph.n:,} nodes and {graph.m:,} edges"
-    for way, budget in zip(ways, [*(2 * way.gates for way in ways[1:]), math.inf]):
+    for way, budget in zip(ways, [*(way.gates for way in ways[1:]), math.inf]):
         watch.expect(_GATE_WORK * way.least, what, _GATE_BYTES * way.least)
         if circuit := way.build(budget):
             return circuit

@@ -94,6 +94,14 @@ def test_keys_of_several_words(make, monkeypatch):
     assert count(G) == sum(1 for _ in nx.find_cliques(nx.complement(G)))
 
 
+def test_a_few_hubs_leave_few_sets():
+    """Each choice of hubs takes all the nodes that they miss."""
+    G = nx.bipartite.random_graph(11, 400, 0.4, seed=1)
+    hubs = ref.independent_sets(G.subgraph(range(11)))
+    near = {frozenset(v for hub in S for v in G[hub]) for S in hubs}
+    assert count(G) == len(near)
+
+
 def test_a_wide_graph_is_refused_up_front():
     with pytest.raises(nx_bpw.LimitExceeded, match=r"maximal sets.*would.*maximal_independent_set"):
         nx.hardcore_sample(graphs.grid(60), maximal=True)

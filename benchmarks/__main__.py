@@ -20,6 +20,7 @@ SUITES = (
     "phases",
     "matchings",
     "perfect",
+    "maximal",
     "optimum",
     "estimation",
     "widths",

@@ -193,3 +193,31 @@ def thewalrus(function, matrix):
     start = time.perf_counter()
     value = call(matrix)
     return time.perf_counter() - start, float(value.real)
+
+
+def _graphillion(G):
+    """It takes the nodes in the order of the edges, which decides its time."""
+    from graphillion import Universe, VertexSetSet
+
+    start = time.perf_counter()
+    Universe.set_universe(list(G.edges), traversal="as-is")
+    return start, VertexSetSet.independent_sets(list(G.edges))
+
+
+def graphillion_maximal(G):
+    start, sets = _graphillion(G)
+    count = sets.maximal().len()
+    return time.perf_counter() - start, count
+
+
+def graphillion_heaviest(G, weight, count):
+    start, sets = _graphillion(G)
+    found = list(itertools.islice(sets.max_iter(weight), count))
+    return time.perf_counter() - start, [sum(map(weight.get, S)) for S in found]
+
+
+def find_cliques(G):
+    """The maximal independent sets, in a list."""
+    start = time.perf_counter()
+    found = list(nx.find_cliques(nx.complement(G)))
+    return time.perf_counter() - start, len(found)

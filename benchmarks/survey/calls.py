@@ -5,6 +5,7 @@ and leaves nothing to compare with.
 """
 
 import hashlib
+import itertools
 import time
 from typing import NamedTuple
 
@@ -80,6 +81,11 @@ def _canonical_path(G, case):
     return nx_bpw.canonical_path(G, case.first[:100], case.second[:100])
 
 
+def _ten_best(G, case):
+    ranked = nx_bpw.independent_sets(G).ranked([i % 7 for i in range(len(G))])
+    return [total for _, total in itertools.islice(ranked, 10)]
+
+
 def _drawn(draw, *args, **kwargs):
     from matplotlib.figure import Figure
 
@@ -119,6 +125,7 @@ CALLS = {
     "hardcore_samples": (_seeded("hardcore_samples"), _samples),
     "hardcore_samples count=64": (_seeded("hardcore_samples", count=64), _samples),
     "hardcore_samples size=max": (_seeded("hardcore_samples", size="max"), _samples),
+    "hardcore_samples maximal": (_seeded("hardcore_samples", maximal=True), _samples),
     "GlauberChain": (_chain, _anything),
     "hardcore_marginals": (_seeded("hardcore_marginals"), _marginals),
     "hardcore_marginals given": (
@@ -135,6 +142,7 @@ CALLS = {
         _estimate,
     ),
     "partition_function": (_plain("partition_function"), _exactly),
+    "partition_function maximal": (_plain("partition_function", maximal=True), _exactly),
     "independent_set_counts": (_plain("independent_set_counts"), _each),
     "independent_set_count": (_plain("independent_set_count", size="max"), _exactly),
     "independence_polynomial": (_plain("independence_polynomial"), _polynomial),
@@ -142,6 +150,7 @@ CALLS = {
     "independence_number": (_plain("independence_number"), _exactly),
     "maximum_independent_set": (_plain("maximum_independent_set"), lambda S: _exactly(len(S))),
     "independent_sets": (_plain("independent_sets"), lambda sets: _exactly(sets.total)),
+    "independent_sets ranked": (_ten_best, _each),
     "max_weight_independent_sets": (
         _plain("max_weight_independent_sets", weight=None),
         lambda sets: _exactly(sets.weight, sets.total),

@@ -6,7 +6,6 @@ from collections.abc import Hashable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from itertools import compress
-from numbers import Real
 from typing import Any
 
 import networkx as nx
@@ -31,7 +30,7 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 
 _BATCH_FLAGS = 1 << 16, 1 << 24  # for iteration, and for an array
-_PLAIN_MODULES = "builtins", "decimal", "fractions", "numpy"
+_STORABLE = {bool, int, float, str, Decimal, Fraction}
 
 
 class IndependentSets(Sequence[set[Hashable]]):
@@ -189,11 +188,12 @@ class IndependentSets(Sequence[set[Hashable]]):
 def _storable(graph: Graph) -> dict[str, Any]:
     """The attributes that could be weights. Others might not be fit to pickle."""
 
-    def is_plain(value: Any) -> bool:
-        return isinstance(value, Real | Decimal | str) and type(value).__module__ in _PLAIN_MODULES
+    def plain(value: Any) -> Any:
+        return value.item() if isinstance(value, np.generic) else value
 
-    rows = [graph._defaults, *graph._attributes.values()]
-    lost = {k for row in rows for k, value in row.items() if not (is_plain(k) and is_plain(value))}
+    given = graph._defaults, *graph._attributes.values()
+    rows = [{plain(k): plain(value) for k, value in row.items()} for row in given]
+    lost = {k for row in rows for k, x in row.items() if not {type(k), type(x)} <= _STORABLE}
     defaults, *others = ({k: value for k, value in row.items() if k not in lost} for row in rows)
     return {"defaults": defaults, "attributes": dict(zip(graph._attributes, others))}
 

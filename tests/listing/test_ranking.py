@@ -86,7 +86,7 @@ def test_ties_have_one_order():
 def test_attributes_are_those_of_the_time_and_survive_a_pickle():
     G = nx.path_graph(3)
     G.graph["node_default"] = {"w": 4}
-    G.add_nodes_from([(0, {"w": 2, "odd": lambda: 0}), (1, {"w": "7", "odd": 1})])
+    G.add_nodes_from([(0, {"w": np.int8(2), "odd": lambda: 0}), (1, {"w": "7", "odd": 1})])
     sets = nx_bpw.independent_sets(G, maximal=True)
     G.nodes[1]["w"] = 0
     stored = pickle.loads(pickle.dumps(sets))

@@ -12,11 +12,13 @@ from ..runtime.jit import Array, helper, lean_kernel, wide
 from .choices import Choices, Family
 
 _LANES = 16
+# Of a step: its option, the end of its state's, the step whose b comes next or -1, and its flag.
+_OPTION, _END, _WAITING, _FLAG = map(np.uint64, range(4))
 
 
 class _Odometer(NamedTuple):
-    path: Array  # rows of an option, the end of its state's options, and the row whose b comes next
-    row: Array  # their nodes' flags, as many zeros, as much scratch, and a flag for no node
+    path: Array  # four entries for each step
+    row: Array  # the nodes' flags, as many zeros, as much scratch, and a flag for no node
     totals: Array
     seen: Array  # for each state, a set from which on its own sets were last gone through
 
@@ -61,44 +63,45 @@ def _list(
     n, low, count = len(row) // 3, span[0], span[1] - span[0]
     while i < count:
         state, waiting, rows, old, kept = wide(0), wide(-1), wide(1), wide(0), wide(0)
-        while depth:
-            option = path[depth - 1, 0]
-            row[choices.node[option]] = 0
-            if option + 1 < path[depth - 1, 1]:
-                path[depth - 1, 0] += 1
-                state = wide(-1)
-                break
+        option = end = wide(0)
+        while depth and option == end:
             depth -= 1
-        while state != last or waiting >= 0:
-            if state == last:
-                state, waiting = wide(choices.b[path[waiting, 0]]), path[waiting, 2]
-                continue
-            if state >= 0:
-                if waiting < 0 and rows == 1 and 1 < totals[state] <= count - i:
-                    if seen[state] >= low:
-                        rows, old, kept = totals[state], seen[state] - low, depth
-                    seen[state] = low + i
-                path[depth, 0], path[depth, 1] = choices.first[state], choices.first[state + 1]
-                path[depth, 2] = waiting
-                depth += 1
-            option = path[depth - 1, 0]
-            row[choices.node[option]] = 1
-            state = wide(choices.a[option])
-            waiting = depth - 1 if choices.b[option] != last else path[depth - 1, 2]
+            at = np.uint64(4 * depth)
+            option, end, waiting = path[at + _OPTION] + 1, path[at + _END], path[at + _WAITING]
+            row[np.uint64(path[at + _FLAG])] = 0
+        while option < end or state != last or waiting >= 0:
+            if option == end:
+                if state == last:
+                    at = np.uint64(4 * waiting)
+                    state, waiting = wide(choices.b[path[at + _OPTION]]), path[at + _WAITING]
+                    continue
+                s = np.uint64(state)
+                option, end = choices.first[s], choices.first[np.uint64(state + 1)]
+                if end > option + 1 and waiting < 0 and rows == 1 and totals[s] <= count - i:
+                    if seen[s] >= low:
+                        rows, old, kept = totals[s], seen[s] - low, depth
+                    seen[s] = low + i
+            at, taken = np.uint64(4 * depth), np.uint64(option)
+            flag = choices.node[taken] if choices.node[taken] >= 0 else 3 * n
+            path[at + _OPTION], path[at + _END], path[at + _WAITING] = option, end, waiting
+            path[at + _FLAG], row[np.uint64(flag)] = flag, 1
+            state, waiting = wide(choices.a[taken]), depth if choices.b[taken] != last else waiting
+            depth, option = depth + 1, end
         _xor(flat, i * n, row, 0, row, n, n)
         if rows > 1:
             _xor(row, 2 * n, row, 0, flat, old * n, n)
             for j in range(1, rows):
                 _xor(flat, (i + j) * n, flat, (old + j) * n, row, 2 * n, n)
             while depth > kept:
-                row[choices.node[path[depth - 1, 0]]], depth = 0, depth - 1
+                depth -= 1
+                row[path[np.uint64(4 * depth) + _FLAG]] = 0
         i += rows
     return depth
 
 
 def batches(family: Family, rows: int, out: Array | None = None) -> Iterator[Array]:
     """They are written in `out`, if that is given."""
-    path, row = np.empty((family.longest, 3), np.int64), np.zeros(3 * family.n + 1, np.uint8)
+    path, row = np.empty(4 * family.longest, np.int64), np.zeros(3 * family.n + 1, np.uint8)
     depth, odometer = 0, _Odometer(path, row, family.capped, np.full(len(family.capped), -1))
     for low in range(0, family.total, rows):
         high = min(low + rows, family.total)

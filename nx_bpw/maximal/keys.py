@@ -89,10 +89,8 @@ def _find_beside(state: _State, parent: int, child: int, words: int) -> None:
         source, v = layout.source[first + c] >> 1, member[first + c]
         is_new = source == 0 or member[layout.first[parent] + source - 1] < 0
         for other in range(classes if v >= 0 else 0):
-            if (
-                member[first + other] >= 0
-                and edge_index(state.graph, v, member[first + other]) >= 0
-            ):
+            u = member[first + other]
+            if u >= 0 and edge_index(state.graph, v, u) >= 0:
                 bits.add(beside, 64 * words * c + other)
                 if is_new:
                     bits.add(state.exposing, other)
@@ -207,9 +205,8 @@ def _descend_in(
                     key[3 * words + w] = marked & ~shut & ~state.exposing[w]
                 origin, old = 2 * (low + i) + side, olds[3 * words * i :]
                 inputs[np.uint64(origin)] = -1
-                if _follow(state, key, step, old, side, words) and _settle(
-                    state, key, first, step.after, words
-                ):
+                exists = _follow(state, key, step, old, side, words)
+                if exists and _settle(state, key, first, step.after, words):
                     for w in range(3 * words):
                         batch.keys[w, np.uint64(count)] = key[w]
                     batch.origins[np.uint64(count)], count = origin, count + 1

@@ -21,10 +21,8 @@ from ..structure.orders import sweep_order
 
 _MATCHED, _FREE = 0.26, 0.3
 _MOST = 600.0  # for a logarithm
-_HEAT, _FLOOR = (
-    0.8,
-    3.0,
-)  # the first temperature, and the times the mean layer that each is raised by
+_HEAT = 0.8  # the first temperature, which falls linearly to zero
+_FLOOR = 3.0  # times the mean layer, which is added to each so that the small ones move freely
 _MOST_STARTS, _PASSES = 100, 5  # the second is for each node, in one run
 _GATES = itemgetter(0)
 
@@ -77,12 +75,7 @@ def _change(graph: Adjacency, cut: _Cut, v: int, trial: int, keep: bool) -> floa
 
 @lean_kernel
 def _anneal(
-    graph: Adjacency,
-    cut: _Cut,
-    order: Array,
-    passes: int,
-    key: Word,
-    signal: Array,
+    graph: Adjacency, cut: _Cut, order: Array, passes: int, key: Word, signal: Array
 ) -> float:
     """Pass to and fro, and swap neighbours by Metropolis's rule. Returns the predicted gates."""
     n, trial, total = len(order), wide(0), 0.0

@@ -1,8 +1,8 @@
 """Branching on bitsets around a pivot, for graphs that are dense or small.
 
 A subproblem has nodes that are free, and nodes that wait for a chosen neighbour. Every maximal set
-holds the pivot or one of its free neighbours, and the pivot is a node with the fewest such ways
-(Tomita, Tanaka and Takahashi, 2006). Each way becomes a gate, and each subproblem is solved once.
+holds the pivot or one of its free neighbours, and the pivot is a node with the fewest such ways.
+Each way becomes a gate, and each subproblem is solved once.
 """
 
 from typing import NamedTuple
@@ -46,20 +46,20 @@ def _pivot(rows: Array, frame: Array, words: int) -> int:
 
     A node that every free one is adjacent to need wait no longer.
     """
-    least, pivot, free = wide(len(rows) + 1), wide(0), wide(0)
+    best, free = wide(len(rows) + 1) << 32, wide(0)  # the fewest ways, above their node
     for w in range(words):
         free += bits.popcount(frame[w])
     for half in range(2):
         for w in range(words):
-            rest = frame[(1 - half) * words + w]
-            while rest and least > half:  # a free node has one way at least
+            rest, served = frame[(1 - half) * words + w], ZERO
+            while rest and best >> 32 > half:  # a free node has one way at least
                 v, ways = 64 * w + bits.lowest(rest), wide(0)
                 for x in range(words):
                     ways += bits.popcount(rows[np.uint64(v), x] & frame[x])
-                if ways == free:
-                    frame[words + w] &= ~bits.bit(v)
-                pivot = v if ways < least else pivot
-                least, rest = min(ways, least), rest & (rest - ONE)
+                served |= np.uint64(ways == free) << np.uint64(v & 63)
+                best, rest = min(best, ways << 32 | v), rest & (rest - ONE)
+            frame[words + w] &= ~served
+    least, pivot = best >> 32, best & 0xFFFFFFFF
     for w in range(words):
         frame[2 * words + w] = rows[np.uint64(pivot), w] & frame[w]
     return least if least <= len(rows) else -1
@@ -97,9 +97,8 @@ def _explore(search: _Search, found: _Found, words: int, signal: Array) -> None:
             if at == len(gates):
                 break
             gates[at + _NODE], gates[at + _A], gates[at + _B] = v, a, result
-            gates[at + _HEIGHT] = 1 + max(
-                gates[4 * max(a, 0) + _HEIGHT], gates[4 * result + _HEIGHT]
-            )
+            below = gates[4 * max(a, 0) + _HEIGHT], gates[4 * result + _HEIGHT]
+            gates[at + _HEIGHT] = 1 + max(below)
             frames[depth, _CHAIN], tally[_GATES] = tally[_GATES], tally[_GATES] + 1
         v = frames[depth, _TRYING] = bits.next_bit(frame[2 * words : 3 * words], 0)
         if v < 0:
@@ -210,6 +209,5 @@ class Pivoting:
         if status == OVER_BUDGET:
             return None
         circuit = _circuit(gates.reshape(-1, 4), len(search.rows))
-        return (
-            circuit if search.tally[_RESULT] >= 0 else circuit._replace(start=np.zeros(2, np.int64))
-        )
+        has_a_set = search.tally[_RESULT] >= 0
+        return circuit if has_a_set else circuit._replace(start=np.zeros(2, np.int64))

@@ -34,7 +34,7 @@ _TRIAL = 1e7  # gates that a way may take, on the chance that its prediction is 
 class _Way(NamedTuple):
     gates: float
     least: float  # under which the gates seldom fall
-    hope: float  # under which they never do
+    hope: float  # under which a trial is not worth making
     build: Callable[[float], Circuit | None]  # within a budget
 
 
@@ -90,9 +90,10 @@ def compile_connected(graph: Adjacency, choosable: Array, watch: Watch) -> Circu
     has_hubs = graph.n <= min(_WITH_HUBS, 10 * graph.degrees.max())
     may_pivot = graph.n <= _SMALL or has_hubs or is_dense(graph)
     ways = [_by_pivots(graph, choosable, watch)] if may_pivot else []
+    enough = 1e6 if is_dense(graph) else 1e4 + 50 * graph.n + 20 * graph.m  # to look no further
     for design in (_by_tree, _by_path):
         rival = min((way.gates for way in ways), default=math.inf)
-        if rival > 1e4 + 50 * graph.n + 20 * graph.m:
+        if rival > enough:
             watch.bar.stage("Planning the tables")
             ways.append(design(graph, choosable, rival, watch))
     ways.sort(key=lambda way: way.gates)

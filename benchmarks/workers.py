@@ -1,5 +1,7 @@
 """Scaling over joblib's workers."""
 
+from functools import partial
+
 import nx_bpw
 
 from . import graphs
@@ -10,10 +12,11 @@ def two_workers():
     """Exact samples of the line graph of the 70 x 70 grid, on single-threaded processes.
     joblib starts the workers at the first call, and keeps them for later ones."""
     G = graphs.grid_lines(70)
-    nx_bpw.hardcore_samples(G, 1, 8, n_jobs=1)
-    one, first = once(nx_bpw.hardcore_samples, G, 1, 3000, seed=1, n_jobs=1)
-    two, second = once(nx_bpw.hardcore_samples, G, 1, 3000, seed=1, n_jobs=2)
-    again = once(nx_bpw.hardcore_samples, G, 1, 3000, seed=1, n_jobs=2)[0]
+    draw = partial(nx_bpw.hardcore_samples, G, 1, method="exact", seed=1)
+    draw(8, n_jobs=1)
+    one, first = once(draw, 3000, n_jobs=1)
+    two, second = once(draw, 3000, n_jobs=2)
+    again = once(draw, 3000, n_jobs=2)[0]
     assert first == second
     header("Samples", "One worker", "Two new workers", "Ratio", "Two running workers", "Ratio")
     cells = [cell for time in (two, again) for cell in (seconds(time), factor(one / time))]

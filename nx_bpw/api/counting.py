@@ -165,7 +165,7 @@ def independent_set_counts(
     Returns
     -------
     list
-        ``[N_0, ..., N_alpha]``, where alpha is the size of a maximum independent set.
+        ``[N_0, ..., N_alpha]``, where alpha is the size of the largest set that counts.
 
     Raises
     ------

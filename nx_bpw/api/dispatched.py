@@ -46,9 +46,9 @@ def hardcore_sample(
         set. The answer is exact or refused, so `method` is ``"auto"``, ``"exact"`` or ``"table"``.
     size : int, "max" or "perfect", optional
         Draw among the sets of this size only: uniformly, or by the product of the weights.
-        ``"max"`` is the largest size of a set that could be drawn. Tables or a maximum matching
-        must prove it. ``"perfect"`` needs an `nx_bpw.line_graph`, and keeps the matchings that
-        cover every node of its root, isolated ones too.
+        ``"max"`` is the largest size of a set that could be drawn. It must be proved, as by
+        `nx_bpw.independence_number`. ``"perfect"`` needs an `nx_bpw.line_graph`, and keeps the
+        matchings that cover every node of its root, isolated ones too.
     method : {"auto", "exact", "table", "cftp", "glauber", "mcmc"}
         ``"table"`` samples backward from the exact counting tables. ``"cftp"`` couples from the
         past. ``"exact"`` takes the cheapest of those, of enumeration for a small `size`, and of

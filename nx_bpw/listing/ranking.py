@@ -2,8 +2,8 @@
 
 The heaviest set of a state takes its best option. Any other set is that walk with a few detours:
 steps at which it takes another option, and loses the difference. A set's children have one more
-detour, after its last, and so weigh no more. The heap holds each set's lightest loss of a child
-only, and the next sibling enters when that leaves. So a set costs two walks, and no set is stored.
+detour, after its last, and so weigh no more. Only a set's best child is on the heap, and its
+next enters when that leaves. So a set costs two walks, and only its detours are stored.
 
 Sums are exact. A number is a row of digits of 60 bits, the first of them signed.
 """

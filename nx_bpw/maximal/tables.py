@@ -47,9 +47,9 @@ def _compile(graph: Adjacency, choosable: Array, watch: Watch) -> tuple[list[Tab
 
 
 def maximal_tables(graph: Adjacency, choosable: Array, watch: Watch) -> list[Table]:
-    """Of the sets of `choosable` nodes that leave no node without a neighbour in them or a place.
+    """Of the maximal sets that hold `choosable` nodes only, of which each component must have one.
 
-    The tables number those nodes alone. Every component must have one. Raises `NoSetError`.
+    The tables number those nodes alone. Raises `NoSetError` if there is no such set.
     """
     make = partial(_compile, graph, choosable, watch)
     return remembered(graph, np.packbits(choosable).tobytes(), make, watch)[0]

@@ -51,7 +51,9 @@ def rounded_answer(question: Question, watch: Watch) -> Any:
         raise OverflowError(f"{what} is {error} for a float. {advice}") from None
 
 
-def independence_number(G: Any, *, given: Any = None, progress: bool = False) -> int:
+def independence_number(
+    G: Any, *, given: Any = None, maximal: bool = False, progress: bool = False
+) -> int:
     """Return the size of the largest independent sets, exactly.
 
     It is found as by `maximum_independent_set`, and so on graphs far too wide for counting.
@@ -61,14 +63,17 @@ def independence_number(G: Any, *, given: Any = None, progress: bool = False) ->
     G : graph
     given, progress
         As for `hardcore_samples`. The result is then the largest size of a set that agrees.
+    maximal : bool
+        As for `hardcore_samples`. A largest set is maximal anyway, unless a node is given as out
+        and still needs a chosen neighbour. Only then does it matter, and call for tables.
 
     Raises
     ------
     ValueError
-        If no set agrees with `given`.
+        If no set agrees with `given` and `maximal`.
     LimitExceeded
-        At a limit in ``nx.config.backends.bpw``. The number lies between its `lower` and `upper`,
-        and `best` is the largest set found.
+        At a limit in ``nx.config.backends.bpw``. Unless `maximal` matters, the number lies between
+        its `lower` and `upper`, and `best` is the largest set found.
 
     See Also
     --------
@@ -81,7 +86,7 @@ def independence_number(G: Any, *, given: Any = None, progress: bool = False) ->
     >>> nx_bpw.independence_number(nx.petersen_graph())
     4
     """
-    model = Model(G, None, given)
+    model = Model(G, None, given, maximal)
     if not progress and given is None and (counts := model.tiny_counts()):
         return len(counts) - 1
     with watching(question := Question(Want.LARGEST, model), None, progress) as watch:

@@ -97,9 +97,10 @@ def _imperfection(model: Model, watch: Watch) -> str:
 def _narrowed(question: Question) -> Question:
     model, size = question.model, question.size
     size = size - len(model.held) if isinstance(size, int) else size and "max"
+    is_largest = size == "max" or question.want is Want.LARGEST
     if model.maximal and (question.size == "perfect" or not len(model.kept)):
         model = model.relaxed()  # every such set is maximal
-    elif model.maximal and size == "max" and not len(model.waiting):
+    elif model.maximal and is_largest and not len(model.waiting):
         model = model.relaxed()
     elif model.maximal and size == 0:
         raise NoSetError

@@ -43,8 +43,8 @@ def has_estimate(question: Question) -> bool:
 
 def _instead(question: Question) -> str:
     """What else would answer."""
-    want, method = question.want, question.method
-    if question.model.maximal:
+    want, method, model = question.want, question.method, question.model
+    if model.maximal and (want is not Want.LARGEST or len(model.waiting)):
         return "call nx.maximal_independent_set for one greedy set, which is not uniform"
     if want in (Want.VALUE, Want.COUNTS):
         estimators = "nx_bpw.log_partition_function or nx_bpw.log_independent_set_count"

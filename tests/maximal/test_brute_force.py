@@ -52,7 +52,7 @@ class Case:
 
     def call(self, name, *args, **options):
         options = {"weight": self.weight, "given": self.given, "maximal": True} | options
-        if name == "independent_sets":
+        if name in ("independent_sets", "independence_number"):
             del options["weight"]
         return getattr(nx_bpw, name)(self.graph, *args, **options)
 
@@ -111,6 +111,19 @@ def test_the_whole_atlas():
 def test_counts(way):
     for case in cases([ATLAS[0], *ATLAS[1::13]]):
         check_counts(case)
+
+
+def test_the_independence_number(way):
+    differences = set()
+    for case in (Case(G, i % 2, False, i % 5, i) for i, G in enumerate(ATLAS[::7])):
+        if not case.agreeing:
+            with pytest.raises(ValueError, match="no maximal independent set"):
+                case.call("independence_number")
+            continue
+        found = case.call("independence_number")
+        assert found == max(map(len, case.agreeing))
+        differences.add(case.call("independence_number", maximal=False) - found)
+    assert {0, 1} <= differences
 
 
 def test_marginals_logarithms_and_the_support_of_samples(way):

@@ -107,6 +107,10 @@ def test_a_wide_graph_is_refused_up_front():
         nx.hardcore_sample(graphs.grid(60), maximal=True)
 
 
+def test_a_largest_set_needs_no_tables():
+    assert nx_bpw.independence_number(graphs.grid(60), maximal=True) == 1800
+
+
 def test_the_memory_limit_holds(config):
     config.memory_limit = 1_000_000
     for G in (graphs.grid(13), graphs.gnp(100, 0.3)):

@@ -97,11 +97,9 @@ def _imperfection(model: Model, watch: Watch) -> str:
 def _narrowed(question: Question) -> Question:
     model, size = question.model, question.size
     size = size - len(model.held) if isinstance(size, int) else size and "max"
-    is_largest = size == "max" or question.want is Want.LARGEST
-    if model.maximal and (question.size == "perfect" or not len(model.kept)):
+    is_largest = (size == "max" or question.want is Want.LARGEST) and not len(model.waiting)
+    if model.maximal and (is_largest or question.size == "perfect" or not len(model.kept)):
         model = model.relaxed()  # every such set is maximal
-    elif model.maximal and is_largest and not len(model.waiting):
-        model = model.relaxed()
     elif model.maximal and size == 0:
         raise NoSetError
     if size == 0 or (size is None and question.lam == 0):

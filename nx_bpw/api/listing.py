@@ -12,13 +12,13 @@ import networkx as nx
 import numpy as np
 
 from ..counting import scaled
+from ..counting.exact import whole_values
 from ..graph import Graph, LineGraph, as_graph
 from ..inputs.arguments import Number, real, set_size
 from ..inputs.model import Model
 from ..inputs.sets import read_set
 from ..inputs.weights import read_weights
 from ..listing.choices import Choices, Family
-from ..listing.families import whole_weights
 from ..listing.odometer import batches
 from ..listing.ranking import Ranking
 from ..planning.conditions import answer
@@ -136,8 +136,8 @@ class IndependentSets(Sequence[set[Hashable]]):
         weights = _gains(names, weight)
         if not self:
             return iter(())
-        (whole, scale), kinds = whole_weights(weights), set(map(type, weights))
         with Watch("call nx_bpw.maximum_independent_set for the heaviest set") as watch:
+            (whole, scale), kinds = whole_values(weights, watch), set(map(type, weights))
             ranking = Ranking(family.choices, family.longest, whole, watch)
         return (
             (set(names._labels(nodes)), _typed(Fraction(total, scale), kinds, "A sum"))

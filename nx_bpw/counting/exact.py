@@ -53,6 +53,12 @@ def made_whole(weights: Weights, watch: Watch) -> tuple[Weights, int]:
     return Weights(values, weights.kinds), scale
 
 
+def whole_values(weights: Sequence[Exact | float], watch: Watch) -> tuple[list[Any], int]:
+    """As `made_whole`, for a plain list, which may hold zeros."""
+    whole, scale = made_whole(exact_weights(weights, len(weights)), watch)
+    return [whole.values[kind] for kind in whole.kinds.tolist()], scale
+
+
 def product(factors: list[Any], watch: Watch, multiply: Callable[..., Any] = operator.mul) -> Any:
     """Multiply in pairs, so that large factors meet late."""
     while len(factors) > 1:

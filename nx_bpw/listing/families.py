@@ -14,6 +14,7 @@ import numpy as np
 from ..circuits.circuit import EITHER, JOIN, Circuit, best_sums, layer_inputs
 from ..circuits.slices import Table
 from ..counting import sliced
+from ..counting.exact import whole_values
 from ..runtime.jit import Array, helper, kernel, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
@@ -187,20 +188,13 @@ def of_size(tables: list[Table], n: int, size: int | str | None, watch: Watch) -
     return _choices(circuit, best, gains, int(best[0]) if isinstance(size, str) else size, 0, watch)
 
 
-def whole_weights(weights: Sequence[Any]) -> tuple[list[int], int]:
-    """Their exact values times their least common denominator, and that number."""
-    ratios = [w.as_integer_ratio() for w in weights]
-    scale = math.lcm(*{bottom for _, bottom in ratios})
-    return [top * (scale // bottom) for top, bottom in ratios], scale
-
-
 def heaviest(tables: list[Table], weights: Sequence[Any], watch: Watch) -> tuple[Choices, Fraction]:
     """The sets of the greatest sum, and that sum.
 
     Weights that do not fit in machine words are rounded, which rules out most options. Exact
     arithmetic then decides among the others.
     """
-    whole, scale = whole_weights(weights)
+    whole, scale = whole_values(weights, watch)
     if not any(table.maximal for table in tables):  # a node of negative weight is then never taken
         whole = [max(-1, w) for w in whole]
     shift = max(0, sum(map(abs, whole)).bit_length() - 61)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..counting.exact import exact_weights, made_whole
+from ..counting.exact import whole_values
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 
@@ -83,8 +83,8 @@ def whole_weights(weights: Sequence[Any], watch: Watch) -> Whole:
         elif float in kinds and Fraction not in kinds:
             whole = _rounded(np.array(weights, float))
     if whole is None:
-        exact, scale = made_whole(exact_weights(weights, len(weights)), watch)
-        whole = Whole(np.array(exact.values, object)[exact.kinds], Fraction(1, scale))
+        exact, scale = whole_values(weights, watch)
+        whole = Whole(np.array(exact, object), Fraction(1, scale))
     common = int(np.gcd.reduce(whole.weights))
     return _rebased(Whole(narrowed(whole.weights // common), whole.unit * common), watch)
 

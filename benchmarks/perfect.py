@@ -11,6 +11,7 @@ import nx_bpw
 from . import graphs, peers, release
 from .measure import header, once, outcome, row, seconds, speedup, warm
 
+_WITHOUT_PERFECT_SOLVERS = "280efcc"  # release 0.2.0
 _ON_A_RELEASE = """
 import time, networkx as nx, nx_bpw
 from benchmarks import graphs
@@ -151,7 +152,7 @@ def beside_the_release():
         ),
     ):
         code = _ON_A_RELEASE.format(graph=graph, call=call)
-        ours, theirs = release.run(code), release.run(code, release.LAST_RELEASE)
+        ours, theirs = release.run(code), release.run(code, _WITHOUT_PERFECT_SOLVERS)
         row(name, seconds(ours), seconds(theirs), speedup(theirs, ours))
 
 

@@ -8,7 +8,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-LAST_RELEASE = "280efcc"
+LAST_RELEASE = "97e22e5"
 _ROOT = Path(__file__).parent.parent
 
 

@@ -6,7 +6,7 @@ NetworkX imports this package while it is itself being imported, so every name l
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _NAMES_BY_MODULE = {
     "plugin.front": "hardcore_sample independence_polynomial is_claw_free bipartite_pathwidth",

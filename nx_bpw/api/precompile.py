@@ -38,6 +38,7 @@ from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
 from ..sampling.couplings import CliqueCoupling
 from ..structure.elimination import elimination_tree
+from ..structure.expansion import neighbour_sums, well_connected_parts
 from ..widths.crossings import Crossings
 from ..widths.cuts import LightOrders
 from ..widths.witnesses import Climber
@@ -69,6 +70,13 @@ def _make_moves(G: nx.Graph, watch: Watch) -> None:
     maximum_matchings(path, watch)
     maximum_matchings(path, watch, weights)
     minimum_cuts(path, watch, weights)
+
+
+def _judge_blindness(G: nx.Graph, watch: Watch) -> None:
+    graph = as_graph(G)._adjacency
+    values = np.full(graph.n, 0.1)
+    well_connected_parts(graph, values, np.uint64(0), watch)
+    neighbour_sums(graph, values, watch)
 
 
 def _search_widths(G: nx.Graph, watch: Watch) -> None:
@@ -135,6 +143,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(sample, small, size=2),
         partial(sample, small, 5, method="glauber"),  # past every theorem
         partial(_make_moves, small, watch),
+        partial(_judge_blindness, small, watch),
         partial(marginals, small, size=2),
         partial(_drive, small),
         partial(_find_heaviest, small, watch),

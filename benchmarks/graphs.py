@@ -57,6 +57,51 @@ def unit_disk(n, mean_degree):
     return nx.random_geometric_graph(n, math.sqrt(mean_degree / math.pi / n), seed=1)
 
 
+def _of_pairs(n, first, second):
+    G = nx.empty_graph(n)
+    G.add_edges_from(zip(first.tolist(), second.tolist()))
+    return G
+
+
+def close_words(length, symbols=2):
+    """Words are joined if they differ in at most two places, so sets are codes that correct one."""
+    places = symbols ** np.arange(length)
+    words = np.arange(symbols**length)
+    digits = words[:, None] // places % symbols
+    errors = digits[np.count_nonzero(digits, axis=1) <= 2][1:]
+    first = np.tile(words, len(errors))
+    second = np.concatenate([(digits + error) % symbols @ places for error in errors])
+    return _of_pairs(len(words), first[first < second], second[first < second])
+
+
+def close_subsets(n, size):
+    """Subsets are joined if they differ in one member, so sets are constant-weight codes."""
+    G = nx.Graph()
+    for shared in itertools.combinations(range(n), size - 1):
+        mask = sum(1 << i for i in shared)
+        clique = [mask | 1 << i for i in range(n) if i not in shared]
+        G.add_edges_from(itertools.combinations(clique, 2))
+    return G
+
+
+def paley_of_square(p):
+    """Paley's graph on the field of p^2 elements, for an odd prime. Its largest sets have p."""
+    non_square = next(x for x in range(2, p) if pow(x, p // 2, p) != 1)
+    a, b = np.divmod(np.arange(p * p), p)  # a + b times the root of the non-square
+    is_square = np.zeros((p, p), bool)
+    is_square[(a * a + non_square * b * b) % p, 2 * a * b % p] = True
+    first, second = np.triu_indices(p * p, 1)
+    joined = is_square[a[first] - a[second], b[first] - b[second]]
+    return _of_pairs(p * p, first[joined], second[joined])
+
+
+def planted_classes(n, p, classes):
+    """G(n, p), less the edges within each of some equal classes."""
+    G = nx.fast_gnp_random_graph(n, p, seed=1)
+    G.remove_edges_from([(u, v) for u, v in G.edges if u % classes == v % classes])
+    return G
+
+
 def ring_of_cliques(k, size=3):
     """Claw-free. It has an even hole if and only if k is even."""
     G = nx.Graph()

@@ -1,12 +1,16 @@
 """Models with several phases."""
 
 import math
+import re
+import time
 from functools import partial
+from unittest import mock
 
 import networkx as nx
 import numpy as np
 
 import nx_bpw
+from nx_bpw.diagnosis.diagnoser import Diagnoser
 
 from . import graphs
 from .measure import header, once, outcome, row, seconds, speedup
@@ -65,23 +69,62 @@ def grids():
             break
 
 
+def _torus_squared(side, dimensions):
+    return nx.power(nx.grid_graph([side] * dimensions, periodic=True), 2)
+
+
 def hidden():
-    """One sample where a dense phase outweighs the fluid, and the largest set that chains held."""
-
-    def planted(classes):
-        G = nx.fast_gnp_random_graph(8800, 0.025, seed=1)
-        G.remove_edges_from([(u, v) for u, v in G.edges if u % classes == v % classes])
-        return G
-
-    header("Graph", "lam", "Its dense set", "Largest held", "Outcome")
-    for name, G, lam, size in (
-        ("Square of the 14^3 torus", nx.power(nx.grid_graph([14] * 3, periodic=True), 2), 25, 392),
-        ("Square of the 9^4 torus", nx.power(nx.grid_graph([9] * 4, periodic=True), 2), 12, 729),
-        ("11 planted classes", planted(11), 1, 800),
-        ("20 planted classes", planted(20), 4, 440),
+    """One sample where a dense phase outweighs the fluid, or nearly does."""
+    header("Graph", "lam", "Its dense set", "Largest held", "Size named", "Outcome")
+    for name, make, lam, size in (
+        ("Square of the 14^3 torus", partial(_torus_squared, 14, 3), 25, 392),
+        ("Square of the 9^4 torus", partial(_torus_squared, 9, 4), 12, 729),
+        ("Binary words of length 13", partial(graphs.close_words, 13), 4, 512),
+        ("The same", partial(graphs.close_words, 13), 16, 512),
+        ("Binary words of length 14", partial(graphs.close_words, 14), 8, 1024),
+        ("Words of 6 from 5 symbols", partial(graphs.close_words, 6, 5), 4, 625),
+        ("6 of 18, constant weight", partial(graphs.close_subsets, 18, 6), 30, 1260),
+        ("Kneser, 3 of 20", partial(nx.kneser_graph, 20, 3), 2, 171),
+        ("Paley, 47^2", partial(graphs.paley_of_square, 47), 2, 47),
+        ("Paley, 79^2", partial(graphs.paley_of_square, 79), 2, 79),
+        ("11 classes in G(8800, 0.025)", partial(graphs.planted_classes, 8800, 0.025, 11), 1, 800),
+        ("20 classes in the same", partial(graphs.planted_classes, 8800, 0.025, 20), 4, 440),
+        ("20 classes in G(3000, 0.1)", partial(graphs.planted_classes, 3000, 0.1, 20), 4, 150),
+        ("12 classes in G(4000, 0.03)", partial(graphs.planted_classes, 4000, 0.03, 12), 5, 334),
     ):
-        elapsed, found = once(nx_bpw.hardcore_samples, graphs.shuffled(G), lam, seed=1)
-        row(name, lam, size, found.diagnostics.traces[:, -1].max(), outcome(elapsed, found))
+        with nx.config.backends.bpw(time_limit=None if "Paley" in name else 60):
+            elapsed, found = once(nx_bpw.hardcore_samples, graphs.shuffled(make()), lam, seed=1)
+        held = found.diagnostics.traces[:, -1].max()
+        named = re.search(r"set of about ([\d,]+)", str(found))
+        row(name, lam, size, held, named[1] if named else "", outcome(elapsed, found))
+
+
+def unhidden():
+    """One sample by chains where nothing is hidden, and the share of the check for blind spots."""
+    check, spent = Diagnoser.check_blind_spots, []
+
+    def timed(*args):
+        start = time.perf_counter()
+        check(*args)
+        spent.append(time.perf_counter() - start)
+
+    nx_bpw.precompile()
+    header("Graph", "lam", "Time", "The check")
+    for name, G, lam in (
+        ("G(2000, 0.015)", nx.fast_gnp_random_graph(2000, 0.015, seed=1), 4),
+        ("12-regular, 3,000", graphs.regular(12, 3000), 10),
+        ("30-regular, 2,000", graphs.regular(30, 2000), 4),
+        ("G(1000, 0.5)", graphs.gnp(1000, 0.5), 2),
+        ("Preferential attachment, 3,000", nx.barabasi_albert_graph(3000, 20, seed=1), 2),
+        ("Unit disk, 5,000, mean degree 60", graphs.unit_disk(5000, 60), 2),
+        ("The same", graphs.unit_disk(5000, 60), 100),
+        ("Square of the 14^3 torus", _torus_squared(14, 3), 5),
+        ("Square of the 7^4 torus", _torus_squared(7, 4), 8),
+    ):
+        spent.clear()
+        with mock.patch.object(Diagnoser, "check_blind_spots", timed):
+            elapsed, found = once(nx.hardcore_sample, graphs.shuffled(G), lam, seed=1)
+        row(name, lam, outcome(elapsed, found), f"{sum(spent) / elapsed:.1%}")
 
 
 def places():
@@ -122,4 +165,4 @@ def averages():
         row(f'`"{method}"`', count, seconds(theirs), seconds(ours), speedup(theirs, ours))
 
 
-BENCHMARKS = [weighed, grids, hidden, places, averages]
+BENCHMARKS = [weighed, grids, hidden, unhidden, places, averages]

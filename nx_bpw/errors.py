@@ -36,7 +36,10 @@ class LimitExceeded(nx.NetworkXException):
 
 
 class ConvergenceError(nx.NetworkXException):
-    """Chains from far-apart starts did not come to agree.
+    """Chains from far-apart starts did not come to agree, or may all have missed a phase.
+
+    The second is raised under ``method="auto"`` alone, where one dense set that our search could
+    well miss would outweigh all that the chains saw. ``"mcmc"`` and ``"glauber"`` warn instead.
 
     Attributes
     ----------

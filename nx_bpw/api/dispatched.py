@@ -72,7 +72,7 @@ def hardcore_sample(
     Raises
     ------
     nx_bpw.ConvergenceError
-        If chains from far-apart starts do not come to agree.
+        If chains from far-apart starts do not come to agree, or may all have missed a phase.
     nx_bpw.LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``.
     ValueError

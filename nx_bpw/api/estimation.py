@@ -62,7 +62,8 @@ def log_partition_function(
     Raises
     ------
     ConvergenceError
-        If chains from far-apart starts do not agree, at `lam` or on the way to it.
+        If chains from far-apart starts do not agree, at `lam` or on the way to it, or may all have
+        missed a phase.
     LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``.
     ValueError
@@ -128,7 +129,7 @@ def log_independent_set_count(
     LimitExceeded
         If the work passes a limit, or the chains do not reach `size`.
     ConvergenceError
-        If chains from far-apart starts do not agree.
+        If chains from far-apart starts do not agree, or may all have missed a phase.
 
     See Also
     --------
@@ -189,7 +190,7 @@ def hardcore_marginals(
     Raises
     ------
     ConvergenceError
-        If chains from far-apart starts do not come to agree.
+        If chains from far-apart starts do not come to agree, or may all have missed a phase.
     LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``.
     ValueError

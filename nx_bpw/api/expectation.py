@@ -103,7 +103,7 @@ def hardcore_expectation(
     Raises
     ------
     ConvergenceError
-        If chains from far-apart starts do not come to agree.
+        If chains from far-apart starts do not come to agree, or may all have missed a phase.
     LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``.
     ValueError

@@ -16,6 +16,7 @@ from ..classes.rings import find_even_hole
 from ..counting.scaled import ONE
 from ..counting.simplicial import sum_out
 from ..counting.spectrum import Spectrum
+from ..diagnosis.blindness import Part
 from ..diagnosis.diagnoser import Diagnoser
 from ..diagnosis.race import Policy
 from ..diagnosis.scouts import send_scouts
@@ -38,7 +39,7 @@ from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
 from ..sampling.couplings import CliqueCoupling
 from ..structure.elimination import elimination_tree
-from ..structure.expansion import neighbour_sums, well_connected_parts
+from ..structure.expansion import well_connected_parts
 from ..widths.crossings import Crossings
 from ..widths.cuts import LightOrders
 from ..widths.witnesses import Climber
@@ -76,7 +77,7 @@ def _judge_blindness(G: nx.Graph, watch: Watch) -> None:
     graph = as_graph(G)._adjacency
     values = np.full(graph.n, 0.1)
     well_connected_parts(graph, values, np.uint64(0), watch)
-    neighbour_sums(graph, values, watch)
+    Part(graph, values, values, np.uint64(0), watch).log_weight()
 
 
 def _search_widths(G: nx.Graph, watch: Watch) -> None:

@@ -62,7 +62,7 @@ def hardcore_samples(
     Raises
     ------
     ConvergenceError
-        If chains from far-apart starts do not come to agree.
+        If chains from far-apart starts do not come to agree, or may all have missed a phase.
     LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``, or `size` is not reached.
     ValueError

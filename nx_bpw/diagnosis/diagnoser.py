@@ -17,6 +17,7 @@ from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..structure.lines import Structure, cover_of, explicit, is_light, parts_of
+from .blindness import find_blind_spot
 from .diagnostics import BYTES_A_NODE, Agreement, Comparison, Verdict
 from .race import EXCHANGE_BUDGET, Aid, Entrant, Exchanging, Policy, race
 from .scouts import send_scouts
@@ -63,6 +64,7 @@ class Diagnoser:
         self.starts = far_apart_starts(graph, self.schedule.order, fugacity, key, watch)
         self._theory, self._scouted = Uniqueness(graph, self._cover, watch), False
         self._is_line = np.zeros(graph.n, bool)  # as far as is known
+        self._is_blind = False  # whether the policy has heard of a blind spot
         self._heaviest_at: tuple[bool, int] | None = None
         self._blocks: dict[int, Blocks] = {}
         self._aided: list[_Recipe] = []  # those of this race, and the winner of the last
@@ -184,18 +186,45 @@ class Diagnoser:
             entrants.append(Exchanging(make, _LEAST_GUESS, self.schedule.work(_GUESSED_RUNGS)))
         return entrants
 
-    def run(self, scale: float, key: Word, watch: Watch, sizes_only: bool = False) -> Agreement:
-        """Raises `Disagreement` if no moves make the chains agree."""
+    def check_blind_spots(self, seen: Agreement, watch: Watch) -> None:
+        """Tell the policy, once, if a phase that these chains could well miss would matter."""
+        unproved = self._theory.prove(seen.dynamics.fugacity)[1]
+        if self._is_blind or not unproved.any():
+            return
+        # On a claw-free component, paths lead from any set to any other without a bottleneck.
+        suspects = unproved & ~self._theory.claw_free
+        if not suspects.any():
+            return
+        graph = explicit(self.graph, watch)
+        spot = find_blind_spot(graph, suspects, seen, rng.derive(self._key, 2), watch)
+        if spot is not None:
+            self._is_blind = True
+            self.policy.heed(spot)
+
+    def run(
+        self, scale: float, key: Word, watch: Watch, sizes_only: bool = False, final: bool = False
+    ) -> Agreement:
+        """Raises `Disagreement` if no moves make the chains agree.
+
+        A run that is `final` is checked for blind spots. Those that only lead up to it need not be,
+        since a dense set weighs less at lower fugacities.
+        """
         fugacity = scaled_by(scale, self.fugacity)
         theorem, unproved = self._theory.prove(fugacity)
         self._add_starts(scale, unproved & (not sizes_only))
         # On claw-free graphs, paths and blocks beat replica exchange at any fugacities.
         exchange = theorem is None and not self._theory.claw_free[unproved].all()
+
+        def review(comparison: Comparison, verdict: Verdict) -> None:
+            if final and theorem is None:
+                self.check_blind_spots(comparison.agreement(verdict, None, False), watch)
+
         comparison, verdict = race(
             self._entrants(_Task(scale, key, sizes_only), exchange),
             partial(self._theory.outlook, fugacity),
             self.schedule.work(1),
             self.policy,
+            review,
             watch,
         )
         self._aided = [each for each in self._aided if each.places in comparison.dynamics.moves]

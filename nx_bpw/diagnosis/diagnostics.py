@@ -70,24 +70,37 @@ class Verdict(NamedTuple):
         )
 
 
-class Disagreement(Exception):
-    """Chains that did not agree, before the node has its label."""
+class Objection(Exception):
+    """A reason not to trust chains at some node, before that node has its label."""
 
-    other_way = ""  # set where a method that was not tried might answer
-
-    def __init__(self, verdict: Verdict) -> None:
-        super().__init__(verdict)
-        self.verdict, self.node, self.diagnostics = verdict, verdict.node, verdict.diagnostics
+    def __init__(self, node: int, diagnostics: Diagnostics) -> None:
+        super().__init__(node, diagnostics)
+        self.node = node
+        self.diagnostics = diagnostics
 
     @staticmethod
     @contextmanager
     def within(nodes: Array) -> Iterator[None]:
-        """Renumber the node of a disagreement that is found on the subgraph of `nodes`."""
+        """Renumber the node of an objection that is raised on the subgraph of `nodes`."""
         try:
             yield
-        except Disagreement as found:
+        except Objection as found:
             found.node = int(nodes[found.node])
             raise
+
+    def explain(self, label: Hashable) -> str:
+        """Return the message of the user's error."""
+        raise NotImplementedError
+
+
+class Disagreement(Objection):
+    """Chains that did not agree."""
+
+    other_way = ""  # set where a method that was not tried might answer
+
+    def __init__(self, verdict: Verdict) -> None:
+        super().__init__(verdict.node, verdict.diagnostics)
+        self.verdict = verdict
 
     def explain(self, label: Hashable) -> str:
         sizes = self.verdict.sizes.mean(axis=1)

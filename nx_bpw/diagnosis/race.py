@@ -19,6 +19,7 @@ import numpy as np
 
 from ..runtime.jit import Array
 from ..runtime.limits import Mixing, Watch
+from .blindness import BlindSpot
 from .diagnostics import FIRST_PASSES, Comparison, Disagreement, Verdict
 from .uniqueness import Outlook
 
@@ -39,11 +40,16 @@ def _no_matter(work: float) -> None:
     pass
 
 
+def _refuse(spot: BlindSpot) -> None:
+    raise spot
+
+
 class Policy(NamedTuple):
-    """What the caller asks of the chains. `weigh` hears of all work ahead, and may raise."""
+    """What the caller asks of the chains."""
 
     plain: bool = False  # sweeps only
-    weigh: Callable[[float], None] = _no_matter
+    weigh: Callable[[float], None] = _no_matter  # hears of all work ahead, and may raise
+    heed: Callable[[BlindSpot], None] = _refuse  # hears that a dense phase may have been missed
 
 
 class OverBudgetError(Exception):
@@ -159,9 +165,14 @@ def race(
     outlook_at: Callable[[int], Outlook],
     sweep_work: float,
     policy: Policy,
+    review: Callable[[Comparison, Verdict], None],
     watch: Watch,
 ) -> tuple[Comparison, Verdict]:
-    """The first chains to agree. Raises `Disagreement` when every entrant has retired."""
+    """The first chains to agree. Raises `Disagreement` when every entrant has retired.
+
+    `review` is shown the winner, and may raise. It is also shown the very first run, which saves
+    the race if that is enough to raise.
+    """
     field, closest = entrants, None
     while True:
         entrant = min(field, key=lambda entrant: entrant.likely_work)
@@ -169,6 +180,8 @@ def race(
         if closest is not None:
             watch.expect(min(rival.least_work for rival in field), "Agreement")
         comparison, verdict = entrant.extend(watch)
+        if closest is None or verdict.excess <= 1:
+            review(comparison, verdict)
         if verdict.excess <= 1:
             watch.mixing = watch.mixing and Mixing("", verdict.diagnostics)
             return comparison, verdict

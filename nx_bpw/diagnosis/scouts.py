@@ -128,6 +128,16 @@ def _layers(graph: Adjacency, fugacity: Array) -> list[Array]:
     return layers
 
 
+def _sweep_work(graph: Adjacency) -> float:
+    return _ENTRY_WORK * len(graph.indices) + _NODE_WORK * graph.n
+
+
+def scouting_sweeps(graph: Adjacency, degrees: Array, fugacity: Array) -> int:
+    """Return how long scouts run on `graph`, for the sake of nodes of these degrees."""
+    wanted = _SWEEPS_A_THRESHOLD * _crowding(degrees, fugacity)
+    return _SWEEPS[0] + int(min(wanted, _SWEEPS[1], _BUDGET / _sweep_work(graph)))
+
+
 def _scout(
     graph: Adjacency, fugacity: Array, new: Array, words: Array, key: Word, watch: Watch
 ) -> None:
@@ -140,11 +150,10 @@ def _scout(
     places = np.arange(63, 63 - _PLACES, -1, dtype=np.uint64)[:, None]
     digits = bits.pack((rng.thresholds(raised) >> places) & np.uint64(1) > 0)[..., 0]
 
-    work = _ENTRY_WORK * len(graph.indices) + _NODE_WORK * graph.n
-    wanted = _SWEEPS_A_THRESHOLD * _crowding(graph.degrees[new], fugacity[new])
-    sweeps = _SWEEPS[0] + int(min(wanted, _SWEEPS[1], _BUDGET / work))
+    sweeps = scouting_sweeps(graph, graph.degrees[new], fugacity[new])
+    work = sweeps * _sweep_work(graph)
     watch.bar.stage("Looking for other phases", sweeps)
-    watch.run(sweeps * work, _roam, graph, level, np.ascontiguousarray(digits), words, key, sweeps)
+    watch.run(work, _roam, graph, level, np.ascontiguousarray(digits), words, key, sweeps)
 
 
 def send_scouts(graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> Array:
@@ -154,6 +163,6 @@ def send_scouts(graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> A
         own, inside = words[nodes], graph.induced(nodes)
         _scout(inside, fugacity[nodes], new[nodes], own, rng.derive(key, depth), watch)
         words[nodes], new[nodes] = own, False
-    work = 64 * (_ENTRY_WORK * len(graph.indices) + _NODE_WORK * graph.n)
+    work = 64 * _sweep_work(graph)
     watch.run(work, _merge, graph, np.log1p(fugacity), words, np.empty(graph.n, np.int64))
     return words

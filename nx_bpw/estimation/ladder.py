@@ -118,10 +118,10 @@ def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Stretch]:
     ladder: list[_Stretch] = []
 
     def look(step: float) -> _Stretch:
-        x = ladder[-1].bottom - step if ladder else 0.0
+        x = ladder[-1].bottom - step
         return _Stretch(x, chains.run(math.exp(x), rng.derive(key, len(ladder)), watch))
 
-    ladder.append(look(0.0))
+    ladder.append(_Stretch(0.0, chains.run(1.0, rng.derive(key, 0), watch, final=True)))
     while len((upper := ladder[-1]).factors) > 1 or (upper.sizes == 0).mean() < 0.3:
         if len(upper.factors) > 1:  # the next stretch starts on this one's last rung
             step, lower = 0.0, look(0.0)

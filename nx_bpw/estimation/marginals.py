@@ -7,13 +7,14 @@ error.
 """
 
 import math
+from collections.abc import Callable
 from statistics import NormalDist
 
 import numpy as np
 
 from ..chains.moves import Walkers
 from ..chains.words import Tally, chain_counts
-from ..diagnosis.diagnoser import Diagnoser
+from ..diagnosis.diagnostics import Agreement
 from ..runtime import bits, rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
@@ -54,14 +55,21 @@ def _read(walkers: Walkers, run: Run, accept: Array | None, watch: Watch) -> tup
 
 
 def estimate_marginals(
-    chains: Diagnoser, accept: Array | None, eps: float, delta: float, key: Word, watch: Watch
+    found: Agreement,
+    weigh: Callable[[float], None],
+    accept: Array | None,
+    eps: float,
+    delta: float,
+    key: Word,
+    watch: Watch,
 ) -> tuple[Array, Array]:
     """Chances that are all within `eps`, except with chance `delta` (by the union bound).
 
     With `accept`, the chance of keeping each size, it also gives the law of the sizes kept. If
     there are several, the mean of any chance that depends on the size is within `eps` too.
+    `weigh` hears of the work ahead.
     """
-    found, n = chains.run(1.0, rng.derive(key, 1), watch), chains.graph.n
+    n = len(found.occupancy)
     watch = watch.advising(LARGER_EPS)
     dynamics, what, eps = found.dynamics, f"Marginals within eps={eps:g}", max(eps, LEAST_EPS)
     memory = dynamics.bytes + 64 * dynamics.convoy * n  # a tally has a byte a chain
@@ -76,7 +84,7 @@ def estimate_marginals(
     while groups < wanted:
         extra = math.ceil(1.05 * wanted) - groups if groups else math.ceil(wanted)
         work = extra * group_work(found)
-        chains.policy.weigh(work)
+        weigh(work)
         watch.expect(work / CORES, what, _BYTES_A_GROUP * extra)
         jobs = [(run, (accept,)) for run in more_runs(found, rng.derive(key, 2), groups, extra)]
         cost = Cost(work * dynamics.threaded, memory)
@@ -93,4 +101,4 @@ def estimate_marginals(
             worst = max(worst, (1 / totals[0] + 1 / (groups * _DRAWS)) / 4)
         wanted = groups * worst * (z / eps) ** 2
         wanted = max(wanted, least * 64 * _SNAPSHOTS * groups / totals[0])
-    return (mean * scale)[inverse(chains.schedule.order)], by_size / max(1, by_size.sum())
+    return (mean * scale)[inverse(dynamics.schedule.order)], by_size / max(1, by_size.sum())

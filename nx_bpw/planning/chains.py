@@ -13,7 +13,7 @@ from ..circuits.tables import TABLE_BUDGET, tables_on
 from ..counting import scaled, sliced
 from ..counting.spectrum import Spectrum
 from ..diagnosis.diagnoser import Diagnoser
-from ..diagnosis.diagnostics import FIRST_PASSES, Disagreement
+from ..diagnosis.diagnostics import FIRST_PASSES, Objection
 from ..diagnosis.race import OverBudgetError, Policy, budgeted
 from ..errors import LimitExceeded
 from ..estimation.expectation import Source, estimate_means
@@ -43,8 +43,8 @@ def _samples(plan: Plan) -> int:
 def _diagnosed(plan: Plan, nodes: Array, policy: Policy, watch: Watch) -> ChainSampler:
     key = rng.derive(plan.question.key, (1 << 32) + int(nodes[0]))
     chains = Diagnoser(plan.graph.induced(nodes), plan.fugacities()[nodes], policy, key, watch)
-    with Disagreement.within(nodes):
-        sampler = ChainSampler(chains.run(1.0, key, watch))
+    with Objection.within(nodes):
+        sampler = ChainSampler(chains.run(1.0, key, watch, final=True))
     policy.weigh(_samples(plan) * sampler.work)
     return sampler
 
@@ -107,7 +107,7 @@ class Coupling(Solver):
             parts = table_parts(tables, scaled.from_floats(plan.fugacities()), watch)
         # Chains run 64 at a time, and follow one set where a coupling follows two.
         elif method == "auto" and sampler.sweeps / FIRST_PASSES * 2 * 64 / sampler.unit > _GAIN:
-            with suppress(Disagreement, OverBudgetError):
+            with suppress(Objection, OverBudgetError):
                 policy = budgeted(count * sampler.work / _GAIN)
                 parts = [(nodes, _diagnosed(plan, nodes, policy, watch))]
         self.watch.renew(start)
@@ -130,7 +130,7 @@ class Chains(Solver):
         if question.draws:
             part = [(rest, _diagnosed(plan, rest, plan.policy, watch))]
         else:
-            with Disagreement.within(rest):
+            with Objection.within(rest):
                 chains = Diagnoser(
                     plan.graph.induced(rest), fugacity[rest], plan.policy, key, watch
                 )
@@ -141,7 +141,7 @@ class Chains(Solver):
     def _mean(self, chains: Diagnoser) -> tuple[Array, Array]:
         """The whole answer, since the tables are drawn from afresh at each snapshot."""
         plan, question, watch = self.plan, self.question, self.watch
-        agreed = chains.run(1.0, rng.derive(question.key, 1), watch)
+        agreed = chains.run(1.0, rng.derive(question.key, 1), watch, final=True)
         parts = table_parts(plan.tables, scaled.from_floats(plan.fugacities()), watch)
         columns = plan.rest[chains.schedule.order]
         source = Source(question.observable, JointSampler(parts, plan.graph.n), columns)
@@ -150,6 +150,14 @@ class Chains(Solver):
         plan.tables = []
         return found
 
+    def _marginals(self, chains: Diagnoser, accept: Array | None) -> tuple[Array, Array]:
+        question, watch = self.question, self.watch
+        found = chains.run(1.0, rng.derive(question.key, 1), watch, final=True)
+        accuracy = question.eps, question.delta
+        return estimate_marginals(
+            found, chains.policy.weigh, accept, *accuracy, question.key, watch
+        )
+
     def _estimate(self, chains: Diagnoser) -> Array:
         """With a size, the whole answer: a set of the chains counts if the tables complete it."""
         plan, question, watch = self.plan, self.question, self.watch
@@ -157,7 +165,7 @@ class Chains(Solver):
         if plan.tilt is None:
             if question.want is Want.LOG:
                 return np.array(estimate_log(chains, None, *args))
-            chances[plan.rest] = estimate_marginals(chains, None, *args)[0]
+            chances[plan.rest] = self._marginals(chains, None)[0]
             return chances
         upper, size = sum(sliced.alpha(table, watch) for table in plan.tables), plan.sizes()[0]
         spectrum = Spectrum(plan.tables, scaled.from_floats(plan.fugacities()), upper, None, watch)
@@ -171,7 +179,7 @@ class Chains(Solver):
             shift = spectrum.log_value + math.log(top) - size * math.log(plan.tilt[0])
             part = np.array(estimate_log(chains, accept, *args)) + shift
         else:
-            chances[plan.rest], by_size = estimate_marginals(chains, accept, *args)
+            chances[plan.rest], by_size = self._marginals(chains, accept)
             part = chances + spectrum.marginals(np.where(fits, by_size[needed * fits], 0))
         plan.tables = []
         return part

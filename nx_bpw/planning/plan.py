@@ -18,6 +18,7 @@ from ..circuits.slices import Table
 from ..circuits.tables import TABLE_BUDGET, compile_tables, tables_on
 from ..classes.lines import by_classes
 from ..counting import sliced
+from ..diagnosis.blindness import BlindSpot
 from ..diagnosis.diagnostics import Disagreement
 from ..diagnosis.race import Policy
 from ..errors import LimitExceeded
@@ -27,6 +28,7 @@ from ..perfect.pieces import Piece
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
+from ..runtime.notices import warn
 from ..sampling.fugacity import find_fugacity
 from ..structure.cliques import independence_bound
 from ..structure.lines import explicit
@@ -98,7 +100,13 @@ class Plan:
 
     @property
     def policy(self) -> Policy:
-        return Policy(self.question.method in ("glauber", "steps"), self._weigh)
+        return Policy(self.question.method in ("glauber", "steps"), self._weigh, self._heed)
+
+    def _heed(self, spot: BlindSpot) -> None:
+        """Refuse if chains on the rest may have missed a phase, or warn if they were asked for."""
+        if self.question.method == "auto":
+            raise spot
+        warn(spot.describe(self.question.model.label(self.rest[spot.node])))
 
     def take(self, nodes: Array, part: Any) -> None:
         everything = len(nodes) == len(self.rest)
@@ -145,6 +153,10 @@ class Plan:
             if self.question.method == "glauber":
                 found.other_way = ', or method="auto", which can often weigh the phases'
             self._weigh(math.inf)
+            raise
+        except BlindSpot:
+            with suppress(LimitExceeded):  # more time would seldom help, so the refusal says more
+                self._weigh(math.inf)
             raise
 
     def _weigh(self, work: float) -> None:

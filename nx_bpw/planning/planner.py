@@ -11,7 +11,7 @@ import numpy as np
 
 from ..counting import scaled
 from ..counting.exact import product
-from ..diagnosis.diagnostics import Disagreement
+from ..diagnosis.diagnostics import Objection
 from ..errors import ConvergenceError, LimitExceeded
 from ..estimation.expectation import Source, estimate_means
 from ..estimation.runs import CORES
@@ -68,12 +68,12 @@ def _instead(question: Question) -> str:
 
 @contextmanager
 def watching(question: Question, n_jobs: Any, progress: bool) -> Iterator[Watch]:
-    """The limits of a call, and a snapshot's tables. A disagreement gets the caller's label."""
+    """The limits of a call, and a snapshot's tables. An objection gets the caller's label."""
     try:
         with Watch(_instead(question), workers(n_jobs), progress) as watch:
             watch.kept_tables = question.model.graph._tables
             yield watch
-    except Disagreement as found:
+    except Objection as found:
         message = found.explain(question.model.label(found.node))
         raise ConvergenceError(message, found.diagnostics) from None
 

@@ -14,7 +14,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..chains.words import to_words
-from ..diagnosis.diagnostics import Disagreement
+from ..diagnosis.diagnostics import Objection
 from ..diagnosis.lookout import Lookout
 from ..results import Diagnostics
 from ..runtime import rng
@@ -132,7 +132,7 @@ class JointSampler(NamedTuple):
                 for low in range(0, len(rows), self._at_once):
                     sets = np.unpackbits(rows[low : low + self._at_once], axis=1, bitorder="little")
                     words, own = to_words(sets[:, nodes]), rng.derive(key, low)
-                    with Disagreement.within(nodes):
+                    with Objection.within(nodes):
                         lookout.check(words, len(sets), own)
 
     def rows(self, key: Word, count: int, watch: Watch, renew: bool = True) -> Array:

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import nx_bpw
+from benchmarks.graphs import paley_of_square, planted_classes, shuffled
 from nx_bpw.chains import exchange
 from nx_bpw.chains.moves import Dynamics, Walkers
 from nx_bpw.chains.words import to_sets
@@ -23,12 +24,6 @@ from ..reference import PASS
 
 KEY = np.uint64(5)
 RUNGS = np.array([0.0, -1.0, -2.5])
-
-
-def planted(n, p, classes):
-    G = nx.fast_gnp_random_graph(n, p, seed=1)
-    G.remove_edges_from([(u, v) for u, v in G.edges if u % classes == v % classes])
-    return nx_bpw.from_networkx(G)
 
 
 @pytest.fixture(scope="module")
@@ -96,8 +91,14 @@ def test_scouts_heed_the_weights(soon, hasty_scouts):
 
 def test_a_planted_set_is_not_missed(soon, hasty_scouts):
     with pytest.raises(nx_bpw.ConvergenceError) as caught:
-        nx.hardcore_sample(planted(3000, 0.06, 10), 1.5, method="glauber", seed=1)
+        nx.hardcore_sample(planted_classes(3000, 0.06, 10), 1.5, method="glauber", seed=1)
     assert caught.value.diagnostics.traces[:, -1].max() > 160
+
+
+def test_the_lines_of_a_paley_graph_are_not_missed(soon, hasty_scouts):
+    with pytest.raises(nx_bpw.ConvergenceError) as caught:
+        nx.hardcore_sample(shuffled(paley_of_square(23)), 4, method="glauber", seed=1)
+    assert caught.value.diagnostics.traces[:, -1].max() > 20
 
 
 def test_a_ladder_that_cannot_cross_refuses(crystal, soon):

@@ -23,6 +23,7 @@ SUITES = (
     "maximal",
     "optimum",
     "estimation",
+    "fitting",
     "widths",
     "workers",
 )

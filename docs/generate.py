@@ -16,6 +16,7 @@ TOPICS = {
     "partition_function matching_polynomial "
     "log_partition_function "
     "log_independent_set_count hardcore_marginals hardcore_expectation",
+    "Fitting": "fit_weights",
     "The largest sets, and listing": "maximum_independent_set independence_number independent_sets "
     "max_weight_independent_sets IndependentSets",
     "Structure": "find_claw is_fork_free find_fork is_fast find_fast_obstruction pathwidth "
@@ -23,8 +24,8 @@ TOPICS = {
     "The theorem": "mixing_time_bound canonical_path blow_up",
     "Graphs": "from_networkx line_graph Graph",
     "Compiling": "precompile",
-    "Results and errors": "Samples Diagnostics Marginals Estimate WidthBounds PathState "
-    "LimitExceeded ConvergenceError SlowMixing",
+    "Results and errors": "Samples Diagnostics Marginals FittedWeights Estimate WidthBounds "
+    "PathState LimitExceeded ConvergenceError SlowMixing",
     "Drawing": "drawing.draw_sample drawing.draw_marginals drawing.draw_path_decomposition "
     "drawing.draw_traces",
 }

@@ -16,6 +16,7 @@ _NAMES_BY_MODULE = {
     "partition_function",
     "api.estimation": "log_partition_function log_independent_set_count hardcore_marginals",
     "api.expectation": "hardcore_expectation",
+    "api.fitting": "fit_weights",
     "api.polynomials": "matching_polynomial",
     "api.listing": "independent_sets max_weight_independent_sets IndependentSets",
     "api.optimum": "maximum_independent_set",
@@ -24,7 +25,7 @@ _NAMES_BY_MODULE = {
     "api.theory": "mixing_time_bound canonical_path blow_up",
     "api.precompile": "precompile",
     "graph": "Graph from_networkx line_graph",
-    "results": "Samples Diagnostics Marginals Estimate WidthBounds PathState",
+    "results": "Samples Diagnostics Marginals FittedWeights Estimate WidthBounds PathState",
     "errors": "LimitExceeded ConvergenceError SlowMixing",
 }
 _HOME = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from .api.estimation import log_independent_set_count as log_independent_set_count
     from .api.estimation import log_partition_function as log_partition_function
     from .api.expectation import hardcore_expectation as hardcore_expectation
+    from .api.fitting import fit_weights as fit_weights
     from .api.listing import IndependentSets as IndependentSets
     from .api.listing import independent_sets as independent_sets
     from .api.listing import max_weight_independent_sets as max_weight_independent_sets
@@ -77,6 +79,7 @@ if TYPE_CHECKING:
     from .plugin.front import is_claw_free as is_claw_free
     from .results import Diagnostics as Diagnostics
     from .results import Estimate as Estimate
+    from .results import FittedWeights as FittedWeights
     from .results import Marginals as Marginals
     from .results import PathState as PathState
     from .results import Samples as Samples

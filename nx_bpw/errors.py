@@ -40,6 +40,7 @@ class ConvergenceError(nx.NetworkXException):
 
     The second is raised under ``method="auto"`` alone, where one dense set that our search could
     well miss would outweigh all that the chains saw. ``"mcmc"`` and ``"glauber"`` warn instead.
+    `fit_weights` also raises this, without `diagnostics`, if its search gets no nearer the targets.
 
     Attributes
     ----------

@@ -195,18 +195,9 @@ class Samples(Sequence[set[Hashable]]):
         self.diagnostics = Diagnostics(**found) if found else None
 
 
-class Marginals(dict[Hashable, float]):
-    """A dict from each node to the chance that it is in the set.
+class _ByNode(dict[Hashable, float]):
+    """A dict from each node to a number, with the guarantee of those numbers."""
 
-    An edge may be given either way round. In pandas's ``map``, what is not a node gets NaN.
-
-    Attributes
-    ----------
-    guarantee : str
-        ``"exact"`` or ``"diagnosed"``.
-    """
-
-    __module__ = "nx_bpw"
     _of_edges = False  # then a key may be given either way round
 
     def __init__(self, chances: Any = (), guarantee: str = "exact") -> None:
@@ -214,7 +205,7 @@ class Marginals(dict[Hashable, float]):
         self.guarantee = guarantee
 
     def to_numpy(self) -> Array:
-        """The chances as an array, in the order of the graph's nodes."""
+        """The values as an array, in the order of the graph's nodes."""
         return np.fromiter(self.values(), float, len(self))
 
     def __contains__(self, node: object) -> bool:
@@ -233,10 +224,37 @@ class Marginals(dict[Hashable, float]):
         return self[node] if node in self else default  # noqa: SIM401
 
     def __repr__(self) -> str:
-        shown = [f"{node!r}: {chance:.4g}" for _, (node, chance) in zip(range(4), self.items())]
+        shown = [f"{node!r}: {value:.4g}" for _, (node, value) in zip(range(4), self.items())]
         if len(self) > len(shown):
             shown.append(f"... {len(self) - len(shown)} more")
-        return f"Marginals({{{', '.join(shown)}}}, guarantee={self.guarantee!r})"
+        return f"{type(self).__name__}({{{', '.join(shown)}}}, guarantee={self.guarantee!r})"
+
+
+class Marginals(_ByNode):
+    """A dict from each node to the chance that it is in the set.
+
+    An edge may be given either way round. In pandas's ``map``, what is not a node gets NaN.
+    ``to_numpy()`` gives the chances as an array, in the order of the graph's nodes.
+
+    Attributes
+    ----------
+    guarantee : str
+        ``"exact"`` or ``"diagnosed"``.
+    """
+
+    __module__ = "nx_bpw"
+
+
+class FittedWeights(_ByNode):
+    """A dict from each node to its weight. It is read in the same ways as `Marginals`.
+
+    Attributes
+    ----------
+    guarantee : str
+        ``"exact"`` or ``"diagnosed"``: how the marginals at these weights were checked.
+    """
+
+    __module__ = "nx_bpw"
 
 
 def _on_value(operation: Any) -> Callable[..., Any]:

@@ -208,11 +208,18 @@ def test_reprs_are_short():
         samples,
         samples.diagnostics,
         nx_bpw.hardcore_marginals(H),
+        nx_bpw.fit_weights(H, [0.1] * len(H)),
         nx_bpw.log_partition_function(H),
         nx_bpw.pathwidth_bounds(H),
         nx_bpw.canonical_path(H, range(0, 40, 2), range(1, 40, 2))[3],
     ):
         assert repr(result).startswith(type(result).__name__) and len(repr(result)) < 130
+
+
+def test_stored_weights_open():
+    stored = pickle.loads((FIXTURES / "FittedWeights-1.pickle").read_bytes())
+    assert type(stored) is nx_bpw.FittedWeights and stored.guarantee == "exact"
+    assert (stored["b", "a"], stored["b", "c"]) == pytest.approx((2, 1), rel=1e-4)
 
 
 def test_everything_else_that_0_2_0_pickled_opens():

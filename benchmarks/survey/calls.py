@@ -86,6 +86,13 @@ def _ten_best(G, case):
     return [total for _, total in itertools.islice(ranked, 10)]
 
 
+def _fit(G, case):
+    """Any mixture of independent sets gives targets that can be met."""
+    first, second = set(case.first), set(case.second)
+    targets = [0.3 * (v in first) + 0.3 * (v in second) for v in G]
+    return nx_bpw.fit_weights(G, targets, seed=1)
+
+
 def _drawn(draw, *args, **kwargs):
     from matplotlib.figure import Figure
 
@@ -114,7 +121,7 @@ def _seeded(name, **kwargs):
     return _plain(name, seed=1, **kwargs)
 
 
-def _samples(found):
+def _guaranteed(found):
     return Outcome(guarantee=found.guarantee)
 
 
@@ -122,10 +129,10 @@ def _samples(found):
 # the seed, the time limit of the bounds, and those that a name shows.
 CALLS = {
     "hardcore_sample": (_seeded("hardcore_sample"), _anything),
-    "hardcore_samples": (_seeded("hardcore_samples"), _samples),
-    "hardcore_samples count=64": (_seeded("hardcore_samples", count=64), _samples),
-    "hardcore_samples size=max": (_seeded("hardcore_samples", size="max"), _samples),
-    "hardcore_samples maximal": (_seeded("hardcore_samples", maximal=True), _samples),
+    "hardcore_samples": (_seeded("hardcore_samples"), _guaranteed),
+    "hardcore_samples count=64": (_seeded("hardcore_samples", count=64), _guaranteed),
+    "hardcore_samples size=max": (_seeded("hardcore_samples", size="max"), _guaranteed),
+    "hardcore_samples maximal": (_seeded("hardcore_samples", maximal=True), _guaranteed),
     "GlauberChain": (_chain, _anything),
     "hardcore_marginals": (_seeded("hardcore_marginals"), _marginals),
     "hardcore_marginals given": (
@@ -136,6 +143,7 @@ CALLS = {
         _seeded("hardcore_expectation", observable=lambda sets: sets.sum(axis=1)),
         _estimate,
     ),
+    "fit_weights": (_fit, _guaranteed),
     "log_partition_function": (_seeded("log_partition_function"), _estimate),
     "log_independent_set_count": (
         lambda G, case: nx_bpw.log_independent_set_count(G, _size(case), seed=1),

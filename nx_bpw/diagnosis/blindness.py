@@ -71,10 +71,10 @@ class BlindSpot(Objection):
             "chains may all be in the wrong phase."
         )
 
-    def explain(self, label: Hashable) -> str:
+    def explain(self, label: Hashable, easier: str) -> str:
         return (
-            f"{self.describe(label)} Try a smaller lam or size. If you know that the graph has no "
-            'such set, method="mcmc" answers anyway.'
+            f"{self.describe(label)} Try {easier}. If you know that the graph has no such set, "
+            'method="mcmc" answers anyway.'
         )
 
 

@@ -88,8 +88,8 @@ class Objection(Exception):
             found.node = int(nodes[found.node])
             raise
 
-    def explain(self, label: Hashable) -> str:
-        """Return the message of the user's error."""
+    def explain(self, label: Hashable, easier: str) -> str:
+        """Return the message of the user's error, which advises to try something `easier`."""
         raise NotImplementedError
 
 
@@ -102,14 +102,14 @@ class Disagreement(Objection):
         super().__init__(verdict.node, verdict.diagnostics)
         self.verdict = verdict
 
-    def explain(self, label: Hashable) -> str:
+    def explain(self, label: Hashable, easier: str) -> str:
         sizes = self.verdict.sizes.mean(axis=1)
         return (
             f"Chains from far-apart starts still disagree after {self.diagnostics.sweeps:,} sweeps "
             f"(R-hat {self.diagnostics.r_hat:.3g}), most of all on {self.verdict.what}. Their mean "
             f"set sizes run from {sizes.min():.1f} to {sizes.max():.1f}, and node {label!r} "
-            f"{self.verdict.seen}. The model has several phases here, or mixes too slowly. Try a "
-            f"smaller lam or size{self.other_way}. To follow one phase on purpose, give "
+            f"{self.verdict.seen}. The model has several phases here, or mixes too slowly. Try "
+            f"{easier}{self.other_way}. To follow one phase on purpose, give "
             "nx_bpw.GlauberChain a start."
         )
 

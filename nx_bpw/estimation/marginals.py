@@ -54,6 +54,15 @@ def _read(walkers: Walkers, run: Run, accept: Array | None, watch: Watch) -> tup
     return moments, np.array([used.sum(), np.square(used).sum()]), by_size
 
 
+def least_work(found: Agreement, eps: float, delta: float) -> float:
+    """Return the work of marginals within `eps`, if every snapshot were independent."""
+    fugacity = found.dynamics.fugacity
+    variance = (found.occupancy * (fugacity / (1 + fugacity) - found.occupancy)).max()
+    z = -NormalDist().inv_cdf(delta / (2 * len(fugacity)))
+    snapshots = variance * (z / max(eps, LEAST_EPS)) ** 2
+    return float(snapshots / (64 * _SNAPSHOTS) * group_work(found))
+
+
 def estimate_marginals(
     found: Agreement,
     weigh: Callable[[float], None],

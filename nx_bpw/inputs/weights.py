@@ -1,4 +1,4 @@
-"""Reading the argument `weight`, in each of the forms that people hold it in."""
+"""Reading a number for each node, such as `weight`, in each of the forms that people hold it in."""
 
 import copy
 import sys
@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Val
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from networkx.classes import reportviews
@@ -14,28 +14,39 @@ from networkx.classes import reportviews
 from ..graph import Graph, LineGraph
 from ..results import turned
 from ..runtime.notices import warn
-from .arguments import is_pandas, is_symbolic, real
+from .arguments import is_pandas, is_symbolic, nonnegative, real
 
 _VIEWS = reportviews.NodeDataView, reportviews.DiDegreeView, reportviews.OutEdgeDataView
 
 
-def _by_name(graph: Graph, name: Hashable) -> list[Any] | None:
+class _Argument(NamedTuple):
+    """What the user calls an argument, and the value of a node that it leaves out."""
+
+    name: str
+    default: Any
+
+
+_WEIGHT = _Argument("weight", 1)
+_MARGINALS = _Argument("marginals", None)
+
+
+def _by_name(graph: Graph, name: Hashable, argument: _Argument) -> list[Any] | None:
     found = {node: data[name] for node, data in graph._attributes.items() if name in data}
     if not found and name not in graph._defaults:
         return None
-    default = graph._defaults.get(name, 1)
+    default = graph._defaults.get(name, argument.default)
     return [found.get(node, default) for node in graph.nodes]
 
 
-def _no_attribute(graph: Graph, name: Any) -> ValueError:
+def _no_attribute(graph: Graph, name: Any, argument: _Argument) -> ValueError:
     if isinstance(graph, LineGraph):
         return ValueError(
-            f"weight={name!r} is not an attribute of any edge. If the graph came from "
+            f"{argument.name}={name!r} is not an attribute of any edge. If the graph came from "
             "nx_bpw.from_networkx, which keeps none, pass the original."
         )
     return ValueError(
-        f"weight={name!r} is not an attribute of any node. To weight a matching by an attribute of "
-        "the edges, use nx_bpw.line_graph, which keeps them."
+        f"{argument.name}={name!r} is not an attribute of any node. To weight a matching by an "
+        "attribute of the edges, use nx_bpw.line_graph, which keeps them."
     )
 
 
@@ -43,7 +54,7 @@ def _why_no_key_fits(graph: Graph, key: Any, name: str) -> str:
     node = graph.nodes[0]
     words = f"No key of {name} is a node: its keys are like {key!r}, and the nodes like {node!r}."
     if isinstance(key, tuple) and key and all(end in graph for end in key[:2]):
-        verb = "weight" if name == "weight" else "choose"
+        verb = "weight" if name in (_WEIGHT.name, _MARGINALS.name) else "choose"
         return f"{words} To {verb} edges, pass nx_bpw.line_graph(G)."
     if isinstance(key, str) != isinstance(node, str):
         return f"{words} A file reader may have left one kind as strings."
@@ -55,7 +66,9 @@ def no_key_fits(graph: Graph, key: Any, name: str) -> ValueError:
     return ValueError(f"{_why_no_key_fits(graph, key, name)} {advice}")
 
 
-def _by_key(graph: Graph, items: Iterable[tuple[Any, Any]], strict: bool) -> dict[int, Any]:
+def _by_key(
+    graph: Graph, items: Iterable[tuple[Any, Any]], name: str, strict: bool
+) -> dict[int, Any]:
     """The values by node index. Keys that are not nodes are left out."""
     found: dict[int, Any] = {}
     strays = []
@@ -64,68 +77,70 @@ def _by_key(graph: Graph, items: Iterable[tuple[Any, Any]], strict: bool) -> dic
             strays.append(key)
         elif found.setdefault(i, value) is not value and found[i] != value:
             raise ValueError(
-                f"weight names node {graph.nodes[i]!r} twice, with {found[i]!r} and {value!r}."
+                f"{name} names node {graph.nodes[i]!r} twice, with {found[i]!r} and {value!r}."
             )
     backward = [key for key in strays if (i := graph._find(turned(key))) >= 0 and i not in found]
     if backward:
         warn(
-            f"weight has {len(backward)} key{'s' * (len(backward) > 1)} the wrong way round, and "
+            f"{name} has {len(backward)} key{'s' * (len(backward) > 1)} the wrong way round, and "
             f"so ignored: it has the key {backward[0]!r}, but the node is {turned(backward[0])!r}. "
             "nx_bpw.line_graph takes edges either way round."
         )
     elif strays and graph.nodes and not found:
         if strict:
-            raise no_key_fits(graph, strays[0], "weight")
-        warn(f"{_why_no_key_fits(graph, strays[0], 'weight')} It is ignored.")
+            raise no_key_fits(graph, strays[0], name)
+        warn(f"{_why_no_key_fits(graph, strays[0], name)} It is ignored.")
     return found
 
 
-def _by_mapping(graph: Graph, weight: Mapping[Any, Any]) -> list[Any]:
-    found = _by_key(graph, weight.items(), False)
+def _by_mapping(graph: Graph, weight: Mapping[Any, Any], argument: _Argument) -> list[Any]:
+    found = _by_key(graph, weight.items(), argument.name, False)
     if hasattr(weight, "__missing__"):
         weight = copy.copy(weight)  # asking for a default may store it
         for i, node in enumerate(graph.nodes):
             with suppress(KeyError):
                 found[i] = found[i] if i in found else weight[node]
-    return [found.get(i, 1) for i in range(len(graph))]
+    return [found.get(i, argument.default) for i in range(len(graph))]
 
 
-def _by_view(graph: Graph, view: Any) -> list[Any]:
+def _by_view(graph: Graph, view: Any, argument: _Argument) -> list[Any]:
     """Such as ``G.nodes(data="w")``, which gives None where the attribute is missing."""
     edges, name = isinstance(view, reportviews.OutEdgeDataView), getattr(view, "_data", None)
     items = [(item[:-1] if edges else item[0], item[-1]) for item in view if item[-1] is not None]
     if graph.nodes and not items and name not in graph._defaults:
-        raise _no_attribute(graph, name)
-    found, default = _by_key(graph, items, True), graph._defaults.get(name, 1)
+        raise _no_attribute(graph, name, argument)
+    found = _by_key(graph, items, argument.name, True)
+    default = graph._defaults.get(name, argument.default)
     return [found.get(i, default) for i in range(len(graph))]
 
 
-def _given(graph: Graph, weight: Any) -> Sequence[Any]:
+def _given(graph: Graph, weight: Any, argument: _Argument) -> Sequence[Any]:
     """A value for each node, not yet checked."""
+    name = argument.name
     if isinstance(weight, Mapping):
-        return _by_mapping(graph, weight)
+        return _by_mapping(graph, weight, argument)
     if isinstance(weight, _VIEWS):
-        return _by_view(graph, weight)
+        return _by_view(graph, weight, argument)
     if is_pandas(weight, "Series"):
-        found = _by_key(graph, weight.items(), True)
-        return [found.get(i, 1) for i in range(len(graph))]
+        found = _by_key(graph, weight.items(), argument.name, True)
+        return [found.get(i, argument.default) for i in range(len(graph))]
     with suppress(TypeError):  # it may not be hashable
-        if (named := _by_name(graph, weight)) is not None:
+        if (named := _by_name(graph, weight, argument)) is not None:
             return named
     if callable(weight):
         return list(map(weight, graph.nodes))
     if hasattr(weight, "__array__") and not np.isscalar(weight):
         if np.ndim(weight) != 1:
-            raise ValueError(f"weight must have one dimension, not the shape {np.shape(weight)}.")
+            raise ValueError(f"{name} must have one dimension, not the shape {np.shape(weight)}.")
         weight = weight.tolist() if hasattr(weight, "tolist") else np.asarray(weight).tolist()
     if isinstance(weight, Sequence) and not isinstance(weight, str | bytes):
         if len(weight) != len(graph) and graph.nodes:
-            raise ValueError(f"weight has {len(weight)} values, for {len(graph)} nodes.")
+            raise ValueError(f"{name} has {len(weight)} values, for {len(graph)} nodes.")
         return weight
     if isinstance(weight, ValuesView) and graph.nodes:
         raise TypeError(
-            "weight is a mapping's values without its keys, and they may not be in node order. "
-            "Pass the mapping itself, or list(weight) if they are."
+            f"{name} is a mapping's values without its keys, and they may not be in node order. "
+            f"Pass the mapping itself, or list({name}) if they are."
         )
     is_collection = isinstance(weight, Iterable) and not isinstance(weight, str | bytes)
     if (
@@ -134,11 +149,11 @@ def _given(graph: Graph, weight: Any) -> Sequence[Any]:
         or (is_collection and graph.nodes)
     ):
         raise TypeError(
-            "weight must be an attribute's name, a mapping, a Series, a list or array in node "
+            f"{name} must be an attribute's name, a mapping, a Series, a list or array in node "
             f"order, or a function of the node, not {type(weight).__name__}."
         )
     if graph.nodes:
-        raise _no_attribute(graph, weight)
+        raise _no_attribute(graph, weight, argument)
     return []
 
 
@@ -172,8 +187,22 @@ def read_weights(graph: Graph, weight: Any, check: Callable[[Any, str], Any]) ->
 
     return [
         w if type(w) in (int, float) and 0 <= w <= sys.float_info.max else checked(node, w)
-        for node, w in zip(graph.nodes, _given(graph, weight))
+        for node, w in zip(graph.nodes, _given(graph, weight, _WEIGHT))
     ]
+
+
+def read_marginals(graph: Graph, marginals: Any) -> list[float]:
+    """The target of every node, from 0 to 1. Unlike a weight, it has no default."""
+    targets = []
+    for node, value in zip(graph.nodes, _given(graph, marginals, _MARGINALS)):
+        if value is None:
+            raise ValueError(f"marginals has no target for node {node!r}. To leave it out, give 0.")
+        name = f"The target of node {node!r}"
+        target = nonnegative(_parsed(value, name) if isinstance(value, str) else value, name)
+        if target > 1:
+            raise ValueError(f"{name} cannot be met: it is {value!r}, and a chance is at most 1.")
+        targets.append(float(target))
+    return targets
 
 
 def read_whole_attribute(graph: Graph, name: Hashable) -> list[int]:

@@ -19,6 +19,8 @@ from ..errors import LimitExceeded
 from ..estimation.expectation import Source, estimate_means
 from ..estimation.ladder import estimate_log
 from ..estimation.marginals import estimate_marginals
+from ..fitting.sources import fit_by_chains
+from ..fitting.targets import Targets
 from ..runtime import rng
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
@@ -117,7 +119,7 @@ class Coupling(Solver):
 class Chains(Solver):
     """Chains from far-apart starts, which must come to agree."""
 
-    wants = frozenset({Want.SAMPLES, Want.MEAN, Want.LOG, Want.MARGINALS})
+    wants = frozenset({Want.SAMPLES, Want.MEAN, Want.LOG, Want.MARGINALS, Want.WEIGHTS})
     methods, guarantee = frozenset({"auto", "mcmc", "glauber"}), "diagnosed"
 
     def bid(self) -> float:
@@ -129,6 +131,10 @@ class Chains(Solver):
         part: Any
         if question.draws:
             part = [(rest, _diagnosed(plan, rest, plan.policy, watch))]
+        elif question.want is Want.WEIGHTS:
+            targets = Targets.on(plan.graph, fugacity, rest, watch)
+            part = np.zeros(plan.graph.n)
+            part[rest] = fit_by_chains(targets, question.eps, plan.policy, key, watch)
         else:
             with Objection.within(rest):
                 chains = Diagnoser(

@@ -142,7 +142,7 @@ def _widened(question: Question, model: Model, value: Any, watch: Watch) -> Any:
     want, held = question.want, model.held
     if len(model.kept) == len(model.graph) or want is Want.MEAN:
         return value
-    if want is Want.MARGINALS:
+    if want in (Want.MARGINALS, Want.WEIGHTS):
         chances = np.zeros(len(model.graph))
         chances[model.kept], chances[held] = value, 1.0
         return chances

@@ -41,6 +41,11 @@ def has_estimate(question: Question) -> bool:
     return isinstance(lam, Real) and not (lam < 0 or model.signed or model.symbolic)
 
 
+def _easier(question: Question) -> str:
+    """Return what makes chains mix sooner."""
+    return "smaller marginals" if question.want is Want.WEIGHTS else "a smaller lam or size"
+
+
 def _instead(question: Question) -> str:
     """What else would answer."""
     want, method, model = question.want, question.method, question.model
@@ -60,7 +65,7 @@ def _instead(question: Question) -> str:
     if method in ("auto", "mcmc") and want is Want.SAMPLES:
         return "ask for less, or run nx_bpw.GlauberChain for a length of your choice"
     if method in ("auto", "mcmc"):
-        return "try a smaller lam or size"
+        return f"try {_easier(question)}"
     if want is Want.SAMPLES:
         return 'call with method="auto" and no eps, which settles for diagnosed samples if it must'
     return 'call with method="auto", which settles for an estimate if it must'
@@ -74,7 +79,7 @@ def watching(question: Question, n_jobs: Any, progress: bool) -> Iterator[Watch]
             watch.kept_tables = question.model.graph._tables
             yield watch
     except Objection as found:
-        message = found.explain(question.model.label(found.node))
+        message = found.explain(question.model.label(found.node), _easier(question))
         raise ConvergenceError(message, found.diagnostics) from None
 
 

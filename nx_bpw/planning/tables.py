@@ -16,6 +16,8 @@ from ..counting import bands, exact, largest, scaled, sliced
 from ..counting.coefficient import coefficient
 from ..counting.spectrum import Spectrum
 from ..errors import SlowMixing
+from ..fitting.sources import fit_on_table
+from ..fitting.targets import Targets
 from ..listing import families
 from ..runtime.jit import Array
 from ..sampling.joint import TRIES
@@ -39,7 +41,7 @@ def _use(question: Question, slicing: bool) -> Use:
         is_kept = question.model.graph._tables is not None
         in_doubles = want is Want.LOG or (question.in_floats and not is_kept)
         use = search.IN_DOUBLES if in_doubles else search.VALUE
-    elif want is Want.VALUE or (want is Want.MARGINALS and not sized):
+    elif want in (Want.VALUE, Want.WEIGHTS) or (want is Want.MARGINALS and not sized):
         use = search.GATE_BY_GATE
     elif not slicing or (want is Want.SETS and not sized):
         use = search.UNSLICED
@@ -95,6 +97,8 @@ class Tables(Solver):
             part = families.of_size(plan.tables, plan.graph.n, question.size, self.watch)
         elif question.want is Want.HEAVIEST:
             part = families.heaviest(plan.tables, question.gains, self.watch)
+        elif question.want is Want.WEIGHTS:
+            part = self._fitted()
         elif question.size is not None and not plan.parts:
             part = self._at_size()
         elif question.want is Want.LOG and plan.fugacity is None:
@@ -102,6 +106,14 @@ class Tables(Solver):
         else:
             part = self._at(scaled.from_floats(plan.fugacities()))
         plan.parts.append(part)
+
+    def _fitted(self) -> Array:
+        plan, watch = self.plan, self.watch
+        weights = np.zeros(plan.graph.n)
+        for table in plan.tables:
+            targets = Targets.on(plan.graph, plan.fugacities(), table.nodes, watch)
+            weights[table.nodes] = fit_on_table(targets, table, self.question.eps, watch)
+        return weights
 
     def _exactly(self) -> Any:
         question, tables, watch = self.question, self.plan.tables, self.watch

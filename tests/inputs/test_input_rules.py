@@ -51,6 +51,11 @@ def _one_heaviest(G, weight=None):
     return len(found) if weight is None else found
 
 
+def _fitted(G):
+    """Each form of a graph may take its own way to within eps."""
+    return {v: round(w, 3) for v, w in b.fit_weights(G, lambda v: 0.125).items()}
+
+
 def _nodes(G):
     return list(b.from_networkx(G))
 
@@ -75,6 +80,7 @@ CALLS = {
     ),
     "max_weight_independent_sets": _heaviest,
     "maximum_independent_set": _one_heaviest,
+    "fit_weights": _fitted,
     "independent_sets": lambda G: b.independent_sets(G)[:200],
     "independence_number": b.independence_number,
     "is_claw_free": nx.is_claw_free,
@@ -165,7 +171,7 @@ FORMS = {
 
 def test_no_public_function_is_left_out():
     classes = {"Graph", "Samples", "Diagnostics", "Marginals", "Estimate", "WidthBounds"}
-    classes |= {"IndependentSets", "SlowMixing"}
+    classes |= {"IndependentSets", "SlowMixing", "FittedWeights"}
     others = {"PathState", "LimitExceeded", "ConvergenceError", "draw_traces", "precompile"}
     assert {*b.__all__, *drawing.__all__} - classes - others == set(CALLS)
 

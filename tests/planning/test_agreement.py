@@ -122,6 +122,14 @@ def check_random(name, model, method, guarantee):
     assert found.guarantee == guarantee
 
 
+def check_fitted(model, method, guarantee):
+    found = nx_bpw.fit_weights(model.graph, model.chances.clip(0, 1), method=method, seed=1)
+    chances = ref.marginals(model.plain, 1, found)
+    error = 1e-6 if guarantee == "exact" else 0.01
+    assert [chances[v] for v in model.graph] == pytest.approx(model.chances, abs=error)
+    assert found.guarantee == guarantee
+
+
 @functools.cache
 def models(size):
     if size == "perfect":
@@ -139,16 +147,19 @@ def models(size):
 def test_each_solver_answers_as_the_manual_says(name, size, solver, way, solvers):
     solvers(WAYS[solver][way])
     for model in map(copy.copy, models(size)):
-        if not name.startswith(("log_", "hardcore_")):
-            check_exact(name, model)
-        elif solver == "chains":
-            check_random(name, model, "mcmc" if way == "alone" else "auto", "diagnosed")
+        method, guarantee = "exact", "exact"
+        if solver == "chains":
+            method, guarantee = "mcmc" if way == "alone" else "auto", "diagnosed"
+        if name == "fit_weights":
+            check_fitted(model, method, guarantee)
+        elif name.startswith(("log_", "hardcore_")):
+            check_random(name, model, method, guarantee)
         else:
-            check_random(name, model, "exact", "exact")
+            check_exact(name, model)
 
 
 def test_the_table_names_every_function_that_asks_the_planner():
-    assert len(ROWS) == 12 and len(CASES) > 100
+    assert len(ROWS) == 13 and len(CASES) > 100
 
 
 def test_a_wrong_law_fails():

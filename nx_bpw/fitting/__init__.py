@@ -1,0 +1,1 @@
+"""Weights that give each node a wanted chance of being in the set."""

@@ -1,0 +1,101 @@
+"""Fitting weights to exact marginals from a table, or to estimated ones from chains."""
+
+import numpy as np
+
+from ..circuits.slices import Table
+from ..counting import scaled, sliced
+from ..diagnosis.diagnoser import Diagnoser
+from ..diagnosis.diagnostics import Objection
+from ..diagnosis.race import Policy
+from ..estimation.marginals import estimate_marginals, least_work
+from ..estimation.runs import CORES, LARGER_EPS
+from ..optimum.heaviest import Heaviest
+from ..runtime import rng
+from ..runtime.jit import Array, Word
+from ..runtime.limits import Watch
+from .search import Search
+from .targets import Targets
+
+EXACT_EPS, CHAIN_EPS = 1e-6, 0.01  # the defaults
+_MARGIN_OF_EPS = 0.4  # the part of eps that is left for the error of the last estimate
+_MARGIN_OF_ERROR = 0.25  # far from the targets, an estimate's margin over the last distance to them
+_WIDEST_MARGIN = 0.05
+_DELTA = (
+    0.01  # the chance that an estimate misses its margin; few are narrow enough to end a search
+)
+
+
+class _FromTable:
+    margin = 0.0
+    patience = 300
+    negligible = 0.0
+
+    def __init__(self, table: Table, watch: Watch) -> None:
+        self._table = table
+        self._watch = watch
+
+    def at(self, weights: Array, error: float) -> Array:
+        self._watch.bar.advance()
+        return sliced.marginals(self._table, scaled.from_floats(weights), self._watch.silent())
+
+    def bound(self, nodes: Array, gains: Array) -> int:
+        everywhere = np.zeros(len(self._table.nodes), np.int64)
+        everywhere[nodes] = gains
+        return max(sliced.best_sums(self._table, everywhere, self._watch.silent()))
+
+
+class _FromChains:
+    """Chains are diagnosed afresh at each of the weights, and run longer as the targets near."""
+
+    patience = 20
+    negligible = 0.1
+
+    def __init__(
+        self, targets: Targets, eps: float, policy: Policy, key: Word, watch: Watch
+    ) -> None:
+        self._graph = targets.graph
+        self._eps = eps
+        self._policy = policy
+        self._key = key
+        self._watch = watch
+        self.margin = _WIDEST_MARGIN
+
+    def at(self, weights: Array, error: float) -> Array:
+        watch = self._watch
+        self._key = rng.derive(self._key, 0)
+        self.margin = max(min(_MARGIN_OF_ERROR * error, _WIDEST_MARGIN), _MARGIN_OF_EPS * self._eps)
+        self.chains = Diagnoser(self._graph, weights, self._policy, self._key, watch)
+        self.found = self.chains.run(1.0, rng.derive(self._key, 3), watch)
+
+        # The last estimate is by far the dearest, so a hopeless eps is refused on its account.
+        weigh = self._policy.weigh
+        work = least_work(self.found, _MARGIN_OF_EPS * self._eps, _DELTA)
+        weigh(work)
+        watch.advising(LARGER_EPS).expect(
+            work / CORES, f"Checking weights within eps={self._eps:g}"
+        )
+
+        key = rng.derive(self._key, 4)
+        return estimate_marginals(self.found, weigh, None, self.margin, _DELTA, key, watch)[0]
+
+    def bound(self, nodes: Array, gains: Array) -> int:
+        """It is exact on graphs that shrink to nothing, and takes nearly linear time on any."""
+        search = Heaviest(self._graph.induced(nodes), gains)
+        search.shrink(self._watch.silent())
+        return search.so_far(self._watch)[1]
+
+
+def fit_on_table(targets: Targets, table: Table, eps: float | None, watch: Watch) -> Array:
+    """Return weights whose exact marginals are within `eps` of the targets."""
+    return Search(targets, _FromTable(table, watch), eps or EXACT_EPS).run()
+
+
+def fit_by_chains(
+    targets: Targets, eps: float | None, policy: Policy, key: Word, watch: Watch
+) -> Array:
+    """Return weights whose estimated marginals are within `eps` of the targets, margin included."""
+    source = _FromChains(targets, eps or CHAIN_EPS, policy, key, watch)
+    with Objection.within(targets.nodes):
+        weights = Search(targets, source, eps or CHAIN_EPS).run()
+        source.chains.check_blind_spots(source.found, watch)
+    return weights

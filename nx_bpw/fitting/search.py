@@ -5,13 +5,14 @@ marginals less the targets. L-BFGS finds the minimum. This one reads gradients o
 give no cheap ln Z. Its first guess at the inverse Hessian is that of separate cliques. There a
 weight is the node's marginal over the chance that its cliques are vacant.
 
-It starts at t / (1 - t), under which no weight can lie, and takes bounded steps. So chains are
-seldom asked to mix at much larger weights than those of the answer.
+The weights start at t / (1 - t), under which none can lie, and move in bounded steps. So
+chains are seldom asked to mix at much larger weights than those of the answer.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -31,7 +32,8 @@ _PROGRESS = 0.9  # the factor by which the largest error must fall for the searc
 _RUNAWAY = 1.0  # a rise in a log-weight after which a proof of infeasibility is sought again
 _VACANCY_OF_EPS = 0.1  # a clique that is vacant this part of eps is as good as always occupied
 _ROUNDING = 1e-12  # of a sum of marginals
-_RELATIVE_ERROR = 2.5  # times the root of eps, from which a marginal gets one more correction
+_SIZE_ERROR = 2  # times eps, the relative error of the mean size that is aimed at
+_SIZE_PATIENCE = 3  # points without progress, after which that aim is dropped
 _LOWEST, _HIGHEST = math.log(LEAST_FUGACITY) + 1, math.log(MOST_FUGACITY) - 1
 
 
@@ -40,7 +42,6 @@ class Evaluator(Protocol):
 
     margin: float  # the error of the last ones, at most
     patience: int  # the calls without progress after which a search gives up
-    negligible: float  # the share of all the targets that is not worth one more call
 
     def at(self, weights: Array, error: float) -> Array:
         """Return the marginals. The last ones were `error` from the targets, at worst."""
@@ -97,9 +98,6 @@ class _Curvature:
         if bend > _LEAST_BEND:
             self._pairs.append((step, change, bend))
 
-    def forget(self) -> None:
-        self._pairs.clear()
-
     def _by_cliques(self, point: _Point, least_vacancy: float) -> Callable[[Array], Array]:
         """Return the map from a change in the marginals to one in the log-weights.
 
@@ -147,7 +145,8 @@ class Search:
         self._curvature = _Curvature(targets)
         self._reach = _FIRST_REACH
         self._error = 1.0  # the largest at the last point
-        self._best = math.inf, 0  # the least such error, and its node
+        self._size_error = 1.0  # that of the mean size there, relative
+        self._best = math.inf, 0  # the least of the largest errors, and its node
         self._idle = 0  # points since then
         self._refuted_at = np.zeros(targets.graph.n)  # the log-weights at the last try for a proof
 
@@ -156,6 +155,7 @@ class Search:
         gradient = chances - self._targets.chances
         worst = int(abs(gradient).argmax())
         self._error = float(abs(gradient[worst]))
+        self._size_error = float(abs(gradient.sum()) / self._targets.chances.sum())
         self._idle += 1
         if self._error < _PROGRESS * self._best[0]:
             self._best = self._error, worst
@@ -163,8 +163,14 @@ class Search:
         return _Point(logs, chances, gradient)
 
     def _is_met(self) -> bool:
-        """Return whether the last point that was visited is an answer."""
-        return self._error + self._evaluator.margin <= self._eps
+        """Return whether the last point that was visited is an answer.
+
+        Small targets could all fall short by much of their value, and still be within `eps`. So
+        the mean size is brought near its target too, for as long as that goes well.
+        """
+        if self._error + self._evaluator.margin > self._eps:
+            return False
+        return self._size_error <= _SIZE_ERROR * self._eps or self._idle >= _SIZE_PATIENCE
 
     @property
     def _least_vacancy(self) -> float:
@@ -182,7 +188,7 @@ class Search:
     def _advance(self, point: _Point) -> _Point:
         """Take one step, shortened until it ends near or before the least value on its line."""
         step = self._step_from(point)
-        downhill = -_dot(step, point.gradient)
+        downhill = max(0.0, -_dot(step, point.gradient))
         while True:
             end = self._visit(point.logs + step)
             uphill = _dot(step, end.gradient)
@@ -192,7 +198,7 @@ class Search:
             step *= kept
             downhill *= kept
             self._reach = max(_FIRST_REACH, self._reach * kept)
-        if -uphill > _STILL_STEEP * downhill and abs(step).max() > 0.99 * self._reach:
+        if -uphill > _STILL_STEEP * downhill and math.isclose(abs(step).max(), self._reach):
             self._reach *= 2
         self._curvature.learn(point, end)
         return end
@@ -206,9 +212,8 @@ class Search:
             self._targets.refute(direction, self._evaluator.bound)
         self._refuted_at = point.logs
 
-    def _descend(self, logs: Array) -> _Point:
-        """Return the first point on the way down from `logs` that meets the targets."""
-        point = self._visit(logs)
+    def _descend(self, point: _Point) -> _Point:
+        """Return the first point that meets the targets, on the way down from the last one."""
         while not self._is_met():
             rise = (point.logs - self._refuted_at.clip(0)).max()
             if rise > _RUNAWAY or self._has_stalled():
@@ -219,19 +224,34 @@ class Search:
             point = self._advance(point)
         return point
 
+    def _correct_tiny(self, point: _Point) -> _Point:
+        """Return an answer whose tiny marginals are close in ratio too, or else `point`.
+
+        A tiny target is within eps of marginals that are a thousand times smaller. Such a marginal
+        is mostly proportional to its weight, and hardly affects the others. But many such nodes
+        may form a phase of their own, which the correction would bring in.
+        """
+        wanted = self._targets.chances
+        shortfall = np.log(wanted) - np.log(np.where(point.chances > 0, point.chances, wanted))
+        close = math.sqrt(self._eps)
+        is_off = abs(shortfall) > close
+        if not is_off.any():
+            return point
+        self._best = math.inf, 0
+        corrected = self._visit(np.clip(point.logs + is_off * shortfall, _LOWEST, _HIGHEST))
+        if self._error < close:
+            with suppress(StalledError):
+                return self._descend(corrected)
+        return point
+
     def run(self) -> Array:
-        """Return the weights, which were the last to have their marginals found.
+        """Return the weights. If marginals are estimates, theirs were the last to be made.
 
         Raises `InfeasibleError` or `StalledError` if there are none.
         """
         wanted = self._targets.chances
-        point = self._descend(np.log(wanted / np.maximum(1 - wanted, self._least_vacancy)))
-
-        # A tiny target is within eps of marginals that are a thousand times smaller. Such a
-        # marginal is proportional to its weight, and hardly affects the others.
-        shortfall = np.log(wanted) - np.log(np.where(point.chances > 0, point.chances, wanted))
-        is_off = abs(shortfall) > _RELATIVE_ERROR * math.sqrt(self._eps)
-        if wanted[is_off].sum() > self._evaluator.negligible * wanted.sum():
-            self._best = math.inf, 0
-            point = self._descend(np.clip(point.logs + is_off * shortfall, _LOWEST, _HIGHEST))
+        start = np.log(wanted / np.maximum(1 - wanted, self._least_vacancy))
+        point = self._descend(self._visit(start))
+        if not self._evaluator.margin:
+            point = self._correct_tiny(point)
         return np.exp(point.logs)

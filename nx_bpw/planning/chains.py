@@ -19,7 +19,7 @@ from ..errors import LimitExceeded
 from ..estimation.expectation import Source, estimate_means
 from ..estimation.ladder import estimate_log
 from ..estimation.marginals import estimate_marginals
-from ..fitting.sources import fit_by_chains
+from ..fitting.evaluators import fit_by_chains
 from ..fitting.targets import Targets
 from ..runtime import rng
 from ..runtime.jit import Array

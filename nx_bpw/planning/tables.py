@@ -16,7 +16,7 @@ from ..counting import bands, exact, largest, scaled, sliced
 from ..counting.coefficient import coefficient
 from ..counting.spectrum import Spectrum
 from ..errors import SlowMixing
-from ..fitting.sources import fit_on_table
+from ..fitting.evaluators import fit_on_table
 from ..fitting.targets import Targets
 from ..listing import families
 from ..runtime.jit import Array

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 import nx_bpw
 from benchmarks import graphs
 from nx_bpw.diagnosis import blindness, diagnoser
-from nx_bpw.fitting import sources
+from nx_bpw.fitting import evaluators
 from nx_bpw.planning.chains import Chains
 
 from .. import reference as ref
@@ -63,6 +63,13 @@ def test_round_trips(G):
         assert found == pytest.approx(weights, rel=0.01)
 
 
+@pytest.mark.parametrize("spread", [5, 12])
+def test_a_phase_that_is_all_but_absent_stays_so(spread):
+    G = nx.complete_bipartite_graph(100, 101)
+    targets = nx_bpw.hardcore_marginals(G, weight=random_weights(G, spread))
+    assert error(G, nx_bpw.fit_weights(G, targets), targets) <= 1e-6
+
+
 @pytest.mark.parametrize("eps", [1e-2, 1e-12])
 def test_eps_is_met(eps):
     G = graphs.grid(6)
@@ -79,6 +86,13 @@ def test_round_trips_by_chains(G, method):
     found = nx_bpw.fit_weights(G, targets, method=method, seed=1)
     assert found.guarantee == "diagnosed"
     assert error(G, found, targets) <= 0.01
+
+
+def test_small_targets_do_not_all_fall_short():
+    L = nx_bpw.line_graph(nx.complete_bipartite_graph(30, 30))
+    found = nx_bpw.fit_weights(L, [0.025] * 900, method="mcmc", seed=1)
+    marginals = nx_bpw.hardcore_marginals(L, weight=found, method="mcmc", seed=2)
+    assert marginals.to_numpy().mean() == pytest.approx(0.025, rel=0.025)
 
 
 def test_chains_give_the_same_weights_on_any_number_of_workers():
@@ -171,7 +185,7 @@ def test_the_edge_lies_where_a_linear_programme_says(G, seed):
 
 
 def test_weights_that_fail_their_check_are_never_returned(monkeypatch):
-    monkeypatch.setattr(sources._FromTable, "bound", lambda self, nodes, gains: gains.sum())
+    monkeypatch.setattr(evaluators._FromTable, "bound", lambda self, nodes, gains: gains.sum())
     with pytest.raises(nx_bpw.ConvergenceError, match=r"node '\w' is 0.0\d+ from its target"):
         nx_bpw.fit_weights(nx.cycle_graph("abcde"), [0.42] * 5)
 

@@ -20,15 +20,14 @@ EXACT_EPS, CHAIN_EPS = 1e-6, 0.01  # the defaults
 _MARGIN_OF_EPS = 0.4  # the part of eps that is left for the error of the last estimate
 _MARGIN_OF_ERROR = 0.25  # far from the targets, an estimate's margin over the last distance to them
 _WIDEST_MARGIN = 0.05
-_DELTA = (
-    0.01  # the chance that an estimate misses its margin; few are narrow enough to end a search
-)
+_DELTA = 0.01  # the chance that an estimate misses its margin
 
 
 class _FromTable:
+    """The `Evaluator` that reads one table again and again."""
+
     margin = 0.0
     patience = 300
-    negligible = 0.0
 
     def __init__(self, table: Table, watch: Watch) -> None:
         self._table = table
@@ -45,10 +44,12 @@ class _FromTable:
 
 
 class _FromChains:
-    """Chains are diagnosed afresh at each of the weights, and run longer as the targets near."""
+    """The `Evaluator` that diagnoses chains afresh at each of the weights.
+
+    They run longer as the targets come near. `chains` and `found` are those of the last weights.
+    """
 
     patience = 20
-    negligible = 0.1
 
     def __init__(
         self, targets: Targets, eps: float, policy: Policy, key: Word, watch: Watch
@@ -71,9 +72,8 @@ class _FromChains:
         weigh = self._policy.weigh
         work = least_work(self.found, _MARGIN_OF_EPS * self._eps, _DELTA)
         weigh(work)
-        watch.advising(LARGER_EPS).expect(
-            work / CORES, f"Checking weights within eps={self._eps:g}"
-        )
+        what = f"Checking weights within eps={self._eps:g}"
+        watch.advising(LARGER_EPS).expect(work / CORES, what)
 
         key = rng.derive(self._key, 4)
         return estimate_marginals(self.found, weigh, None, self.margin, _DELTA, key, watch)[0]
@@ -87,6 +87,7 @@ class _FromChains:
 
 def fit_on_table(targets: Targets, table: Table, eps: float | None, watch: Watch) -> Array:
     """Return weights whose exact marginals are within `eps` of the targets."""
+    watch.bar.stage("Fitting weights")
     return Search(targets, _FromTable(table, watch), eps or EXACT_EPS).run()
 
 

@@ -33,11 +33,12 @@ from ..structure.expansion import hoffman_bound, neighbour_sums, walk_spectrum, 
 from .diagnostics import Agreement, Objection
 from .scouts import scouting_sweeps
 
-# Where scouts find any set that matters.
+# Where a set could be missed.
 _LEAST_DEGREE = 16  # of a node
 _LEAST_NODES = 200  # of a part
+_LEAST_CROWDING = 1.5  # the occupied neighbours of a node, averaged over those that the chains use
 _CLEAR_SIGNAL = 0.3  # times the logarithm of the mean degree: see `Part.could_miss`
-_BARRIER_CROSSED = 1 / 3  # times the logarithm of their sweeps
+_BARRIER_CROSSED = 1 / 3  # times the logarithm of the scouts' sweeps: see the same
 
 # The spectral gaps of lattices and geometric graphs in up to four dimensions.
 _LOW_GAP = 0.15  # large ones have less
@@ -53,7 +54,10 @@ _RAREST = 1e-12  # the least chance that a node is taken to have, of being occup
 
 
 class BlindSpot(Objection):
-    """A part of the graph, named by a `node`, where an unseen set of `size` nodes would matter."""
+    """A part of the graph where an unseen set of `size` nodes would matter.
+
+    The part has so many `nodes`, among them `node`. The chains' sets have about `usual` of them.
+    """
 
     def __init__(self, node: int, nodes: int, size: int, usual: int, found: Agreement) -> None:
         super().__init__(node, found.diagnostics)
@@ -153,7 +157,11 @@ class Part:
         grows. With less, a chain must first hold enough of the set by luck. Each node of it that a
         chain holds raises the odds of the others by the factor 1 / (1 - density). From that,
         mean-field theory gives the barrier: the logarithm of the odds against such luck.
+
+        All this is for a fluid, whose nodes compete. Chains whose nodes hardly do are in a crystal.
         """
+        if self.usual_size * self._density < _LEAST_CROWDING:
+            return False
         blocking = -math.log1p(-self._density)
         clear = _CLEAR_SIGNAL * math.log(self._graph.degrees.mean())
         if size * math.sqrt(self._nodes * blocking) >= clear * (self._nodes - size):
@@ -184,9 +192,12 @@ class Part:
 
         `sets` are those that were seen, as rows of one word a node.
         """
-        if self.usual_gain <= math.log(2) or not self.could_miss(self.usual_size):
+        if self.usual_gain <= math.log(2):  # the gain at fugacity 1
+            return 0
+        if not self.could_miss(self.usual_size):  # so nor could they miss a larger set
             return 0
         log_weight = self.log_weight()
+        # A set that is still unseen must also beat the best that was seen.
         unseen = chain_sums(sets, self._gains).max() + self.usual_gain / 2
         size = max(log_weight, unseen) / self.usual_gain
         if not self.could_miss(size) or self.is_like_a_lattice():
@@ -199,6 +210,7 @@ def find_blind_spot(
 ) -> BlindSpot | None:
     """Judge each well-connected part among the `suspects`, which are flags for the nodes.
 
+    The chains that were `found` need not agree yet. Frozen ones may let a blind spot pass.
     Where the usual fugacity is at most 1, nothing is asked: every large dense graph would fail.
     """
     crowded = np.flatnonzero(suspects & (graph.degrees >= _LEAST_DEGREE))

@@ -128,6 +128,14 @@ def test_ordinary_models_are_answered(make, lam):
     assert nx_bpw.hardcore_samples(make(), lam, seed=1).guarantee == "diagnosed"
 
 
+def test_a_crystal_of_unequal_weights_is_answered():
+    """A dense core is joined to a larger independent set, in which the chains stay."""
+    G = nx.bipartite.random_graph(150, 800, 0.2, seed=1)
+    G.add_edges_from(nx.gnp_random_graph(150, 0.3, seed=1).edges)
+    weight = np.random.default_rng(1).lognormal(0, 1, len(G))
+    assert min(nx.hardcore_sample(G, 3, weight=weight, seed=1)) >= 150
+
+
 @pytest.mark.parametrize("lam", [2, 1000])
 def test_the_rough_logarithm_is_near_the_exact_one(lam, solvers):
     solvers(USUAL)

@@ -14,7 +14,7 @@ def _error(G, weights, targets, **options):
 
 
 def exact():
-    """Round trips from the marginals at one lam, beside one call for those on a snapshot."""
+    """Round trips from the marginals at one lam, beside the best time for those on a snapshot."""
     links = nx.random_geometric_graph(1000, 0.05, seed=1)
     header("Graph", "lam", "One call", "fit_weights", "Calls' worth", "Error")
     for name, G, lam in (
@@ -23,7 +23,8 @@ def exact():
         ("G(100, 0.3)", graphs.gnp(100, 0.3), 5),
     ):
         snapshot = nx_bpw.from_networkx(G)
-        one, targets = warm(nx_bpw.hardcore_marginals, snapshot, lam)
+        targets = nx_bpw.hardcore_marginals(snapshot, lam)
+        one = min(once(nx_bpw.hardcore_marginals, snapshot, lam)[0] for _ in range(9))
         ours, weights = warm(nx_bpw.fit_weights, G, targets)
         error = _error(snapshot, weights, targets)
         row(name, lam, seconds(one), seconds(ours), factor(ours / one), error)

@@ -138,7 +138,7 @@ def hoffman_bound(graph: Adjacency, gains: Array, key: Word, watch: Watch) -> fl
     """An upper bound on the sum of `gains` over an independent set of a connected graph.
 
     If the plain walk's least eigenvalue is -t, such a set has at most t / (1 + t) of the sum of all
-    the degrees (Hoffman's bound, as Chung extends it to unequal degrees). That room is filled with
+    the degrees (Hoffman's bound, in its form for unequal degrees). That room is filled with
     the nodes that gain most for their degree.
     """
     least = walk_spectrum(graph, np.ones(graph.n), key, watch).least

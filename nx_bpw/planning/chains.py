@@ -157,12 +157,11 @@ class Chains(Solver):
         return found
 
     def _marginals(self, chains: Diagnoser, accept: Array | None) -> tuple[Array, Array]:
-        question, watch = self.question, self.watch
-        found = chains.run(1.0, rng.derive(question.key, 1), watch, final=True)
-        accuracy = question.eps, question.delta
-        return estimate_marginals(
-            found, chains.policy.weigh, accept, *accuracy, question.key, watch
-        )
+        """Diagnose the chains, and return what `estimate_marginals` makes of them."""
+        key = self.question.key
+        found = chains.run(1.0, rng.derive(key, 1), self.watch, final=True)
+        eps, delta = self.question.eps, self.question.delta
+        return estimate_marginals(found, chains.policy.weigh, accept, eps, delta, key, self.watch)
 
     def _estimate(self, chains: Diagnoser) -> Array:
         """With a size, the whole answer: a set of the chains counts if the tables complete it."""

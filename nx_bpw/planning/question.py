@@ -17,7 +17,7 @@ class Want(IntEnum):
     COUNTS = auto()  # a list of those, by size
     LOG = auto()  # an array of the value's logarithm, and the two ends of its interval
     MARGINALS = auto()  # an array by node
-    WEIGHTS = auto()  # an array by node, at which the marginals are the model's own weights
+    WEIGHTS = auto()  # an array by node. The model holds the target marginals as its weights
     MEAN = auto()  # the observable's means, and their margins
     SAMPLES = auto()  # rows of bits, and the sampler that drew them
     SETS = auto()  # their choices

@@ -1,16 +1,26 @@
 """Quantities that are exact where that is cheap, and estimated otherwise."""
 
-from typing import Any
+from typing import Any, TypeVar
 
-from ..graph import LineGraph
+from ..graph import Graph, LineGraph
 from ..inputs.arguments import chance, key_from, nonnegative, one_of, positive, set_size
 from ..inputs.model import Model
 from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
-from ..results import Estimate, Marginals
+from ..results import Estimate, FittedWeights, Marginals
+from ..runtime.jit import Array
 
 METHODS = "auto", "exact", "mcmc", "glauber"
+_Result = TypeVar("_Result", Marginals, FittedWeights)
+
+
+def by_node(kind: type[_Result], graph: Graph, values: Array, guarantee: str) -> _Result:
+    """Return the values as a dict by node. On a line graph, it takes edges either way round."""
+    result = kind(zip(graph.nodes, values.tolist()), guarantee)
+    if isinstance(graph, LineGraph):
+        result._of_edges = True
+    return result
 
 
 def _logarithm(question: Question, n_jobs: Any, progress: bool) -> Estimate:
@@ -216,7 +226,4 @@ def hardcore_marginals(
     question = Question(Want.MARGINALS, model, lam, size, method, key, eps=eps, delta=delta)
     with watching(question, n_jobs, progress) as watch:
         chances, guarantee = answer(question, watch)
-    result = Marginals(zip(model.graph.nodes, chances.tolist()), guarantee)
-    if isinstance(model.graph, LineGraph):
-        result._of_edges = True
-    return result
+    return by_node(Marginals, model.graph, chances, guarantee)

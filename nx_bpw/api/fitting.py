@@ -6,7 +6,7 @@ from ..counting.scaled import LEAST_FUGACITY
 from ..errors import ConvergenceError
 from ..fitting.search import StalledError
 from ..fitting.targets import InfeasibleError
-from ..graph import LineGraph, as_graph
+from ..graph import as_graph
 from ..inputs.arguments import key_from, one_of, positive
 from ..inputs.model import Model
 from ..inputs.weights import read_marginals
@@ -14,7 +14,7 @@ from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
 from ..results import FittedWeights
-from .estimation import METHODS
+from .estimation import METHODS, by_node
 
 _LEAST_TARGET = 10 * LEAST_FUGACITY  # a smaller positive one is raised to this
 
@@ -94,7 +94,4 @@ def fit_weights(
         raise ValueError(error.explain(model.label)) from None
     except StalledError as error:
         raise ConvergenceError(error.explain(model.label)) from None
-    result = FittedWeights(zip(graph.nodes, weights.tolist()), guarantee)
-    if isinstance(graph, LineGraph):
-        result._of_edges = True
-    return result
+    return by_node(FittedWeights, graph, weights, guarantee)

@@ -76,8 +76,7 @@ class Targets(NamedTuple):
 
     def node_sums(self, values: Array) -> Array:
         """Return for each node the sum of the values of the cliques that hold it."""
-        repeated = np.repeat(values, np.diff(self.cover.starts))
-        return np.bincount(self.cover.members, repeated, self.graph.n)
+        return np.bincount(self.cover.members, values[self.cover.owners], self.graph.n)
 
     def _suspects(self, gains: Array) -> Iterator[Array]:
         """Yield components of the nodes with a gain, whose targets beat a greedy set by most."""

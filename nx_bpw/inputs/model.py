@@ -14,7 +14,7 @@ from ..counting.scaled import LEAST_FUGACITY, MOST_FUGACITY
 from ..graph import as_graph
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, offsets
+from ..structure.adjacency import Adjacency
 from ..structure.lines import Lines, beside, explicit
 from .arguments import Number, flag, nonnegative
 from .sets import read_given, why_not_independent
@@ -88,7 +88,7 @@ class Model:
             np.isin(nodes, self.kept),
         )
         bears = kept[graph.sources] | kept[graph.indices]
-        return Adjacency(offsets(bears)[graph.indptr], graph.indices[bears]), kept
+        return graph.keeping(bears), kept
 
     def relaxed(self) -> "Model":
         """The same for sets that need not be maximal."""

@@ -173,6 +173,11 @@ def _parsed(text: str, name: str) -> Any:
     raise ValueError(f"{name} is {text!r}, which is not a number.")
 
 
+def _checked(value: Any, name: str, check: Callable[[Any, str], Any]) -> Any:
+    """Return what `check` makes of one node's value, which may be written as a string."""
+    return check(_parsed(value, name) if isinstance(value, str) else value, name)
+
+
 def algebraic(value: Any, name: str) -> Any:
     """Any real number, or a SymPy expression."""
     return value if is_symbolic(value, name) else real(value, name)
@@ -182,8 +187,7 @@ def read_weights(graph: Graph, weight: Any, check: Callable[[Any, str], Any]) ->
     """The weight of every node, as `check` returns it."""
 
     def checked(node: Hashable, value: Any) -> Any:
-        name = f"The weight of node {node!r}"
-        return check(_parsed(value, name) if isinstance(value, str) else value, name)
+        return _checked(value, f"The weight of node {node!r}", check)
 
     return [
         w if type(w) in (int, float) and 0 <= w <= sys.float_info.max else checked(node, w)
@@ -198,7 +202,7 @@ def read_marginals(graph: Graph, marginals: Any) -> list[float]:
         if value is None:
             raise ValueError(f"marginals has no target for node {node!r}. To leave it out, give 0.")
         name = f"The target of node {node!r}"
-        target = nonnegative(_parsed(value, name) if isinstance(value, str) else value, name)
+        target = _checked(value, name, nonnegative)
         if target > 1:
             raise ValueError(f"{name} cannot be met: it is {value!r}, and a chance is at most 1.")
         targets.append(float(target))

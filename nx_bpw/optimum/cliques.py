@@ -57,7 +57,7 @@ def heaviest_clique(graph: Adjacency, weights: Array, watch: Watch) -> Array:
     targets = inverse(order)[graph.indices[spans(graph.indptr[order], degrees)]]
     graph = sorted_lists(offsets(degrees), targets)[0]
     is_earlier = graph.indices < graph.sources
-    before = Adjacency(offsets(is_earlier)[graph.indptr], graph.indices[is_earlier])
+    before = graph.keeping(is_earlier)
     sizes = np.arange(graph.n + 1)
     dense = int(sizes[2 * before.indptr >= _NEARLY_COMPLETE * sizes * (sizes - 1)][-1])
     best, dense = sizes[:0], dense * (dense > _SMALL)

@@ -58,6 +58,10 @@ class Adjacency(NamedTuple):
             inside = renamed >= 0
         return Adjacency(offsets(inside)[offsets(degrees)], renamed[inside].astype(np.int32))
 
+    def keeping(self, flags: Array) -> Adjacency:
+        """The same nodes with only some edges. `flags` has one for each entry of `indices`."""
+        return Adjacency(offsets(flags)[self.indptr], self.indices[flags])
+
     def bit_rows(self, order: Array | None = None) -> Array:
         """The adjacency matrix, a bitset a row. Node order[i] is called i."""
         rows = np.zeros((self.n, bits.words_for(self.n)), np.uint64)

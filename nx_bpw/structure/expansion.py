@@ -78,7 +78,7 @@ def well_connected_parts(graph: Adjacency, mass: Array, key: Word, watch: Watch)
     watch.run(work, _compare_ends, graph, values, agree)
     if agree.all():
         return components(graph)
-    return components(Adjacency(offsets(agree)[graph.indptr], graph.indices[agree]))
+    return components(graph.keeping(agree))
 
 
 @kernel

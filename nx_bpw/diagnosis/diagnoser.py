@@ -64,6 +64,7 @@ class Diagnoser:
         self.starts = far_apart_starts(graph, self.schedule.order, fugacity, key, watch)
         self._theory, self._scouted = Uniqueness(graph, self._cover, watch), False
         self._is_line = np.zeros(graph.n, bool)  # as far as is known
+        self._unproved = np.ones(graph.n, bool)  # where no theorem covers the latest run
         self._is_blind = False  # whether the policy has heard of a blind spot
         self._heaviest_at: tuple[bool, int] | None = None
         self._blocks: dict[int, Blocks] = {}
@@ -187,12 +188,11 @@ class Diagnoser:
         return entrants
 
     def check_blind_spots(self, seen: Agreement, watch: Watch) -> None:
-        """Tell the policy, once, if a phase that these chains could well miss would matter."""
-        unproved = self._theory.prove(seen.dynamics.fugacity)[1]
-        if self._is_blind or not unproved.any():
+        """Tell the policy, once, if a phase that the latest run could well miss would matter."""
+        if self._is_blind or not self._unproved.any():
             return
         # On a claw-free component, paths lead from any set to any other without a bottleneck.
-        suspects = unproved & ~self._theory.claw_free
+        suspects = self._unproved & ~self._theory.claw_free
         if not suspects.any():
             return
         graph = explicit(self.graph, watch)
@@ -211,6 +211,7 @@ class Diagnoser:
         """
         fugacity = scaled_by(scale, self.fugacity)
         theorem, unproved = self._theory.prove(fugacity)
+        self._unproved = unproved
         self._add_starts(scale, unproved & (not sizes_only))
         # On claw-free graphs, paths and blocks beat replica exchange at any fugacities.
         exchange = theorem is None and not self._theory.claw_free[unproved].all()

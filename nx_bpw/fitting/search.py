@@ -208,8 +208,9 @@ class Search:
 
     def _refute(self, point: _Point) -> None:
         """Raise if the way that the weights have gone proves that the targets cannot be met."""
-        for direction in (point.logs, point.logs - self._refuted_at):
-            self._targets.refute(direction, self._evaluator.bound)
+        self._targets.refute(point.logs, self._evaluator.bound)
+        if self._refuted_at.any():  # the way since the last try, if there was one
+            self._targets.refute(point.logs - self._refuted_at, self._evaluator.bound)
         self._refuted_at = point.logs
 
     def _descend(self, point: _Point) -> _Point:

@@ -101,7 +101,8 @@ def hidden():
 
 def unhidden():
     """One sample by chains where nothing is hidden, and the share of the check for blind spots."""
-    check, spent = Diagnoser.check_blind_spots, []
+    check = Diagnoser.check_blind_spots
+    spent = []
 
     def timed(*args):
         start = time.perf_counter()

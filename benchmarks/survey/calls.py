@@ -88,7 +88,8 @@ def _ten_best(G, case):
 
 def _fit(G, case):
     """Any mixture of independent sets gives targets that can be met."""
-    first, second = set(case.first), set(case.second)
+    first = set(case.first)
+    second = set(case.second)
     targets = [0.3 * (v in first) + 0.3 * (v in second) for v in G]
     return nx_bpw.fit_weights(G, targets, seed=1)
 

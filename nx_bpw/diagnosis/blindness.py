@@ -140,7 +140,8 @@ class Part:
         That is integrated from 0 to 1. One quick chain lags at large fugacities, so the slope is
         kept above that of the diagnosed chains.
         """
-        graph, gains = self._graph, self._gains
+        graph = self._graph
+        gains = self._gains
         first = _FIRST_CROWDING / (gains.max() * graph.degrees.mean())
         powers = np.geomspace(first, 1, _SWEEPS)
         slopes = np.zeros(_SWEEPS)

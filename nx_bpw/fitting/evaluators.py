@@ -16,7 +16,8 @@ from ..runtime.limits import Watch
 from .search import Search
 from .targets import Targets
 
-EXACT_EPS, CHAIN_EPS = 1e-6, 0.01  # the defaults
+_EXACT_EPS = 1e-6  # the default on tables
+_CHAIN_EPS = 0.01  # the default by chains
 _MARGIN_OF_EPS = 0.4  # the part of eps that is left for the error of the last estimate
 _MARGIN_OF_ERROR = 0.25  # far from the targets, an estimate's margin over the last distance to them
 _WIDEST_MARGIN = 0.05
@@ -88,15 +89,16 @@ class _FromChains:
 def fit_on_table(targets: Targets, table: Table, eps: float | None, watch: Watch) -> Array:
     """Return weights whose exact marginals are within `eps` of the targets."""
     watch.bar.stage("Fitting weights")
-    return Search(targets, _FromTable(table, watch), eps or EXACT_EPS).run()
+    return Search(targets, _FromTable(table, watch), eps or _EXACT_EPS).run()
 
 
 def fit_by_chains(
     targets: Targets, eps: float | None, policy: Policy, key: Word, watch: Watch
 ) -> Array:
     """Return weights whose estimated marginals are within `eps` of the targets, margin included."""
-    source = _FromChains(targets, eps or CHAIN_EPS, policy, key, watch)
+    eps = eps or _CHAIN_EPS
+    evaluator = _FromChains(targets, eps, policy, key, watch)
     with Objection.within(targets.nodes):
-        weights = Search(targets, source, eps or CHAIN_EPS).run()
-        source.chains.check_blind_spots(source.found, watch)
+        weights = Search(targets, evaluator, eps).run()
+        evaluator.chains.check_blind_spots(evaluator.found, watch)
     return weights

@@ -13,6 +13,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -50,19 +51,21 @@ class Evaluator(Protocol):
         """Return an upper bound on the sum of these nodes' whole gains over an independent set."""
 
 
+@dataclass(eq=False)
 class StalledError(Exception):
     """The best weights that were tried leave `node` at `error` from its target."""
 
-    def __init__(self, node: int, error: float, eps: float) -> None:
-        super().__init__(node, error, eps)
+    node: int
+    error: float
+    eps: float
 
     def explain(self, label: Callable[[int], Hashable]) -> str:
         """Return the message of the user's error, in which the node has its `label`."""
-        node, error, eps = self.args
         return (
-            f"No weights were found that meet these marginals within eps={eps:g}. With the best, "
-            f"node {label(node)!r} is {error:.3g} from its target. The targets may lie on or just "
-            "beyond the edge of what is possible. Try smaller marginals, or a larger eps."
+            f"No weights were found that meet these marginals within eps={self.eps:g}. With the "
+            f"best, node {label(self.node)!r} is {self.error:.3g} from its target. The targets may "
+            "lie on or just beyond the edge of what is possible. Try smaller marginals, or a "
+            "larger eps."
         )
 
 
@@ -146,7 +149,8 @@ class Search:
         self._reach = _FIRST_REACH
         self._error = 1.0  # the largest at the last point
         self._size_error = 1.0  # that of the mean size there, relative
-        self._best = math.inf, 0  # the least of the largest errors, and its node
+        self._best_error = math.inf  # the largest error at the last point that made progress
+        self._best_node = 0  # where that was
         self._idle = 0  # points since then
         self._refuted_at = np.zeros(targets.graph.n)  # the log-weights at the last try for a proof
 
@@ -157,8 +161,9 @@ class Search:
         self._error = float(abs(gradient[worst]))
         self._size_error = float(abs(gradient.sum()) / self._targets.chances.sum())
         self._idle += 1
-        if self._error < _PROGRESS * self._best[0]:
-            self._best = self._error, worst
+        if self._error < _PROGRESS * self._best_error:
+            self._best_error = self._error
+            self._best_node = worst
             self._idle = 0
         return _Point(logs, chances, gradient)
 
@@ -220,8 +225,8 @@ class Search:
             if rise > _RUNAWAY or self._has_stalled():
                 self._refute(point)
             if self._has_stalled():
-                error, node = self._best
-                raise StalledError(int(self._targets.nodes[node]), error, self._eps)
+                node = int(self._targets.nodes[self._best_node])
+                raise StalledError(node, self._best_error, self._eps)
             point = self._advance(point)
         return point
 
@@ -238,7 +243,7 @@ class Search:
         is_off = abs(shortfall) > close
         if not is_off.any():
             return point
-        self._best = math.inf, 0
+        self._best_error = math.inf  # so that patience starts afresh
         corrected = self._visit(np.clip(point.logs + is_off * shortfall, _LOWEST, _HIGHEST))
         if self._error < close:
             with suppress(StalledError):

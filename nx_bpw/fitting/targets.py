@@ -7,6 +7,7 @@ case. Other gains are read off a search for weights, since it runs away in just 
 """
 
 from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,26 +26,29 @@ Bound = Callable[[Array, Array], int]
 """For increasing nodes and their whole gains, an upper bound on the gain of an independent set."""
 
 
+@dataclass(eq=False)
 class InfeasibleError(Exception):
     """The targets of `nodes`, times their `gains`, add up to `asked`, but no set passes `most`."""
 
-    def __init__(self, nodes: Array, gains: Array, asked: float, most: int) -> None:
-        super().__init__(nodes, gains, asked, most)
+    nodes: Array
+    gains: Array
+    asked: float
+    most: int
 
     def explain(self, label: Callable[[int], Hashable]) -> str:
         """Return the message of the user's error, in which each node has its `label`."""
-        nodes, gains, asked, most = self.args
-        names = ", ".join(repr(label(v)) for v in nodes[:_NAMED])
-        factors = ", ".join(map(str, gains[:_NAMED]))
-        if len(nodes) > _NAMED:
-            names += f" and {len(nodes) - _NAMED:,} more"
+        names = ", ".join(repr(label(v)) for v in self.nodes[:_NAMED])
+        factors = ", ".join(map(str, self.gains[:_NAMED]))
+        if len(self.nodes) > _NAMED:
+            names += f" and {len(self.nodes) - _NAMED:,} more"
             factors += " and so on"
-        if gains.max() == 1:
-            why = f"add up to {asked:.12g}, but no independent set holds more than {most} of them"
+        total = f"add up to {self.asked:.12g}"
+        if self.gains.max() == 1:
+            why = f"{total}, but no independent set holds more than {self.most} of them"
         else:
             why = (
-                f"times the factors {factors} add up to {asked:.12g}, but over an independent set "
-                f"those factors add up to at most {most}"
+                f"times the factors {factors} {total}, but over an independent set those factors "
+                f"add up to at most {self.most}"
             )
         return f"No weights can meet these marginals. The targets of the nodes {names} {why}."
 

@@ -160,7 +160,8 @@ class Chains(Solver):
         """Diagnose the chains, and return what `estimate_marginals` makes of them."""
         key = self.question.key
         found = chains.run(1.0, rng.derive(key, 1), self.watch, final=True)
-        eps, delta = self.question.eps, self.question.delta
+        eps = self.question.eps
+        delta = self.question.delta
         return estimate_marginals(found, chains.policy.weigh, accept, eps, delta, key, self.watch)
 
     def _estimate(self, chains: Diagnoser) -> Array:

@@ -108,7 +108,9 @@ class Tables(Solver):
         plan.parts.append(part)
 
     def _fitted(self) -> Array:
-        plan, watch = self.plan, self.watch
+        """Return weights that are fitted on each table, and 0 at the other nodes."""
+        plan = self.plan
+        watch = self.watch
         weights = np.zeros(plan.graph.n)
         for table in plan.tables:
             targets = Targets.on(plan.graph, plan.fugacities(), table.nodes, watch)

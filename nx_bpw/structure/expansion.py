@@ -22,7 +22,9 @@ _OVERSHOOT = 1.3  # a node moves this many times its distance to the mean, which
 _LEVEL = 3e-3  # the most that the ends of an edge differ by and still agree, relative and squared
 _LANCZOS_STEPS = 40
 _EXHAUSTED = 1e-9  # the norm of a Lanczos vector once all the eigenvalues have been met
-_ENTRY_WORK = 3
+_ENTRY_WORK = 3  # in one pass over the graph
+_BYTES_AN_ENTRY = 14  # for its flag, and the graph of the edges that agree
+_BYTES_A_VALUE = 24  # while it is drawn
 
 
 @summing_kernel
@@ -53,7 +55,8 @@ def _compare_ends(graph: Adjacency, values: Array, agree: Array, signal: Array) 
             return
         for entry in range(graph.indptr[v], graph.indptr[v + 1]):
             u = np.uint32(graph.indices[entry])
-            apart = together = np.float32(0)
+            apart = np.float32(0)
+            together = np.float32(0)
             for trial in range(_TRIALS):
                 apart += (values[u, trial] - values[v, trial]) ** 2
                 together += values[u, trial] * values[v, trial]
@@ -67,7 +70,8 @@ def well_connected_parts(graph: Adjacency, mass: Array, key: Word, watch: Watch)
     join nothing together. A region that is not well connected falls into tiny parts.
     """
     entries = len(graph.indices)
-    watch.reserve(14 * entries + 24 * _TRIALS * graph.n, "The search for well-connected parts")
+    memory = _BYTES_AN_ENTRY * entries + _BYTES_A_VALUE * _TRIALS * graph.n
+    watch.reserve(memory, "The search for well-connected parts")
     random = rng.fractions(rng.subkeys(key, 0, graph.n * _TRIALS)) - 0.5
     values = random.astype(np.float32).reshape(graph.n, _TRIALS)
     sums = np.empty(_TRIALS, np.float32)
@@ -129,7 +133,10 @@ def walk_spectrum(graph: Adjacency, mass: Array, key: Word, watch: Watch) -> Wal
         image = scale * neighbour_sums(graph, scale * vector, watch)
         norms.append(norm)
         diagonal.append((vector * image).sum())
-        previous, vector = vector, image - diagonal[-1] * vector - norm * previous
+        remainder = image - diagonal[-1] * vector - norm * previous
+        previous = vector
+        vector = remainder
+    # The matrix is tridiagonal, and NumPy reads only its lower half.
     eigenvalues = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(norms[1:], -1))
     return WalkSpectrum(float(eigenvalues[0]), float(eigenvalues[-1]))
 

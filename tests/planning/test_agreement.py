@@ -147,9 +147,11 @@ def models(size):
 def test_each_solver_answers_as_the_manual_says(name, size, solver, way, solvers):
     solvers(WAYS[solver][way])
     for model in map(copy.copy, models(size)):
-        method, guarantee = "exact", "exact"
+        method = "exact"
+        guarantee = "exact"
         if solver == "chains":
-            method, guarantee = "mcmc" if way == "alone" else "auto", "diagnosed"
+            method = "mcmc" if way == "alone" else "auto"
+            guarantee = "diagnosed"
         if name == "fit_weights":
             check_fitted(model, method, guarantee)
         elif name.startswith(("log_", "hardcore_")):

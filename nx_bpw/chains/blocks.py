@@ -1,8 +1,8 @@
 """Heat baths on blocks: the set is drawn afresh inside each block, given what lies outside.
 
 A packing is a family of breadth-first balls with no edge between them, so that all can be drawn
-together, from one circuit. Which of their nodes have an occupied neighbour outside is one GraphBLAS
-product, over (or, and), for 64 chains a word. Packings are made in advance and taken in turn. Each
+together, from one circuit. Which of their nodes have an occupied neighbour outside is a GraphBLAS
+product, in fields of two bits as in a sweep. Packings are made in advance and taken in turn. Each
 leaves the law unchanged, whatever the weights, and needs no vacancy to move a node.
 
 Balls are as large as a budget of gates for each node allows. So they are long on thin graphs.
@@ -19,12 +19,14 @@ from ..circuits.circuit import Circuit
 from ..circuits.tables import along
 from ..counting import grouped
 from ..runtime import rng
+from ..runtime.bits import ONE, ZERO
 from ..runtime.jit import Array, Word, kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components, neighbours, offsets, spans
 from ..structure.elimination import eliminate
 from ..structure.orders import sweep_order
-from .products import PRODUCT_WORK, Operands, Panels, Products, multiply, sums_at
+from .products import PRODUCT_WORK, Operands, Panels, Products, multiply, panel_bounds, sums_at
+from .words import EVEN, FIELD_MOST, zero_fields
 
 _PACKINGS = 24
 _PACKINGS_A_PASS = 2
@@ -114,31 +116,62 @@ def _whole(graph: Adjacency, nodes: Array, gates: float, watch: Watch) -> _Packi
     return best and _Packing.of(nodes, best)
 
 
-def _outside(graph: Adjacency, packings: list[_Packing]) -> Panels:
-    """A panel for each packing, and in it a row for each node, of its neighbours outside."""
-    columns, lengths = [], []
+def _outside(graph: Adjacency, packings: list[_Packing]) -> tuple[Panels, Array]:
+    """Return the matrix of each node's neighbours outside its packing, and the packings' panels.
+
+    The nodes of one packing follow those of another. Each has as many rows as it takes for no field
+    to overflow. Packing i has the panels from ``first_panel[i]`` to ``first_panel[i + 1]``.
+    """
+    columns = []
+    lengths = []
     for nodes, _ in packings:
         outside = np.ones(graph.n, bool)
         outside[nodes] = False
         near = graph.indices[spans(graph.indptr[nodes], graph.degrees[nodes])]
         columns.append(near[outside[near]])
         lengths.append(np.diff(offsets(outside[near])[offsets(graph.degrees[nodes])]))
-    first_row = offsets(np.array([len(packing.nodes) for packing in packings]))
-    indptr, indices = offsets(np.concatenate(lengths)), np.concatenate(columns)
-    return Panels(list(range(len(packings) + 1)), first_row, indptr, indices, graph.n)
+    degrees = np.concatenate(lengths)
+    rows = -(-degrees // FIELD_MOST)
+    depths = spans(np.zeros_like(rows), rows)
+    row_lengths = np.minimum(np.repeat(degrees, rows) - FIELD_MOST * depths, FIELD_MOST)
+    first_row = offsets(rows)
+
+    sizes = np.array([len(packing.nodes) for packing in packings])
+    bounds = panel_bounds(np.repeat(np.arange(len(packings)), sizes), first_row)
+    first_panel = np.searchsorted(bounds, offsets(sizes))
+    panels = Panels(bounds, first_row, offsets(row_lengths), np.concatenate(columns), graph.n)
+    return panels, first_panel
 
 
 @kernel
-def _allowed(operands: Operands, packing: int, allowed: Array) -> bool:
-    """For groups x nodes of the packing, the chains with no occupied neighbour outside it."""
-    panel = operands.panels[packing]
-    address = multiply(operands, panel)
-    if not address:
-        return False
-    sums = sums_at(operands, panel, address)
-    for g in range(len(allowed)):
-        for row in range(allowed.shape[1]):
-            allowed[g, row], sums[row, g] = ~sums[row, g], 0
+def _allowed(
+    operands: Operands, words: Array, first_row: Array, first: int, last: int, allowed: Array
+) -> bool:
+    """Find the chains in which each node of a packing has no occupied neighbour outside it.
+
+    The packing has the panels `first` to `last`, and `allowed` is groups x its nodes. Returns
+    whether the products succeeded.
+    """
+    for v in range(len(words)):
+        for g in range(len(allowed)):
+            operands.state[v, 2 * g] = words[v, g] & EVEN
+            operands.state[v, 2 * g + 1] = (words[v, g] >> ONE) & EVEN
+    origin = operands.panels[first].low
+    for i in range(first, last):
+        panel = operands.panels[i]
+        address = multiply(operands, panel)
+        if not address:
+            return False
+        sums = sums_at(operands, panel, address)
+        top = first_row[panel.low]
+        for node in range(panel.low, panel.high):
+            for g in range(len(allowed)):
+                even = odd = ZERO
+                for row in range(first_row[node] - top, first_row[node + 1] - top):
+                    even |= sums[row, 2 * g]
+                    odd |= sums[row, 2 * g + 1]
+                    sums[row, 2 * g] = sums[row, 2 * g + 1] = ZERO
+                allowed[g, node - origin] = zero_fields(even) | zero_fields(odd) << ONE
     return True
 
 
@@ -151,7 +184,8 @@ class Blocks:
         self._hold(graph, _packings(graph, gates_a_node, key, watch.silent()))
 
     def _hold(self, graph: Adjacency, packings: list[_Packing]) -> None:
-        self.packings, self.panels = packings, _outside(graph, packings)
+        self.packings = packings
+        self.panels, self.first_panel = _outside(graph, packings)
         self.readers = [packing.reader for packing in packings]
         self.bytes = grouped.scratch_bytes(self.readers)
 
@@ -184,24 +218,28 @@ class _Baths:
     def __init__(self, blocks: Blocks, fugacity: Array, groups: int) -> None:
         self._blocks, self._scratch = blocks, grouped.scratch_for(blocks.readers)
         self._fugacities = [fugacity[packing.nodes] for packing in blocks.packings]
-        self._products = Products(blocks.panels, groups, bitwise=True)
+        self._products = Products(blocks.panels, 2 * groups)
+
+    def allowed(self, packing: int, words: Array) -> Array:
+        """Return groups x the packing's nodes: the chains with no occupied neighbour outside it."""
+        blocks = self._blocks
+        first, last = blocks.first_panel[packing : packing + 2]
+        allowed = np.empty((words.shape[1], len(blocks.packings[packing].nodes)), np.uint64)
+        self._products.run(_allowed, words, blocks.panels.first_row, first, last, allowed)
+        return allowed
 
     def apply(self, words: Array, keys: Array, time: int, chains: int, watch: Watch) -> float:
-        packings, state, spent = self._blocks.packings, self._products.state[:, : len(keys)], 0.0
-        state[:] = words
-        for turn in range(
-            _PACKINGS_A_PASS * time, _PACKINGS_A_PASS * time + len(packings[:_PACKINGS_A_PASS])
-        ):
+        packings = self._blocks.packings
+        entries_a_packing = self._blocks.panels.entries / len(packings)
+        first_turn = _PACKINGS_A_PASS * time
+        spent = 0.0
+        for turn in range(first_turn, first_turn + min(len(packings), _PACKINGS_A_PASS)):
             i = turn % len(packings)
             nodes, reader = packings[i]
-            allowed = np.empty((len(keys), len(nodes)), np.uint64)
-            self._products.run(_allowed, i, allowed)
+            allowed = self.allowed(i, words)
             for g, key in enumerate(keys):
-                state[nodes, g], work = reader.draw(
+                words[nodes, g], work = reader.draw(
                     self._fugacities[i], allowed[g], rng.derive(key, turn), self._scratch, watch
                 )
-                spent += (
-                    work + _PYTHON_WORK + PRODUCT_WORK + self._blocks.panels.entries / len(packings)
-                )
-        words[:] = state
+                spent += work + _PYTHON_WORK + PRODUCT_WORK + entries_a_packing
         return spent

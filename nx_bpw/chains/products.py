@@ -5,6 +5,10 @@ in a field of its own, so one product over (plus, second) adds up the neighbours
 SuiteSparse has a specialised kernel for that product only when it accumulates into a full matrix,
 so the sums are accumulated, and whoever reads them sets them back to zero.
 
+To GraphBLAS the words are signed, since its version 10 has no such kernel for unsigned ones, and
+its generic kernel is many times slower. So the sum in a word's top field can overflow into the
+sign. C leaves that undefined, and a test checks that it wraps round.
+
 Kernels call SuiteSparse's C interface themselves, since a return to Python would cost more than a
 product on a small graph. Each product uses one thread. Parallel work is spread over convoys of
 chains instead, so OpenMP never starts the thread pool that would hang a forked child.
@@ -22,7 +26,6 @@ from numba import carray
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from ..runtime.bits import FULL
 from ..runtime.jit import Array, helper, inlined, kernel, wide
 from ..runtime.limits import pauses
 from ..structure.adjacency import Adjacency, degree
@@ -132,7 +135,7 @@ class Panels:
             ncols=self.columns,
             indptr=(indptr - indptr[0]).astype(np.uint64),
             col_indices=self._indices[indptr[0] : indptr[-1]].astype(np.uint64),
-            values=np.full(1, FULL),
+            values=np.ones(1, np.int64),
             is_iso=True,
         )
         matrix.ss.config["sparsity_control"] = "sparse"
@@ -229,20 +232,15 @@ def flat_rows(operands: Operands, panel: Any, address: int) -> tuple[Array, Arra
 
 
 class Products:
-    """A state matrix of `words` words a node, and its products with panels. Use `one_thread`.
+    """A state matrix of `words` words a node, and its products with panels. Use `one_thread`."""
 
-    With `bitwise`, a field is one bit, and the neighbours are or-ed instead of added.
-    """
-
-    def __init__(
-        self, panels: Panels, words: int, field: type = np.uint64, bitwise: bool = False
-    ) -> None:
+    def __init__(self, panels: Panels, words: int, field: type = np.uint64) -> None:
         graphblas, ffi, lib = _graphblas()
         # SuiteSparse would store a single column the other way, and transpose it at each product.
         words = max(words, 2)
 
         def full(rows: int) -> Any:
-            return graphblas.Matrix.ss.import_fullr(np.zeros((rows, words), np.uint64))
+            return graphblas.Matrix.ss.import_fullr(np.zeros((rows, words), np.int64))
 
         def address(pointer: Any) -> int:
             return int(ffi.cast("intptr_t", pointer))
@@ -261,8 +259,7 @@ class Products:
         ]
         names = "GrB_mxm", "GxB_Matrix_unpack_FullR", "GxB_Matrix_pack_FullR"
         calls = [ffi.addressof(lib, name) for name in names]
-        adding = lib.GrB_PLUS_UINT64, lib.GxB_PLUS_SECOND_UINT64
-        calls += (lib.GrB_BOR_UINT64, lib.GxB_BOR_BAND_UINT64) if bitwise else adding
+        operators = lib.GrB_PLUS_INT64, lib.GxB_PLUS_SECOND_INT64
 
         pointer, size = ffi.new("void **"), ffi.new("GrB_Index *")
         _succeed(lib.GxB_Matrix_unpack_FullR(state.gb_obj[0], pointer, size, ffi.NULL, ffi.NULL))
@@ -273,7 +270,7 @@ class Products:
             self.state,
             address(state.gb_obj[0]),
             np.array(table, _PANEL),
-            _Library(*map(address, calls)),
+            _Library(*map(address, [*calls, *operators])),
             np.zeros(3, np.int64),
         )
 

@@ -35,6 +35,7 @@ from .products import (
     colour_sets,
     panel_bounds,
 )
+from .words import FIELD_MOST
 
 _ENTRY_WORK, _ROW_WORK, _COIN_WORK = 1.5, 2, 4  # for one group
 _CALL_WORK = 6000  # to enter a kernel from Python
@@ -107,7 +108,7 @@ def schedule_for(graph: Structure, cover: EdgeCover | None, watch: Watch) -> Sch
         opens = opens if len(entries) else np.zeros(1, np.int64)
         starts = np.searchsorted(opens, graph.indptr)
     watch.check()
-    rows = np.maximum((np.diff(starts) + 2) // 3, 1)
+    rows = np.maximum(-(-np.diff(starts) // FIELD_MOST), 1)
     by_colour = np.lexsort((-rows[visits], colours))
     order = visits[by_colour]
     first_row = offsets(rows[order])
@@ -115,8 +116,8 @@ def schedule_for(graph: Structure, cover: EdgeCover | None, watch: Watch) -> Sch
     owner, depth = np.repeat(order, rows[order]), spans(np.zeros(graph.n, np.int64), rows[order])
     panel = np.repeat(np.arange(len(bounds) - 1), np.diff(first_row[bounds]))
     by_depth = np.argsort(panel * rows.max() + depth, kind="stable")
-    owner, firsts = owner[by_depth], (starts[owner] + 3 * depth)[by_depth]
-    lengths = opens[np.minimum(firsts + 3, starts[owner + 1])] - opens[firsts]
+    owner, firsts = owner[by_depth], (starts[owner] + FIELD_MOST * depth)[by_depth]
+    lengths = opens[np.minimum(firsts + FIELD_MOST, starts[owner + 1])] - opens[firsts]
     columns = inverse(order)[entries[spans(opens[firsts], lengths)]]
     panels = Panels(bounds, first_row, offsets(lengths), columns, graph.n)
     varied = cover is not None and colours.max() >= 2

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..runtime import rng
 from ..runtime.bits import ONE, ZERO
-from ..runtime.jit import Array, Word, helper, kernel
+from ..runtime.jit import Array, helper, kernel
 from .products import (
     Operands,
     Products,
@@ -20,8 +20,8 @@ from .products import (
     multiply,
 )
 from .schedule import Schedule
+from .words import EVEN, zero_fields
 
-_EVEN = np.uint64(0x5555555555555555)
 _STEADY = 8  # sweeps in the same order
 
 
@@ -68,21 +68,16 @@ def _fold(sums: Array, words: int, first_row: Array) -> None:
 
 
 @helper
-def _zero_fields(sums: Word) -> Word:
-    return ~(sums | (sums >> ONE)) & _EVEN
-
-
-@helper
 def _update(state: Array, sums: Array, heads: Array) -> None:
     """Leaves the free fields in `heads`. With two planes, each is free by the sums of the other."""
     if len(state) > 2 * len(heads):
         for i in range(len(heads)):
             for w in range(4):
-                free = _zero_fields(sums[4 * i + (w ^ 2)])
+                free = zero_fields(sums[4 * i + (w ^ 2)])
                 state[4 * i + w] = free & heads[i] >> np.uint64(w & 1)
     else:
         for i in range(len(heads)):
-            even, odd = _zero_fields(sums[2 * i]), _zero_fields(sums[2 * i + 1])
+            even, odd = zero_fields(sums[2 * i]), zero_fields(sums[2 * i + 1])
             state[2 * i], state[2 * i + 1] = even & heads[i], odd & heads[i] >> ONE
             heads[i] = even | odd << ONE
     for i in range(len(state)):
@@ -141,7 +136,7 @@ def _sweep_edges(
                 a = np.uint64(2 * (ends[v, 0] * groups + g) + w)
                 b = np.uint64(2 * (ends[v, 1] * groups + g) + w)
                 first, second = matched[a] ^ state[own], matched[b] ^ state[own]
-                fields = ~(first | second) & _EVEN
+                fields = ~(first | second) & EVEN
                 state[own] = chosen = fields & room.tossed[v] >> shift
                 matched[a], matched[b] = first | chosen, second | chosen
                 free, occupied = free | fields << shift, occupied | chosen << shift
@@ -251,7 +246,7 @@ class Sweeper:
     def put(self, words: Array) -> None:
         """Set the state from words, nodes x groups."""
         fields, words = self._plane(0), words[self.schedule.order]
-        fields[..., 0], fields[..., 1] = words & _EVEN, (words >> ONE) & _EVEN
+        fields[..., 0], fields[..., 1] = words & EVEN, (words >> ONE) & EVEN
 
     def get(self) -> Array:
         fields = self._plane(0)
@@ -260,7 +255,7 @@ class Sweeper:
         return words
 
     def fill(self, occupied: bool, plane: int) -> None:
-        self._plane(plane)[:] = _EVEN if occupied else ZERO
+        self._plane(plane)[:] = EVEN if occupied else ZERO
 
     def gaps(self) -> Array:
         """The words in which the two planes differ, nodes x groups, in the order of the sweep."""

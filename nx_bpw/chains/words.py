@@ -1,12 +1,20 @@
-"""Reading words that hold one bit for each of 64 chains."""
+"""Reading words that hold one bit for each of 64 chains, or a field of two bits for each of 32."""
 
 import numpy as np
 
 from ..runtime import bits
 from ..runtime.bits import ONE, ZERO
-from ..runtime.jit import Array, kernel, wide
+from ..runtime.jit import Array, Word, helper, kernel, wide
 
+EVEN = np.uint64(0x5555555555555555)  # the even chains of a group, and the low bit of each field
+FIELD_MOST = 3  # the largest count that a field holds
 _BYTES = np.uint64(0x0101010101010101)
+
+
+@helper
+def zero_fields(sums: Word) -> Word:
+    """Return the low bit of each field that is 0."""
+    return ~(sums | (sums >> ONE)) & EVEN
 
 
 def to_words(sets: Array) -> Array:

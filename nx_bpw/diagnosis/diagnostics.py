@@ -216,7 +216,9 @@ class Comparison:
     ) -> None:
         self.dynamics, self._near, self._starts = dynamics, near, starts
         self.walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts, sweeper=sweeper)
-        self._sizes = self._expected = self._free = np.empty((0, 64), np.int64)
+        self._sizes: Array = np.empty((0, 64), np.int64)
+        self._expected: Array = np.empty((0, 64))
+        self._free: Array = np.empty(0)
 
     @property
     def passes(self) -> int:

@@ -186,7 +186,7 @@ class Search:
         """Return a step downhill within the reach. One wild node must not hold the others back."""
         direction = self._curvature.direction(point, self._least_vacancy)
         clipped = direction.clip(-self._reach, self._reach)
-        shrunk = direction * self._reach / max(abs(direction).max(), self._reach)
+        shrunk = direction * self._reach / abs(direction).max(initial=self._reach)
         step = min(clipped, shrunk, key=partial(_dot, point.gradient))
         return (point.logs + step).clip(_LOWEST, _HIGHEST) - point.logs
 

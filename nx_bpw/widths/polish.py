@@ -53,7 +53,8 @@ def polished(graph: Adjacency, order: Array, work: float, seed: int, watch: Watc
     while work > 0:
         top, (size, place, reach) = int(widths.max()), random.random(3)
         length, window = int(top * 30**size) + 2, min(int(top * 8**reach), 2000)
-        first = max(0, random.choice(np.flatnonzero(widths >= top - 1)) - int(length * place))
+        peak = int(random.choice(np.flatnonzero(widths >= top - 1)))
+        first = max(0, peak - int(length * place))
         stretch, key = (
             range(first, min(first + length, graph.n)),
             random.integers(1 << 63, dtype=np.uint64),

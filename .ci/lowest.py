@@ -6,4 +6,4 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 for requirement in project["dependencies"] + project["optional-dependencies"]["drawing"]:
-    print(re.sub(r">=([^,]+).*", r"==\1", requirement))
+    print(re.sub(r"^([\w-]+)>=([^,;]+)[^;]*", r"\1==\2", requirement))

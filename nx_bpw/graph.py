@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from .chains.products import one_thread
 from .results import turned
 from .runtime.jit import Array
 from .runtime.limits import Watch
@@ -170,9 +171,7 @@ def _parallel_keys(G: Any, index: dict[Hashable, int]) -> list[tuple[Hashable, .
 
 
 def _from_graphblas(G: Any) -> Graph:
-    import graphblas as gb
-
-    with gb.ss.Context(nthreads=1):
+    with one_thread():
         indptr, indices, _ = G.matrix.to_csr(sort=False)
     index = {G.id_to_key[i]: i for i in range(len(indptr) - 1)}
     return Graph(index, _checked(index, indptr.astype(np.int64), indices.astype(np.int32)), {})

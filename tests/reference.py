@@ -13,6 +13,7 @@ from collections import Counter
 
 import networkx as nx
 import numpy as np
+import pytest
 from scipy import stats
 
 PASS = 1e-4  # a seeded test passes above this p-value, and a wrong sampler must fall below it
@@ -159,6 +160,13 @@ def king(n):
 
 def matchings_of_complete(n, k):
     return math.factorial(n) // (2**k * math.factorial(k) * math.factorial(n - 2 * k))
+
+
+def to_graphblas(G, weight=None):
+    """Convert `G` for graphblas-algorithms, or skip the test on a Python that lacks it."""
+    algorithms = pytest.importorskip("graphblas_algorithms")
+    kind = algorithms.DiGraph if G.is_directed() else algorithms.Graph
+    return kind.from_networkx(G, weight=weight)
 
 
 def kernels():

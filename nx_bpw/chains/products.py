@@ -32,16 +32,18 @@ from ..structure.adjacency import Adjacency, degree
 
 PRODUCT_WORK = 4000  # what a product costs however small it is
 _PANEL_ROWS = 2048  # keeps a panel's sums in the cache
+_SHORT_ROW = 4  # entries, up to which a product's time goes mostly by its rows
 _building = threading.Lock()
 
 
 @cache
 def _graphblas() -> tuple[Any, Any, Any]:
+    """Start GraphBLAS, and return its Python classes, its foreign-function helper and its C API."""
     with pauses.during():
-        import graphblas
-        from graphblas import Matrix, ss  # noqa: F401 (the first use starts the library)
         from suitesparse_graphblas import ffi, lib
-    return graphblas, ffi, lib
+
+        from . import bindings
+    return bindings, ffi, lib
 
 
 def one_thread() -> Any:
@@ -130,7 +132,8 @@ class Panels:
         # Empty rows round the height up, so that many panels can share one matrix of sums.
         height = max(2, last - first) if last - first < 1024 else -(-(last - first) // 128) * 128
         indptr = self._indptr[np.minimum(np.arange(first, first + height + 1), last)]
-        matrix = _graphblas()[0].Matrix.ss.import_csr(
+        graphblas, _, lib = _graphblas()
+        matrix = graphblas.Matrix.ss.import_csr(
             nrows=height,
             ncols=self.columns,
             indptr=(indptr - indptr[0]).astype(np.uint64),
@@ -138,8 +141,8 @@ class Panels:
             values=np.ones(1, np.int64),
             is_iso=True,
         )
-        matrix.ss.config["sparsity_control"] = "sparse"
-        matrix.wait()
+        _store_as(matrix, lib.GxB_SPARSE)
+        _succeed(lib.GrB_Matrix_wait(matrix.gb_obj[0], lib.GrB_MATERIALIZE))
         return matrix
 
     def matrices(self) -> list[Any]:
@@ -265,6 +268,8 @@ class Products:
         _succeed(lib.GxB_Matrix_unpack_FullR(state.gb_obj[0], pointer, size, ffi.NULL, ffi.NULL))
         values = ffi.buffer(pointer[0], 8 * panels.columns * words)
         _succeed(lib.GxB_Matrix_pack_FullR(state.gb_obj[0], pointer, size[0], False, ffi.NULL))
+        if words < graphblas.FEW_WORDS and panels.entries <= _SHORT_ROW * panels.rows:
+            _store_as(state, lib.GxB_BITMAP)  # which leaves the values where they are
         self.state: Array = np.frombuffer(values, field).reshape(panels.columns, -1)
         self.operands = Operands(
             self.state,
@@ -278,6 +283,12 @@ class Products:
         """Call ``sweep(operands, *args)``, a kernel that returns whether its products succeeded."""
         if not sweep(self.operands, *args):
             _succeed(self.operands.out[_STATUS])
+
+
+def _store_as(matrix: Any, form: int) -> None:
+    """Make GraphBLAS keep a matrix in one form, such as sparse, whatever its density."""
+    lib = _graphblas()[2]
+    _succeed(lib.GrB_Matrix_set_INT32(matrix.gb_obj[0], form, lib.GxB_SPARSITY_CONTROL))
 
 
 def _succeed(status: int) -> None:

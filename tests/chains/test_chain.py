@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
+from suitesparse_graphblas import lib
 
 import nx_bpw
 from nx_bpw.chains.products import Panels
@@ -86,7 +87,10 @@ def test_sweeps_check_neighbours_by_the_graphblas_product(monkeypatch):
     real = Panels.matrices
 
     def emptied(self):
-        return [matrix.dup(clear=True) for matrix in real(self)]
+        matrices = real(self)
+        for matrix in matrices:
+            lib.GrB_Matrix_clear(matrix.gb_obj[0])
+        return matrices
 
     monkeypatch.setattr(Panels, "matrices", emptied)
     chain = nx_bpw.GlauberChain(nx.complete_graph(4), 1e9, seed=1)

@@ -5,6 +5,7 @@ from fractions import Fraction
 import networkx as nx
 import numpy as np
 import pytest
+from suitesparse_graphblas import lib
 
 import nx_bpw
 from nx_bpw.chains.blocks import Blocks
@@ -90,7 +91,8 @@ def test_blocks_that_ignore_the_weights_fail():
 def test_blocks_check_the_outside_by_the_graphblas_product():
     def blind(graph, fugacity):
         move = blocks(graph, fugacity)
-        move.panels._matrices = [matrix.dup(clear=True) for matrix in move.panels.matrices()]
+        for matrix in move.panels.matrices():
+            lib.GrB_Matrix_clear(matrix.gb_obj[0])
         return move
 
     assert p_value_after(blind, GRAPHS["claws"], FUGACITIES["dense"])[0] == 0

@@ -2,6 +2,7 @@
 
 import networkx as nx
 import numpy as np
+import psutil
 import pytest
 from suitesparse_graphblas import burble, ffi, lib
 
@@ -13,6 +14,8 @@ from nx_bpw.chains.words import to_sets, to_words
 from nx_bpw.runtime import rng
 from nx_bpw.runtime.limits import Watch
 from nx_bpw.sampling.couplings import CliqueCoupling, NodeCoupling
+
+from ..reference import run_python
 
 KEY = np.uint64(7)
 GATES_A_NODE = 2.5
@@ -91,3 +94,30 @@ def test_blocks_see_each_occupied_neighbour_outside(panel_rows, density, monkeyp
             outside[nodes] = 0
             allowed = baths.allowed(i, to_words(occupied))
             assert (to_sets(allowed.T.copy(), 64 * groups) == (occupied @ outside == 0)).all()
+
+
+def thread_ids():
+    return {thread.id for thread in psutil.Process().threads()}
+
+
+def new_threads_of_a_large_sweep():
+    """Return how many threads OpenMP starts for products that are worth sharing among them."""
+    G = nx.grid_2d_graph(60, 60)
+    coupling = NodeCoupling(adjacency(G), np.ones(len(G)), Watch())
+    with one_thread():
+        bounds = coupling.start(rng.subkeys(KEY, 0, 64))
+        bounds.sweep(0)  # which loads the kernels, on a thread of ours
+    before = thread_ids()
+    bounds.sweep(1)
+    return len(thread_ids() - before)
+
+
+def test_one_thread_holds_until_its_own_block_ends():
+    code = """
+    import gc
+    from tests.chains.test_products import new_threads_of_a_large_sweep, one_thread
+    one_thread().__enter__()  # as the second thread of replica exchange does
+    gc.collect()
+    print(new_threads_of_a_large_sweep())
+    """
+    assert run_python(code, OMP_NUM_THREADS="2") == "0"

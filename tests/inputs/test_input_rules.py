@@ -7,7 +7,6 @@ from collections import ChainMap, Counter, defaultdict
 from decimal import Decimal
 from fractions import Fraction
 
-import graphblas_algorithms as ga
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -16,6 +15,8 @@ import sympy
 
 import nx_bpw as b
 from nx_bpw import drawing
+
+from ..reference import to_graphblas
 
 
 def _chain(G, *args, **kwargs):
@@ -164,8 +165,8 @@ FORMS = {
     "subclass": lambda: Subclass(base()),
     "other edge order": _edges_reversed,
     "snapshot": lambda: b.from_networkx(base()),
-    "graphblas": lambda: ga.Graph.from_networkx(base()),
-    "graphblas with zeros": lambda: ga.Graph.from_networkx(_zero_edges(), weight="weight"),
+    "graphblas": lambda: to_graphblas(base()),
+    "graphblas with zeros": lambda: to_graphblas(_zero_edges(), weight="weight"),
 }
 
 
@@ -213,9 +214,9 @@ def test_refused_graphs(name, G, error, words):
 
 def test_refused_graphblas_graphs():
     with pytest.raises(nx.NetworkXNotImplemented):
-        nx.is_claw_free(ga.DiGraph.from_networkx(nx.DiGraph([(0, 1)])))
+        nx.is_claw_free(to_graphblas(nx.DiGraph([(0, 1)])))
     with pytest.raises(nx.NetworkXError, match="self-loop"):
-        nx.is_claw_free(ga.Graph.from_networkx(nx.Graph([(0, 0), (0, 1)])))
+        nx.is_claw_free(to_graphblas(nx.Graph([(0, 0), (0, 1)])))
 
 
 EMPTY = {
@@ -252,7 +253,7 @@ def test_no_nodes(name):
         assert result is (True if name.startswith("is_") else None)
     elif name == "canonical_path":
         assert [step.state for step in result] == [set()]
-    assert CALLS[name](ga.Graph.from_networkx(nx.Graph())) == result
+    assert CALLS[name](to_graphblas(nx.Graph())) == result
 
 
 @pytest.mark.parametrize("name", WEIGHTED)

@@ -5,7 +5,6 @@ import pydoc
 import shutil
 from pathlib import Path
 
-import graphblas_algorithms as ga
 import networkx as nx
 import pytest
 import sympy
@@ -13,7 +12,7 @@ import sympy
 import nx_bpw
 from nx_bpw.plugin.front import NAMES
 
-from ..reference import run_python
+from ..reference import run_python, to_graphblas
 
 x = sympy.Symbol("x")
 CALLS = {
@@ -25,7 +24,7 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("convert", [nx.Graph, nx_bpw.from_networkx, ga.Graph.from_networkx])
+@pytest.mark.parametrize("convert", [nx.Graph, nx_bpw.from_networkx, to_graphblas])
 @pytest.mark.parametrize("route", ["plain", "keyword", "priority"])
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_every_route_gives_the_answer_twice(name, convert, route, caplog):
@@ -106,7 +105,7 @@ def test_importing_is_light_in_any_order(first):
     code = f"""
     import {first}, networkx as nx, nx_bpw, sys
     assert nx.is_claw_free is nx_bpw.is_claw_free and nx.config.backends.bpw.time_limit == 60
-    heavy = "numpy", "numba", "graphblas", "sympy", "psutil", "joblib", "highspy", "scipy"
+    heavy = "numpy numba suitesparse_graphblas sympy psutil joblib highspy scipy".split()
     print([name for name in heavy if name in sys.modules])
     """
     assert run_python(code) == "[]"

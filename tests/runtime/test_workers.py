@@ -143,19 +143,19 @@ def test_progress_shows_a_bar_and_changes_nothing(expected, capsys):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
 def test_a_forked_child_after_the_parent_used_openmp():
     code = """
-    import multiprocessing, numpy, graphblas as gb, networkx as nx, nx_bpw
+    import multiprocessing, networkx as nx, nx_bpw
+    from tests.chains.test_products import new_threads_of_a_large_sweep
     G = nx.line_graph(nx.grid_2d_graph(60, 60))
     def work(seed):
         samples = nx_bpw.hardcore_samples(G, 1, 300, method="glauber", seed=seed)
         counts = nx_bpw.independent_set_counts(nx.grid_2d_graph(13, 13))
         return samples, counts, nx.hardcore_sample(G, seed=seed)
-    A = gb.Matrix.from_dense(numpy.random.default_rng(1).random((300, 300)))
-    (A @ A).new()
+    assert new_threads_of_a_large_sweep() > 0
     parent = work(1)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         print(pool.apply_async(work, (1,)).get(200) == parent)
     """
-    assert run_python(code) == "True"
+    assert run_python(code, OMP_NUM_THREADS="2") == "True"
 
 
 def test_the_hash_seed_and_the_thread_count_change_nothing():

@@ -1,0 +1,103 @@
+"""The few things that we take from python-graphblas, on any Python.
+
+Its latest release needs GraphBLAS 9, which has no wheels for Python 3.14 or later. There this
+module stands in for it, on GraphBLAS 10, with the same names and just the arguments that we pass.
+The line between the two is that of the markers in `pyproject.toml`. Once python-graphblas has a
+release for those Pythons, let `products.py` import it instead, and delete this file.
+
+`FEW_WORDS` is our own. Each row of a product with a full matrix that has fewer columns costs up to
+twice as much in the wheel of GraphBLAS 10, whose code for them reads back two stores in one load.
+Its code for a bitmap does not. GraphBLAS 9 has no such fault.
+
+Importing this module starts GraphBLAS.
+"""
+
+import sys
+
+__all__ = ["FEW_WORDS", "Matrix", "ss"]
+
+if sys.version_info < (3, 14):
+    from graphblas import Matrix, ss
+
+    FEW_WORDS = 0
+else:
+    import threading
+    from types import SimpleNamespace
+    from typing import Literal, Self
+
+    from suitesparse_graphblas import check_status, ffi, initialize, is_initialized, lib
+    from suitesparse_graphblas.api import context, matrix
+    from suitesparse_graphblas.utils import give_buffer
+
+    from ..runtime.jit import Array
+
+    FEW_WORDS = 16
+    _INDEX_BITS = 32  # where they suffice. That saves memory, and up to a tenth of a product's time
+
+    class _Engaged(threading.local):
+        """The contexts that a thread has entered. GraphBLAS itself does not keep them alive."""
+
+        def __init__(self) -> None:
+            self.contexts: list[_Context] = []
+
+    class _Context:
+        """Limits the threads of the GraphBLAS calls in a ``with`` block. Blocks may be nested."""
+
+        def __init__(self, engage: Literal[False], nthreads: int) -> None:
+            self.gb_obj = context.context_new(free=lib.GxB_Context_free)
+            context.context_set_nthreads(self.gb_obj, nthreads)
+
+        def __enter__(self) -> Self:
+            _engaged.contexts.append(self)
+            context.context_engage(self.gb_obj)
+            return self
+
+        def __exit__(self, *error: object) -> None:
+            context.context_disengage(self.gb_obj)
+            _engaged.contexts.pop()
+            if _engaged.contexts:
+                context.context_engage(_engaged.contexts[-1].gb_obj)
+
+    def _import_csr(
+        nrows: int, ncols: int, indptr: Array, col_indices: Array, values: Array, is_iso: bool
+    ) -> "Matrix":
+        """Return a sparse matrix of int64. The columns of a row may come in any order."""
+        made = Matrix(nrows, ncols)
+        is_jumbled = True
+        with (
+            give_buffer(indptr, "GrB_Index*", copy=True) as (starts, starts_size, _),
+            give_buffer(col_indices, "GrB_Index*", copy=True) as (columns, columns_size, _),
+            give_buffer(values, copy=True) as (entries, entries_size, _),
+        ):
+            buffers = starts, columns, entries
+            sizes = starts_size, columns_size, entries_size
+            status = lib.GxB_Matrix_pack_CSR(
+                made.gb_obj[0], *buffers, *sizes, is_iso, is_jumbled, ffi.NULL
+            )
+        check_status(made.gb_obj, status)
+        for hint in (lib.GxB_COLINDEX_INTEGER_HINT, lib.GxB_OFFSET_INTEGER_HINT):
+            check_status(made.gb_obj, lib.GrB_Matrix_set_INT32(made.gb_obj[0], _INDEX_BITS, hint))
+        return made
+
+    def _import_fullr(values: Array) -> "Matrix":
+        """Return a full matrix of int64, which is stored by rows."""
+        made = Matrix(*values.shape)
+        is_iso = False
+        with give_buffer(values, copy=True) as (entries, size, _):
+            status = lib.GxB_Matrix_pack_FullR(made.gb_obj[0], entries, size, is_iso, ffi.NULL)
+        check_status(made.gb_obj, status)
+        return made
+
+    class Matrix:
+        """Owns a GraphBLAS matrix of int64, to which `gb_obj` points."""
+
+        ss = SimpleNamespace(import_csr=_import_csr, import_fullr=_import_fullr)
+
+        def __init__(self, nrows: int, ncols: int) -> None:
+            self.gb_obj = matrix.matrix_new(lib.GrB_INT64, nrows, ncols, free=lib.GrB_Matrix_free)
+            self.nrows = nrows
+
+    ss = SimpleNamespace(Context=_Context)
+    _engaged = _Engaged()
+    if not is_initialized():
+        initialize()

@@ -11,6 +11,7 @@ from pathlib import Path
 from . import release
 from .measure import header, row, seconds
 
+_TURNS = 3
 _TIMED = """
 import time, networkx as nx
 G = {graph}
@@ -35,16 +36,26 @@ def _first_calls():
     yield "`nx.max_weight_clique` of it", network, "nx.max_weight_clique(G, None, backend='bpw')"
     lines = "nx.line_graph(nx.grid_2d_graph(70, 70))"
     yield "A sample, line graph of the 70 x 70 grid", lines, "nx.hardcore_sample(G, seed=1)"
+    yield "The same at `lam = 100`", lines, "nx.hardcore_sample(G, 100, seed=1)"
+
+
+def _first_call_times(code):
+    """Return the seconds from an empty cache, the last release's, and those from a filled cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        cold = release.run(code, NUMBA_CACHE_DIR=cache)
+        cached = release.run(code, NUMBA_CACHE_DIR=cache)
+        earlier = release.run(code, release.LAST_RELEASE, NUMBA_CACHE_DIR=cache)
+    return cold, earlier, cached
 
 
 def first_call():
-    """The first calls of a new process, imports included, with an empty cache and a filled one."""
-    header("Work", "Empty cache", "Kernels on disk")
+    """The first calls of a new process, imports included, with an empty cache and a filled one.
+    The last release takes turns with this checkout, and each cell is the best of three runs."""
+    header("Work", "Empty cache", "The release's", "Kernels on disk")
     for name, graph, calls in _first_calls():
         code = _TIMED.format(graph=graph, code=calls)
-        with tempfile.TemporaryDirectory() as cache:
-            cold, cached = (release.run(code, NUMBA_CACHE_DIR=cache) for _ in range(2))
-        row(name, seconds(cold), seconds(cached))
+        runs = [_first_call_times(code) for _ in range(_TURNS)]
+        row(name, *(seconds(min(times)) for times in zip(*runs)))
 
 
 _PORTABLE = """

@@ -19,9 +19,23 @@ from . import cache
 from .errands import Errand
 from .limits import pauses
 
+_DEFAULT_FLAGS = compiler.Flags().values()
 _SILENT_SECONDS = 2.0
 _NOTICE = "nx-bpw is compiling the kernels for this call."
 _KEPT = " It keeps them on disk for the next time; nx_bpw.precompile() compiles them all."
+
+
+class _Flags(compiler.Flags):
+    """The same flags, read in one step. Numba hashes and compares them for each call it types."""
+
+    def values(self) -> dict[str, Any]:
+        return _DEFAULT_FLAGS | self._values
+
+
+class KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.flags = _Flags(self.state.flags)
+        return super().compile_extra(function)
 
 
 class _HelperCode(codegen.JITCodeLibrary):
@@ -32,7 +46,7 @@ class _HelperCode(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-class HelperCompiler(compiler.Compiler):
+class HelperCompiler(KernelCompiler):
     def compile_extra(self, function: Any) -> Any:
         context = self.state.targetctx
         self.state.library = _HelperCode(context.codegen(), function.__qualname__)

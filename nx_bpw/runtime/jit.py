@@ -11,7 +11,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from .cache import DiskCache
-from .compiler import Dispatcher, HelperCompiler
+from .compiler import Dispatcher, HelperCompiler, KernelCompiler
 
 Array = np.ndarray[Any, Any]
 Word = Any  # an unsigned 64-bit integer inside a kernel
@@ -30,7 +30,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     names = [function.__qualname__, *(f"{each.__module__}.{each.__qualname__}" for each in held)]
     function.__qualname__ = ".".join(names).replace(".<locals>", "")
     settings = _OPTIONS | {"nogil": True, "_nrt": True} | options
-    compiled = Dispatcher(function, {}, settings)
+    compiled = Dispatcher(function, {}, settings, KernelCompiler)
     compiled._cache = DiskCache(function)
     return compiled
 

@@ -17,6 +17,7 @@ from nx_bpw.diagnosis import diagnoser, lookout
 from nx_bpw.diagnosis.race import Policy
 from nx_bpw.estimation import ladder
 from nx_bpw.runtime import rng, workers
+from nx_bpw.runtime.bits import FULL
 from nx_bpw.runtime.limits import Watch
 
 from .. import reference as ref
@@ -24,6 +25,7 @@ from ..reference import PASS
 
 KEY = np.uint64(5)
 RUNGS = np.array([0.0, -1.0, -2.5])
+LONG_LADDER = np.append(np.linspace(0, -0.2, 16), [-0.5, -1, -1.5, -2, -3])
 
 
 @pytest.fixture(scope="module")
@@ -169,7 +171,21 @@ def test_exchange_by_a_wrong_rule_fails(monkeypatch):
     assert min(p_values_of_rungs(nx.petersen_graph(), [6])) < PASS
 
 
-def test_exchange_weighs_the_sides_of_a_complete_bipartite_graph(no_other_moves):
+def start_long_ladders_on_one_side(monkeypatch, side):
+    """Their upper sets then agree for a long while, though none has been down to melt."""
+    comparison = diagnoser.Comparison
+
+    def one_sided(dynamics, starts, *args):
+        if len(dynamics.rungs) > 1:
+            starts = np.zeros_like(starts)
+            starts[side] = FULL
+        return comparison(dynamics, starts, *args)
+
+    monkeypatch.setattr(diagnoser, "Comparison", one_sided)
+    monkeypatch.setattr(diagnoser.Diagnoser, "_rungs", lambda *_: LONG_LADDER)
+
+
+def test_exchange_weighs_the_sides_of_a_complete_bipartite_graph(no_other_moves, monkeypatch):
     G = nx.complete_bipartite_graph(20, 22)
     samples = nx_bpw.hardcore_samples(G, 1, 2000, method="mcmc", seed=1)
     larger = samples.to_numpy()[:, 20:].any(axis=1)
@@ -180,6 +196,12 @@ def test_exchange_weighs_the_sides_of_a_complete_bipartite_graph(no_other_moves)
     assert nx_bpw.hardcore_marginals(G, method="mcmc", seed=1)[41] == pytest.approx(0.4, abs=0.01)
     found = nx_bpw.log_independent_set_count(G, 10, delta=1e-3, method="mcmc", seed=1)
     assert found.low < math.log(math.comb(20, 10) + math.comb(22, 10)) < found.high
+
+    # Only the count of stranded replicas can tell that these chains have not mixed.
+    start_long_ladders_on_one_side(monkeypatch, range(20))
+    samples = nx_bpw.hardcore_samples(G, 1, 64, method="mcmc", seed=1)
+    larger = samples.to_numpy()[:, 20:].any(axis=1)
+    assert stats.binomtest(larger.sum(), 64, 0.8).pvalue > PASS
 
 
 def test_intervals_under_exchange_hold(no_other_moves):

@@ -6,12 +6,17 @@ import math
 import re
 from fractions import Fraction
 from pathlib import Path
+from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
 import pytest
 
 import nx_bpw
+from benchmarks.survey.calls import CALLS
+from benchmarks.survey.kinds import case_of
+from nx_bpw.planning import planner
+from nx_bpw.planning.chains import Steps
 
 from .. import reference as ref
 from ..reference import PASS
@@ -34,6 +39,11 @@ CASES = [
     or solver not in ("tables", "coupling", "chains")
     or way == next(iter(WAYS[solver]))
 ]
+ANSWERED_AS = {  # as the manual says under its table
+    "hardcore_sample": "hardcore_samples",
+    "independence_polynomial": "independent_set_counts",
+    "matching_polynomial": "independent_set_counts",
+}
 ROOT = nx.disjoint_union(nx.house_x_graph(), nx.lollipop_graph(3, 3))
 BOARD = nx.convert_node_labels_to_integers(nx.grid_2d_graph(2, 4))
 G = nx.disjoint_union(nx.wheel_graph(6), nx.grid_2d_graph(2, 4))
@@ -160,8 +170,26 @@ def test_each_solver_answers_as_the_manual_says(name, size, solver, way, solvers
             check_exact(name, model)
 
 
-def test_the_table_names_every_function_that_asks_the_planner():
-    assert len(ROWS) == 13 and len(CASES) > 100
+def test_the_table_names_every_function_that_asks_the_planner(monkeypatch):
+    """The survey has a call of each public function."""
+    case = case_of(nx.cycle_graph(70))  # a tiny graph may be answered without the planner
+    asking = set()
+    plans = Mock(wraps=planner.Plan)
+    monkeypatch.setattr(planner, "Plan", plans)
+    for name, (call, _) in CALLS.items():
+        plans.reset_mock()
+        if name in nx_bpw.__all__:
+            call(case.graph, case)
+        if plans.called:
+            asking.add(name)
+    assert {ANSWERED_AS.get(name, name) for name in asking} == {name for name, *_ in ROWS}
+
+
+def test_the_table_names_every_solver():
+    assert {case.values[2] for case in CASES} == WAYS.keys()
+    forced = {kind for ways in WAYS.values() for kinds in ways.values() for kind in kinds}
+    unforced = [s for s in planner.SOLVERS if not any(issubclass(kind, s) for kind in forced)]
+    assert unforced == [Steps]  # which only `steps` and `eps` ask for
 
 
 def test_a_wrong_law_fails():

@@ -1,5 +1,6 @@
 import gc
 import os
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
@@ -65,17 +66,22 @@ def width_search(request, monkeypatch):
 
 @pytest.fixture
 def counted_clock(monkeypatch):
-    """Only the chains' work takes time, so a limit strikes at the same point on any machine."""
-    work, run = [0.0], Walkers._run
+    """Only the chains' work takes time, so a limit strikes at the same point on any machine.
+
+    A test may add to the clock's `work`, which is in nanoseconds.
+    """
+    clock = SimpleNamespace(work=0.0)
+    run = Walkers._run
 
     def counted(walkers, passes, *args):
         before = walkers.move_work
         run(walkers, passes, *args)
         sweeps = passes * walkers.dynamics.sweep_work(len(walkers._keys))
-        work.append(sweeps + walkers.move_work - before)
+        clock.work += sweeps + walkers.move_work - before
 
     monkeypatch.setattr(Walkers, "_run", counted)
-    monkeypatch.setattr(pauses, "now", lambda: sum(work) / 1e9)
+    monkeypatch.setattr(pauses, "now", lambda: clock.work / 1e9)
+    return clock
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import inspect
 import math
 from contextlib import closing
+from itertools import islice
 
 import networkx as nx
 import pytest
@@ -13,30 +14,85 @@ from benchmarks.survey.calls import ANSWER, CALLS, CRASH, REFUSAL, Outcome, atte
 from benchmarks.survey.compare import fault, loss
 from benchmarks.survey.worker import Worker
 from nx_bpw.circuits import search
-from nx_bpw.runtime.limits import pauses
+from nx_bpw.runtime.limits import Watch
+
+SECONDS = 0.04  # of counted work, for a call on a whole graph
+CHECK_WORK = 1e4  # what the Python code between two checks of the limit is taken to cost
+PIECE_NODES = 12
+COMPUTATIONS = [name for name in CALLS if not name.startswith("draw")]
+NEVER_REFUSED = {
+    "GlauberChain",
+    "pathwidth_bounds",
+    "bipartite_pathwidth_bounds",
+    "is_path_decomposition",
+    "from_networkx",
+    "line_graph",
+}
 
 
 @pytest.fixture
-def free_search(monkeypatch):
+def counted_kernels(counted_clock, config, monkeypatch):
+    """Each kernel takes the time that it predicts, and is not begun if that passes the limit."""
+    check = Watch.check
+
+    def counted_check(watch):
+        counted_clock.work += CHECK_WORK
+        check(watch)
+
+    def counted_run(watch, work, kernel, *args):
+        counted_clock.work += min(work, 2e9 * SECONDS)  # which may be infinite
+        watch.check()
+        return kernel(*args, watch.signal)
+
+    monkeypatch.setattr(Watch, "check", counted_check)
+    monkeypatch.setattr(Watch, "run", counted_run)
+    config.n_jobs = 1
+
+
+@pytest.fixture
+def free_search(counted_clock, monkeypatch):
     """Each graph gets one short search for tables, off the clock, so that calls get beyond it."""
-    found, run = {}, search._Search.run
+    found = {}
+    run = search._Search.run
 
     def shared(self, *args):
-        if (key := self.graph.indices.tobytes()) not in found:
-            with pauses.during():
+        key = self.graph.indices.tobytes()
+        if key not in found:
+            before = counted_clock.work
+            counted_clock.work = -math.inf
+            try:
                 found[key] = run(self, *args)
+            finally:
+                counted_clock.work = before
         return found[key]
 
     monkeypatch.setattr(search, "_MOST_SEARCH", 0)
     monkeypatch.setattr(search._Search, "run", shared)
 
 
+def piece_of(case):
+    """Return the case of a few nodes around one of the largest degree."""
+    hub = max(case.graph, key=case.graph.degree)
+    nodes = islice(nx.dfs_preorder_nodes(case.graph, hub), PIECE_NODES)
+    return kinds.case_of(case.graph.subgraph(nodes).copy(), case.lines)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", kinds.KINDS)
-def test_every_call_answers_or_raises_a_documented_error(kind, free_search):
+def test_every_call_answers_on_a_piece_and_none_crashes_on_the_whole(kind, request):
     case = kinds.case_of_kind(kind)
+    piece = piece_of(case)
+    for name in COMPUTATIONS:
+        found = attempt(name, piece, None)
+        assert found.status == ANSWER, f"{name}: {found.error}"
+
+    request.getfixturevalue("counted_kernels")
+    request.getfixturevalue("free_search")
     case = case._replace(graph=nx_bpw.from_networkx(case.graph))  # converted once for all calls
-    outcomes = {name: attempt(name, case, 0.1) for name in CALLS if not name.startswith("draw")}
-    assert not {name: found.error for name, found in outcomes.items() if found.status == CRASH}
+    for name in COMPUTATIONS:
+        found = attempt(name, case, SECONDS)
+        allowed = {ANSWER} if name in NEVER_REFUSED else {ANSWER, REFUSAL}
+        assert found.status in allowed, f"{name}: {found.error}"
 
 
 def test_every_public_function_is_surveyed():

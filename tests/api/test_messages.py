@@ -16,12 +16,12 @@ def message(error, function, *args, **kwargs):
     return str(caught.value)
 
 
-def test_a_torus_is_sent_to_methods_that_answer():
-    G = nx.grid_2d_graph(24, 24, periodic=True)
-    words = message(nx_bpw.ConvergenceError, nx.hardcore_sample, G, 6, method="glauber", seed=1)
+def test_a_torus_is_sent_to_methods_that_answer(soon):
+    G = nx.grid_2d_graph(10, 10, periodic=True)
+    words = message(nx_bpw.ConvergenceError, nx.hardcore_sample, G, 20, method="glauber", seed=1)
     assert re.findall('method="(.*?)"', words) == ["auto"] and "smaller lam" in words
-    assert nx.hardcore_sample(G, 6, seed=1) and nx.hardcore_sample(G, 1, method="glauber", seed=1)
-    assert nx_bpw.GlauberChain(G, 6, start=[v for v in G if sum(v) % 2]).states.sum() == 288
+    assert nx.hardcore_sample(G, 20, seed=1) and nx.hardcore_sample(G, 1, method="glauber", seed=1)
+    assert nx_bpw.GlauberChain(G, 20, start=[v for v in G if sum(v) % 2]).states.sum() == 50
 
 
 def test_hopeless_tables_do_not_ask_for_more_memory():

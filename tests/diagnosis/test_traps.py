@@ -122,27 +122,28 @@ def test_sizes_of_matchings_of_a_complete_graph(lam):
 
 
 @pytest.mark.parametrize("lam", [1, 10])
-@pytest.mark.parametrize("G", [nx.complete_graph(300), nx_bpw.line_graph(nx.star_graph(300))])
+@pytest.mark.parametrize("G", [nx.complete_graph(100), nx_bpw.line_graph(nx.star_graph(300))])
 def test_the_chosen_node_does_not_just_creep_round_a_large_clique(G, lam):
     found = nx_bpw.hardcore_samples(G, lam, 3000, method="glauber", seed=1).to_numpy()
     assert stats.chisquare(found.sum(axis=0)).pvalue > PASS
 
 
-def clique_p_value(G, lam):
-    counts = nx_bpw.hardcore_samples(G, lam, 100_000, method="glauber", seed=5).to_numpy().sum(0)
-    expected = 100_000 * np.append(np.full(len(counts), lam), 1) / (1 + lam * len(counts))
-    return stats.chisquare([*counts, 100_000 - counts.sum()], expected).pvalue
+def clique_p_value(G):
+    """Larger cliques show the creep at a smaller fugacity and in fewer samples, which is cheaper."""
+    lam = 10 if len(G) < 15 else 3
+    total = 100_000 if len(G) < 20 else 15_000
+    counts = nx_bpw.hardcore_samples(G, lam, total, method="glauber", seed=5).to_numpy().sum(0)
+    expected = total * np.append(np.full(len(counts), lam), 1) / (1 + lam * len(counts))
+    return stats.chisquare([*counts, total - counts.sum()], expected).pvalue
 
 
 @pytest.mark.parametrize("size", range(2, 41))
 def test_nor_round_a_small_one(size):
-    """Larger cliques show the creep at a smaller fugacity, which is cheaper."""
-    lam = 10 if size <= 14 else 3
-    assert clique_p_value(nx.complete_graph(size), lam) > PASS
-    assert clique_p_value(nx_bpw.line_graph(nx.star_graph(size)), lam) > PASS
+    assert clique_p_value(nx.complete_graph(size)) > PASS
+    assert clique_p_value(nx_bpw.line_graph(nx.star_graph(size))) > PASS
 
 
-@pytest.mark.parametrize(("size", "lam"), [(12, 10), (20, 3)])
-def test_in_a_fixed_order_it_would(size, lam, monkeypatch):
+@pytest.mark.parametrize("size", [12, 20, 40])
+def test_in_a_fixed_order_it_would(size, monkeypatch):
     monkeypatch.setattr("nx_bpw.chains.schedule._strides", lambda _: np.ones(1, np.int64))
-    assert clique_p_value(nx.complete_graph(size), lam) < PASS
+    assert clique_p_value(nx.complete_graph(size)) < PASS

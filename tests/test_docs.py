@@ -15,9 +15,15 @@ from docs import generate
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted({ROOT / "README.md", *(ROOT / "docs").glob("*.md")})
+QUICK_PAGES = {"README.md", "api.md"}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def marked(page):
+    marks = [] if page.name in QUICK_PAGES else [pytest.mark.slow]
+    return pytest.param(page, id=page.name, marks=marks)
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES])
 def test_examples_run(page):
     """The docstrings' examples are those of api.md, which the next test keeps current."""
     text = page.read_text(encoding="utf-8")
@@ -35,6 +41,7 @@ def test_the_api_page_is_current_and_complete():
     assert set(nx_bpw.__all__) <= {name for _, name, _ in generate.public_objects()}
 
 
+@pytest.mark.slow
 def test_the_readmes_first_command_prints_a_sample():
     code = re.search(r'python -c "(.*)"', (ROOT / "README.md").read_text(encoding="utf-8"))[1]
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout

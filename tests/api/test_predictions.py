@@ -24,6 +24,7 @@ COUNTERS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WIDE)
 def test_tables_past_the_range_of_a_float_are_passed_over(name):
     """An occupied node is free, and a free one is occupied with chance 1/2."""

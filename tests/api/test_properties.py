@@ -52,6 +52,7 @@ def log(x):
     return math.log(x.numerator) - math.log(x.denominator)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("engine")
 @given(graphs(), st.fractions(0, 10, max_denominator=50))
 def test_counting(case, lam):

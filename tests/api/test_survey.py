@@ -138,6 +138,7 @@ def test_what_counts_as_worse(before, now, words):
     assert found is None if words is None else words in found
 
 
+@pytest.mark.slow
 def test_a_worker_answers_and_its_death_is_a_crash():
     case = kinds.case_of(nx.petersen_graph())
     with closing(Worker(None)) as worker:

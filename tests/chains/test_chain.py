@@ -44,6 +44,7 @@ def test_the_sampler_runs_a_fixed_number_of_steps(weight):
     assert ref.p_value(samples, dict(zip(states, np.linalg.matrix_power(P, 4)[0]))) > PASS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", WEIGHTS)
 @pytest.mark.parametrize("lam", [0.7, 1, 2])
 @pytest.mark.parametrize("G", [nx.petersen_graph(), nx.wheel_graph(9), nx.empty_graph(5)])

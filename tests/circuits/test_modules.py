@@ -47,6 +47,7 @@ def test_modules_are_modules_and_no_twins_are_left():
             assert not has_twins(G.subgraph(map(min, modules)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("depth", "seed"), [(10, 3), (9, 1), (9, 5), (8, 2)])
 def test_shuffled_cographs(depth, seed):
     """Each step of the generator takes two copies, and joins them if its coin says so."""

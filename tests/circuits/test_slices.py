@@ -68,6 +68,7 @@ def slicing(monkeypatch):
     return fixed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", ["threads", "joblib", "dask"])
 def test_slices_add_up_to_the_whole(unsliced, slicing, workers):
     if workers == "dask":
@@ -96,6 +97,7 @@ def search_less(monkeypatch):
         monkeypatch.setattr(search, name, getattr(search, name) / 10)
 
 
+@pytest.mark.slow
 def test_width_costs_time_and_hopeless_time_is_refused_up_front(config, monkeypatch):
     config.memory_limit = 2 * 10**8
     H = nx.random_regular_graph(3, 180, seed=1)

@@ -44,6 +44,7 @@ def test_claw_free_graphs_of_the_atlas():
     assert [found[n] for n in range(1, 8)] == [1, 2, 4, 10, 26, 85, 302]  # OEIS A086991
 
 
+@pytest.mark.slow
 def test_the_atlas_against_the_subgraph_matcher():
     for G in nx.graph_atlas_g():
         check(G)
@@ -69,6 +70,7 @@ def test_hubs_and_large_cliques(padding):
     assert is_copy(G, "claw", nx_bpw.find_claw(G))
 
 
+@pytest.mark.slow
 def test_large_sparse_graphs():
     n = 100_000
     for G in (nx.star_graph(n), nx.wheel_graph(n)):

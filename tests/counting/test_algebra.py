@@ -65,6 +65,7 @@ def test_the_multivariate_polynomial():
     ] == pytest.approx(2 / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "lam", "exactly", "words"),
     [

@@ -61,6 +61,7 @@ def test_random_weighted_graphs(seed):
         assert nx_bpw.partition_function(G, lam, weight=floats) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directly", [False, True])
 @pytest.mark.parametrize(
     "G",

@@ -56,6 +56,7 @@ def test_a_node_that_runs_out_of_tries_stays():
     assert len(left.nodes) == 400 and left.log_factor == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [1, 20])
 def test_a_wide_graph_with_a_triangle_on_each_node(lam):
     G = nx.line_graph(nx.complete_graph(36))

@@ -41,6 +41,7 @@ def refused_size(call, *args, **options):
     return int(re.search(r"about (\d+)", str(caught.value))[1])
 
 
+@pytest.mark.slow
 def test_a_shortened_hamming_code_is_allowed_for():
     """Its 512 words are those whose 1 bits stand at places that add up to 0 without carries."""
     G = graphs.close_words(13)
@@ -50,6 +51,7 @@ def test_a_shortened_hamming_code_is_allowed_for():
     assert 470 < refused_size(nx.hardcore_sample, graphs.shuffled(G), 16) < len(code)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "lam", "known"),
     [
@@ -92,6 +94,7 @@ def test_an_easy_graph_does_not_vouch_for_a_hard_part(words, host):
     assert 1900 < int(nodes.replace(",", "")) < 2100 and int(node) in words
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mcmc", "glauber"])
 def test_chains_that_were_asked_for_answer_and_warn_once(snapshot, words, method):
     with pytest.warns(UserWarning, match="would outweigh") as caught:
@@ -111,6 +114,7 @@ def test_larger_tables_are_tried_before_a_refusal(solvers, monkeypatch):
     assert nx_bpw.hardcore_samples(G, 5, seed=1).guarantee == "exact"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "lam"),
     [

@@ -69,6 +69,7 @@ def test_no_theorem_is_claimed_past_its_bound():
     assert theorem(nx.disjoint_union(grid, nx.cycle_graph(9)), 2) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", [nx.hardcore_sample, nx_bpw.log_partition_function])
 def test_a_crystal_that_no_start_reaches_is_not_missed(crystal, call, soon, hasty_scouts):
     with pytest.raises(nx_bpw.ConvergenceError) as caught:
@@ -76,10 +77,12 @@ def test_a_crystal_that_no_start_reaches_is_not_missed(crystal, call, soon, hast
     assert caught.value.diagnostics.traces[:, -1].max() > 365
 
 
+@pytest.mark.slow
 def test_without_scouts_it_would_be(crystal, no_scouts):
     assert len(nx.hardcore_sample(crystal, 25, method="glauber", seed=1)) < 300
 
 
+@pytest.mark.slow
 def test_scouts_heed_the_weights(soon, hasty_scouts):
     """Most nodes are so light that they only stand in the way."""
     G = nx.power(nx.grid_graph([14] * 3, periodic=True), 2)
@@ -91,6 +94,7 @@ def test_scouts_heed_the_weights(soon, hasty_scouts):
         nx.hardcore_sample(G, weight=weight, method="glauber", seed=1)
 
 
+@pytest.mark.slow
 def test_a_planted_set_is_not_missed(soon, hasty_scouts):
     with pytest.raises(nx_bpw.ConvergenceError) as caught:
         nx.hardcore_sample(planted_classes(3000, 0.06, 10), 1.5, method="glauber", seed=1)
@@ -103,6 +107,7 @@ def test_the_lines_of_a_paley_graph_are_not_missed(soon, hasty_scouts):
     assert caught.value.diagnostics.traces[:, -1].max() > 20
 
 
+@pytest.mark.slow
 def test_a_ladder_that_cannot_cross_refuses(crystal, soon):
     """The scouts have their whole budget here."""
     with pytest.raises(nx_bpw.ConvergenceError, match="several phases"):
@@ -115,6 +120,7 @@ def diagnosed(G, lam):
     return chains, chains.run(1.0, KEY, watch), watch
 
 
+@pytest.mark.slow
 def test_a_sample_in_an_unseen_phase_is_refused(crystal, no_scouts, monkeypatch):
     flags = np.array([(x + 2 * y + 3 * z) % 7 == 0 for x, y, z in crystal.nodes])
     draw = nx_bpw.sampling.samplers.ChainSampler.draw
@@ -185,6 +191,7 @@ def start_long_ladders_on_one_side(monkeypatch, side):
     monkeypatch.setattr(diagnoser.Diagnoser, "_rungs", lambda *_: LONG_LADDER)
 
 
+@pytest.mark.slow
 def test_exchange_weighs_the_sides_of_a_complete_bipartite_graph(no_other_moves, monkeypatch):
     G = nx.complete_bipartite_graph(20, 22)
     samples = nx_bpw.hardcore_samples(G, 1, 2000, method="mcmc", seed=1)
@@ -204,12 +211,14 @@ def test_exchange_weighs_the_sides_of_a_complete_bipartite_graph(no_other_moves,
     assert stats.binomtest(larger.sum(), 64, 0.8).pvalue > PASS
 
 
+@pytest.mark.slow
 def test_intervals_under_exchange_hold(no_other_moves):
     G, truth = nx.complete_bipartite_graph(16, 18), math.log(2**16 + 2**18 - 1)
     found = [nx_bpw.log_partition_function(G, method="mcmc", seed=seed) for seed in range(20)]
     assert sum(not each.low < truth < each.high for each in found) <= 3
 
 
+@pytest.mark.slow
 def test_auto_weighs_a_random_bipartite_graph():
     G = nx.bipartite.random_graph(90, 92, 0.2, seed=1)
     samples = nx_bpw.hardcore_samples(G, 1, 256, seed=1)
@@ -220,6 +229,7 @@ def test_auto_weighs_a_random_bipartite_graph():
     assert found.low < math.log(2**90 + 2**92) < found.high
 
 
+@pytest.mark.slow
 def test_exchange_does_not_depend_on_threads(no_other_moves, monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_A_HANDOVER", 0)
     G = nx.complete_bipartite_graph(20, 22)

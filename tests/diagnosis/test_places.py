@@ -19,6 +19,8 @@ from nx_bpw.sampling.samplers import ChainSampler
 from .. import reference as ref
 from ..reference import PASS
 
+pytestmark = pytest.mark.slow
+
 SPOTS = nx_bpw.blow_up(nx.cycle_graph(4), [150, 75, 150, 75])
 SIDES = nx_bpw.blow_up(nx.complete_bipartite_graph(4, 5), [30] * 9)
 

@@ -35,6 +35,7 @@ TRAPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRAPS)
 def test_the_chain_never_passes_off_one_phase(name, request):
     if name in ("sparse, small lam", "ordered grid"):  # the others run to the end of the budget
@@ -101,6 +102,7 @@ def test_the_error_names_a_node_of_the_trap():
         nx.hardcore_sample(G, weight={"easy3": 0}, method="glauber", seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [1, 10])
 @pytest.mark.parametrize(
     "root",
@@ -121,6 +123,7 @@ def test_sizes_of_matchings_of_a_complete_graph(lam):
     assert ref.p_value(sizes.tolist(), dict(enumerate(masses / masses.sum()))) > PASS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [1, 10])
 @pytest.mark.parametrize("G", [nx.complete_graph(100), nx_bpw.line_graph(nx.star_graph(300))])
 def test_the_chosen_node_does_not_just_creep_round_a_large_clique(G, lam):
@@ -129,7 +132,7 @@ def test_the_chosen_node_does_not_just_creep_round_a_large_clique(G, lam):
 
 
 def clique_p_value(G):
-    """Larger cliques show the creep at a smaller fugacity and in fewer samples, which is cheaper."""
+    """Larger cliques show the creep at a smaller fugacity and in fewer samples, at less cost."""
     lam = 10 if len(G) < 15 else 3
     total = 100_000 if len(G) < 20 else 15_000
     counts = nx_bpw.hardcore_samples(G, lam, total, method="glauber", seed=5).to_numpy().sum(0)
@@ -137,6 +140,7 @@ def clique_p_value(G):
     return stats.chisquare([*counts, total - counts.sum()], expected).pvalue
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", range(2, 41))
 def test_nor_round_a_small_one(size):
     assert clique_p_value(nx.complete_graph(size)) > PASS

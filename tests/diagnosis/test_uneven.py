@@ -15,6 +15,8 @@ from nx_bpw.runtime.limits import Watch
 
 from .. import reference as ref
 
+pytestmark = pytest.mark.slow
+
 KEY = np.uint64(1)
 
 

@@ -17,6 +17,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("by_size", [False, True])
 def test_intervals_cover_the_truth(name, by_size):
@@ -48,6 +49,7 @@ def test_matchings_of_k40():
     assert found.value == pytest.approx(math.log(ref.matchings_of_complete(40, 17)), abs=0.1)
 
 
+@pytest.mark.slow
 def test_auto_counts_the_cheap_components_exactly():
     trap, hard = nx.complete_bipartite_graph(40, 42), nx.line_graph(nx.complete_graph(44))
     G = nx.disjoint_union(trap, hard)
@@ -61,6 +63,7 @@ def test_auto_counts_the_cheap_components_exactly():
     assert all(abs(marginals[v] - density) < 0.01 for v in range(82, len(G)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_marginals_hold_for_all_nodes_at_once(name):
     G, lam, weight = CASES[name]

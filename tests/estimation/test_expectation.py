@@ -29,6 +29,7 @@ def truth(observable, lam, weight=None):
     return np.array(list(law.values()), float) @ observable(states)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "observable",
     [

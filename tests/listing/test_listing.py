@@ -39,6 +39,7 @@ def check(sets, expected, others):
     assert all((S in sets) == (S in expected) for S in others)
 
 
+@pytest.mark.slow
 def test_families_by_size(engine):
     for G in ATLAS + LARGER:
         sets = every_set(G)
@@ -50,6 +51,7 @@ def test_families_by_size(engine):
             check(nx_bpw.independent_sets(G, size), expected, others)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pool",
     [
@@ -70,6 +72,7 @@ def test_heaviest_sets_with_ties(engine, pool):
         assert found.weight == (float(best) if float in map(type, weights) else best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pool", [[1], [3, 10**20], [-2, 1, Fraction(1, 7)], [0.5, 0, 3.25]])
 @pytest.mark.parametrize("way", ["primes", "big numbers", "search"])
 def test_single_coefficients(engine, way, pool, solvers, monkeypatch):

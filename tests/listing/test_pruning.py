@@ -19,6 +19,7 @@ def listed(G, choices):
     return nx_bpw.IndependentSets(list(G), False, Family(choices, len(G), Watch()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pool", [[1, 2, 3], [-1, 0, 2], [10**40, 10**40 + 1]])
 def test_slices_list_the_same_sets(pool):
     for i, G in enumerate(ATLAS[::9] + LARGER[:3]):

@@ -33,6 +33,7 @@ def check(sets, weight):
     assert [(type(x), x) for _, x in found] == [(kind, kind(x)) for x in sums]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", DRAWS)
 def test_every_kind_of_family(draw, engine):
     rng = random.Random(1)

@@ -126,6 +126,7 @@ def test_the_independence_number(way):
     assert {0, 1} <= differences
 
 
+@pytest.mark.slow
 def test_marginals_logarithms_and_the_support_of_samples(way):
     for case in cases([ATLAS[0], *ATLAS[2::31]]):
         for size in (None, *case.sizes()):
@@ -145,6 +146,7 @@ def test_lists(way):
         assert sets.weight == best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tilted", [False, True])
 def test_several_components_share_a_size(way, tilted, monkeypatch):
     if tilted:

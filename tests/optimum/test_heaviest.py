@@ -143,6 +143,7 @@ def test_tables_that_need_a_longer_search_get_their_turn(monkeypatch):
     assert solved(G, [1] * 100) == len(nx_bpw.independent_sets(G, "max")[0])
 
 
+@pytest.mark.slow
 def test_tables_that_are_far_smaller_than_predicted_are_found(monkeypatch):
     """The prediction is thousands of times too high, and no other method gets anywhere."""
     monkeypatch.setattr("nx_bpw.optimum.components._DESIGN_WORK", 1e8)
@@ -278,6 +279,7 @@ def test_the_number_does_without_methods_that_lack_memory(make, memory, alpha, c
     assert nx_bpw.independence_number(G) == alpha
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="sends a signal")
 def test_ctrl_c_stops_the_programme_and_leaves_nothing_running():
     code = """

@@ -19,6 +19,7 @@ def apply(rule, graph, weights):
     return reduced(graph, weights, getattr(rules, rule, 0), Watch())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 def test_each_rule_alone_on_the_atlas(rule):
     """Every set of the rest leads to one that falls no further short, the heaviest ones too."""

@@ -58,6 +58,7 @@ def test_counts_logarithms_and_marginals(way, kind, solvers):
             assert roots.marginals(G, weight=weight) == pytest.approx(chances, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["usual", "root tables", "one table", "Glynn"])
 def test_largest_matchings_that_are_not_perfect(way, solvers):
     solvers(LISTS[way])

@@ -205,6 +205,7 @@ def test_a_list_of_several_pieces_is_stored():
         assert nx.is_matching(G, M := loaded[i]) and len(M) == 15 and sets.index(M) == i
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("G", [graphs.aztec(14), nx.complete_bipartite_graph(24, 24)])
 def test_workers_change_nothing(G):
     weight = [1.0 + i % 7 for i in range(G.size())]

@@ -28,8 +28,18 @@ ROWS = re.findall(
     MANUAL.split("| Function |")[1].split("\n\n")[0],
     re.MULTILINE,
 )
+
+
+def marks(name, size, solver):
+    """Those that draw many samples of one size are slow, unless tables draw them."""
+    draws_many = name == "hardcore_expectation" or (size == "max" and solver != "tables")
+    return [pytest.mark.slow] if size is not None and draws_many else []
+
+
 CASES = [
-    pytest.param(name, size, solver, way, id=f"{name}-{size}-{solver} {way}")
+    pytest.param(
+        name, size, solver, way, id=f"{name}-{size}-{solver} {way}", marks=marks(name, size, solver)
+    )
     for name, *cells in ROWS
     for size, cell in zip([None, 3, "max", "perfect"], cells)
     for solver in re.findall(r"\w[\w ]*\w", cell)
@@ -185,8 +195,8 @@ def test_the_table_names_every_function_that_asks_the_planner(monkeypatch):
     assert {ANSWERED_AS.get(name, name) for name in asking} == {name for name, *_ in ROWS}
 
 
-def test_the_table_names_every_solver():
-    assert {case.values[2] for case in CASES} == WAYS.keys()
+def test_the_quick_cases_force_every_solver():
+    assert {case.values[2] for case in CASES if not case.marks} == WAYS.keys()
     forced = {kind for ways in WAYS.values() for kinds in ways.values() for kind in kinds}
     unforced = [s for s in planner.SOLVERS if not any(issubclass(kind, s) for kind in forced)]
     assert unforced == [Steps]  # which only `steps` and `eps` ask for

@@ -32,6 +32,7 @@ def agreeing(G, given):
     return [S for S in ref.independent_sets(G) if all((v in S) == x for v, x in given.items())]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pool", [None, [0, 2, Fraction(1, 3)], [-1, 3], [0.5, 1.25, 0], [a, -2 * a], [a, b + 1, 2]]
 )

@@ -33,6 +33,7 @@ def all_dear(solvers):
     solvers(instead_of(Coupling, DearPastThePilots))
 
 
+@pytest.mark.slow
 def test_a_slow_coupling_gives_way_to_chains():
     trap = nx_bpw.blow_up(nx.complete_bipartite_graph(3, 4), [30] * 7)
     G, _, exact = weighed(trap, 1, 70)
@@ -72,6 +73,7 @@ def test_tables_come_before_chains(method, solvers):
     assert samples.to_numpy().mean() == pytest.approx(exact, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", ["too dear", "disagree"])
 def test_the_coupling_answers_when_the_chains_do_not(failure, all_dear, monkeypatch):
     expected = nx_bpw.hardcore_samples(MATCHINGS, 1, 200, method="exact", seed=1)

@@ -29,6 +29,7 @@ GRAPHS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [100, 1e4])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_chains_against_the_tables(name, lam):
@@ -45,6 +46,7 @@ def test_chains_against_the_tables(name, lam):
     assert ref.p_value(map(len, samples), law) > PASS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("below", [0, 1])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_sizes_at_the_top_against_the_tables(name, below):
@@ -90,6 +92,7 @@ def test_marginals_by_size_are_shared_out_between_tables():
     assert found == pytest.approx({v: sum(p for S, p in law.items() if v in S) for v in G})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "used"), [("mcmc", "mcmc"), ("auto", "kasteleyn")])
 def test_domino_tilings_against_kasteleyn(method, used):
     root = nx.grid_2d_graph(24, 24)
@@ -105,6 +108,7 @@ def test_domino_tilings_against_kasteleyn(method, used):
     assert np.abs(scores).max() < 4.5 and 0.8 < scores.std() < 1.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [30, 1e5])
 @pytest.mark.parametrize("bipartite", [False, True])
 def test_sizes_of_matchings_of_complete_graphs(bipartite, lam):
@@ -118,6 +122,7 @@ def test_sizes_of_matchings_of_complete_graphs(bipartite, lam):
     assert ref.p_value([0] * 1500, law) < PASS > ref.p_value([15] * 20 + [16] * 1480, law)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [6, 8])
 def test_perfect_matchings_of_a_torus_wind_as_they_should(side):
     G = grid_lines(side, side, periodic=True)
@@ -130,6 +135,7 @@ def test_perfect_matchings_of_a_torus_wind_as_they_should(side):
     assert stats.chi2_contingency([windings("mcmc"), windings("table")]).pvalue > PASS
 
 
+@pytest.mark.slow
 def test_heavy_nodes():
     G, draw = grid_lines(9, 9), random.Random(1)
     for weight in (
@@ -147,6 +153,7 @@ def test_the_largest_fugacity():
     assert found.low < 15 * math.log(1e300) + math.log(31) < found.high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mcmc", "glauber"])
 def test_a_slope_is_not_trusted_where_vacancies_are_rare(method):
     truth = math.log(1 + 3 * 2000 + 2000**2)
@@ -157,6 +164,7 @@ def test_a_slope_is_not_trusted_where_vacancies_are_rare(method):
         assert found.low < truth < found.high
 
 
+@pytest.mark.slow
 def test_the_maximum_is_proved_or_refused(config):
     assert len(nx.hardcore_sample(nx.line_graph(nx.complete_graph(41)), size="max", seed=1)) == 20
     assert nx.hardcore_sample(nx.Graph(), size="max") == set()
@@ -168,6 +176,7 @@ def test_the_maximum_is_proved_or_refused(config):
         nx.hardcore_sample(nx.path_graph(3), size="largest")
 
 
+@pytest.mark.slow
 def test_the_moves_are_reported():
     G = grid_lines(30, 30)
     plain, dense = (nx_bpw.hardcore_samples(G, lam, method="mcmc", seed=1) for lam in (1, 1000))
@@ -187,6 +196,7 @@ def test_a_claw_free_graph_only_needs_more_time(function, config, counted_clock,
     assert error.diagnostics.r_hat > 1.2 and "phase" not in str(error)
 
 
+@pytest.mark.slow
 def test_auto_turns_to_larger_tables_where_chains_are_slow(solvers):
     G = nx.grid_2d_graph(14, 14)
     exact = nx_bpw.hardcore_marginals(G, 2)

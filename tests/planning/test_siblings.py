@@ -27,6 +27,7 @@ ESTIMATORS = [
 ]
 
 
+@pytest.mark.slow
 def test_the_largest_sets_of_a_graph_that_needs_slices(config):
     config.time_limit = None
     G = nx_bpw.from_networkx(nx.random_regular_graph(3, 180, seed=1))
@@ -76,6 +77,7 @@ def test_a_size_is_checked_again_after_larger_tables(function, solvers):
         function(G, size=alpha + 1, seed=1)
 
 
+@pytest.mark.slow
 def test_a_middle_size_stays_exact():
     n, k = 30_000, 8000
     G = nx_bpw.from_networkx(nx.path_graph(n))

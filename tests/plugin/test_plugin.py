@@ -38,6 +38,7 @@ def test_every_route_gives_the_answer_twice(name, convert, route, caplog):
         assert "Using backend 'bpw'" in caplog.text
 
 
+@pytest.mark.slow
 def test_priority_from_the_environment():
     code = """
     import logging, sys, networkx as nx
@@ -48,6 +49,7 @@ def test_priority_from_the_environment():
     assert "Using backend 'bpw'" in run_python(code, NETWORKX_BACKEND_PRIORITY="bpw")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_variable", [False, True])
 def test_a_priority_for_one_function_before_its_first_call(by_variable):
     code = f"""
@@ -67,6 +69,7 @@ def test_a_priority_for_one_function_before_its_first_call(by_variable):
         nx.config.backend_priority.is_clawfree = ["bpw"]
 
 
+@pytest.mark.slow
 def test_a_type_checker_sees_the_signatures(tmp_path):
     api = pytest.importorskip("mypy.api")
     calls = [f"nx_bpw.{name}(0, backend='bpw')\nnx_bpw.{name}(0, sed=1)" for name in NAMES]
@@ -181,6 +184,7 @@ def test_settings_work_as_a_context(config):
     assert config.time_limit == 60 and config.memory_limit > 0
 
 
+@pytest.mark.slow
 def test_networkx_own_dispatch_and_config_tests_pass(tmp_path):
     code = f"""
     import os, sys, pytest

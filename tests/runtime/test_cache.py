@@ -11,6 +11,8 @@ import nx_bpw
 
 from ..reference import run_python
 
+pytestmark = pytest.mark.slow
+
 # The kernel is in adjacency.py, and the helper that it calls is in bits.py.
 PROBE = """
 import networkx as nx, nx_bpw

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from nx_bpw.runtime import cache
+
 from ..reference import run_python
 
 NOTICE = """
@@ -18,6 +20,7 @@ print(len(sys.stderr.getvalue().splitlines()), "compiling" in sys.stderr.getvalu
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("members", "printed"),
     [
@@ -32,6 +35,7 @@ def test_a_terminal_or_a_notebook_is_told_once(members, printed, tmp_path):
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "0 False"
 
 
+@pytest.mark.slow
 def test_the_notice_promises_only_a_cache_that_works(tmp_path):
     code = NOTICE.format(members='{"isatty": lambda self: True}')
     code = code.replace("nx.bipartite_pathwidth(", "__import__('nx_bpw').from_networkx(")
@@ -51,6 +55,7 @@ def test_the_collector_runs_again_after_a_failed_compilation():
     assert gc.isenabled()
 
 
+@pytest.mark.slow
 def test_ctrl_c_is_not_lost_inside_llvm(tmp_path):
     code = """
     import signal, networkx as nx
@@ -65,13 +70,17 @@ def test_ctrl_c_is_not_lost_inside_llvm(tmp_path):
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "stopped"
 
 
+def test_precompile_stores_every_kernel(precompiled):
+    stored = {path.name.partition("-")[0] for path in cache._folder().iterdir()}
+    assert not precompiled.keys() - stored
+
+
+@pytest.mark.slow
 @pytest.mark.usefixtures("precompiled")
 def test_after_precompile_a_new_process_compiles_nothing():
     code = """
     import networkx as nx, nx_bpw
     from numba.core import event
-    from nx_bpw.runtime import cache
-    from tests.reference import kernels
     from tests.inputs.test_input_rules import CALLS, base
     from tests.runtime.test_workers import everything
     with event.install_recorder("numba:compile") as compiled:
@@ -80,12 +89,12 @@ def test_after_precompile_a_new_process_compiles_nothing():
                 call(G)
         everything()
         nx_bpw.precompile()
-    stored = {path.name.partition("-")[0] for path in cache._folder().iterdir()}
-    print(len(compiled.buffer), *kernels().keys() - stored)
+    print(len(compiled.buffer))
     """
     assert run_python(code) == "0"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads handlers through the C library")
 def test_a_handler_that_c_code_installed_stays(tmp_path):
     """`faulthandler` stands for polars and SageMath: Python does not know of its handler."""
@@ -107,6 +116,7 @@ def test_a_handler_that_c_code_installed_stays(tmp_path):
         assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "True"
 
 
+@pytest.mark.slow
 def test_kernels_are_compiled_where_the_users_own_are_not(tmp_path):
     code = """
     import networkx as nx, numba
@@ -117,6 +127,7 @@ def test_kernels_are_compiled_where_the_users_own_are_not(tmp_path):
     assert found.split() == ["2", "True", "function"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names a processor without FMA")
 def test_exact_arithmetic_on_a_processor_that_cannot_fuse(tmp_path):
     code = """

@@ -61,6 +61,7 @@ def test_sympy_is_stopped_at_the_time_limit(config, n, lam, weight):
             thread.join()
 
 
+@pytest.mark.slow
 @linux
 def test_symbolic_weights_keep_the_memory_limit():
     code = """
@@ -93,6 +94,7 @@ def test_a_containers_limit_is_found(tmp_path):
         assert machine.container_memory(str(tmp_path), str(tmp_path / "cgroup")) == limit
 
 
+@pytest.mark.slow
 def test_more_cores_never_turn_an_answer_into_an_error(config, monkeypatch):
     G = nx.grid_2d_graph(20, 20)
     monkeypatch.setattr(machine, "_cores", lambda process: 64)
@@ -128,6 +130,7 @@ def outcome(function, *args, **kwargs):
 """
 
 
+@pytest.mark.slow
 @linux
 def test_absurd_requests_are_refused():
     code = """
@@ -143,6 +146,7 @@ print(
     assert run_python(CAPPED + code).split() == ["refused"] * 4
 
 
+@pytest.mark.slow
 @linux
 def test_many_cores_under_a_cap_on_address_space():
     code = """
@@ -157,6 +161,7 @@ N = 10**6
 HALF, COINS = pytest.approx(N / 2, rel=0.01), N * math.log(2)
 
 
+@pytest.mark.slow
 @linux
 @pytest.mark.parametrize(
     ("graph", "size", "log_z", "chance", "counts", "claw_free", "widths"),
@@ -192,6 +197,7 @@ print([
     assert found[6:] == [claw_free, True, True, *widths, True]
 
 
+@pytest.mark.slow
 @linux
 def test_ctrl_c_stops_endless_calls():
     """Each call would run for hours. If one ignored the signal, the subprocess would time out."""

@@ -43,12 +43,14 @@ def test_own_threads(expected):
     assert everything() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "n_jobs"), [("loky", 2), ("threading", 3)])
 def test_joblib_backends(expected, backend, n_jobs):
     with joblib.parallel_config(backend=backend):
         assert everything(n_jobs=n_jobs) == expected
 
 
+@pytest.mark.slow
 def test_a_dask_cluster(expected):
     from distributed import Client, LocalCluster, get_task_stream
 
@@ -67,6 +69,7 @@ def _die(*args):
     os._exit(1)
 
 
+@pytest.mark.slow
 def test_a_job_that_kills_every_dask_worker_is_an_error():
     import dask
     from distributed import Client, KilledWorker, LocalCluster
@@ -84,6 +87,7 @@ def test_a_job_that_kills_every_dask_worker_is_an_error():
         assert list(run_jobs(lambda i, _: i, [(1,), (2,)], Cost(1e9), Watch())) == [1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_jobs", "configured", "most"),
     [(2, None, 2), (None, 1, 1), (None, 3, 3), (2, 5, 2), (-62, None, 3), (None, None, 64)],
@@ -124,11 +128,13 @@ def test_a_worker_that_dies_is_an_error():
         list(run_jobs(job, [(i,) for i in range(4)], Cost(1e9), Watch(n_jobs=2)))
 
 
+@pytest.mark.slow
 def test_calls_from_several_threads(expected):
     with ThreadPoolExecutor(3) as pool:
         assert all(found == expected for found in pool.map(lambda _: everything(), range(3)))
 
 
+@pytest.mark.slow
 def test_progress_shows_a_bar_and_changes_nothing(expected, capsys):
     assert everything(progress=True) == expected
     assert "Sampling: 100%" in capsys.readouterr().err
@@ -140,6 +146,7 @@ def test_progress_shows_a_bar_and_changes_nothing(expected, capsys):
     assert capsys.readouterr().err == ""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
 def test_a_forked_child_after_the_parent_used_openmp():
     code = """
@@ -158,6 +165,7 @@ def test_a_forked_child_after_the_parent_used_openmp():
     assert run_python(code, OMP_NUM_THREADS="2") == "True"
 
 
+@pytest.mark.slow
 def test_the_hash_seed_and_the_thread_count_change_nothing():
     code = """
     import networkx as nx, nx_bpw

@@ -11,6 +11,7 @@ from ..solvers import TiltedTables
 G = nx.disjoint_union(nx.line_graph(nx.wheel_graph(6)), nx.path_graph(4))  # alpha is 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "exact", "table", "tilted", "cftp", "glauber"])
 @pytest.mark.parametrize("weight", [None, {0: 3, 4: 0.5, 11: 2, 7: 0}])
 @pytest.mark.parametrize("size", [1, 3, 5])

@@ -69,6 +69,7 @@ def test_samples_of_one_call_are_independent(method, gap):
     assert ref.p_value(pairs, {(S, T): law[S] * law[T] for S in law for T in law}) > PASS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS[2:], indirect=True)
 def test_single_calls_have_the_law_too(method):
     G = nx.path_graph(3)
@@ -100,6 +101,7 @@ RULES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [NodeCoupling, CliqueCoupling])
 @pytest.mark.parametrize("rule", RULES)
 def test_only_coupling_from_the_past_is_right(kind, rule):

@@ -121,6 +121,7 @@ def test_matching_polynomials_are_hermite_and_chebyshev():
     assert found == (x**4 - (a + b + 1) * x**2 + a * b).expand()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "mcmc"])
 def test_dense_roots_take_memory_in_proportion_to_their_own_edges(method):
     G = nx.complete_bipartite_graph(20, 400)

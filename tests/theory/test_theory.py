@@ -117,6 +117,7 @@ def remembered(function):
     return once
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", range(1, 7))
 def test_canonical_paths_on_all_small_graphs(n, monkeypatch):
     """The pairs of sets share few subgraphs, so each is made and split into components once."""

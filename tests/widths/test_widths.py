@@ -172,6 +172,7 @@ def test_bounds_on_crowns(n, time_limit):
     assert bounds.lower <= exact <= bounds.upper and exact == (2 if n == 3 else n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("G", [nx.random_regular_graph(3, 6000, seed=1), ref.king(40)])
 def test_bounds_at_size_have_witnesses(G):
     bounds = nx_bpw.pathwidth_bounds(G, time_limit=0.5)
@@ -270,6 +271,7 @@ def test_crossing_paths_never_prove_too_much(G):
     assert sorted(polished(adjacency(G), crossings.order(), 1e6, 0, Watch())) == list(range(len(G)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "least"), [((40, 40), 34), ((30, 50), 24), ((20, 400), 12)])
 def test_crossing_paths_prove_most_of_the_width_of_a_grid(shape, least):
     width = Pathwidth(adjacency(nx.grid_2d_graph(*shape)), Watch())

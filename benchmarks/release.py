@@ -2,14 +2,27 @@
 
 import io
 import os
+import platform
 import subprocess
 import sys
 import tarfile
 import tempfile
+import tomllib
 from pathlib import Path
+
+from packaging.specifiers import SpecifierSet
 
 LAST_RELEASE = "97e22e5"
 _ROOT = Path(__file__).parent.parent
+
+
+def _check_python(commit):
+    """Refuse a commit that cannot run here. Its crashes would leave nothing to compare with."""
+    command = ["git", "show", f"{commit}:pyproject.toml"]
+    project = tomllib.loads(subprocess.check_output(command, cwd=_ROOT, text=True))["project"]
+    needed = project["requires-python"]
+    if platform.python_version() not in SpecifierSet(needed):
+        raise ValueError(f"Commit {commit[:7]} needs Python {needed}, so compare with it there.")
 
 
 def folder(revision):
@@ -18,6 +31,7 @@ def folder(revision):
     commit = subprocess.run(command, cwd=_ROOT, capture_output=True, text=True).stdout.strip()
     if not commit:
         raise ValueError(f"The history of this clone has no commit {revision!r}.")
+    _check_python(commit)
     kept = _ROOT / "build" / "commits" / commit
     if not kept.exists():
         kept.parent.mkdir(parents=True, exist_ok=True)

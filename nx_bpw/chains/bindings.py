@@ -23,11 +23,11 @@ if sys.version_info < (3, 14):
 else:
     import threading
     from types import SimpleNamespace
-    from typing import Literal, Self
+    from typing import Any, Literal, Self
 
     from suitesparse_graphblas import check_status, ffi, initialize, is_initialized, lib
     from suitesparse_graphblas.api import context, matrix
-    from suitesparse_graphblas.utils import give_buffer
+    from suitesparse_graphblas.utils import unclaim_buffer
 
     from ..runtime.jit import Array
 
@@ -58,22 +58,30 @@ else:
             if _engaged.contexts:
                 context.context_engage(_engaged.contexts[-1].gb_obj)
 
+    def _handed_over(array: Array, kind: str) -> Any:
+        """Return where to find a pointer of this `kind` to a copy, which GraphBLAS is to free."""
+        copy = array.copy()
+        unclaim_buffer(copy)
+        return ffi.new(f"{kind}*", ffi.cast(kind, copy.ctypes.data))
+
     def _import_csr(
         nrows: int, ncols: int, indptr: Array, col_indices: Array, values: Array, is_iso: bool
     ) -> "Matrix":
         """Return a sparse matrix of int64. The columns of a row may come in any order."""
         made = Matrix(nrows, ncols)
         is_jumbled = True
-        with (
-            give_buffer(indptr, "GrB_Index*", copy=True) as (starts, starts_size, _),
-            give_buffer(col_indices, "GrB_Index*", copy=True) as (columns, columns_size, _),
-            give_buffer(values, copy=True) as (entries, entries_size, _),
-        ):
-            buffers = starts, columns, entries
-            sizes = starts_size, columns_size, entries_size
-            status = lib.GxB_Matrix_pack_CSR(
-                made.gb_obj[0], *buffers, *sizes, is_iso, is_jumbled, ffi.NULL
-            )
+        status = lib.GxB_Matrix_pack_CSR(
+            made.gb_obj[0],
+            _handed_over(indptr, "GrB_Index*"),
+            _handed_over(col_indices, "GrB_Index*"),
+            _handed_over(values, "void*"),
+            indptr.nbytes,
+            col_indices.nbytes,
+            values.nbytes,
+            is_iso,
+            is_jumbled,
+            ffi.NULL,
+        )
         check_status(made.gb_obj, status)
         for hint in (lib.GxB_COLINDEX_INTEGER_HINT, lib.GxB_OFFSET_INTEGER_HINT):
             check_status(made.gb_obj, lib.GrB_Matrix_set_INT32(made.gb_obj[0], _INDEX_BITS, hint))
@@ -82,9 +90,9 @@ else:
     def _import_fullr(values: Array) -> "Matrix":
         """Return a full matrix of int64, which is stored by rows."""
         made = Matrix(*values.shape)
+        entries = _handed_over(values, "void*")
         is_iso = False
-        with give_buffer(values, copy=True) as (entries, size, _):
-            status = lib.GxB_Matrix_pack_FullR(made.gb_obj[0], entries, size, is_iso, ffi.NULL)
+        status = lib.GxB_Matrix_pack_FullR(made.gb_obj[0], entries, values.nbytes, is_iso, ffi.NULL)
         check_status(made.gb_obj, status)
         return made
 

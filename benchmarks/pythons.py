@@ -44,6 +44,7 @@ def report():
 
 
 def main(interpreters):
+    """Print a table of each Python's best time of its turns, and if all gave the same states."""
     runs = {}
     for _ in range(_TURNS):
         for python in interpreters:

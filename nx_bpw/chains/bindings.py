@@ -5,9 +5,9 @@ module stands in for it, on GraphBLAS 10, with the same names and just the argum
 The line between the two is that of the markers in `pyproject.toml`. Once python-graphblas has a
 release for those Pythons, let `products.py` import it instead, and delete this file.
 
-`FEW_WORDS` is our own. Each row of a product with a full matrix that has fewer columns costs up to
-twice as much in the wheel of GraphBLAS 10, whose code for them reads back two stores in one load.
-Its code for a bitmap does not. GraphBLAS 9 has no such fault.
+`FEW_WORDS` is our own, and must be kept then. In the wheel of GraphBLAS 10, a product with a full
+matrix of fewer columns than that stalls the processor at each row, and takes up to twice as long.
+A product with a bitmap does not stall, and nor does either kind in GraphBLAS 9.
 
 Importing this module starts GraphBLAS.
 """
@@ -32,7 +32,7 @@ else:
     from ..runtime.jit import Array
 
     FEW_WORDS = 16
-    _INDEX_BITS = 32  # where they suffice. That saves memory, and up to a tenth of a product's time
+    _INDEX_BITS = 32  # where they suffice. That saves memory, and up to a tenth of a sweep's time
 
     class _Engaged(threading.local):
         """The contexts that a thread has entered. GraphBLAS itself does not keep them alive."""
@@ -41,7 +41,10 @@ else:
             self.contexts: list[_Context] = []
 
     class _Context:
-        """Limits the threads of the GraphBLAS calls in a ``with`` block. Blocks may be nested."""
+        """Limits the threads of the GraphBLAS calls in a ``with`` block. Blocks may be nested.
+
+        Unlike python-graphblas's, it cannot `engage` itself as soon as it is made.
+        """
 
         def __init__(self, engage: Literal[False], nthreads: int) -> None:
             self.gb_obj = context.context_new(free=lib.GxB_Context_free)

@@ -32,7 +32,7 @@ from ..structure.adjacency import Adjacency, degree
 
 PRODUCT_WORK = 4000  # what a product costs however small it is
 _PANEL_ROWS = 2048  # keeps a panel's sums in the cache
-_SHORT_ROW = 4  # entries, up to which a product's time goes mostly by its rows
+_SHORT_ROW = 4  # entries a row, up to which a bitmap is the faster for a state of few words
 _building = threading.Lock()
 
 

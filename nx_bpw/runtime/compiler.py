@@ -33,6 +33,8 @@ class _Flags(compiler.Flags):
 
 
 class KernelCompiler(compiler.Compiler):
+    """Numba's own pipeline, with flags that are quicker to read."""
+
     def compile_extra(self, function: Any) -> Any:
         self.state.flags = _Flags(self.state.flags)
         return super().compile_extra(function)

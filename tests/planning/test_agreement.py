@@ -31,7 +31,7 @@ ROWS = re.findall(
 
 
 def marks(name, size, solver):
-    """Those that draw many samples of one size are slow, unless tables draw them."""
+    """Two kinds of case are slow: means at one size, and largest sets without tables."""
     draws_many = name == "hardcore_expectation" or (size == "max" and solver != "tables")
     return [pytest.mark.slow] if size is not None and draws_many else []
 

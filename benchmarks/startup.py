@@ -11,7 +11,7 @@ from pathlib import Path
 from . import release
 from .measure import header, row, seconds
 
-_TURNS = 3
+_TURNS = 2
 _TIMED = """
 import time, networkx as nx
 G = {graph}
@@ -50,7 +50,7 @@ def _first_call_times(code):
 
 def first_call():
     """The first calls of a new process, imports included, with an empty cache and a filled one.
-    The last release takes turns with this checkout, and each cell is the best of three runs."""
+    The last release takes turns with this checkout, and each cell is the better of two runs."""
     header("Work", "Empty cache", "The release's", "Kernels on disk")
     for name, graph, calls in _first_calls():
         code = _TIMED.format(graph=graph, code=calls)

@@ -250,6 +250,5 @@ class Watch:
                     raise self.out_of_memory(f"{what} outgrew the memory")
         except BaseException:
             errand.interrupt()
-            errand.wait(0.5)
             raise
         return errand.result()

@@ -2,6 +2,7 @@ import ast
 import math
 import sys
 import threading
+import time
 from types import SimpleNamespace
 
 import networkx as nx
@@ -10,6 +11,7 @@ import sympy
 
 import nx_bpw
 from nx_bpw.runtime import machine
+from nx_bpw.runtime.errands import Errand
 
 from ..reference import run_python
 
@@ -59,6 +61,34 @@ def test_sympy_is_stopped_at_the_time_limit(config, n, lam, weight):
     for thread in threading.enumerate():
         if thread.name == "nx-bpw":
             thread.join()
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_an_interrupt_that_python_drops_is_sent_again():
+    """Otherwise SymPy would go on after the call was refused, until the memory ran out."""
+    in_finalizer = threading.Event()
+    is_over = threading.Event()
+
+    def spin():
+        while not is_over.is_set():
+            time.sleep(0.001)
+
+    class Lingering:
+        def __del__(self):
+            in_finalizer.set()
+            spin()
+
+    def endless():
+        Lingering()
+        spin()
+
+    errand = Errand(endless)
+    errand.start()
+    in_finalizer.wait()
+    errand.interrupt()
+    has_ended = errand.wait(10)
+    is_over.set()
+    assert has_ended
 
 
 @pytest.mark.slow

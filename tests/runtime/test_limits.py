@@ -16,6 +16,7 @@ from nx_bpw.runtime.errands import Errand
 from ..reference import run_python
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and signals")
+may_drop_an_interrupt = pytest.mark.filterwarnings("ignore:(?s).*_Interrupted")
 
 
 def test_the_memory_limit_is_named(config):
@@ -49,6 +50,7 @@ def test_work_of_a_fixed_length_has_no_time_limit(config):
 SUM = sum(sympy.symbols("a:z"))
 
 
+@may_drop_an_interrupt
 @pytest.mark.parametrize(
     ("n", "lam", "weight"),
     [(120, 1, SUM), (120, SUM, 1), (120, 1, 1 / SUM), (120, 1, sympy.sqrt(SUM)), (1, 1, SUM**60)],
@@ -63,7 +65,7 @@ def test_sympy_is_stopped_at_the_time_limit(config, n, lam, weight):
             thread.join()
 
 
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@may_drop_an_interrupt
 def test_an_interrupt_that_python_drops_is_sent_again():
     """Otherwise SymPy would go on after the call was refused, until the memory ran out."""
     in_finalizer = threading.Event()

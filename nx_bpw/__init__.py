@@ -6,6 +6,8 @@ NetworkX imports this package while it is itself being imported, so every name l
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .runtime import loading as _loading
+
 __version__ = "0.4.0"
 
 _NAMES_BY_MODULE = {
@@ -88,8 +90,10 @@ else:
 
     def __getattr__(name: str) -> Any:
         if name == "drawing":
-            return import_module(".drawing", __name__)
+            return _loading.load(".drawing")
         if name not in _HOME:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        value = globals()[name] = getattr(import_module(f".{_HOME[name]}", __name__), name)
+        # An `except` clause asks for an error, and must not wait for the imports of a stopped call.
+        load = import_module if _HOME[name] == "errors" else _loading.load
+        value = globals()[name] = getattr(load(f"{__name__}.{_HOME[name]}"), name)
         return value

@@ -1,7 +1,9 @@
 """Pictures of samples, marginals, path decompositions and chains. They need matplotlib."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any
+import functools
+import inspect
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar, cast
 
 import networkx as nx
 import numpy as np
@@ -11,25 +13,57 @@ from .errors import ConvergenceError
 from .graph import Graph, LineGraph, as_graph, line_graph, to_networkx
 from .inputs.sets import members, read_set
 from .results import Diagnostics, Samples
+from .runtime.calls import current_call, interruptible
 from .runtime.jit import Array
+from .runtime.loading import load
 
 __all__ = ["draw_marginals", "draw_path_decomposition", "draw_sample", "draw_traces"]
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_NOTEBOOK_BACKENDS = {"inline", "module://matplotlib_inline.backend_inline"}
+_WINDOWLESS = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template", *_NOTEBOOK_BACKENDS}
 _CHOSEN, _PLAIN, _LINE = "#d1495b", "#ffffff", "#9aa5b1"
 
 
-def _axes(ax: Any) -> Any:
-    if ax is not None:
-        return ax
+def _pyplot() -> Any:
     try:
-        import matplotlib.pyplot as plt
+        return load("matplotlib.pyplot")
     except ImportError as error:
         raise ImportError(
             'Drawing needs matplotlib: install the "drawing" extra of nx-bpw.'
         ) from error
-    return plt.gca()
 
 
+def _axes(ax: Any) -> Any:
+    """Return the Axes to draw on, unless the call has been abandoned."""
+    current_call().check()
+    return _pyplot().gca() if ax is None else ax
+
+
+def _has_window(ax: Any) -> bool:
+    """Whether a toolkit such as Qt shows these Axes, or may show the current ones."""
+    if ax is not None:
+        return ax.figure.canvas.required_interactive_framework is not None
+    return _pyplot().get_backend().lower() not in _WINDOWLESS
+
+
+def _drawing(function: _Function) -> _Function:
+    """As `interruptible`, except that a window must be drawn in by the thread that owns it.
+
+    Then only the parts that are `interruptible` themselves are handed over.
+    """
+    signature = inspect.signature(function)
+    handed_over = interruptible(function)
+
+    @functools.wraps(function)
+    def draw(*args: Any, **kwargs: Any) -> Any:
+        ax = signature.bind(*args, **kwargs).arguments.get("ax")
+        return (function if _has_window(ax) else handed_over)(*args, **kwargs)
+
+    return cast(_Function, draw)
+
+
+@interruptible
 def _points(graph: Graph, pos: Mapping[Hashable, Any] | None) -> Array:
     """Positions as given, else from the "pos" attribute or the labels, else from a layout."""
     if pos is not None:
@@ -86,12 +120,12 @@ def _pieces(segments: Array) -> tuple[Array, Array]:
 
 def _draw(graph: Graph, values: Array, pos: Any, ax: Any, style: dict[str, Any]) -> Any:
     """Show flags or chances on the nodes, or for a line graph on the edges of its root."""
-    from matplotlib import collections
-
+    collections = load("matplotlib.collections")
     shown = graph._root if isinstance(graph, LineGraph) else graph
     points = _points(shown, pos)
     ends = graph._ends if isinstance(graph, LineGraph) else _ends(graph)
     segments, edges = _pieces(points[ends])
+    current_call().check()  # A layout can take long, and the Axes may have another use by now.
     thin, area = min(1.0, 15 / np.sqrt(len(shown) + 1)), min(200.0, 18_000 / (len(shown) + 1))
     lines = {"colors": style.pop("edge_color", _LINE), "lw": thin}
     dots = {"s": style.pop("node_size", area if shown is graph else area / 3), "c": _PLAIN}
@@ -135,6 +169,7 @@ def _plural(style: dict[str, Any]) -> dict[str, Any]:
     return {names.get(name, name): value for name, value in style.items()}
 
 
+@interruptible
 def _holding(G: Any, items: Iterable[Any]) -> Graph:
     """`G`, or its line graph if the items are edges and not nodes."""
     graph = as_graph(G)
@@ -142,6 +177,7 @@ def _holding(G: Any, items: Iterable[Any]) -> Graph:
     return line_graph(G) if pairs and all(end in graph for end in pairs[0][:2]) else graph
 
 
+@_drawing
 def draw_sample(
     G: Any, sample: Iterable[Hashable], pos: Any = None, ax: Any = None, **style: Any
 ) -> Any:
@@ -176,6 +212,7 @@ def draw_sample(
     return ax
 
 
+@_drawing
 def draw_marginals(
     G: Any, marginals: Mapping[Hashable, float], pos: Any = None, ax: Any = None, **style: Any
 ) -> Any:
@@ -207,6 +244,7 @@ def draw_marginals(
     return ax
 
 
+@_drawing
 def draw_path_decomposition(
     G: Any, bags: Iterable[Iterable[Hashable]], ax: Any = None, **style: Any
 ) -> Any:
@@ -240,6 +278,7 @@ def draw_path_decomposition(
     return ax
 
 
+@_drawing
 def draw_traces(
     diagnostics: Diagnostics | ConvergenceError | Samples, ax: Any = None, **style: Any
 ) -> Any:
@@ -266,8 +305,7 @@ def draw_traces(
             "ConvergenceError have diagnostics."
         )
     ax, whole = _axes(ax), found.statistic_traces is None
-    from matplotlib import colormaps
-
+    colormaps = load("matplotlib").colormaps
     traces = found.traces if found.statistic_traces is None else found.statistic_traces
     points = traces.shape[1]
     means = traces[:, whole * points // 2 :].mean(axis=1)

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from itertools import accumulate, chain, compress, count
-from typing import Any
+from typing import Any, TypeVar
 
 import networkx as nx
 import numpy as np
 
 from .chains.products import one_thread
 from .results import turned
+from .runtime.calls import in_caller, interruptible
 from .runtime.jit import Array
 from .runtime.limits import Watch
 from .structure.adjacency import Adjacency, sorted_lists
 from .structure.lines import Lines, Structure, explicit
 
+_Found = TypeVar("_Found")
 _CONVERSIONS = {
     "scipy": "nx.from_scipy_sparse_array(G)",
     "numpy": "nx.from_numpy_array(G)",
@@ -151,7 +153,22 @@ def _checked(index: dict[Hashable, int], indptr: Array, indices: Array) -> Adjac
     raise nx.NetworkXError(f"The adjacency of an undirected graph is not symmetric at {node!r}.")
 
 
-def _from_dicts(G: Any, ignore_loops: bool) -> Graph:
+def _is_plain(G: Any) -> bool:
+    """Whether reading it runs no code of the user's, as a subclass or a view's filter may."""
+    return type(G) in (nx.Graph, nx.MultiGraph) and type(G._adj) is dict
+
+
+def _read(G: Any, reader: Callable[..., _Found], *args: Any) -> _Found:
+    """Return ``reader(G, *args)``, from the caller's thread if that may matter."""
+    return reader(G, *args) if _is_plain(G) else in_caller(reader, G, *args)
+
+
+def _copied(attributes: Mapping[Hashable, Mapping[Hashable, Any]]) -> dict[Hashable, Any]:
+    return {node: dict(data) for node, data in attributes.items() if data}
+
+
+def _lists(G: Any, ignore_loops: bool) -> tuple[dict[Hashable, int], Array, Array, Any]:
+    """Return each node's index, the two arrays of the lists of neighbours, and the attributes."""
     index = {node: i for i, node in enumerate(G)}
     adjacency = G._adj if type(G) is nx.Graph else dict(G.adjacency())
     rows = list(map(adjacency.__getitem__, index))
@@ -159,7 +176,12 @@ def _from_dicts(G: Any, ignore_loops: bool) -> Graph:
         rows = [row if v not in row else row.keys() - {v} for v, row in zip(index, rows)]
     indptr = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
     indices = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int32, indptr[-1])
-    graph = Graph(index, _checked(index, indptr, indices), G._node, G.graph.get("node_default"))
+    return index, indptr, indices, G._node if type(G._node) is dict else _copied(G._node)
+
+
+def _from_dicts(G: Any, ignore_loops: bool) -> Graph:
+    index, indptr, indices, attributes = _read(G, _lists, ignore_loops)
+    graph = Graph(index, _checked(index, indptr, indices), attributes, G.graph.get("node_default"))
     graph._listed = indices
     return graph
 
@@ -177,6 +199,7 @@ def _from_graphblas(G: Any) -> Graph:
     return Graph(index, _checked(index, indptr.astype(np.int64), indices.astype(np.int32)), {})
 
 
+@interruptible
 def as_graph(G: Any, ignore_loops: bool = False) -> Graph:
     """`G` as a snapshot for the length of one call: it shares the node attributes of `G`."""
     if isinstance(G, Graph):
@@ -195,15 +218,17 @@ def as_graph(G: Any, ignore_loops: bool = False) -> Graph:
     return _from_graphblas(G) if from_graphblas else _from_dicts(G, ignore_loops)
 
 
-def detached(G: Any, ignore_loops: bool = False) -> Graph:
+@interruptible
+def detached(G: Any) -> Graph:
     """A snapshot that later changes to `G` do not reach. It counts parallel edges once."""
-    graph = as_graph(G, ignore_loops)
+    graph = as_graph(G)
     if graph is not G:
         graph._tables = {}
-        graph._attributes = {node: dict(data) for node, data in graph._attributes.items() if data}
+        graph._attributes = _copied(graph._attributes)
     return graph
 
 
+@interruptible
 def from_networkx(G: Any) -> Graph:
     """Take an immutable snapshot of `G`, to convert it once for many calls.
 
@@ -229,10 +254,11 @@ def from_networkx(G: Any) -> Graph:
     """
     graph = detached(G)
     if isinstance(G, nx.MultiGraph):
-        graph._keys = _parallel_keys(G, graph._index)
+        graph._keys = _read(G, _parallel_keys, graph._index)
     return graph
 
 
+@interruptible
 def line_graph(G: Any) -> Graph:
     """Return the line graph of `G`, whose independent sets are the matchings of `G`.
 
@@ -261,20 +287,16 @@ def line_graph(G: Any) -> Graph:
     >>> nx_bpw.hardcore_marginals(L, size="max", weight={("a", "b"): 3})["a", "b"]
     0.75
     """
-    root, defaults = detached(G), None
-    ends, keys = _ends(root), root._keys
+    root = detached(G)
+    ends = _ends(root)
+    keys = root._keys
     data: list[Any] = []
+    defaults = None
     if isinstance(G, nx.Graph):
-        defaults, rows = (
-            G.graph.get("edge_default"),
-            map(dict(G.adjacency()).__getitem__, root.nodes),
-        )
-        once = (root._adjacency.sources < root._listed).tolist()
-        data = list(compress(chain.from_iterable(row.values() for row in rows), once))
-        if G.is_multigraph():
-            keys, data = data, [own for parallel in data for own in parallel.values()]
+        defaults = G.graph.get("edge_default")
+        keys, data = _read(G, _edge_data, root)
     edges = _edges(root, ends, keys)
-    attributes = dict(zip(compress(edges, data), map(dict, filter(None, data))))
+    attributes = dict(compress(zip(edges, data), data))
     ends = ends.repeat(list(map(len, keys)), axis=0) if keys else ends
     result = LineGraph(dict(zip(edges, count())), Lines(ends), attributes, defaults)
     result._root, result._ends, result._tables = root, ends, {}
@@ -282,6 +304,18 @@ def line_graph(G: Any) -> Graph:
 
 
 from_networkx.__module__ = line_graph.__module__ = "nx_bpw"
+
+
+def _edge_data(G: Any, root: Graph) -> tuple[list[Any], list[dict[Hashable, Any] | None]]:
+    """Return a multigraph's keys between each two nodes, and a copy of each edge's attributes."""
+    rows = map(dict(G.adjacency()).__getitem__, root.nodes)
+    once = (root._adjacency.sources < root._listed).tolist()
+    data = list(compress(chain.from_iterable(row.values() for row in rows), once))
+    keys = []
+    if G.is_multigraph():
+        keys = list(map(tuple, data))
+        data = [own for parallel in data for own in parallel.values()]
+    return keys, [dict(own) if own else None for own in data]
 
 
 def _ends(graph: Graph) -> Array:
@@ -298,6 +332,7 @@ def _edges(graph: Graph, ends: Array, keys: list[Any]) -> list[Any]:
     return [(*pair, key) for pair, own in zip(pairs, keys) for key in own] if keys else list(pairs)
 
 
+@interruptible
 def to_networkx(graph: Graph, parallel: bool = False) -> nx.Graph:
     G = nx.MultiGraph() if parallel and graph._keys else nx.Graph()
     G.add_nodes_from((node, graph._attributes.get(node, {})) for node in graph.nodes)

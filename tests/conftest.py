@@ -10,7 +10,7 @@ import nx_bpw
 from nx_bpw.chains.moves import Walkers
 from nx_bpw.diagnosis import race, scouts
 from nx_bpw.planning import planner
-from nx_bpw.runtime.limits import pauses
+from nx_bpw.runtime.clock import Clock
 
 from .reference import kernels
 
@@ -80,7 +80,7 @@ def counted_clock(monkeypatch):
         clock.work += sweeps + walkers.move_work - before
 
     monkeypatch.setattr(Walkers, "_run", counted)
-    monkeypatch.setattr(pauses, "now", lambda: clock.work / 1e9)
+    monkeypatch.setattr(Clock, "now", lambda _: clock.work / 1e9)
     return clock
 
 

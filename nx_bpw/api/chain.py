@@ -1,7 +1,10 @@
 """Markov chains that the user drives."""
 
-from collections.abc import Hashable
-from typing import Any
+import functools
+import os
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -11,13 +14,28 @@ from ..inputs.arguments import is_pandas, key_from, nonnegative, whole
 from ..inputs.model import Model
 from ..inputs.sets import check_independent, flagged_nodes, read_set
 from ..results import check_version
+from ..runtime.calls import current_call, interruptible
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..sampling.samplers import MOST_STEPS
 from ..structure.adjacency import Adjacency
 from ..structure.lines import Lines, Structure
 
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 _INSTEAD = "use fewer chains"
+
+
+def _in_turn(method: _Method) -> _Method:
+    """Make a method of a chain wait for one that Ctrl-C stopped, which may still be unwinding."""
+
+    @interruptible
+    @functools.wraps(method)
+    def waiting(chain: "GlauberChain", *args: Any, **kwargs: Any) -> Any:
+        with chain._turns.setdefault(os.getpid(), threading.Lock()):
+            current_call().check()
+            return method(chain, *args, **kwargs)
+
+    return cast(_Method, waiting)
 
 
 def _is_matrix(start: Any) -> bool:
@@ -82,7 +100,9 @@ class GlauberChain:
 
     __module__ = "nx_bpw"
     _VERSION = 2
+    _turns: dict[int, threading.Lock]  # by process, so that a forked child has its own
 
+    @interruptible
     def __init__(
         self,
         G: Any,
@@ -98,6 +118,7 @@ class GlauberChain:
         with Watch(_INSTEAD) as watch:
             watch.reserve(chains * (3 * len(model.graph) + 8), f"{chains:,} chains")
             sets = _read_start(start, model, chains)
+        self._turns = {}
         self._nodes, self._kept = model.graph.nodes, model.kept
         self._chains = Chains(model.structure, *model.chain_rates(lam), sets, key_from(seed))
 
@@ -112,6 +133,7 @@ class GlauberChain:
         return self._chains.lam
 
     @lam.setter
+    @_in_turn
     def lam(self, lam: Any) -> None:
         lam, weights = nonnegative(lam, "lam"), self._chains.weights
         least, most = weights.min(initial=np.inf), weights.max(initial=0)
@@ -126,6 +148,7 @@ class GlauberChain:
         self._chains.set_lam(float(lam))
 
     @property
+    @_in_turn
     def states(self) -> Array:
         """A copy of the current sets: a bool array, chains x nodes."""
         if len(self._kept) == len(self._nodes):
@@ -134,6 +157,7 @@ class GlauberChain:
         states[:, self._kept] = self._chains.sets()
         return states
 
+    @_in_turn
     def step(self, k: int = 1) -> None:
         """Make `k` transitions of the paper's random-site chain, in each chain.
 
@@ -144,6 +168,7 @@ class GlauberChain:
         with Watch(_INSTEAD) as watch:
             self._chains.step(whole(k, "k", most=MOST_STEPS - self._chains.steps), watch)
 
+    @_in_turn
     def sweep(self, k: int = 1) -> None:
         """Make `k` passes over all nodes, one colour class at a time, in each chain.
 
@@ -160,6 +185,7 @@ class GlauberChain:
             f"steps={chains.steps}, sweeps={chains.sweeps})"
         )
 
+    @_in_turn
     def __getstate__(self) -> dict[str, Any]:
         chains, graph = self._chains, self._chains.graph
         if isinstance(graph, Lines):
@@ -180,12 +206,14 @@ class GlauberChain:
             "sweeps": chains.sweeps,
         }
 
+    @interruptible
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state, self._VERSION, "GlauberChain")
 
         def array(name: str, code: str) -> Array:
             return np.frombuffer(state[name], f"<{code}").astype(code)
 
+        self._turns = {}
         self._nodes, self._kept = tuple(state["nodes"]), array("kept", "i8")
         shape = state["chains"], len(self._kept)
         flags = np.unpackbits(array("sets", "u1"), count=shape[0] * shape[1], bitorder="little")

@@ -8,12 +8,14 @@ import numpy as np
 from ..classes.claws import find_claws
 from ..classes.patterns import FOUND, NOT_FAST, find_pattern
 from ..graph import LineGraph, as_graph
+from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 
 Nodes = tuple[Hashable, ...]
 _INSTEAD = "test a subgraph"
 
 
+@interruptible
 def find_claw(G: Any) -> Nodes | None:
     """Return an induced claw as ``(centre, a, b, c)``, or None if `G` is claw-free.
 
@@ -39,6 +41,7 @@ def _find(G: Any, names: tuple[str, ...]) -> tuple[str, Nodes] | None:
     return (name, tuple(graph._labels(nodes))) if outcome == FOUND else None
 
 
+@interruptible
 def find_fork(G: Any) -> Nodes | None:
     """Return the nodes of an induced fork, or None. By position, its edges are 01, 12, 23 and 24.
 
@@ -51,6 +54,7 @@ def find_fork(G: Any) -> Nodes | None:
     return found and found[1]
 
 
+@interruptible
 def is_fork_free(G: Any) -> bool:
     """Return whether `G` has no induced fork: a claw with one edge subdivided.
 
@@ -62,6 +66,7 @@ def is_fork_free(G: Any) -> bool:
     return find_fork(G) is None
 
 
+@interruptible
 def find_fast_obstruction(G: Any) -> tuple[str, Nodes] | None:
     """Return the name and the nodes of an induced armchair, stirrer or tripod, or None.
 
@@ -79,6 +84,7 @@ def find_fast_obstruction(G: Any) -> tuple[str, Nodes] | None:
     return _find(G, NOT_FAST)
 
 
+@interruptible
 def is_fast(G: Any) -> bool:
     """Return whether `G` is free of induced armchairs, stirrers and tripods.
 

@@ -12,7 +12,9 @@ from ..inputs.model import Model
 from ..planning.conditions import answer
 from ..planning.planner import has_estimate, watching
 from ..planning.question import Question, Want
+from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
+from ..runtime.loading import importing
 
 
 def _number(question: Question, value: Any) -> Any:
@@ -51,6 +53,7 @@ def rounded_answer(question: Question, watch: Watch) -> Any:
         raise OverflowError(f"{what} is {error} for a float. {advice}") from None
 
 
+@interruptible
 def independence_number(
     G: Any, *, given: Any = None, maximal: bool = False, progress: bool = False
 ) -> int:
@@ -93,6 +96,7 @@ def independence_number(
         return int(answer(question, watch).value)
 
 
+@interruptible
 def independent_set_count(
     G: Any,
     size: int | str,
@@ -146,6 +150,7 @@ def independent_set_count(
         return rounded_answer(question, watch)
 
 
+@interruptible
 def independent_set_counts(
     G: Any,
     *,
@@ -200,6 +205,7 @@ def independent_set_counts(
         return rounded_answer(question, watch)
 
 
+@interruptible
 def partition_function(
     G: Any,
     lam: Any = 1,
@@ -257,7 +263,8 @@ def partition_function(
     with watching(question, n_jobs, progress) as watch:
         if not (symbol or model.symbolic):
             return rounded_answer(question, watch)
-        from ..counting import symbolic
+        with importing():
+            from ..counting import symbolic
 
         counts = rounded_answer(Question(Want.COUNTS, model, int(lam != 0)), watch)
         return symbolic.at(counts, lam, watch)

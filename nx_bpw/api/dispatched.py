@@ -7,6 +7,8 @@ This module is loaded by ``import networkx``, so each function imports its machi
 from collections.abc import Hashable
 from typing import Any
 
+from ..runtime.loading import load
+
 
 def hardcore_sample(
     G: Any,
@@ -113,9 +115,7 @@ def hardcore_sample(
     .. [1] M. Dyer, C. Greenhill and H. Müller, "Counting independent sets in graphs with bounded
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
-    from .sampling import hardcore_samples
-
-    return hardcore_samples(
+    return load(".api.sampling").hardcore_samples(
         G,
         lam,
         weight=weight,
@@ -169,9 +169,7 @@ def independence_polynomial(
     >>> nx.independence_polynomial(nx.petersen_graph())
     5*x**4 + 30*x**3 + 30*x**2 + 10*x + 1
     """
-    from .polynomials import independence_expression
-
-    return independence_expression(G, weight, given, maximal)
+    return load(".api.polynomials").independence_expression(G, weight, given, maximal)
 
 
 def is_claw_free(G: Any, *, backend: str | None = None) -> bool:
@@ -197,9 +195,7 @@ def is_claw_free(G: Any, *, backend: str | None = None) -> bool:
     .. [1] M. Dyer, C. Greenhill and H. Müller, "Counting independent sets in graphs with bounded
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
-    from .classes import find_claw
-
-    return find_claw(G) is None
+    return load(".api.classes").find_claw(G) is None
 
 
 def bipartite_pathwidth(G: Any, *, backend: str | None = None) -> int:
@@ -228,6 +224,4 @@ def bipartite_pathwidth(G: Any, *, backend: str | None = None) -> int:
     .. [1] M. Dyer, C. Greenhill and H. Müller, "Counting independent sets in graphs with bounded
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
-    from .widths import exact_bipartite_pathwidth
-
-    return exact_bipartite_pathwidth(G)
+    return load(".api.widths").exact_bipartite_pathwidth(G)

@@ -9,6 +9,7 @@ from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
 from ..results import Estimate, FittedWeights, Marginals
+from ..runtime.calls import interruptible
 from ..runtime.jit import Array
 
 METHODS = "auto", "exact", "mcmc", "glauber"
@@ -30,6 +31,7 @@ def _logarithm(question: Question, n_jobs: Any, progress: bool) -> Estimate:
     return Estimate(value, low, high, guarantee)
 
 
+@interruptible
 def log_partition_function(
     G: Any,
     lam: Any = 1.0,
@@ -100,6 +102,7 @@ def log_partition_function(
     return _logarithm(question, n_jobs, progress)
 
 
+@interruptible
 def log_independent_set_count(
     G: Any,
     size: int | str,
@@ -163,6 +166,7 @@ def log_independent_set_count(
     return _logarithm(question, n_jobs, progress)
 
 
+@interruptible
 def hardcore_marginals(
     G: Any,
     lam: Any = 1.0,

@@ -11,6 +11,7 @@ from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
 from ..results import Estimate
+from ..runtime.calls import in_caller, interruptible
 from ..runtime.jit import Array
 from .estimation import METHODS
 
@@ -29,7 +30,7 @@ class _Checked:
     def __call__(self, states: Array) -> Array:
         if len(states) == states.shape[1] > 1:  # a value for each node would pass the check
             return np.vstack([self(half) for half in np.array_split(states, 2)])
-        result = self._observable(states)
+        result = in_caller(self._observable, states)
         try:
             values = np.asarray(result)
             values = values.astype(
@@ -53,6 +54,7 @@ class _Checked:
         return values.reshape(len(states), -1)
 
 
+@interruptible
 def hardcore_expectation(
     G: Any,
     observable: Callable[[Array], Any],

@@ -14,11 +14,13 @@ from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
 from ..results import FittedWeights
+from ..runtime.calls import interruptible
 from .estimation import METHODS, by_node
 
 _LEAST_TARGET = 10 * LEAST_FUGACITY  # a smaller positive one is raised to this
 
 
+@interruptible
 def fit_weights(
     G: Any,
     marginals: Any,

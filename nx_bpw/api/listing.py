@@ -25,6 +25,7 @@ from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
 from ..results import asked_by_pandas, check_version
+from ..runtime.calls import interruptible
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
@@ -119,6 +120,7 @@ class IndependentSets(Sequence[set[Hashable]]):
             raise ValueError("That is not one of these sets.")
         return rank
 
+    @interruptible
     def ranked(self, weight: Any) -> Iterator[tuple[set[Hashable], Number]]:
         """Yield each set with the sum of its weights, the heaviest first, lazily.
 
@@ -144,6 +146,7 @@ class IndependentSets(Sequence[set[Hashable]]):
             for nodes, total in ranking
         )
 
+    @interruptible
     def to_numpy(self) -> Array:
         """All the sets as a bool array, total x nodes, if that fits in the memory limit."""
         n = len(self._names)
@@ -175,6 +178,7 @@ class IndependentSets(Sequence[set[Hashable]]):
             "choices": {name: array.astype("<i4").tobytes() for name, array in arrays},
         }
 
+    @interruptible
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state, self._VERSION, "IndependentSets")
         arrays = {k: np.frombuffer(v, "<i4").astype(np.int32) for k, v in state["choices"].items()}
@@ -220,6 +224,7 @@ def _result(graph: Graph, choices: Choices, watch: Watch, weight: Any = None) ->
     return IndependentSets(graph.nodes, isinstance(graph, LineGraph), family, *own)
 
 
+@interruptible
 def independent_sets(
     G: Any,
     size: int | str | None = None,
@@ -267,6 +272,7 @@ def independent_sets(
         return _result(model.graph, answer(question, watch).value, watch)
 
 
+@interruptible
 def max_weight_independent_sets(
     G: Any, weight: Any, *, given: Any = None, maximal: bool = False, progress: bool = False
 ) -> IndependentSets:

@@ -15,10 +15,12 @@ from ..optimum.weights import whole_weights
 from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
+from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 from ..structure.lines import explicit
 
 
+@interruptible
 def maximum_independent_set(
     G: Any, *, weight: Any = None, given: Any = None, progress: bool = False
 ) -> set[Hashable]:
@@ -71,9 +73,10 @@ def maximum_independent_set(
         return set(graph._labels(answer(question, watch).value))
 
 
+@interruptible
 def max_weight_clique(G: Any, weight: Any = "weight") -> tuple[list[Hashable], int]:
     """NetworkX's function of this name, on its terms. So it has no time limit."""
-    graph = as_graph(G)
+    graph = as_graph(G, ignore_loops=True)
     gains = [1] * len(graph) if weight is None else read_whole_attribute(graph, weight)
     if not (nodes := [i for i, gain in enumerate(gains) if gain > 0]):
         return [], 0

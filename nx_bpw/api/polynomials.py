@@ -11,6 +11,7 @@ from ..graph import LineGraph, line_graph
 from ..inputs.model import Model
 from ..planning.planner import watching
 from ..planning.question import Question, Want
+from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 from .counting import rounded_answer
 
@@ -55,6 +56,7 @@ def independence_expression(G: Any, weight: Any, given: Any, maximal: bool) -> A
     return _polynomial(Model(G, weight, given, maximal, exact=True), list)
 
 
+@interruptible
 def matching_polynomial(
     G: Any, *, weight: Any = None, given: Any = None, maximal: bool = False
 ) -> Any:

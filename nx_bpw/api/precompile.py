@@ -34,6 +34,7 @@ from ..planning.perfect import Glynn, Planar, Rejection, RootTables
 from ..planning.pieces import Matchings
 from ..planning.plan import Plan
 from ..planning.question import Question, Want
+from ..runtime.calls import current_call, interruptible
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
@@ -181,6 +182,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
     ]
 
 
+@interruptible
 def precompile() -> None:
     """Compile every kernel now, with a progress bar, so that no later call has to.
 
@@ -188,8 +190,8 @@ def precompile() -> None:
     start a cluster's workers. Other users see the result if they share ``NUMBA_CACHE_DIR``.
     """
     compiling.told = True
-    unlimited = nx.config.backends.bpw(time_limit=None, memory_limit=None)
-    with unlimited, Watch(progress=True) as watch:
+    current_call().has_limits = False
+    with Watch(progress=True) as watch:
         calls = _calls(watch.silent())
         watch.bar.stage("Compiling", len(calls))
         for call in calls:

@@ -8,6 +8,7 @@ from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
 from ..results import Samples
+from ..runtime.calls import interruptible
 from ..sampling.samplers import MOST_STEPS
 
 _METHODS = "auto", "exact", "table", "cftp", "glauber", "mcmc"
@@ -21,6 +22,7 @@ def _check_steps(steps: Any, method: str, size: int | str | None, eps: float | N
     return whole(steps, "steps", most=MOST_STEPS)
 
 
+@interruptible
 def hardcore_samples(
     G: Any,
     lam: Any = 1.0,

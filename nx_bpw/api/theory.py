@@ -11,6 +11,7 @@ from ..inputs.arguments import chance, nonnegative, whole
 from ..inputs.model import Model
 from ..inputs.sets import check_independent, read_set
 from ..results import PathState
+from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 from ..structure.lines import explicit
 from ..theory import blow_up as blown
@@ -20,6 +21,7 @@ from ..theory.paths import canonical_steps
 _BYTES_A_NODE, _BYTES_AN_EDGE = 500, 200  # in an nx.Graph
 
 
+@interruptible
 def mixing_time_bound(
     G: Any,
     lam: Any = 1.0,
@@ -85,6 +87,7 @@ def mixing_time_bound(
         return mixing_steps(model.structure, n, lam, math.log(eps), p, alpha, watch)
 
 
+@interruptible
 def canonical_path(G: Any, X: Any, Y: Any) -> list[PathState]:
     """Return the canonical path from the independent set `X` to `Y`, with its encodings.
 
@@ -124,6 +127,7 @@ def canonical_path(G: Any, X: Any, Y: Any) -> list[PathState]:
         ]
 
 
+@interruptible
 def blow_up(G: Any, weight: Any) -> nx.Graph:
     """Return the unweighted graph G_w that has the weighted independence polynomial of `G`.
 

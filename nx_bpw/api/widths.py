@@ -1,7 +1,7 @@
 """Pathwidth and bipartite pathwidth."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..graph import Graph, as_graph
 from ..inputs.arguments import nonnegative
 from ..inputs.sets import members
 from ..results import WidthBounds
+from ..runtime.calls import in_caller, interruptible
+from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.lines import Lines
 from ..widths import tiny
@@ -60,6 +62,7 @@ def _bounded(kind: Any, graph: Graph, time_limit: Any, progress: bool) -> Any:
         return _tightened(kind, graph, watch, seconds)[0]
 
 
+@interruptible
 def pathwidth(G: Any, *, progress: bool = False) -> tuple[int, Bags]:
     """Return the exact pathwidth, and a path decomposition of that width.
 
@@ -101,6 +104,7 @@ def exact_bipartite_pathwidth(G: Any) -> int:
     return _solved(BipartitePathwidth, graph, "bipartite pathwidth").lower
 
 
+@interruptible
 def is_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]]) -> bool:
     """Return whether `bags`, in this order, are a path decomposition of `G`.
 
@@ -115,6 +119,12 @@ def is_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]]) -> bool:
     False
     """
     graph = as_graph(G)
+    spans = in_caller(_spans, graph, bags) if isinstance(bags, Iterator) else _spans(graph, bags)
+    return spans is not None and covers_edges(graph._adjacency, *spans)
+
+
+def _spans(graph: Graph, bags: Iterable[Iterable[Hashable]]) -> tuple[Array, Array] | None:
+    """Return each node's first and last bag, or None unless each is in one unbroken run of them."""
     first, last = np.full((2, len(graph)), -1)
     previous: set[Hashable] = set()
     try:
@@ -122,16 +132,17 @@ def is_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]]) -> bool:
             bag = set(members(graph, given, "Each of the bags"))
             for node in bag - previous:
                 if node not in graph or first[graph._index[node]] >= 0:
-                    return False
+                    return None
                 first[graph._index[node]], last[graph._index[node]] = i, 1 << 62
             for node in previous - bag:
                 last[graph._index[node]] = i - 1
             previous = bag
     except TypeError as error:
         raise TypeError(f"bags must be a sequence of collections of nodes: {error}.") from None
-    return bool((first >= 0).all()) and covers_edges(graph._adjacency, first, last)
+    return (first, last) if (first >= 0).all() else None
 
 
+@interruptible
 def pathwidth_bounds(
     G: Any, *, time_limit: float | None = 1.0, progress: bool = False
 ) -> WidthBounds:
@@ -164,6 +175,7 @@ def pathwidth_bounds(
     )
 
 
+@interruptible
 def bipartite_pathwidth_bounds(
     G: Any, *, time_limit: float | None = 1.0, progress: bool = False
 ) -> WidthBounds:

@@ -5,27 +5,41 @@ module stands in for it, on GraphBLAS 10, with the same names and just the argum
 The line between the two is that of the markers in `pyproject.toml`. Once python-graphblas has a
 release for those Pythons, let `products.py` import it instead, and delete this file.
 
-`FEW_WORDS` is our own, and must be kept then. In the wheel of GraphBLAS 10, a product with a full
-matrix of fewer columns than that stalls the processor at each row, and takes up to twice as long.
-A product with a bitmap does not stall, and nor does either kind in GraphBLAS 9.
+`owned` and `FEW_WORDS` are our own, and must be kept then. In the wheel of GraphBLAS 10, a product
+with a full matrix of fewer columns than `FEW_WORDS` stalls the processor at each row, and takes up
+to twice as long. A product with a bitmap does not stall, and nor does either kind in GraphBLAS 9.
 
 Importing this module starts GraphBLAS.
 """
 
 import sys
+from types import SimpleNamespace
+from typing import Any
 
-__all__ = ["FEW_WORDS", "Matrix", "ss"]
+from suitesparse_graphblas import ffi, lib
+
+__all__ = ["FEW_WORDS", "Matrix", "owned", "ss"]
 
 if sys.version_info < (3, 14):
     from graphblas import Matrix, ss
 
     FEW_WORDS = 0
+
+    def owned(made: Matrix) -> Any:
+        """Return a matrix's `gb_obj` and `nrows`, in an object that is freed with no Python code.
+
+        The original would wait for the garbage collector, which may run on the main thread. Python
+        drops a Ctrl-C that comes while that is in a finalizer.
+        """
+        owner = SimpleNamespace(gb_obj=ffi.gc(made.gb_obj, lib.GrB_Matrix_free), nrows=made.nrows)
+        made.gb_obj = made.ss = None
+        return owner
+
 else:
     import threading
-    from types import SimpleNamespace
-    from typing import Any, Literal, Self
+    from typing import Literal, Self
 
-    from suitesparse_graphblas import check_status, ffi, initialize, is_initialized, lib
+    from suitesparse_graphblas import check_status, initialize, is_initialized
     from suitesparse_graphblas.api import context, matrix
     from suitesparse_graphblas.utils import unclaim_buffer
 
@@ -107,6 +121,10 @@ else:
         def __init__(self, nrows: int, ncols: int) -> None:
             self.gb_obj = matrix.matrix_new(lib.GrB_INT64, nrows, ncols, free=lib.GrB_Matrix_free)
             self.nrows = nrows
+
+    def owned(made: Matrix) -> Any:
+        """Return it as it is. This kind is freed with no Python code."""
+        return made
 
     ss = SimpleNamespace(Context=_Context)
     _engaged = _Engaged()

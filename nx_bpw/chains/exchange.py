@@ -11,7 +11,7 @@ So replicas are marked until they have been at the bottom, and the diagnostics c
 
 import math
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -108,25 +108,31 @@ class Replicas:
 
     def run(self, times: Times, out: Snapshots, watch: Watch) -> None:
         (upper, *above), (lower, *below) = self._halves
-        with second_thread(self._lower_work, lambda: one_thread().__enter__(), watch) as start:
-            for part in times.cut(SWAP_SWEEPS):
-                watch.check()
-                wait = start(lower.run, sweep_and_record, *below, part, upper.groups, *out)
-                upper.run(sweep_and_record, *above, part, 0, *out)
-                sizes = chain_counts(upper.occupied)
-                wait()
-                turn, between = divmod(part.last, SWAP_SWEEPS)
-                if not between:
-                    self._marks[-len(self._keys) :] = 0
-                    sizes = np.concatenate([sizes, chain_counts(lower.occupied)])
-                    _swap(
-                        (upper.state, lower.state),
-                        self._marks,
-                        sizes,
-                        self._steps,
-                        self._keys,
-                        turn,
-                    )
+        start = second_thread(self._lower_work, watch)
+        context = one_thread()
+
+        def run_lower(*args: Any) -> None:
+            with context:
+                lower.run(*args)
+
+        for part in times.cut(SWAP_SWEEPS):
+            watch.check()
+            wait = start(run_lower, sweep_and_record, *below, part, upper.groups, *out)
+            upper.run(sweep_and_record, *above, part, 0, *out)
+            sizes = chain_counts(upper.occupied)
+            wait()
+            turn, between = divmod(part.last, SWAP_SWEEPS)
+            if not between:
+                self._marks[-len(self._keys) :] = 0
+                sizes = np.concatenate([sizes, chain_counts(lower.occupied)])
+                _swap(
+                    (upper.state, lower.state),
+                    self._marks,
+                    sizes,
+                    self._steps,
+                    self._keys,
+                    turn,
+                )
 
     @property
     def stranded(self) -> float:

@@ -27,19 +27,18 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from ..runtime.jit import Array, helper, inlined, kernel, wide
-from ..runtime.limits import pauses
+from ..runtime.loading import importing
 from ..structure.adjacency import Adjacency, degree
 
 PRODUCT_WORK = 4000  # what a product costs however small it is
 _PANEL_ROWS = 2048  # keeps a panel's sums in the cache
 _SHORT_ROW = 4  # entries a row, up to which a bitmap is the faster for a state of few words
-_building = threading.Lock()
 
 
 @cache
 def _graphblas() -> tuple[Any, Any, Any]:
     """Start GraphBLAS, and return its Python classes, its foreign-function helper and its C API."""
-    with pauses.during():
+    with importing():
         from suitesparse_graphblas import ffi, lib
 
         from . import bindings
@@ -48,8 +47,7 @@ def _graphblas() -> tuple[Any, Any, Any]:
 
 def one_thread() -> Any:
     """A context in which this thread's GraphBLAS calls use no other."""
-    with _building:
-        return _graphblas()[0].ss.Context(engage=False, nthreads=1)
+    return _graphblas()[0].ss.Context(engage=False, nthreads=1)
 
 
 @kernel
@@ -113,12 +111,16 @@ class Panels:
         self.bounds, self.first_row, self.columns = bounds, first_row, columns
         self._indptr, self._indices = indptr, indices
         self._matrices: list[Any] = []
+        self._building = threading.Lock()
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_matrices": []}
+        return {**self.__dict__, "_matrices": [], "_building": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _building=threading.Lock())
 
     @property
     def rows(self) -> int:
@@ -143,10 +145,10 @@ class Panels:
         )
         _store_as(matrix, lib.GxB_SPARSE)
         _succeed(lib.GrB_Matrix_wait(matrix.gb_obj[0], lib.GrB_MATERIALIZE))
-        return matrix
+        return graphblas.owned(matrix)
 
     def matrices(self) -> list[Any]:
-        with _building:
+        with self._building:
             if not self._matrices:
                 edges = self.first_row[self.bounds].tolist()
                 self._matrices = [self._matrix(first, last) for first, last in pairwise(edges)]
@@ -243,7 +245,8 @@ class Products:
         words = max(words, 2)
 
         def full(rows: int) -> Any:
-            return graphblas.Matrix.ss.import_fullr(np.zeros((rows, words), np.int64))
+            zeros = np.zeros((rows, words), np.int64)
+            return graphblas.owned(graphblas.Matrix.ss.import_fullr(zeros))
 
         def address(pointer: Any) -> int:
             return int(ffi.cast("intptr_t", pointer))

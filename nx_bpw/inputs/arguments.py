@@ -10,17 +10,23 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime.calls import current_call
 from ..runtime.jit import Word
 
 Number = int | Fraction | float
 
 
+def _is_instance(value: Any, library: str, kind: str) -> bool:
+    """Test for a class of a library, which may not be imported, or half so by another thread."""
+    return isinstance(value, getattr(sys.modules.get(library), kind, ()))
+
+
 def is_pandas(value: Any, kind: str) -> bool:
-    return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
+    return _is_instance(value, "pandas", kind)
 
 
 def _is_sympy(value: Any) -> bool:
-    return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Expr)
+    return _is_instance(value, "sympy", "Expr")
 
 
 def is_symbolic(value: Any, name: str) -> bool:
@@ -108,6 +114,7 @@ def workers(n_jobs: Any) -> int | None:
 
 def key_from(seed: Any) -> Word:
     """The key of a call's random streams. A generator advances by one draw."""
+    current_call().check()  # after Ctrl-C, the user may have seeded the generator again
     if seed is None or seed is random:
         return np.uint64(random.getrandbits(64))
     if isinstance(seed, Integral):

@@ -1,6 +1,6 @@
 """Reading a set of nodes, given by its members or as a flag for each node."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Set
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Set
 from itertools import compress
 from numbers import Real
 from typing import Any
@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from ..graph import Graph, LineGraph
+from ..runtime.calls import in_caller
 from ..runtime.jit import Array
 from ..runtime.notices import warn
 from ..structure.lines import Lines
@@ -81,7 +82,7 @@ def members(graph: Graph, given: Any, name: str) -> Collection[Hashable]:
     if isinstance(given, Set) and not isinstance(graph, LineGraph):
         return given
     try:
-        items = list(given)
+        items = in_caller(list, given) if isinstance(given, Iterator) else list(given)
     except TypeError:
         raise TypeError(f"{name} must be a collection of nodes, not {given!r}.") from None
     if isinstance(given, Mapping):

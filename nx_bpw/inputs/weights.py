@@ -13,6 +13,7 @@ from networkx.classes import reportviews
 
 from ..graph import Graph, LineGraph
 from ..results import turned
+from ..runtime.calls import in_caller
 from ..runtime.notices import warn
 from .arguments import is_pandas, is_symbolic, nonnegative, real
 
@@ -117,8 +118,10 @@ def _by_view(graph: Graph, view: Any, argument: _Argument) -> list[Any]:
 def _given(graph: Graph, weight: Any, argument: _Argument) -> Sequence[Any]:
     """A value for each node, not yet checked."""
     name = argument.name
-    if isinstance(weight, Mapping):
+    if type(weight) is dict:
         return _by_mapping(graph, weight, argument)
+    if isinstance(weight, Mapping):
+        return in_caller(_by_mapping, graph, weight, argument)
     if isinstance(weight, _VIEWS):
         return _by_view(graph, weight, argument)
     if is_pandas(weight, "Series"):
@@ -128,7 +131,7 @@ def _given(graph: Graph, weight: Any, argument: _Argument) -> Sequence[Any]:
         if (named := _by_name(graph, weight, argument)) is not None:
             return named
     if callable(weight):
-        return list(map(weight, graph.nodes))
+        return in_caller(list, map(weight, graph.nodes))
     if hasattr(weight, "__array__") and not np.isscalar(weight):
         if np.ndim(weight) != 1:
             raise ValueError(f"{name} must have one dimension, not the shape {np.shape(weight)}.")

@@ -106,19 +106,21 @@ class Programme:
 
     def _wait(self, orders: list[Any], watch: Watch) -> int:
         process = self._process
-        errand, room = Errand(self._converse, process, orders), watch.room(watch.memory)
+        room = watch.room(watch.memory)
+
+        def check_memory() -> None:
+            with suppress(psutil.Error):
+                if psutil.Process(process.pid).memory_info().rss > room:
+                    raise watch.out_of_memory(f"{_WHAT} outgrew the memory")
+
+        errand = Errand(self._converse, process, orders)
         try:
-            errand.start()
-            while not errand.wait(0.02):
-                watch.check()
-                with suppress(psutil.Error):
-                    if psutil.Process(process.pid).memory_info().rss > room:
-                        raise watch.out_of_memory(f"{_WHAT} outgrew the memory")
+            state = watch.wait_for(errand, check_memory)
         except BaseException:
             process.kill()
             errand.wait(0.5)
             raise
-        if (state := errand.result()) is not None:
+        if state is not None:
             return int(state)
         process.kill()
         words = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]

@@ -16,7 +16,8 @@ import numpy as np
 
 from ..classes.lines import copies, in_odd_components
 from ..runtime.jit import Array
-from ..runtime.limits import Watch, pauses
+from ..runtime.limits import Watch
+from ..runtime.loading import importing
 from ..structure.adjacency import Adjacency, components
 from ..structure.lines import Lines
 from ..structure.matching import useless_edges
@@ -82,7 +83,7 @@ class Reduced(NamedTuple):
 
 def _steps(root: Adjacency, mate: Array) -> tuple[Array, Array]:
     """For each node, its strong component, and whether an unmatched node leads to it."""
-    with pauses.during():
+    with importing():
         from scipy.sparse import csgraph, csr_array
 
     n, unmatched, is_reached = root.n, np.flatnonzero(mate < 0), np.zeros(root.n + 1, bool)

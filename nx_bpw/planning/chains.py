@@ -24,6 +24,7 @@ from ..fitting.targets import Targets
 from ..runtime import rng
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
+from ..runtime.loading import importing
 from ..sampling import couplings
 from ..sampling.cftp import CftpSampler, run_pilot
 from ..sampling.joint import TRIES, JointSampler
@@ -204,7 +205,8 @@ class Steps(Solver):
         plan.take(plan.rest, [(plan.rest, StepSampler(graph, rule, steps, guarantee))])
 
     def _proved(self) -> tuple[float, int]:
-        from ..theory.mixing import mixing_steps  # late, as it loads every kernel of the widths
+        with importing():  # late, as it loads every kernel of the widths
+            from ..theory.mixing import mixing_steps
 
         plan, question, watch = self.plan, self.question, self.watch
         total = sum(question.model.whole_weights("Theorem 1"))

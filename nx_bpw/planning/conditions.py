@@ -23,6 +23,7 @@ from ..listing.choices import NO_SETS
 from ..maximal.tables import NoSetError
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
+from ..runtime.loading import importing
 from ..structure.lines import Lines
 from .planner import solve
 from .question import Answer, Question, UnreachableError, Want
@@ -115,7 +116,8 @@ def _times_held(question: Question, values: list[Any], watch: Watch) -> list[Any
     """Values, or else an interval of logarithms, with the held nodes' fugacities put in."""
     model, held = question.model, len(question.model.held)
     if model.symbolic:
-        from ..counting import symbolic
+        with importing():
+            from ..counting import symbolic
 
         return symbolic.times(values, model.held_weights or [], watch)
     lam = question.lam if question.size is None else 1

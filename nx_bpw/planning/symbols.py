@@ -2,6 +2,7 @@
 
 from ..listing.choices import Family
 from ..runtime.limits import Watch
+from ..runtime.loading import importing
 from .planner import solve
 from .question import Answer, Question, Want
 
@@ -10,7 +11,8 @@ _NEAR_AN_END = 8
 
 def solve_in_symbols(question: Question, watch: Watch) -> Answer:
     """Counts, or one. That is mostly a sum over a list of its sets, which skips other sizes."""
-    from ..counting import symbolic
+    with importing():
+        from ..counting import symbolic
 
     model, size = question.model, question.size
     if size != "max" and (multiples := symbolic.multiples(model.weights)):

@@ -20,6 +20,7 @@ from ..fitting.evaluators import fit_on_table
 from ..fitting.targets import Targets
 from ..listing import families
 from ..runtime.jit import Array
+from ..runtime.loading import importing
 from ..sampling.joint import TRIES
 from ..sampling.tables import SizedSampler, table_parts
 from ..structure.lines import Structure, parts_of
@@ -121,7 +122,8 @@ class Tables(Solver):
         question, tables, watch = self.question, self.plan.tables, self.watch
         model, lam, size = question.model, question.lam, question.size
         if model.symbolic:
-            from ..counting import symbolic
+            with importing():
+                from ..counting import symbolic
 
             return symbolic.counts(tables, model.weights, watch)
         if question.want is Want.COUNTS:

@@ -11,9 +11,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from ..api import dispatched
+from ..runtime.calls import interruptible
+from ..runtime.loading import held_over_forks, load
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _registering = threading.Lock()
+held_over_forks.append(_registering)
 _dispatchers: dict[str, Callable[..., Any]] = {}
 
 
@@ -30,12 +33,11 @@ def _dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _front(function: _Function) -> _Function:
+    @interruptible
     @functools.wraps(function)
     def front(G: Any, *args: Any, **kwargs: Any) -> Any:
         if getattr(G, "__networkx_backend__", None) == "graphblas":
-            from ..graph import as_graph
-
-            G = as_graph(G)  # the dispatcher will not convert from one backend to another
+            G = load(".graph").as_graph(G)  # the dispatcher converts from no other backend
         dispatcher = _dispatchers.get(function.__name__) or _dispatcher(function)
         return dispatcher(G, *args, **kwargs)
 

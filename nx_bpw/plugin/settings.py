@@ -5,6 +5,8 @@ from typing import Any
 
 from networkx.utils.configs import Config
 
+from ..runtime.loading import load
+
 _UNREAD: Any = object()  # the default memory limit, until it is first asked for
 
 
@@ -29,9 +31,8 @@ class Settings(Config):
     def __getattribute__(self, key: str) -> Any:
         value = object.__getattribute__(self, key)
         if value is _UNREAD:
-            from ..runtime.machine import default_memory_limit  # too slow for `import networkx`
-
-            value = default_memory_limit()
+            machine = load(".runtime.machine")  # too slow for `import networkx`
+            value = machine.default_memory_limit()
             object.__setattr__(self, key, value)
         return value
 

@@ -16,13 +16,15 @@ from numba.core import codegen, compiler, config, event, registry, types
 from numba.core.compiler_lock import global_compiler_lock
 
 from . import cache
-from .errands import Errand
-from .limits import pauses
+from .calls import current_call, interruptible
+from .loading import held_over_forks
 
 _DEFAULT_FLAGS = compiler.Flags().values()
 _SILENT_SECONDS = 2.0
 _NOTICE = "nx-bpw is compiling the kernels for this call."
 _KEPT = " It keeps them on disk for the next time; nx_bpw.precompile() compiles them all."
+_turn = threading.RLock()  # to compile. Whoever holds Numba's lock without it compiles other code
+held_over_forks.extend([_turn, global_compiler_lock])
 
 
 class _Flags(compiler.Flags):
@@ -73,32 +75,31 @@ class Dispatcher(registry.CPUDispatcher):
 
     def _compile(self, signature: Any) -> Any:
         """Kernels cannot run as Python, so ``NUMBA_DISABLE_JIT`` holds for other code only."""
-        with global_compiler_lock:
-            disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
-            try:
-                return super().compile(signature)
-            finally:
-                config.DISABLE_JIT = disabled
+        disabled = config.DISABLE_JIT
+        config.DISABLE_JIT = 0
+        try:
+            return super().compile(signature)
+        finally:
+            config.DISABLE_JIT = disabled
 
-    def compile(self, signature: Any) -> Any:
-        """LLVM's calls back to Python would lose a Ctrl-C, so the main thread only waits.
-
-        Swapping the signal's handler will not do: Python cannot put back one that C code installed.
-        """
-        if global_compiler_lock.is_locked():  # by this thread, for a caller of this function
-            return self._compile(signature)
-        if threading.current_thread() is threading.main_thread():
-            errand = Errand(self._compile, signature)
-            errand.start()
-            try:
-                errand.wait()
-            finally:
-                errand.wait()  # a first Ctrl-C lets the kernel in hand be finished
-            entry = errand.result()
-        else:
-            entry = self._compile(signature)
+    @interruptible
+    def _compile_in_turn(self, signature: Any) -> Any:
+        """The call's clock stops for our own compiling. It runs while we wait for the user's."""
+        clock = current_call().clock
+        with clock.paused():
+            _turn.acquire()
+        try:
+            with global_compiler_lock, clock.paused():
+                entry = self._compile(signature)
+        finally:
+            _turn.release()
         cache.warn_of_failure()
         return entry
+
+    def compile(self, signature: Any) -> Any:
+        if global_compiler_lock.is_locked():  # by this thread, for a caller of this function
+            return self._compile(signature)
+        return self._compile_in_turn(signature)
 
 
 def _is_watched() -> bool:
@@ -146,14 +147,5 @@ class _Compiling(event.Listener):
                 print(_NOTICE + _KEPT * cache.can_keep(), file=sys.stderr, flush=True)
 
 
-class _Pausing(event.Listener):
-    def on_start(self, _: object) -> None:
-        pauses.begin()
-
-    def on_end(self, _: object) -> None:
-        pauses.end()
-
-
 compiling = _Compiling()
 event.register("numba:compile", compiling)
-event.register("numba:compiler_lock", _Pausing())

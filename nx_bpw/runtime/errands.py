@@ -1,9 +1,13 @@
-"""A call on a thread of its own, while its caller waits and stays awake for Ctrl-C."""
+"""A part of a call that runs on another thread."""
+
+from __future__ import annotations
 
 import ctypes
 import threading
 from collections.abc import Callable
 from typing import Any
+
+from . import threads
 
 _INTERRUPTS = 25  # the most that are sent
 _SECONDS_AN_INTERRUPT = 0.02  # for the function to end, before the next is sent
@@ -14,39 +18,59 @@ class _Interrupted(SystemExit):
 
 
 class Errand:
+    """A function with its arguments, to be run once."""
+
     def __init__(self, function: Callable[..., Any], *args: Any) -> None:
-        self._call = function, args
+        self._function = function
+        self._args = args
         self._results: list[Any] = []
         self._errors: list[BaseException] = []
-        self._finished = threading.Event()
+        self._is_finished = False
+        self._unfinished = threading.Lock()
+        self._unfinished.acquire()
         self._thread: threading.Thread | None = None  # once it is in the function
         self._interrupting = threading.Lock()  # which that thread takes for good when it leaves
+        self._was_interrupted = False
 
-    def _run(self) -> None:
-        function, args = self._call
+    def run(self) -> bool:
+        """Run it on this thread. Return False if an interrupt may still be due there."""
         try:
             try:
                 self._thread = threading.current_thread()
-                self._results.append(function(*args))
+                self._results.append(self._function(*self._args))
             finally:
                 self._interrupting.acquire()
         except _Interrupted:
             pass
         except BaseException as error:
             self._errors.append(error)
-        self._finished.set()
+        self._is_finished = True
+        self._unfinished.release()
+        return not self._was_interrupted
 
-    def start(self) -> None:
-        try:
-            threading.Thread(target=self._run, name="nx-bpw").start()
-        except RuntimeError:  # there are no more threads to be had, as when Python is exiting
-            self._run()
+    def start(self) -> Errand:
+        """Give it to another thread, or run it on this one if there is no other to be had."""
+        if not threads.try_to_start(self.run):
+            self.run()
+        return self
+
+    def wait(self, seconds: float) -> bool:
+        """Wait for up to that long, and return whether it has finished."""
+        return self._is_finished or self._unfinished.acquire(True, seconds)
+
+    def result(self) -> Any:
+        """Wait for it to finish. Return what the function returned, or raise what it raised."""
+        if not self._is_finished:
+            self._unfinished.acquire()
+        if self._errors:
+            raise self._errors.pop()
+        return self._results.pop()
 
     def interrupt(self) -> None:
         """Make the function's Python code raise, as Ctrl-C does, and wait a little for it to end.
 
         Python drops an exception that is raised in a finalizer, or in a callback of the garbage
-        collector. So it is raised again for as long as the function goes on.
+        collector. So it is raised again if the function goes on, for up to half a second.
         """
         for _ in range(_INTERRUPTS):
             self._raise_in_function()
@@ -58,16 +82,8 @@ class Errand:
             return
         try:
             if self._thread.is_alive():  # or else its number may be another thread's by now
+                self._was_interrupted = True
                 number = ctypes.c_ulong(self._thread.ident or 0)
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(number, ctypes.py_object(_Interrupted))
         finally:
             self._interrupting.release()
-
-    def wait(self, seconds: float | None = None) -> bool:
-        """Whether it has finished."""
-        return self._finished.wait(seconds)
-
-    def result(self) -> Any:
-        if self._errors:
-            raise self._errors.pop()
-        return self._results.pop()

@@ -9,9 +9,7 @@ from __future__ import annotations
 
 import copy
 import math
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -19,43 +17,16 @@ import numpy as np
 
 from ..errors import LimitExceeded, SlowMixing
 from . import machine
+from .calls import Call, current_call
+from .clock import Clock
 from .errands import Errand
 from .progress import Bar
+from .sentry import sentry
 
-_BRIEF = 2e7  # work that need not be interruptible
+_BRIEF = 2e7  # work that need not be stopped in the middle
+_POLL_SECONDS = 0.01  # between two looks at a library's code
 ANY_MACHINE = 1e13  # bytes that no higher limit would give
 _SMALL = 1 << 24  # bytes that are not worth asking the system about
-
-
-class _Pauses:
-    """The time spent compiling and loading libraries, which no time limit counts."""
-
-    def __init__(self) -> None:
-        self._open: list[float] = []
-        self._total = 0.0
-
-    def begin(self) -> None:
-        self._open.append(time.monotonic())
-
-    def end(self) -> None:
-        if len(self._open) == 1:
-            self._total += time.monotonic() - self._open[0]
-        del self._open[-1:]
-
-    @contextmanager
-    def during(self) -> Iterator[None]:
-        self.begin()
-        try:
-            yield
-        finally:
-            self.end()
-
-    def now(self) -> float:
-        """A clock that stands still during pauses."""
-        return min(self._open, default=time.monotonic()) - self._total
-
-
-pauses = _Pauses()
 
 
 class Mixing(NamedTuple):
@@ -77,15 +48,18 @@ class Watch:
         self, instead: str = "", n_jobs: int | None = None, progress: bool = False
     ) -> None:
         settings = nx.config.backends.bpw
+        self.call = current_call()
+        seconds = settings.time_limit if self.call.has_limits else None
+        memory = settings.memory_limit if self.call.has_limits else None
         self.instead = instead
-        self.seconds = math.inf if settings.time_limit is None else settings.time_limit
-        self.memory = int(min(settings.memory_limit or machine.default_memory_limit(), 1 << 62))
+        self.seconds = math.inf if seconds is None else seconds
+        self.memory = int(min(memory or machine.default_memory_limit(), 1 << 62))
         self.n_jobs = settings.n_jobs if n_jobs is None else n_jobs
         self.bar = Bar(progress)
         self.signal = np.zeros(2, np.int64)
         self.mixing: Mixing | None = None
         self.kept_tables: dict[Any, Any] | None = None  # by the snapshot that the call was given
-        self._start = pauses.now()
+        self._start = self.call.clock.now()
         self._resident = 0  # the memory of the process, less this call's, once that is measured
 
     def __enter__(self) -> Watch:
@@ -98,12 +72,12 @@ class Watch:
 
     def __getstate__(self) -> dict[str, Any]:
         # Clocks differ between machines, so a worker is told the time spent.
-        local = {"bar": Bar(False), "signal": None, "kept_tables": None}
+        local = {"bar": Bar(False), "signal": None, "call": None, "kept_tables": None}
         return {**self.__dict__, **local, "_start": self.elapsed()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, signal=np.zeros(2, np.int64))
-        self._start = pauses.now() - state["_start"]
+        self.__dict__.update(state, signal=np.zeros(2, np.int64), call=Call(Clock()))
+        self.renew(state["_start"])
 
     def __copy__(self) -> Watch:
         twin = object.__new__(Watch)
@@ -142,11 +116,11 @@ class Watch:
         return twin
 
     def elapsed(self) -> float:
-        return pauses.now() - self._start
+        return self.call.clock.now() - self._start
 
     def renew(self, elapsed: float = 0.0) -> None:
         """Start the time again from `elapsed`, because part of the result is in hand."""
-        self._start = pauses.now() - elapsed
+        self._start = self.call.clock.now() - elapsed
 
     def _advice(self, time: bool, memory: bool) -> str:
         """Which limits to raise, and what else to call."""
@@ -164,16 +138,21 @@ class Watch:
     def out_of_memory(self, what: str) -> LimitExceeded:
         return LimitExceeded(f"{what}. {self._advice(False, True)}")
 
+    def _check_time(self) -> None:
+        if self.elapsed() > self.seconds:
+            raise self.out_of_time("The time limit was reached")
+
     def check_stopped(self) -> None:
-        """Raise if another thread of this call has failed or was interrupted."""
+        """Raise if the call was interrupted, another of its threads failed, or `run` timed out."""
+        self.call.check()
         if self.signal[0]:
+            self._check_time()
             raise self.out_of_time("The call was stopped")
 
     def check(self) -> None:
-        """Raise if the time is up."""
-        if self.elapsed() > self.seconds:
-            raise self.out_of_time("The time limit was reached")
+        """Raise if the call was stopped, or the time is up."""
         self.check_stopped()
+        self._check_time()
 
     def expect(self, work: float, what: str, size: float = 0) -> None:
         """Refuse work that would take well over the time limit, or `size` bytes that do not fit.
@@ -204,31 +183,44 @@ class Watch:
         self.expect(0, what, size)
 
     def run(self, work: float, kernel: Callable[..., Any], *args: Any) -> Any:
-        """Call ``kernel(*args, signal)``, staying awake for Ctrl-C and the time limit.
+        """Call ``kernel(*args, signal)``, and raise if it was stopped.
 
-        Unless `work` is brief, the kernel runs on a thread of its own while this one waits.
+        Unless `work` is brief, the sentry sets the signal at Ctrl-C or the time limit, and moves
+        the bar.
         """
         self.check()
         if work < _BRIEF:
             result = kernel(*args, self.signal)
-            self.check_stopped()
-            return result
-        errand = Errand(kernel, *args, self.signal)
-        self.signal[1] = shown = 0
-        try:
-            errand.start()
-            while not errand.wait(0.02):
-                self.check()
-                done = int(self.signal[1])
-                self.bar.advance(done - shown)
-                shown = done
-        except BaseException:
-            self.signal[0] = 1
-            errand.wait(0.5)
-            raise
-        result = errand.result()
+        else:
+            with sentry.calling(self._look_at_kernel()):
+                result = kernel(*args, self.signal)
         self.check_stopped()
         return result
+
+    def _look_at_kernel(self) -> Callable[[], None]:
+        """Return what the sentry does at each round, for a kernel that is about to start."""
+        self.signal[1] = shown = 0
+
+        def look() -> None:
+            nonlocal shown
+            if self.call.is_abandoned or self.elapsed() > self.seconds:
+                self.signal[0] = 1
+            done = int(self.signal[1])
+            self.bar.advance(done - shown)
+            shown = done
+
+        return look
+
+    def wait_for(self, errand: Errand, check_memory: Callable[[], None] = lambda: None) -> Any:
+        """Run a library's code, which looks at no limit, and look for it meanwhile.
+
+        If this raises, the errand may still be running.
+        """
+        errand.start()
+        while not errand.wait(_POLL_SECONDS):
+            self.check()
+            check_memory()
+        return errand.result()
 
     def run_python(self, what: str, held: float, function: Callable[..., Any], *args: Any) -> Any:
         """Call a library's Python code, which looks at no limit and whose cost is not known.
@@ -238,17 +230,19 @@ class Watch:
         """
         self.check()
         self._resident = self._resident or machine.resident_memory() - int(held)
-        errand, room = Errand(function, *args), 0.0
-        try:
-            errand.start()
-            while not errand.wait(0.01):
-                self.check()
-                if (grown := machine.resident_memory() - self._resident) <= _SMALL:
-                    continue
+        room = 0.0
+
+        def check_memory() -> None:
+            nonlocal room
+            grown = machine.resident_memory() - self._resident
+            if grown > _SMALL:
                 room = room or min(0.9 * self.memory, grown + machine.spare_memory())
                 if grown > room:
                     raise self.out_of_memory(f"{what} outgrew the memory")
+
+        errand = Errand(function, *args)
+        try:
+            return self.wait_for(errand, check_memory)
         except BaseException:
             errand.interrupt()
             raise
-        return errand.result()

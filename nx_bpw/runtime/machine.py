@@ -6,6 +6,8 @@ from functools import cache
 
 import psutil
 
+from .loading import load
+
 _THREAD_ADDRESS_SPACE = 160 << 20  # two stacks of 8 MiB and two malloc arenas of 64 MiB
 
 
@@ -75,9 +77,7 @@ def spare_memory() -> int:
 @cache
 def _cores(process: int) -> int:
     """Within the process's affinity and its container's quota. A forked child asks again."""
-    import joblib
-
-    return int(joblib.cpu_count())
+    return int(load("joblib").cpu_count())
 
 
 def cores() -> int:

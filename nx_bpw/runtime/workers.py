@@ -5,14 +5,18 @@ can change an answer. Each job uses one thread.
 """
 
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import suppress
+from contextvars import copy_context
 from functools import partial
 from typing import Any, NamedTuple
 
 from . import machine
+from .errands import Errand
 from .limits import Watch
+from .loading import load
+from .sentry import sentry
 
 _WORTH_THREADS = 1e6  # the work below which starting threads costs more than it saves
 _WORTH_A_HANDOVER = 1.5e5  # the same, for waking one
@@ -27,9 +31,7 @@ def _joblib_workers(watch: Watch) -> int:
     """How many joblib workers the caller asked for, by `n_jobs` or by `parallel_config`."""
     if watch.n_jobs == 1 or (watch.n_jobs is None and "joblib" not in sys.modules):
         return 1
-    import joblib
-
-    return int(joblib.effective_n_jobs(watch.n_jobs))
+    return int(load("joblib").effective_n_jobs(watch.n_jobs))
 
 
 def _threads(watch: Watch) -> int:
@@ -39,9 +41,7 @@ def _threads(watch: Watch) -> int:
         return 1
     cores = machine.thread_count()
     if asked is None:
-        import joblib
-
-        asked = joblib.parallel.get_active_backend()[1] or cores
+        asked = load("joblib").parallel.get_active_backend()[1] or cores
     return min(cores, asked if asked > 0 else max(1, machine.cores() + 1 + asked))
 
 
@@ -63,26 +63,33 @@ def run_on_threads(
             yield function(*job, watch.silent())
         return
     share = watch.for_worker()
-    pool = ThreadPoolExecutor(threads, "nx-bpw")
+    errands = [Errand(function, *job, share) for job in jobs]
+    waiting = deque(errands)
+    crew = [Errand(_work_through, waiting).start() for _ in range(threads)]
     try:
-        yield from pool.map(lambda job: function(*job, share), jobs)
+        for errand in errands:
+            yield errand.result()
     except BaseException:
         watch.signal[0] = 1
         raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        waiting.clear()
+        for member in crew:
+            member.result()
 
 
-@contextmanager
-def second_thread(
-    work: float, set_up: Callable[[], Any], watch: Watch
-) -> Iterator[Callable[..., Callable[[], Any]]]:
-    """For many short calls of this much `work`: a function that starts one and returns a wait."""
+def _work_through(waiting: deque[Errand]) -> None:
+    """Run errands from a queue that other threads share, until it is empty."""
+    with suppress(IndexError):
+        while True:
+            waiting.popleft().run()
+
+
+def second_thread(work: float, watch: Watch) -> Callable[..., Callable[[], Any]]:
+    """For short calls of this much `work`: a function that starts one and returns a wait."""
     if work < _WORTH_A_HANDOVER or _threads(watch) < 2:
-        yield partial
-        return
-    with ThreadPoolExecutor(1, "nx-bpw", set_up) as pool:
-        yield lambda *call: pool.submit(*call).result
+        return partial
+    return lambda *call: Errand(*call).start().result
 
 
 def _reporting_deaths(backend: Any) -> Any:
@@ -107,6 +114,11 @@ def _reporting_deaths(backend: Any) -> Any:
     return twin
 
 
+def _run_job(job: Callable[[Watch], Any], watch: Watch) -> Any:
+    """Run a job on a worker, so that what it compiles stops the clock of its watch."""
+    return watch.call.run(job, watch)
+
+
 def run_jobs(
     function: Callable[..., Any], jobs: Sequence[tuple], cost: Cost, watch: Watch
 ) -> Iterator[Any]:
@@ -115,15 +127,24 @@ def run_jobs(
     if workers == 1:
         yield from run_on_threads(function, jobs, cost, watch)
         return
-    import joblib
-
+    joblib = load("joblib")
     backend = _reporting_deaths(joblib.parallel.get_active_backend()[0])
     streaming = "generator" if backend.supports_return_generator else "list"
     parallel = joblib.Parallel(workers, backend, return_as=streaming, max_nbytes=None)
     share = watch.for_worker()
+    # Dask would scatter a bare array, and could not run the job again if its worker died.
+    parts = [partial(function, *job) for job in jobs]
+    if getattr(backend, "uses_threads", False):  # which can have the caller's context variables
+        parts = [partial(copy_context().run, part) for part in parts]
+
+    def look() -> None:
+        if watch.call.is_abandoned:
+            parallel.timeout = 0  # at which joblib stops waiting, and stops its workers
+
     try:
-        # Dask would scatter a bare array, and could not run the job again if its worker died.
-        yield from parallel(joblib.delayed(partial(function, *job))(share) for job in jobs)
+        watch.check_stopped()
+        with sentry.calling(look):
+            yield from parallel(joblib.delayed(_run_job)(part, share) for part in parts)
     except BaseException:
         watch.signal[0] = 1
         raise

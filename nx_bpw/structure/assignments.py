@@ -4,10 +4,14 @@ Its doubles are exact here, since every number that it forms is whole and within
 largest weight. It cannot be stopped, so it gets only matrices that take about two seconds at worst.
 """
 
+from functools import partial
+
 import numpy as np
 
+from ..runtime.errands import Errand
 from ..runtime.jit import Array
-from ..runtime.limits import Watch, pauses
+from ..runtime.limits import Watch
+from ..runtime.loading import importing
 from .lines import Lines
 
 LEAST_EDGES = 50_000  # that are worth importing SciPy for
@@ -24,15 +28,15 @@ def best_assignment(lines: Lines, left: Array, weights: Array, watch: Watch) -> 
         or weights.max() > _MOST_WEIGHT
     ):
         return None
-    with pauses.during():
+    with importing():
         from scipy.optimize import linear_sum_assignment
 
     watch.reserve(24 * cells + 40 * lines.n, "An assignment")
     place = np.where(left, (np.cumsum(left) - 1) * shape[1], np.cumsum(~left) - 1)
     cell, gains = place[lines.ends[:, 0]] + place[lines.ends[:, 1]], weights.astype(float)
     np.maximum.at(matrix := np.zeros(cells), cell, gains)
-    rows, columns = watch.run(
-        cells * min(shape), lambda _: linear_sum_assignment(matrix.reshape(shape), maximize=True)
-    )
+    watch.check()
+    solving = Errand(partial(linear_sum_assignment, matrix.reshape(shape), maximize=True))
+    rows, columns = watch.wait_for(solving)
     edges = np.flatnonzero(np.isin(cell, rows * shape[1] + columns) & (gains == matrix[cell]))
     return edges[np.unique(cell[edges], return_index=True)[1]]  # one of any parallel edges

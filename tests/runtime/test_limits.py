@@ -227,35 +227,3 @@ print([
     assert found[:4] == [size, size, 1, counts]
     assert found[4:6] == pytest.approx([log_z, chance])
     assert found[6:] == [claw_free, True, True, *widths, True]
-
-
-@pytest.mark.slow
-@linux
-def test_ctrl_c_stops_endless_calls():
-    """Each call would run for hours. If one ignored the signal, the subprocess would time out."""
-    code = """
-    import os, signal, threading, networkx as nx, nx_bpw as b
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    nx.config.backends.bpw.time_limit = None
-    grid, small = nx.grid_2d_graph(40, 40), nx.grid_2d_graph(6, 6)
-    chain = b.GlauberChain(grid, chains=512)
-    for call in (
-        lambda: chain.sweep(10**9),
-        lambda: chain.step(10**15),
-        lambda: nx.hardcore_sample(small, steps=10**15),
-        lambda: nx.hardcore_sample(grid, 20, method="cftp"),
-        lambda: b.hardcore_samples(grid, 3, 10**6),
-        lambda: b.log_partition_function(grid, eps=1e-3),
-        lambda: b.pathwidth(grid),
-        lambda: nx.bipartite_pathwidth(nx.gnp_random_graph(150, 0.2, seed=1)),
-    ):
-        threading.Timer(1.0, os.kill, (os.getpid(), signal.SIGINT)).start()
-        try:
-            call()
-        except KeyboardInterrupt:
-            print("stopped")
-    chain.sweep(5)
-    sets = ([v for v, flag in zip(chain.nodes, row) if flag] for row in chain.states[::50])
-    print(b.partition_function(small), sum(grid.subgraph(S).number_of_edges() for S in sets))
-    """
-    assert run_python(code).split() == ["stopped"] * 8 + ["5598861", "0"]

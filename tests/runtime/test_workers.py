@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
 import joblib
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import nx_bpw
-from nx_bpw.runtime import machine
+from nx_bpw.runtime import machine, workers
 from nx_bpw.runtime.limits import Watch
 from nx_bpw.runtime.workers import Cost, run_jobs, run_on_threads
 
@@ -93,21 +94,22 @@ def test_a_job_that_kills_every_dask_worker_is_an_error():
     [(2, None, 2), (None, 1, 1), (None, 3, 3), (2, 5, 2), (-62, None, 3), (None, None, 64)],
 )
 def test_no_more_threads_than_were_asked_for(monkeypatch, n_jobs, configured, most):
-    pools = []
+    queues = []  # which are kept, so that no two have the same id
+    work_through = workers._work_through
 
-    def pool(threads, *args):
-        pools.append(threads)
-        return ThreadPoolExecutor(threads, *args)
+    def counted(waiting):
+        queues.append(waiting)
+        work_through(waiting)
 
     for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(machine, "_cores", lambda process: 64)
-    monkeypatch.setattr("nx_bpw.runtime.workers.ThreadPoolExecutor", pool)
+    monkeypatch.setattr(workers, "_work_through", counted)
     with joblib.parallel_config("threading", n_jobs=configured):
         list(run_on_threads(lambda watch: None, [()] * 100, Cost(1e9), Watch(n_jobs=n_jobs)))
         nx_bpw.independent_set_counts(nx.grid_2d_graph(14, 14), n_jobs=n_jobs)
         nx_bpw.hardcore_samples(G, 500, 130, method="mcmc", seed=1, n_jobs=n_jobs)
-    assert max(pools, default=1) == most
+    assert max(Counter(map(id, queues)).values(), default=1) == most
 
 
 def test_the_setting_is_the_default(config):

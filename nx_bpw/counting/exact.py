@@ -4,7 +4,6 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property
 from numbers import Rational
 from typing import Any, NamedTuple, cast
 
@@ -13,6 +12,7 @@ from flint import fmpq, fmpz, fmpz_poly, nmod
 
 from ..circuits.slices import Table
 from ..runtime.jit import Array
+from ..runtime.lazy import cached_property
 from ..runtime.limits import Watch
 from . import direct, modular, scaled, sliced
 

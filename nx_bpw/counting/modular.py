@@ -6,7 +6,6 @@ operation. A modulus of 0 reduces nothing, and gives the value in floating point
 """
 
 import math
-import threading
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -27,21 +26,21 @@ _MOST_SPEED_UP = 4  # over that prediction, from threads and caches
 _JOB_WORK, _MOST_JOBS = 2e8, 64
 _THREADED_PASS_WORK = 1e5  # shorter passes would only queue for the interpreter
 _primes: dict[int, list[int]] = {}  # under each power of two: a sentinel, then those found so far
-_finding = threading.Lock()
 
 
 def primes(count: int, avoiding: int = 1, below: int = 2**50) -> list[int]:
     """The largest primes `below` a power of two that are 1 modulo 4 and prime to `avoiding`."""
     chosen: list[int] = []
-    with _finding:
-        found, i = _primes.setdefault(below, [below + 1]), 1
-        while len(chosen) < count:
-            if i == len(found):
-                candidates = range(found[-1] - 4, 0, -4)
-                found.append(next(p for p in candidates if fmpz(p).is_probable_prime()))
-            if avoiding % found[i]:
-                chosen.append(found[i])
-            i += 1
+    found = _primes.get(below, [below + 1]).copy()  # so that threads need no lock
+    i = 1
+    while len(chosen) < count:
+        if i == len(found):
+            candidates = range(found[-1] - 4, 0, -4)
+            found.append(next(p for p in candidates if fmpz(p).is_probable_prime()))
+        if avoiding % found[i]:
+            chosen.append(found[i])
+        i += 1
+    _primes[below] = found
     return chosen
 
 

@@ -1,7 +1,7 @@
 """A graph's starts and moves, made once, and raced at any multiple of its fugacities."""
 
 import math
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..chains.schedule import schedule_for
 from ..chains.sweeps import Sweeper
 from ..runtime import rng
 from ..runtime.jit import Array, Word
+from ..runtime.lazy import cached_property
 from ..runtime.limits import Watch
 from ..structure.lines import Structure, cover_of, explicit, is_light, parts_of
 from .blindness import find_blind_spot

@@ -6,12 +6,12 @@ larger, since the heaviest sets are then simply the largest.
 """
 
 from enum import Enum
-from functools import cached_property
 
 import numpy as np
 
 from ..classes.claws import find_claws
 from ..runtime.jit import Array
+from ..runtime.lazy import cached_property
 from ..runtime.limits import Watch
 from ..structure.cliques import EdgeCover
 from ..structure.lines import Structure, explicit, is_light, parts_of

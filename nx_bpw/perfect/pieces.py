@@ -9,13 +9,13 @@ The largest matchings of what is left are just those that cover the other, neede
 for a component that has an odd cycle and no perfect matching, so such a one is left alone.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..classes.lines import copies, in_odd_components
 from ..runtime.jit import Array
+from ..runtime.lazy import cached_property
 from ..runtime.limits import Watch
 from ..runtime.loading import importing
 from ..structure.adjacency import Adjacency, components

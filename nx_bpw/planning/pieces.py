@@ -7,7 +7,6 @@ largest, each piece can be set apart from the rest, by whichever solver suits it
 import heapq
 import math
 from collections.abc import Generator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..counting import exact, scaled, sliced
 from ..perfect.pieces import Piece, reduced
 from ..perfect.weights import TOLERANCE, Merged, merged
 from ..runtime.jit import Array
+from ..runtime.lazy import cached_property
 from ..structure.adjacency import components, offsets
 from ..structure.lines import Lines, as_lines, may_be_lines, pressures
 from .plan import AFFORDABLE, Plan, Solver

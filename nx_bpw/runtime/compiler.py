@@ -12,6 +12,7 @@ import threading
 import time
 from typing import Any
 
+import numpy.ma  # noqa: F401  Numba imports it at a first call, which a fork does not wait for.
 from numba.core import codegen, compiler, config, event, registry, types
 from numba.core.compiler_lock import global_compiler_lock
 

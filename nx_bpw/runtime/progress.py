@@ -1,21 +1,40 @@
 """One progress bar for all the stages of a call."""
 
 import math
+import os
+import sys
+import threading
+from functools import cache
 from typing import Any
+
+from .loading import load
 
 _WITH_TOTAL = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
 _WITHOUT = "{desc} [{elapsed}]"
 
 
+@cache
+def _tqdm(process: int) -> Any:
+    """Return tqdm's class, with a lock of our own for each process.
+
+    Its usual lock may be held for good: by a thread of a forked child's parent, or by the main
+    thread after Ctrl-C in a bar of the user's.
+    """
+    own: Any = type("tqdm", (load("tqdm.auto").tqdm,), {"monitor_interval": 0})
+    own.set_lock(threading.RLock())
+    return own
+
+
 class Bar:
-    """A tqdm bar, for a terminal or a notebook, that does nothing unless it is `shown`."""
+    """A tqdm bar, for a terminal or a notebook.
+
+    It does nothing unless it is `shown`, nor in a program that has no standard error.
+    """
 
     def __init__(self, shown: bool) -> None:
         self._bar: Any = None
-        if shown:
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(desc="nx-bpw", total=1, bar_format=_WITH_TOTAL)
+        if shown and sys.stderr is not None:
+            self._bar = _tqdm(os.getpid())(desc="nx-bpw", total=1, bar_format=_WITH_TOTAL)
 
     def stage(self, name: str, total: float = math.inf) -> None:
         """`total` may be a prediction, which the work can pass or fall short of."""

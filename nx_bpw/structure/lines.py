@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from ..runtime.jit import Array, kernel, stopped
+from ..runtime.lazy import cached_property
 from ..runtime.limits import Watch
 from .adjacency import (
     Adjacency,

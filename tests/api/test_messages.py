@@ -69,6 +69,11 @@ def test_a_bar_is_full_only_after_success(total, failed):
     assert (bar._bar.n < bar._bar.total) == failed
 
 
+def test_a_program_without_standard_error_gets_no_bar(monkeypatch):
+    monkeypatch.setattr("sys.stderr", None)
+    assert nx_bpw.partition_function(nx.path_graph(3), progress=True) == 5
+
+
 def test_one_refusal_names_every_limit_in_the_way(config, monkeypatch):
     monkeypatch.setattr("nx_bpw.circuits.search._MOST_SEARCH", 0)
     config.time_limit, config.memory_limit = 30, 10**8

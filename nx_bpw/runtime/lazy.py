@@ -1,0 +1,24 @@
+"""An attribute that is computed at its first use."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+_Value = TypeVar("_Value")
+
+
+class cached_property(Generic[_Value]):
+    """As that of `functools`, but without the lock that it has in Python 3.11.
+
+    All instances share that lock. So one call would wait for another past its time limit, and a
+    child that was forked meanwhile would wait for ever.
+    """
+
+    def __init__(self, compute: Callable[[Any], _Value]) -> None:
+        self._compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> _Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value

@@ -1,7 +1,8 @@
 """The script that runs HiGHS, in a process of its own. It imports nothing of this package.
 
-It reads pickles: the module path, a problem, and then, whenever it has paused, how many more of
-HiGHS's checkpoints it may pass. It writes a state, a bound, and the best set if that is new.
+It writes a `GREETING`, and from then on both sides speak in pickles. It reads the module path, a
+problem, and then, whenever it has paused, how many more of HiGHS's checkpoints it may pass. It
+writes a state, a bound, and the best set if that is new. If it fails, it writes a string.
 """
 
 import os
@@ -9,9 +10,10 @@ import pickle
 import queue
 import sys
 import threading
-from typing import Any
+from typing import Any, BinaryIO
 
 RUNNING, PAUSED, SOLVED, FAILED = range(4)
+GREETING = b"nx-bpw: the replies start here\n"
 
 
 def _listen(orders: queue.SimpleQueue[int]) -> None:
@@ -40,9 +42,7 @@ def _model(starts: Any, members: Any, costs: Any, known: Any) -> Any:
     return solver
 
 
-def _main() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever is printed must not end up among them
+def _solve(replies: BinaryIO) -> None:
     sys.path[:] = pickle.load(sys.stdin.buffer)
     solver, allowed = _model(*pickle.load(sys.stdin.buffer)), 0
     orders: queue.SimpleQueue[int] = queue.SimpleQueue()
@@ -69,6 +69,21 @@ def _main() -> None:
     else:
         reply(FAILED, -float("inf"))
     listener.join()  # the caller may be about to write, and must not find the pipe closed
+
+
+def _main() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for printed in (1, 2):  # must not end up among the replies
+        os.dup2(nowhere, printed)
+    replies.write(GREETING)
+    replies.flush()
+    try:
+        _solve(replies)
+    except Exception as error:
+        pickle.dump(f"{type(error).__name__}: {error}", replies)
+        replies.flush()
+        os._exit(1)  # A listener that holds the input would make a normal exit abort.
 
 
 if __name__ == "__main__":

@@ -12,18 +12,13 @@ one turns up, that is tried in the same way. Sets that nearly tie defeat this, a
 
 import math
 import os
-import pickle
 import sys
-from contextlib import suppress
 from fractions import Fraction
-from subprocess import PIPE, Popen
 from typing import Any
 
 import numpy as np
-import psutil
 
 from ..errors import LimitExceeded
-from ..runtime.errands import Errand
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..runtime.notices import warn
@@ -31,21 +26,12 @@ from ..structure.adjacency import Adjacency
 from ..structure.cliques import edge_cover
 from ..structure.lines import beside
 from . import highs
+from .process import WHAT, Process
 
 _MOST_WEIGHT, _MOST_TOTAL = 1 << 20, 1 << 30  # where its tolerances of 1e-6 stay under one unit
 _TOLERANCE = Fraction(1, 2 * 10**9)  # for weights that were floats
 _START_WORK, _ENTRY_WORK = 2e8, 1.5e4  # of a process; of a checkpoint, for each entry of the cover
 _ENTRY_BYTES = 1000
-_WHAT = "The integer programme"
-
-
-def _child() -> Any:
-    """In a session of its own, it is out of the way of a terminal's Ctrl-C."""
-    command = [sys.executable, "-P", highs.__file__]
-    try:
-        return Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE, start_new_session=True)
-    except OSError as error:
-        raise ChildProcessError(error) from error
 
 
 class Programme:
@@ -62,16 +48,16 @@ class Programme:
         self._unit = max(-(-int(weights.max()) // _MOST_WEIGHT), -(-self.upper // _MOST_TOTAL))
         self._roughly, self._credit = roughly and self._unit > 1, -_START_WORK
         self._cover: tuple[Array, Array] | None = None
-        self._process: Any = None
+        self._process: Process | None = None
         self._tried = self.best  # the set that the weights were rounded against
         self._slack = 0  # what a bound must be raised by, for the nodes that were rounded down
 
     def _weight(self, nodes: Array) -> int:
         return int(self._weights[nodes].sum())
 
-    def _start(self, cover: tuple[Array, Array], watch: Watch) -> list[Any]:
-        """Start a process, and return what it must be told."""
-        watch.reserve(_ENTRY_BYTES * len(cover[1]), _WHAT)
+    def _problem(self, cover: tuple[Array, Array], watch: Watch) -> list[Any]:
+        """Return what a new process must be told."""
+        watch.reserve(_ENTRY_BYTES * len(cover[1]), WHAT)
         weights, unit = self._weights, self._unit
         costs = -(-weights // unit)
         if self._roughly:
@@ -79,7 +65,7 @@ class Programme:
         else:
             costs[self.best] = weights[self.best] // unit
             self._slack = int((weights[self.best] % unit).sum())
-        self._process, self._tried = _child(), self.best
+        self._tried = self.best
         return [sys.path, (*cover, costs.astype(float), self.best)]
 
     def _hear(self, bound: float, found: list[int] | None) -> None:
@@ -89,44 +75,6 @@ class Programme:
         if math.isfinite(bound):
             whole = Fraction(bound + 1e-4) if self._roughly else math.floor(bound + 0.5)
             self.upper = min(self.upper, math.floor(whole * self._unit) + self._slack)
-
-    def _converse(self, process: Any, orders: list[Any]) -> int | None:
-        """The state in which the process stops, or None if it dies."""
-        with suppress(OSError):  # its death is dealt with below
-            for order in orders:
-                pickle.dump(order, process.stdin)
-            process.stdin.flush()
-        with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
-            while True:
-                state, bound, found = pickle.load(process.stdout)
-                self._hear(bound, found)
-                if state != highs.RUNNING:
-                    return int(state)
-        return None
-
-    def _wait(self, orders: list[Any], watch: Watch) -> int:
-        process = self._process
-        room = watch.room(watch.memory)
-
-        def check_memory() -> None:
-            with suppress(psutil.Error):
-                if psutil.Process(process.pid).memory_info().rss > room:
-                    raise watch.out_of_memory(f"{_WHAT} outgrew the memory")
-
-        errand = Errand(self._converse, process, orders)
-        try:
-            state = watch.wait_for(errand, check_memory)
-        except BaseException:
-            process.kill()
-            errand.wait(0.5)
-            raise
-        if state is not None:
-            return int(state)
-        process.kill()
-        words = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
-        if "MemoryError" in words or "bad_alloc" in words or not words:
-            raise watch.out_of_memory(f"{_WHAT} was ended by the system, perhaps for its memory")
-        raise ChildProcessError(words)
 
     def run(self, work: float, known: Array, watch: Watch) -> bool:
         """Go on for this much work, from a `known` set. Returns whether `best` is proved."""
@@ -153,8 +101,12 @@ class Programme:
         if not (steps := int(self._credit // price)):
             return False
         self._credit -= steps * price
-        orders = self._start(self._cover, watch) if self._process is None else []
-        state, weight = self._wait([*orders, steps], watch), self._weight(self.best)
+        orders = []
+        if self._process is None:
+            orders = self._problem(self._cover, watch)
+            self._process = Process()
+        state = self._process.ask([*orders, steps], self._hear, watch)
+        weight = self._weight(self.best)
         if self.upper < weight:  # HiGHS is wrong, so nothing that it said is kept
             self.upper, state = int(self._weights.sum()), highs.FAILED
         is_proved = self.upper - weight <= weight * _TOLERANCE * self._roughly
@@ -165,8 +117,6 @@ class Programme:
         return is_proved
 
     def close(self) -> None:
-        process, self._process = self._process, None
-        if process is not None:
-            process.kill()
-            with suppress(OSError), process:  # which closes its pipes, and waits for it
-                pass
+        if self._process is not None:
+            self._process.close()
+            self._process = None

@@ -10,8 +10,10 @@ import psutil
 import pytest
 
 import nx_bpw
+from nx_bpw import LimitExceeded
 from nx_bpw.circuits.tables import compile_tables
 from nx_bpw.optimum.bounding import Search
+from nx_bpw.optimum.process import Process
 from nx_bpw.optimum.programme import Programme
 from nx_bpw.optimum.tracing import heaviest_in
 from nx_bpw.runtime.limits import Watch
@@ -111,11 +113,79 @@ def test_a_process_that_cannot_start_says_why_and_drops_out(name, value, why, mo
         assert by_programme(*problem) is None
 
 
+@pytest.fixture
+def customised(tmp_path, monkeypatch):
+    """A function that gives HiGHS's process a ``sitecustomize`` with some code."""
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    return (tmp_path / "sitecustomize.py").write_text
+
+
+@pytest.fixture
+def launcher(tmp_path, monkeypatch):
+    """`sys.executable` stays in between, as that of a virtual environment does on Windows."""
+    script = tmp_path / "python"
+    script.write_text(f'#!/bin/sh\n"{sys.executable}" "$@"\nexit $?\n')
+    script.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(script))
+
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="uses signals and the shell")
+DYING = """
+import os, resource, signal, sys
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+sys.addaudithook(lambda event, args: event == "import" and args[0] == "highspy" and {})
+"""
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "print('Welcome', flush=True)",
+        "print('no new line', end='', flush=True); print('and some that is buffered')",
+        "import sys; print('x' * 10**6, file=sys.stderr)",
+    ],
+)
+def test_what_python_prints_as_it_starts_has_no_effect(code, customised):
+    customised(code)
+    assert len(by_programme(*arrays(nx.petersen_graph(), "ones"))) == 4
+
+
+@posix
+@pytest.mark.parametrize("is_launched", [False, True])
+@pytest.mark.parametrize("death", ["signal.raise_signal(signal.SIGSEGV)", "os._exit(0)"])
+def test_a_process_that_crashes_drops_out(death, is_launched, customised, request):
+    customised(DYING.format(death))
+    if is_launched:
+        request.getfixturevalue("launcher")
+    with pytest.warns(UserWarning, match="HiGHS could not be run.*go on: .*ended with the code"):
+        assert by_programme(*arrays(nx.petersen_graph(), "ones")) is None
+
+
+@posix
+@pytest.mark.parametrize("death", ["signal.raise_signal(signal.SIGKILL)", "bytes(1 << 60)"])
+def test_a_process_that_lacks_memory_is_a_refusal(death, customised):
+    customised(DYING.format(death))
+    with pytest.raises(LimitExceeded, match="memory_limit"):
+        by_programme(*arrays(nx.petersen_graph(), "ones"))
+
+
+@posix
+@pytest.mark.usefixtures("launcher")
+def test_behind_a_launcher_it_is_highs_that_is_watched_and_killed(config, monkeypatch):
+    killed = set()
+    kill = psutil.Process.kill
+    monkeypatch.setattr(psutil.Process, "kill", lambda p: (killed.add(p.pid), kill(p)))
+    config.memory_limit = 20_000_000  # more than a shell needs, and less than Python with HiGHS
+    with pytest.raises(LimitExceeded, match="outgrew the memory"):
+        by_programme(*arrays(nx.random_regular_graph(5, 200, seed=1), "ones"))
+    assert len(killed) == 2
+
+
 def test_the_callers_own_alarm_is_not_taken_for_a_failure_to_start(monkeypatch):
     def alarm(*args):
         raise TimeoutError
 
-    monkeypatch.setattr(Programme, "_wait", alarm)
+    monkeypatch.setattr(Process, "ask", alarm)
     with pytest.raises(TimeoutError):
         by_programme(*arrays(nx.petersen_graph(), "ones"))
 

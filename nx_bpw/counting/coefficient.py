@@ -16,7 +16,7 @@ from ..circuits.slices import Slice, Table
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost
-from . import direct, exact, modular, scaled, sized, sliced
+from . import direct, exact, huge, modular, scaled, sized, sliced
 
 _ENTRY_WORK, _LANE_WORK = 8, 0.4  # for 50 bits of a gate's value
 _LAYER_WORK = 60  # the same for a layer, apart from its gates
@@ -42,13 +42,18 @@ class _Wanted(NamedTuple):
 
 
 def _directly(
-    circuit: Circuit, weights: list[int], kinds: Array, wanted: _Wanted, watch: Watch
+    circuit: Circuit,
+    weights: list[int],
+    kinds: Array,
+    wanted: _Wanted,
+    is_heavy: Array,
+    watch: Watch,
 ) -> list[Any]:
     gains = np.ones(len(kinds), np.int64)
     best = best_sums(circuit, gains, True, watch)[0] if wanted.from_top else None
     one = fmpz_poly([1]) if wanted.width > 1 else fmpz(1)
     fractions, sizes = [(fmpz(w), 1) for w in weights], direct.Sizes(wanted.width, best)
-    value = direct.evaluate(circuit, kinds.tolist(), fractions, one, sizes, watch)
+    value = direct.evaluate(circuit, kinds.tolist(), fractions, one, sizes, watch, is_heavy)
     return fmpz_poly(value).coeffs()
 
 
@@ -81,8 +86,10 @@ def _window(
         terms = band.widths if wanted.width > 1 else 1
         work = direct.work_for(circuit, largest, min(size, alpha), bits, terms)
         if work < by_primes:
-            direct.reserve(circuit, work, wanted.width * (bits / 8 + 40), watch)
-            found = _directly(circuit, whole, kinds, wanted, watch)
+            value_bytes = wanted.width * (bits / 8 + 40)
+            direct.reserve(circuit, work, value_bytes, watch)
+            is_heavy = direct.heavy_layers(largest, value_bytes)
+            found = _directly(circuit, whole, kinds, wanted, is_heavy, watch)
             result[: len(found)] = found
             return result
     watch.expect(by_primes / 2, "Exact arithmetic on the tables")
@@ -100,7 +107,7 @@ def _window(
 
 def coefficient(
     tables: list[Table], weights: exact.Weights, size: int | None, watch: Watch
-) -> exact.Exact:
+) -> huge.Exact:
     """The total weight of the sets of this size, or else of the largest."""
     alphas = [sliced.alpha(table, watch) for table in tables]
     size = sum(alphas) if size is None else size
@@ -118,5 +125,5 @@ def coefficient(
         near = dict.fromkeys(sliced.near_the_top(table, wanted.depth, watch), args)
         terms = np.sum(sliced.in_slices(_window, table, near, each, watch), axis=0)
         factors.append(fmpz_poly(terms.tolist()))
-    total = exact.product(factors, watch, lambda x, y: x.mul_low(y, width))[width - 1]
-    return exact.lowest_terms(total, fmpz(scale) ** size)
+    total = huge.product(factors, watch, lambda x, y: x.mul_low(y, width))[width - 1]
+    return huge.lowest_terms(total, fmpz(scale) ** size, watch)

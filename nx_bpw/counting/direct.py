@@ -3,6 +3,7 @@
 This wins where there are few gates and the numbers are huge, as on long paths and large trees.
 """
 
+import operator
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -13,9 +14,12 @@ from ..circuits.circuit import JOIN, Circuit, placement
 from ..circuits.slices import Table
 from ..runtime.jit import Array, kernel
 from ..runtime.limits import Watch
+from . import huge
 
 _CHUNK = 1 << 14  # gates that are turned into Python lists at once
 GATE_WORK = 350  # however small the numbers
+_HEAVY_BYTES = 1e5  # of a value whose every gate is worth a look at the limits
+_GATES_A_LOOK = 32  # among the others
 
 
 class Sizes(NamedTuple):
@@ -39,6 +43,11 @@ def work_for(circuit: Circuit, degrees: Array, size: int, bits: float, terms: Ar
     return float((circuit.sizes[:-1] * (each + GATE_WORK)).sum())
 
 
+def heavy_layers(degrees: Array, size: float) -> Array:
+    """Flag the layers whose values may be huge, if the largest value takes `size` bytes."""
+    return size * (degrees + 1.0) / (degrees.max() + 1) > _HEAVY_BYTES
+
+
 def reserve(circuit: Circuit, work: float, size: float, watch: Watch) -> None:
     """Refuse what will not fit, if the largest value takes `size` bytes."""
     watch.expect(work / 2, "Exact arithmetic on the tables", size * (8 + circuit.sizes.max()))
@@ -60,7 +69,9 @@ def _needed(circuit: Circuit, best: Array, width: int) -> Array:
     return needed
 
 
-def _gates(circuit: Circuit, place: Array, sizes: Sizes | None, watch: Watch) -> Iterator[Any]:
+def _gates(
+    circuit: Circuit, place: Array, sizes: Sizes | None, is_heavy: Array | None, watch: Watch
+) -> Iterator[Any]:
     """Chunks of gates, last first.
 
     Each gate says whether to look at the clock, its node, where its value and its inputs lie, and
@@ -84,7 +95,9 @@ def _gates(circuit: Circuit, place: Array, sizes: Sizes | None, watch: Watch) ->
             moves *= node != JOIN
             inputs[moves >= (sizes.width or np.inf)] = -1
         lying = np.where(inputs < 0, -1, place[sides] + inputs)
-        looking = np.arange(len(gate)) % 32 == 0
+        looking = np.arange(len(gate)) % _GATES_A_LOOK == 0
+        if is_heavy is not None:
+            looking |= is_heavy[layer]
         columns = looking, node, place[layer] + gate - circuit.start[layer], *lying, *moves
         yield zip(*(column.tolist() for column in columns))
 
@@ -96,22 +109,26 @@ def evaluate(
     one: Any,
     sizes: Sizes | None,
     watch: Watch,
+    is_heavy: Array | None = None,
 ) -> Any:
     """The value of a circuit, times the product of the nodes' denominators.
 
     Node v weighs ``fractions[kinds[v]]``, a numerator and a denominator. The denominators must be 1
-    unless the circuit is a tree.
+    unless the circuit is a tree. `is_heavy` comes from `heavy_layers`.
     """
     place, length = placement(circuit, keep=False)
     values, width = [one] * length, sizes.width if sizes and sizes.width > 1 else 0
+    multiply = (lambda x, y: x.mul_low(y, width)) if width else operator.mul
     watch.bar.stage("Counting", circuit.gates)
-    gates = chain.from_iterable(_gates(circuit, place, sizes, watch))
+    gates = chain.from_iterable(_gates(circuit, place, sizes, is_heavy, watch))
     for looking, v, out, a, b, move_a, move_b in gates:
+        if v == JOIN:
+            x = values[a]
+            y = values[b]
+            values[out] = huge.times(x, y, watch, multiply) if looking else multiply(x, y)
+            continue
         if looking:
             watch.check()
-        if v == JOIN:
-            values[out] = values[a].mul_low(values[b], width) if width else values[a] * values[b]
-            continue
         top, bottom = fractions[kinds[v]] if v >= 0 else (1, 1)
         if a >= 0:
             value = values[a] if bottom == 1 else values[a] * bottom

@@ -1,22 +1,21 @@
 """Exact values and polynomials from tables, for rational weights."""
 
 import math
-import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from numbers import Rational
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpz, fmpz_poly, nmod
+from flint import fmpz, fmpz_poly, nmod
 
 from ..circuits.slices import Table
 from ..runtime.jit import Array
 from ..runtime.lazy import cached_property
 from ..runtime.limits import Watch
 from . import direct, modular, scaled, sliced
+from .huge import Exact, lowest_terms, product, ratio
 
-Exact = int | Fraction
+_QUICK_BITS = 1000  # up to which Python divides faster than FLINT
 
 
 class Weights(NamedTuple):
@@ -41,15 +40,19 @@ def exact_weights(weights: Sequence[Exact | float] | None, n: int, lam: Exact = 
     return Weights([lam * (w if isinstance(w, int) else Fraction(w)) for w in kind], kinds)
 
 
+def _least_common_multiple(numbers: list[int], watch: Watch) -> int:
+    return int(product(list(map(fmpz, {1, *numbers})), watch, fmpz.lcm))
+
+
 def made_whole(weights: Weights, watch: Watch) -> tuple[Weights, int]:
     """The weights times their least common denominator, and that number."""
-    bottoms = [fmpz(1), *map(fmpz, {w.denominator for w in weights.values})]
-    scale = int(product(bottoms, watch, fmpz.lcm))
+    scale = _least_common_multiple([w.denominator for w in weights.values], watch)
     watch.reserve(len(weights.values) * scale.bit_length() / 4, "Exact arithmetic")
+    dividend = scale if scale.bit_length() < _QUICK_BITS else fmpz(scale)
     values: list[Exact] = []
     for w in weights.values:
         watch.check()
-        values.append(w.numerator * (scale // w.denominator))
+        values.append(int(dividend // w.denominator * w.numerator))
     return Weights(values, weights.kinds), scale
 
 
@@ -57,29 +60,6 @@ def whole_values(weights: Sequence[Exact | float], watch: Watch) -> tuple[list[A
     """As `made_whole`, for a plain list, which may hold zeros."""
     whole, scale = made_whole(exact_weights(weights, len(weights)), watch)
     return [whole.values[kind] for kind in whole.kinds.tolist()], scale
-
-
-def product(factors: list[Any], watch: Watch, multiply: Callable[..., Any] = operator.mul) -> Any:
-    """Multiply in pairs, so that large factors meet late."""
-    while len(factors) > 1:
-        watch.check()
-        factors = [*map(multiply, factors[::2], factors[1::2]), *factors[len(factors) & ~1 :]]
-    return factors[0]
-
-
-@Rational.register
-class _Reduced(NamedTuple):
-    """A Fraction takes this as it is. Its own search for a common factor takes quadratic time."""
-
-    numerator: int
-    denominator: int
-
-
-def lowest_terms(numerator: Any, denominator: Any) -> Exact:
-    if denominator == 1:
-        return int(numerator)
-    reduced = fmpq(numerator, denominator)
-    return Fraction(cast(Rational, _Reduced(int(reduced.p), int(reduced.q))))
 
 
 class _Reading:
@@ -100,7 +80,7 @@ class _Reading:
         # `scale` clears the denominators of every independent set; `all_scale` of all nodes.
         bottoms = [w.denominator * extra for w in self.values]
         self.scale = self.all_scale = fmpz(1)
-        self.lcm = math.lcm(*set(bottoms))
+        self.lcm = _least_common_multiple(bottoms, watch)
         if self.lcm > 1:
             powers = list(zip(bottoms, np.bincount(self.kinds).tolist()))
             watch.reserve(sum(q.bit_length() * k for q, k in powers), "The exact answer")
@@ -132,24 +112,28 @@ class _Reading:
         direct.reserve(self.table.whole, work, size, self.watch)
         fractions = [(w.numerator, w.denominator) for w in self.values]
         kinds, sizes = self.kinds.tolist(), direct.Sizes() if is_polynomial else None
-        value = direct.evaluate(self.table.whole, kinds, fractions, one, sizes, self.watch)
+        is_heavy = direct.heavy_layers(self.table.degrees(self.watch), size)
+        value = direct.evaluate(
+            self.table.whole, kinds, fractions, one, sizes, self.watch, is_heavy
+        )
         return value, self.all_scale
 
     def primes(self) -> list[int]:
         work = self.prime_count * (3e4 + self.table.gates / 8)
         self.watch.expect(work, "Exact arithmetic", 100 * self.prime_count * len(self.values))
-        return modular.primes(self.prime_count, self.lcm)
+        return modular.primes(self.prime_count, self.lcm, check=self.watch.check)
 
     def residues(self, primes: list[int], factors: Sequence[int], points: int) -> list[list[int]]:
         """`scale` times the value modulo each prime, with the weights times that one's factor."""
         weights = []
+        scales = []
         for p, factor in zip(primes, factors):
             self.watch.check()
             weights.append([_modulo(w, p) * factor % p for w in self.values])
+            scales.append(int(self.scale % p))
         values = modular.evaluate(
             self.table, self.kinds, np.array(weights), np.array(primes), points, self.watch
         )
-        scales = (int(self.scale % p) for p in primes)
         return [[y * s % p for y in row] for row, p, s in zip(values.tolist(), primes, scales)]
 
     def value(self) -> tuple[Any, Any]:
@@ -185,7 +169,7 @@ def _fraction_product(parts: list[tuple[Any, Any]], one: Any, watch: Watch) -> t
 def value(tables: list[Table], weights: Weights, watch: Watch) -> Exact:
     """The partition function."""
     parts = [_Reading(table, weights, watch).value() for table in tables]
-    return lowest_terms(*_fraction_product(parts, fmpz(1), watch))
+    return lowest_terms(*_fraction_product(parts, fmpz(1), watch), watch)
 
 
 def polynomial(tables: list[Table], weights: Weights, watch: Watch) -> list[Exact]:
@@ -195,7 +179,7 @@ def polynomial(tables: list[Table], weights: Weights, watch: Watch) -> list[Exac
     watch.reserve(size, "The exact polynomial")
     top, bottom = _fraction_product([r.polynomial() for r in readings], fmpz_poly([1]), watch)
     sizes = range(sum(r.alpha for r in readings) + 1)  # the top ones may cancel to 0
-    return [lowest_terms(top[k], bottom) for k in sizes]
+    return [lowest_terms(top[k], bottom, watch) for k in sizes]
 
 
 class Gaussian(NamedTuple):
@@ -211,7 +195,7 @@ class Gaussian(NamedTuple):
 
     def rounded(self) -> complex:
         real, imag, bottom = map(int, self)
-        scaled.rounded(Fraction(max(abs(real), abs(imag)), bottom))  # raises if out of range
+        scaled.rounded(ratio(max(abs(real), abs(imag)), bottom))  # raises if out of range
         return complex(real / bottom, imag / bottom)
 
 

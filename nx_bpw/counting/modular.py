@@ -6,7 +6,7 @@ operation. A modulus of 0 reduces nothing, and gives the value in floating point
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,15 +25,24 @@ _GATE_WORK, _LAYER_WORK = 3.0, 15.0  # in one pass, which reads all lanes
 _MOST_SPEED_UP = 4  # over that prediction, from threads and caches
 _JOB_WORK, _MOST_JOBS = 2e8, 64
 _THREADED_PASS_WORK = 1e5  # shorter passes would only queue for the interpreter
+_PRIMES_A_CHECK = 64
+_CHECKED_BITS = 10_000  # from which each step on a number is worth a look at the limits
 _primes: dict[int, list[int]] = {}  # under each power of two: a sentinel, then those found so far
 
 
-def primes(count: int, avoiding: int = 1, below: int = 2**50) -> list[int]:
-    """The largest primes `below` a power of two that are 1 modulo 4 and prime to `avoiding`."""
+def primes(
+    count: int, avoiding: int = 1, below: int = 2**50, check: Callable[[], None] = lambda: None
+) -> list[int]:
+    """The largest primes `below` a power of two that are 1 modulo 4 and prime to `avoiding`.
+
+    `check` is called now and then, and may raise.
+    """
     chosen: list[int] = []
     found = _primes.get(below, [below + 1]).copy()  # so that threads need no lock
     i = 1
     while len(chosen) < count:
+        if not i % _PRIMES_A_CHECK:
+            check()
         if i == len(found):
             candidates = range(found[-1] - 4, 0, -4)
             found.append(next(p for p in candidates if fmpz(p).is_probable_prime()))
@@ -196,7 +205,13 @@ def remainder(residues: Sequence[Sequence[int]], moduli: Sequence[int], watch: W
         for (p, xs), (q, ys) in zip(level[::2], level[1::2]):
             watch.check()
             inverse = pow(p, -1, q)
-            merged.append((p * q, [x + p * ((y - x) * inverse % q) for x, y in zip(xs, ys)]))
+            row = []
+            is_large = q.bit_length() > _CHECKED_BITS
+            for x, y in zip(xs, ys):
+                if is_large:
+                    watch.check()
+                row.append(x + p * ((y - x) * inverse % q))
+            merged.append((p * q, row))
         level = merged + level[2 * len(merged) :]
     product, numbers = level[0]
     return [int(x - product if 2 * x > product else x) for x in numbers]

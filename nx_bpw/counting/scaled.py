@@ -101,9 +101,13 @@ def from_floats(values: Array) -> Array:
 
 def from_numbers(values: Sequence[int | Fraction | float]) -> Array:
     """Positive numbers of any size as a flat array of pairs."""
-    exact = [Fraction(value) for value in values]
-    shifts = [x.numerator.bit_length() - x.denominator.bit_length() for x in exact]
-    mantissas = [float(x / Fraction(2) ** shift) for x, shift in zip(exact, shifts)]
+    ratios = [Fraction(value).as_integer_ratio() for value in values]
+    shifts = [top.bit_length() - bottom.bit_length() for top, bottom in ratios]
+    # Dividing Fractions would look for a common factor, which takes quadratic time.
+    mantissas = [
+        (top << max(0, -shift)) / (bottom << max(0, shift))
+        for (top, bottom), shift in zip(ratios, shifts)
+    ]
     return _pairs(np.array(mantissas), np.array(shifts, np.int64))
 
 

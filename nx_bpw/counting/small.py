@@ -13,7 +13,7 @@ from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_jobs
 from ..structure.adjacency import Adjacency, neighbours
 from ..structure.lines import Structure, explicit
-from . import exact, modular
+from . import exact, huge, modular
 
 _PRODUCT, _SINGLES, _PAIRS, _NEXT, _TAKEN = range(5)  # a level of the search
 
@@ -114,10 +114,10 @@ def _totals(
     return modular.remainder(found, primes, watch)
 
 
-def count(graph: Structure, weights: exact.Weights, size: int, watch: Watch) -> exact.Exact:
+def count(graph: Structure, weights: exact.Weights, size: int, watch: Watch) -> huge.Exact:
     """The total weight of the sets of a size, which is at least 1."""
     whole, scale = exact.made_whole(weights, watch)
-    return exact.lowest_terms(_totals(graph, whole, size, False, watch)[0], scale**size)
+    return huge.lowest_terms(_totals(graph, whole, size, False, watch)[0], scale**size, watch)
 
 
 def marginals(graph: Structure, whole: exact.Weights, size: int, watch: Watch) -> Array:

@@ -42,6 +42,8 @@ def real(value: Any, name: str) -> Number:
     """A finite real number as an int, a Fraction or a float. Exact input stays exact."""
     if type(value) is int:
         return value
+    if type(value) is Fraction and type(value.numerator) is type(value.denominator) is int:
+        return value  # A new one would look for a common factor, which takes quadratic time.
     if isinstance(value, float | np.floating):
         value = float(value)
     elif isinstance(value, Integral | np.bool_):

@@ -14,7 +14,7 @@ from ..runtime.jit import Array, lean_kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 
-_CHUNK = 1 << 15  # states that are turned into Python lists at once
+_CHUNK = 1 << 12  # states that are turned into Python lists at once
 _MANY = 1 << 62
 
 

@@ -15,6 +15,7 @@ from ..circuits.circuit import EITHER, JOIN, Circuit, best_sums, layer_inputs
 from ..circuits.slices import Table
 from ..counting import sliced
 from ..counting.exact import whole_values
+from ..counting.huge import ratio
 from ..runtime.jit import Array, helper, kernel, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
@@ -203,7 +204,7 @@ def heaviest(tables: list[Table], weights: Sequence[Any], watch: Watch) -> tuple
     best = best_sums(circuit, gains, True, watch)[0]
     choices = _choices(circuit, best, gains, None, slack, watch)
     if not shift:
-        return choices, Fraction(int(best[0]), scale)
+        return choices, ratio(int(best[0]), scale)
     watch.reserve((64 + shift / 7) * len(choices.first), _WHAT)
     whole.append(0)
     sums: list[Any] = [-math.inf] * (len(choices.first) - 2) + [0]
@@ -212,7 +213,7 @@ def heaviest(tables: list[Table], weights: Sequence[Any], watch: Watch) -> tuple
         sums[state] = max(sums[state], whole[node] + sums[a] + sums[b])
     for option, state, node, a, b in choices.backward(watch):
         kept[option] = sums[state] == whole[node] + sums[a] + sums[b]
-    return choices.keeping(kept), Fraction(sums[0], scale)
+    return choices.keeping(kept), ratio(sums[0], scale)
 
 
 def written_out(graph: Structure, size: int, watch: Watch) -> Choices:

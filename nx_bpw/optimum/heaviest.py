@@ -21,6 +21,7 @@ from .components import Component
 from .reductions import DELETIONS, EXACT, Reduction, by_halves, reduced, settled
 from .terms import STRICT, Terms
 from .tracing import heaviest_in
+from .weights import coarse
 
 _Classes = Callable[[Any, Watch, Array], tuple[Array, Array]]
 _Parts = list[tuple[Array, Component]]  # with their nodes
@@ -160,7 +161,7 @@ class Heaviest:
         for nodes, part in self._parts:
             upper = part.upper
             if upper > part.weight:
-                upper = min(upper, independence_bound(part.graph, watch, part.weights))
+                upper = min(upper, _bound(part.graph, part.weights, watch))
             others[nodes], gap = False, gap + upper
         if len(nodes := np.flatnonzero(others)):
             gap += _bound(graph.induced(nodes), weights[nodes], watch)
@@ -171,12 +172,14 @@ class Heaviest:
 
 def _filled(graph: Structure, weights: Array, chosen: Array) -> Array:
     """A maximal set, which takes the `chosen` first."""
+    weights = coarse(weights)[0]
     order = np.argsort(-(weights * 8 // (graph.degrees + 1).astype(weights.dtype)), kind="stable")
     return pressures(graph, order[np.argsort(~chosen[order], kind="stable")]) < 0
 
 
 def _bound(graph: Structure, weights: Array, watch: Watch) -> int:
+    weights, shift = coarse(weights)
     if not isinstance(graph, Lines):
-        return independence_bound(graph, watch, weights)
+        return independence_bound(graph, watch, weights) << shift
     cover = graph.cover  # a matching has at most one edge at each node, and each has two ends
-    return int(np.maximum.reduceat(weights[cover.members], cover.starts[:-1]).sum()) // 2
+    return int(np.maximum.reduceat(weights[cover.members], cover.starts[:-1]).sum()) // 2 << shift

@@ -1,14 +1,16 @@
 """Positive weights as small whole numbers that rank all sets in the same order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import fmpz
 
 from ..counting.exact import whole_values
+from ..counting.huge import ratio
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 
@@ -16,6 +18,9 @@ _TOTAL_BITS = 60
 MOST_TOTAL = (1 << _TOTAL_BITS) - 1  # of weights in machine words, since kernels add a few totals
 _SHARP, _BLURRED = 1024, 0.01  # units that a rounded float should keep; the share that may not
 _LARGE, _TRIES = 1 << 20, 8
+_CHUNK_BITS = 1 << 21  # of the weights that are divided between two looks at the limits
+_ROUGH_BITS = 20
+_COARSE_BITS = 128
 
 
 class Whole(NamedTuple):
@@ -32,7 +37,8 @@ class Whole(NamedTuple):
     def bound(self, upper: int) -> Fraction:
         """On the true weight of any set whose `weights` add up to at most `upper`."""
         large, small, below = self.base
-        return self.unit * (upper + (large - small) * ((upper + below) // small))
+        units = upper + (large - small) * ((upper + below) // small)
+        return ratio(units * self.unit.numerator, self.unit.denominator)
 
 
 def narrowed(weights: Array) -> Array:
@@ -53,6 +59,26 @@ def _rounded(floats: Array) -> Whole | None:
     return Whole(np.maximum(units, 1), Fraction(2) ** -shift)
 
 
+def _chunks(weights: Array, watch: Watch) -> Iterator[Array]:
+    """Cut them up, and look at the limits in between. Dividing huge numbers is slow."""
+    length = 1 + _CHUNK_BITS // int(weights.max()).bit_length()
+    for low in range(0, len(weights), length):
+        watch.check()
+        yield weights[low : low + length]
+
+
+def _common_factor(weights: Array, watch: Watch) -> int:
+    if weights.dtype != object:
+        return int(np.gcd.reduce(weights))
+    common = fmpz(0)
+    for weight in weights:
+        watch.check()
+        common = common.gcd(weight)
+        if common == 1:
+            break
+    return int(common)
+
+
 def _rebased(whole: Whole, watch: Watch) -> Whole:
     """Weights such as ``10**30 + w`` rank sets by one sum, and then by another.
 
@@ -64,13 +90,20 @@ def _rebased(whole: Whole, watch: Watch) -> Whole:
     for _ in range(_TRIES):
         if large < _LARGE:
             break
-        watch.check()
-        digits = (weights + large // 2) // large
-        rest = weights - digits * large
-        if 16 * (small := 2 * int(abs(rest).sum()) + 1) < large:
-            base = large, small, -int(rest[rest < 0].sum())
-            return Whole(narrowed(digits * small + rest), whole.unit, base)
-        large = int(abs(rest).max())
+        quotients = []
+        spread = below = most = 0  # the remainders' absolute sum, their sum under 0, their largest
+        for chunk in _chunks(weights, watch):
+            quotients.append((chunk + large // 2) // large)
+            rest = chunk - quotients[-1] * large
+            spread += int(abs(rest).sum())
+            below -= int(rest[rest < 0].sum())
+            most = max(most, int(abs(rest).max()))
+        small = 2 * spread + 1
+        if 16 * small < large:
+            pairs = zip(_chunks(weights, watch), quotients)
+            rebased = np.concatenate([chunk - digits * (large - small) for chunk, digits in pairs])
+            return Whole(narrowed(rebased), whole.unit, (large, small, below))
+        large = most
     return whole
 
 
@@ -85,11 +118,25 @@ def whole_weights(weights: Sequence[Any], watch: Watch) -> Whole:
     if whole is None:
         exact, scale = whole_values(weights, watch)
         whole = Whole(np.array(exact, object), Fraction(1, scale))
-    common = int(np.gcd.reduce(whole.weights))
-    return _rebased(Whole(narrowed(whole.weights // common), whole.unit * common), watch)
+    common = _common_factor(whole.weights, watch)
+    divided = whole.weights
+    if common > 1:
+        divided = np.concatenate([chunk // common for chunk in _chunks(divided, watch)])
+    unit = ratio(whole.unit.numerator * common, whole.unit.denominator)
+    return _rebased(Whole(narrowed(divided), unit), watch)
 
 
 def rough_weights(weights: Sequence[Any]) -> Whole:
     """Enough for a bound, where a limit leaves no room for the exact ones."""
-    unit = Fraction(max(weights)) / _LARGE
-    return Whole(np.array([math.ceil(Fraction(w) / unit) for w in weights], np.int64), unit)
+    ratios = [weight.as_integer_ratio() for weight in weights]
+    shift = max(top.bit_length() - bottom.bit_length() for top, bottom in ratios) - _ROUGH_BITS
+    up = max(0, -shift)
+    down = max(0, shift)
+    units = [-((-top << up >> down) // bottom) for top, bottom in ratios]  # rounded up
+    return Whole(np.array(units, np.int64), Fraction(2) ** shift)
+
+
+def coarse(weights: Array) -> tuple[Array, int]:
+    """Return them rounded up to a few words, for an order or a bound, and the bits that went."""
+    shift = max(0, int(weights.max(initial=0)).bit_length() - _COARSE_BITS)
+    return ((weights >> shift) + 1 if shift else weights), shift

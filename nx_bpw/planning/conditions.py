@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from flint import fmpq, fmpz
 
-from ..counting import exact, scaled
+from ..counting import exact, huge, scaled
 from ..errors import LimitExceeded
 from ..graph import LineGraph
 from ..inputs.model import Model
@@ -130,13 +130,15 @@ def _times_held(question: Question, values: list[Any], watch: Watch) -> list[Any
         factor = reduce(scaled.multiply, pairs.reshape(-1, 2))
         return [scaled.multiply(value, factor) for value in values]
     powers = zip(weights.values, np.bincount(weights.kinds).tolist())
-    ratio = exact.product([fmpq(w.numerator, w.denominator) ** k for w, k in powers], watch)
+    ratio = huge.product([fmpq(w.numerator, w.denominator) ** k for w, k in powers], watch)
     if isinstance(lam, complex):
         (x, p), (y, q) = lam.real.as_integer_ratio(), lam.imag.as_integer_ratio()
         factors = [exact.Gaussian(fmpz(x * q), fmpz(y * p), fmpz(p * q))] * held
         factors += [exact.Gaussian(ratio.p, 0, ratio.q), *values]
-        return [exact.product(factors, watch, exact.Gaussian.times)]
-    return [exact.lowest_terms(x.numerator * ratio.p, x.denominator * ratio.q) for x in values]
+        return [huge.product(factors, watch, exact.Gaussian.times)]
+    return [
+        huge.lowest_terms(x.numerator * ratio.p, x.denominator * ratio.q, watch) for x in values
+    ]
 
 
 def _widened(question: Question, model: Model, value: Any, watch: Watch) -> Any:
@@ -153,8 +155,8 @@ def _widened(question: Question, model: Model, value: Any, watch: Watch) -> Any:
     if want is Want.SETS:
         return value.within(model.kept, held)
     if want is Want.HEAVIEST:
-        gain = sum(Fraction(question.gains[i]) for i in held.tolist())
-        return value[0].within(model.kept, held), value[1] + gain
+        gains = [question.gains[i] for i in held.tolist()]
+        return value[0].within(model.kept, held), huge.total([value[1], *gains], watch)
     if want is Want.BEST:
         return np.append(model.kept[value], held)
     if want is Want.LARGEST or not len(held):
@@ -166,12 +168,14 @@ def _widened(question: Question, model: Model, value: Any, watch: Watch) -> Any:
     return _times_held(question, [value], watch)[0]
 
 
-def _widen_best(question: Question, error: LimitExceeded) -> None:
+def _widen_best(question: Question, error: LimitExceeded, watch: Watch) -> None:
     """The bounds get the type of the gains. A float is rounded so that `upper` stays true."""
     model, gains = question.model, question.gains or [1] * len(question.model.graph)
     nodes, kinds = np.append(model.kept[error.best], model.held), set(map(type, gains))
     kind = Fraction if float in kinds or Fraction in kinds else int
-    lower, held = (sum(kind(gains[i]) for i in each.tolist()) for each in (nodes, model.held))
+    add_up: Any = sum if kind is int else partial(huge.total, watch=watch)
+    lower = add_up(gains[i] for i in nodes.tolist())
+    held = add_up(gains[i] for i in model.held.tolist())
     error.best, error.lower = set(model.graph._labels(nodes)), kind(lower)
     error.upper = kind(kind(error.upper) + held)
     if float in kinds and max(abs(error.lower), abs(error.upper)) < sys.float_info.max:
@@ -237,6 +241,6 @@ def answer(question: Question, watch: Watch) -> Answer:
             seen = f"the largest size seen was {error.largest_size}"
             error.args = (f"Too few sets of size {size!r} were found; {seen}. {error}",)
         if error.best is not None:
-            _widen_best(question, error)
+            _widen_best(question, error, watch.unlimited())
         raise
     return Answer(_widened(question, inner.model, found.value, watch), found.guarantee)

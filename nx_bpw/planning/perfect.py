@@ -9,6 +9,7 @@ import numpy as np
 from ..circuits.frontier import diagram_of
 from ..circuits.routes import Route, best_route, route_of
 from ..counting import exact, scaled
+from ..counting.huge import ratio
 from ..perfect import glynn, tables
 from ..perfect.kasteleyn import PAIR_WORK, Kasteleyn
 from ..perfect.pfaffian import Pfaffian
@@ -103,7 +104,7 @@ class Glynn(OnPieces):
 
     def _signed(self, piece: Piece, weights: exact.Weights, scale: int) -> Fraction | None:
         """A value for floats of both signs."""
-        sizes = scaled.from_numbers([Fraction(max(w, -w) or scale, scale) for w in weights.values])
+        sizes = scaled.from_numbers([ratio(max(w, -w) or scale, scale) for w in weights.values])
         shape = padded(piece, scaled.log(sizes)[weights.kinds])
         signs = np.array([(w > 0) - (w < 0) for w in weights.values])[weights.kinds]
         if (found := glynn.Permanent(shape, signs, self.watch).value(self.watch)) is None:

@@ -13,7 +13,7 @@ import numpy as np
 from flint import fmpz
 
 from ..circuits.routes import first_route
-from ..counting import exact, scaled, sliced
+from ..counting import exact, huge, scaled, sliced
 from ..perfect.pieces import Piece, reduced
 from ..perfect.weights import TOLERANCE, Merged, merged
 from ..runtime.jit import Array
@@ -184,7 +184,7 @@ class OnPieces(Solver):
         return scaled.log(pair).repeat(3) if self.question.want is Want.LOG else pair
 
     def from_count(self, count: int, scale: int, piece: Piece) -> Any:
-        value = exact.lowest_terms(count, fmpz(scale) ** piece.size)
+        value = huge.lowest_terms(count, fmpz(scale) ** piece.size, self.watch)
         return value if self.is_exact else self.from_pair(scaled.from_numbers([value]))
 
     def doubt(self, what: str) -> None:

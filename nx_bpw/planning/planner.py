@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..counting import scaled
-from ..counting.exact import product
+from ..counting.huge import product
 from ..diagnosis.diagnostics import Objection
 from ..errors import ConvergenceError, LimitExceeded
 from ..estimation.expectation import Source, estimate_means

@@ -25,6 +25,8 @@ from .sentry import sentry
 
 _BRIEF = 2e7  # work that need not be stopped in the middle
 _POLL_SECONDS = 0.01  # between two looks at a library's code
+_LENIENCY = 1.03  # times the time limit, by which a step that cannot be stopped should end
+_PRIOR_WORK = 5e7  # that is taken to have run as predicted, so that one hiccup counts for little
 ANY_MACHINE = 1e13  # bytes that no higher limit would give
 _SMALL = 1 << 24  # bytes that are not worth asking the system about
 
@@ -34,6 +36,13 @@ class Mixing(NamedTuple):
 
     words: str
     diagnostics: Any
+
+
+class _Pace:
+    """How long predicted work has really taken, on this machine and under its present load."""
+
+    work = _PRIOR_WORK
+    seconds = _PRIOR_WORK / 1e9
 
 
 class Watch:
@@ -60,6 +69,7 @@ class Watch:
         self.mixing: Mixing | None = None
         self.kept_tables: dict[Any, Any] | None = None  # by the snapshot that the call was given
         self._start = self.call.clock.now()
+        self._pace = _Pace()
         self._resident = 0  # the memory of the process, less this call's, once that is measured
 
     def __enter__(self) -> Watch:
@@ -210,6 +220,19 @@ class Watch:
             shown = done
 
         return look
+
+    def run_whole(self, work: float, what: str, function: Callable[..., Any], *args: Any) -> Any:
+        """Call a function that nothing can stop, unless it would end past the time limit."""
+        self.check()
+        start = self.elapsed()
+        pace = self._pace
+        end = start + work * pace.seconds / pace.work
+        if end > _LENIENCY * self.seconds:
+            raise self.out_of_time(f"{what} would take at least {end:.2g} s")
+        result = function(*args)
+        pace.work += work
+        pace.seconds += self.elapsed() - start
+        return result
 
     def wait_for(self, errand: Errand, check_memory: Callable[[], None] = lambda: None) -> Any:
         """Run a library's code, which looks at no limit, and look for it meanwhile.

@@ -163,7 +163,8 @@ def _read(G: Any, reader: Callable[..., _Found], *args: Any) -> _Found:
     return reader(G, *args) if _is_plain(G) else in_caller(reader, G, *args)
 
 
-def _copied(attributes: Mapping[Hashable, Mapping[Hashable, Any]]) -> dict[Hashable, Any]:
+def copied_attributes(attributes: Mapping[Hashable, Mapping[Hashable, Any]]) -> dict[Hashable, Any]:
+    """Return a copy of the attributes of each node that has any."""
     return {node: dict(data) for node, data in attributes.items() if data}
 
 
@@ -176,7 +177,7 @@ def _lists(G: Any, ignore_loops: bool) -> tuple[dict[Hashable, int], Array, Arra
         rows = [row if v not in row else row.keys() - {v} for v, row in zip(index, rows)]
     indptr = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
     indices = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int32, indptr[-1])
-    return index, indptr, indices, G._node if type(G._node) is dict else _copied(G._node)
+    return index, indptr, indices, G._node if type(G._node) is dict else copied_attributes(G._node)
 
 
 def _from_dicts(G: Any, ignore_loops: bool) -> Graph:
@@ -224,7 +225,7 @@ def detached(G: Any) -> Graph:
     graph = as_graph(G)
     if graph is not G:
         graph._tables = {}
-        graph._attributes = _copied(graph._attributes)
+        graph._attributes = copied_attributes(graph._attributes)
     return graph
 
 

@@ -1,11 +1,14 @@
 """The largest sets, one coefficient's sets, and all sets, as lazy sequences."""
 
 import math
+import numbers
 import operator
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
-from itertools import compress
+from itertools import chain, compress, islice, repeat
+from types import NoneType
 from typing import Any
 
 import networkx as nx
@@ -13,14 +16,16 @@ import numpy as np
 
 from ..counting import scaled
 from ..counting.exact import whole_values
-from ..graph import Graph, LineGraph, as_graph
-from ..inputs.arguments import Number, real, set_size
+from ..counting.huge import ratio
+from ..graph import Graph, LineGraph, as_graph, copied_attributes
+from ..inputs.arguments import Number, is_missing, real, set_size
 from ..inputs.model import Model
 from ..inputs.sets import read_set
 from ..inputs.weights import read_weights
 from ..listing.choices import Choices, Family
 from ..listing.odometer import batches
 from ..listing.ranking import Ranking
+from ..listing.resuming import Resuming
 from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
@@ -31,7 +36,9 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 
 _BATCH_FLAGS = 1 << 16, 1 << 24  # for iteration, and for an array
-_STORABLE = {bool, int, float, str, Decimal, Fraction}
+_WORD_BITS = 63  # that len() can return
+_PRINTED_DIGITS = 30
+_STORABLE = {bool, int, float, str, Decimal, Fraction, NoneType}
 
 
 class IndependentSets(Sequence[set[Hashable]]):
@@ -44,7 +51,8 @@ class IndependentSets(Sequence[set[Hashable]]):
     Attributes
     ----------
     total : int
-        How many sets there are.
+        How many sets there are. If that is over 2^62, they are counted when it or a position is
+        first asked for, which can raise `LimitExceeded`. Iterating and `ranked` need no count.
     nodes : list
         The graph's nodes, in the order of the columns of `to_numpy`.
     weight : number or None
@@ -65,16 +73,21 @@ class IndependentSets(Sequence[set[Hashable]]):
     ) -> None:
         no_edges = Adjacency(np.zeros(len(nodes) + 1, np.int64), np.zeros(0, np.int32))
         index = {node: i for i, node in enumerate(nodes)}
-        own = {node: dict(data) for node, data in (attributes or {}).items() if data}
+        own = copied_attributes(attributes or {})
         self._names = (LineGraph if of_edges else Graph)(index, no_edges, own, defaults)
-        self._family, self.total, self.weight = family, family.total, weight
+        self._family = family
+        self.weight = weight
+
+    @property
+    def total(self) -> int:
+        return self._family.total
 
     @property
     def nodes(self) -> list[Hashable]:
         return list(self._names.nodes)
 
     def __len__(self) -> int:
-        if self.total >> 63:
+        if self._family.bits > _WORD_BITS + 1 or self.total >> _WORD_BITS:
             raise OverflowError(
                 "There are too many sets for len(). Use .total, and for a random set, "
                 "sets[random.randrange(sets.total)]."
@@ -82,21 +95,28 @@ class IndependentSets(Sequence[set[Hashable]]):
         return self.total
 
     def __bool__(self) -> bool:
-        return self.total > 0
+        return bool(self._family.capped[0])
 
     def __getitem__(self, i: int | slice) -> Any:
+        total = self.total
         if isinstance(i, slice):
-            return [self[j] for j in range(self.total)[i]]
-        if not -self.total <= operator.index(i) < self.total:
+            return [self[j] for j in range(total)[i]]
+        if not -total <= operator.index(i) < total:
             raise IndexError("There is no set with that index.")
-        return set(self._names._labels(self._family.at(operator.index(i) % self.total)))
+        return set(self._names._labels(self._family.at(operator.index(i))))
 
     def __iter__(self) -> Iterator[set[Hashable]]:
         if asked_by_pandas("to_arrays"):  # a data frame holds the flags, as an array does
             return iter(self.to_numpy().tolist())
+        return Resuming(self._sets_after)
+
+    def _sets_after(self, skipped: int) -> Iterator[set[Hashable]]:
+        """Its kernel is quick and returns no array, so the main thread may run it."""
         nodes = self._names.nodes
         flags = batches(self._family, 1 + _BATCH_FLAGS[0] // (len(nodes) + 1))
-        return (set(compress(nodes, row)) for batch in flags for row in batch.tolist())
+        rows = chain.from_iterable(map(_as_bytes, flags))
+        rest = islice(rows, skipped, None) if skipped else rows
+        return map(set, map(compress, repeat(nodes), rest))
 
     def __reversed__(self) -> Iterator[set[Hashable]]:
         return map(self.__getitem__, range(self.total - 1, -1, -1))
@@ -126,7 +146,10 @@ class IndependentSets(Sequence[set[Hashable]]):
 
         `weight` is read, added and compared as in `max_weight_independent_sets`. Sets that tie come
         in a fixed order. An attribute has the value that it had when the family was made. A pickle
-        keeps those whose values are all numbers or strings; one from 0.2.0 has none.
+        keeps those whose values are all numbers, strings or missing; one from 0.2.0 has none.
+
+        Each set that is given leaves a few hundred bytes behind. Those count against the memory
+        limit, so the iterator can raise `LimitExceeded`.
 
         Examples
         --------
@@ -138,21 +161,26 @@ class IndependentSets(Sequence[set[Hashable]]):
         weights = _gains(names, weight)
         if not self:
             return iter(())
+        kinds = set(map(type, weights))
         with Watch("call nx_bpw.maximum_independent_set for the heaviest set") as watch:
-            (whole, scale), kinds = whole_values(weights, watch), set(map(type, weights))
+            whole, scale = whole_values(weights, watch)
             ranking = Ranking(family.choices, family.longest, whole, watch)
-        return (
-            (set(names._labels(nodes)), _typed(Fraction(total, scale), kinds, "A sum"))
-            for nodes, total in ranking
-        )
+
+        def sets_after(skipped: int) -> Iterator[tuple[set[Hashable], Number]]:
+            for nodes, total in islice(ranking, skipped, None):
+                value = total if kinds == {int} else _typed(ratio(total, scale), kinds, "A sum")
+                yield set(names._labels(nodes)), value
+
+        return Resuming(sets_after)
 
     @interruptible
     def to_numpy(self) -> Array:
         """All the sets as a bool array, total x nodes, if that fits in the memory limit."""
         n = len(self._names)
         with Watch("iterate over them, or index them") as watch:
-            watch.reserve(self.total * n, "An array of these sets")
-            flags = np.empty((self.total, n), bool)
+            total = int(self._family.capped[0])
+            watch.reserve(total * n, "An array of these sets")
+            flags = np.empty((total, n), bool)
             for _ in batches(self._family, 1 + _BATCH_FLAGS[1] // (n + 1), flags):
                 watch.check()
         return flags
@@ -163,7 +191,8 @@ class IndependentSets(Sequence[set[Hashable]]):
         return np.asarray(self.to_numpy(), dtype)
 
     def __repr__(self) -> str:
-        total = self.total if self.total < 10**30 else f"about 10^{math.log10(self.total):.0f}"
+        digits = self._family.bits * math.log10(2)
+        total = self.total if digits < _PRINTED_DIGITS else f"about 10^{digits:.0f}"
         weight = "" if self.weight is None else f", weight={self.weight!r}"
         return f"IndependentSets(total={total}, nodes={len(self._names)}{weight})"
 
@@ -189,14 +218,30 @@ class IndependentSets(Sequence[set[Hashable]]):
         IndependentSets.__init__(self, state["nodes"], state["of_edges"], family, *own)
 
 
+def _as_bytes(flags: Array) -> list[bytes]:
+    """Return each row as bytes, which are made far faster than lists are."""
+    rows, width = flags.shape
+    return flags.view((np.void, width)).ravel().tolist() if width else [b""] * rows
+
+
+def _plain(value: Any) -> Any:
+    """Return a number as a standard type, and each mark of a missing value as None."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if type(value) in _STORABLE:
+        return value
+    if is_missing(value):
+        return None
+    if isinstance(value, numbers.Number):
+        with suppress(TypeError, ValueError):
+            return real(value, "An attribute")
+    return value
+
+
 def _storable(graph: Graph) -> dict[str, Any]:
     """The attributes that could be weights. Others might not be fit to pickle."""
-
-    def plain(value: Any) -> Any:
-        return value.item() if isinstance(value, np.generic) else value
-
     given = graph._defaults, *graph._attributes.values()
-    rows = [{plain(k): plain(value) for k, value in row.items()} for row in given]
+    rows = [{_plain(k): _plain(value) for k, value in row.items()} for row in given]
     lost = {k for row in rows for k, x in row.items() if not {type(k), type(x)} <= _STORABLE}
     defaults, *others = ({k: value for k, value in row.items() if k not in lost} for row in rows)
     return {"defaults": defaults, "attributes": dict(zip(graph._attributes, others))}

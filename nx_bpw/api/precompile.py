@@ -158,7 +158,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(_read_rare_tables, small, watch),
         partial(counting.independent_set_count, grid, 2),
         partial(counting.independent_set_count, nx.path_graph(50), "max", weight=[10**99] * 50),
-        lambda: listing.independent_sets(nx.path_graph(200), 50),
+        lambda: listing.independent_sets(nx.path_graph(200), 50).total,
         lambda: listing.independent_sets(small).to_numpy(),
         partial(_list_maximal_sets, small, watch),
         partial(counting.partition_function, nx.path_graph(50)),

@@ -118,6 +118,7 @@ def counts(tables: list[Table], weights: Any, watch: Watch) -> list[Any]:
 
 def total(family: Any, weights: Any, watch: Watch) -> Any:
     """The total weight of a listed `family` of sets of one size, expanded."""
+    family.count(watch)
     if not family.total:
         return 0
     ring, size = _Ring(weights), len(family.at(0))

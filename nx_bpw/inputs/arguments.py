@@ -25,6 +25,13 @@ def is_pandas(value: Any, kind: str) -> bool:
     return _is_instance(value, "pandas", kind)
 
 
+def is_missing(value: Any) -> bool:
+    """Whether it is None, or a mark that pandas or NumPy has for a missing value."""
+    pandas = sys.modules.get("pandas")
+    marks = None, np.ma.masked, getattr(pandas, "NA", None), getattr(pandas, "NaT", None)
+    return any(value is mark for mark in marks)
+
+
 def _is_sympy(value: Any) -> bool:
     return _is_instance(value, "sympy", "Expr")
 

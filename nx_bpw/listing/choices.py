@@ -5,11 +5,13 @@ has one, a set of its state `a` and a set of its state `b`. Those come later. Th
 options, and holds the empty set alone. Sets are ordered by option, then by a, then by b.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..runtime.calls import interruptible
 from ..runtime.jit import Array, lean_kernel
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
@@ -114,44 +116,86 @@ def _overlaps(choices: Choices, flags: Array, most: Array) -> None:
 
 
 class Family:
-    """The sets of some `Choices`, on `n` nodes. `capped` has each state's number, up to 2^62."""
+    """The sets of some `Choices`, on `n` nodes. `capped` has each state's number, up to 2^62.
+
+    Greater numbers take memory that is quadratic in the nodes. So they are counted only once a
+    `total` or a position is asked for.
+    """
 
     def __init__(self, choices: Choices, n: int, watch: Watch) -> None:
-        _count(choices, totals := np.zeros(len(choices.first) - 1, np.int64))
+        totals = np.zeros(len(choices.first) - 1, np.int64)
+        _count(choices, totals)
         if not totals.all():
             choices = choices.keeping((totals > 0)[choices.a] & (totals > 0)[choices.b])
-        self.n, self.choices, self.capped = n, choices, totals
-        self._totals: Any = totals
-        if totals.max() >= _MANY:
-            _count_bits(choices, logs := np.full(len(totals), -np.inf))
-            size = np.maximum(logs, 0).sum() / 7 + 40 * len(logs)
-            watch.expect(200 * len(choices.node), "Indexing these sets", size)
-            self._totals = big = [0] * (len(logs) - 1) + [1]
-            for _, state, _, a, b in self.choices.backward(watch):
-                big[state] += big[a] * big[b]
-        self.total = int(self._totals[0])
+        self.n = n
+        self.choices = choices
+        self.capped = totals
         self.longest = len(choices.order) + n + 1  # options on the way to a set
+        self._exact: Any = totals if totals[0] < _MANY else None
+        self._seconds = watch.seconds
+        self._memory = watch.memory
+
+    def _logs(self) -> Array:
+        logs = np.full(len(self.capped), -np.inf)
+        _count_bits(self.choices, logs)
+        return logs
+
+    @property
+    def bits(self) -> float:
+        """Roughly, the logarithm of `total` to base 2."""
+        return float(self._logs()[0]) if self._exact is None else math.log2(max(1, self.total))
+
+    def count(self, watch: Watch) -> None:
+        """Find each state's exact number of sets, unless that is done."""
+        if self._exact is not None:
+            return
+        logs = self._logs()
+        size = np.maximum(logs, 0).sum() / 7 + 40 * len(logs)
+        watch.expect(200 * len(self.choices.node), "Indexing these sets", size)
+        exact = [0] * (len(logs) - 1) + [1]
+        for _, state, _, a, b in self.choices.backward(watch):
+            exact[state] += exact[a] * exact[b]
+        self._exact = exact
+
+    @interruptible
+    def _count_late(self) -> None:
+        """The limits are those of now, or of when the family was made if they were higher."""
+        with Watch("iterate over them, or rank them") as watch:
+            watch.seconds = max(watch.seconds, self._seconds)
+            watch.memory = max(watch.memory, self._memory)
+            self.count(watch)
+
+    @property
+    def total(self) -> int:
+        if self._exact is None:
+            self._count_late()
+        return int(self._exact[0])
 
     def _options(self, state: int) -> Iterator[tuple[int, int, int, int]]:
         """Each one's node, a and b, and the number of its sets."""
         choices = self.choices
         for option in range(choices.first[state], choices.first[state + 1]):
             a, b = choices.a[option], choices.b[option]
-            yield choices.node[option], a, b, int(self._totals[a]) * int(self._totals[b])
+            yield choices.node[option], a, b, int(self._exact[a]) * int(self._exact[b])
 
     def at(self, rank: int) -> list[int]:
-        members, stack = [], [(0, rank)]
+        """Return the nodes of the set at a position, which counts from the end if negative."""
+        members = []
+        stack = [(0, rank % self.total)]
         while stack:
             state, rank = stack.pop()
             for node, a, b, total in self._options(state):
                 if rank < total:
                     members += [node] * bool(node >= 0)
-                    stack += zip((a, b), divmod(rank, int(self._totals[b])))
+                    stack += zip((a, b), divmod(rank, int(self._exact[b])))
                     break
                 rank -= total
         return members
 
     def rank(self, flags: Array) -> int | None:
+        """Return the position of the set with these flags, or None if it is not in the family."""
+        if not self.total:
+            return None
         choices, last = self.choices, len(self.choices.first) - 2
         flags = np.append(flags, False)  # for no node
         before, left = offsets(flags[choices.order]), int(flags.sum())
@@ -178,7 +222,7 @@ class Family:
             node, a, b, _ = options[fits]
             rank += factor * sum(option[3] for option in options[:fits])
             left -= int(node >= 0)
-            stack += [(a, factor * int(self._totals[b])), (b, factor)]
+            stack += [(a, factor * int(self._exact[b])), (b, factor)]
         return None if left else rank
 
     def sum_of_products(self, weights: list[Any], one: Any, watch: Watch) -> Any:

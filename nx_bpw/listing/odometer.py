@@ -103,8 +103,9 @@ def batches(family: Family, rows: int, out: Array | None = None) -> Iterator[Arr
     """They are written in `out`, if that is given."""
     path, row = np.empty(4 * family.longest, np.int64), np.zeros(3 * family.n + 1, np.uint8)
     depth, odometer = 0, _Odometer(path, row, family.capped, np.full(len(family.capped), -1))
-    for low in range(0, family.total, rows):
-        high = min(low + rows, family.total)
+    total = int(family.capped[0])  # Nobody lives to see the end of a list that was capped.
+    for low in range(0, total, rows):
+        high = min(low + rows, total)
         batch = np.empty((high - low, family.n), bool) if out is None else out[low:high]
         depth = _list(family.choices, odometer, depth, (low, high), batch.view(np.uint8).ravel())
         yield batch

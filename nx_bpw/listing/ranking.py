@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..runtime.calls import interruptible
 from ..runtime.jit import Array, helper, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
 from .choices import Choices
@@ -22,6 +23,12 @@ from .choices import Choices
 _BITS = 60
 _MASK = (1 << _BITS) - 1
 Detour = tuple[int, int]  # a step, and the option taken there
+_NO_DETOUR = -1, -1
+_WHAT = "Ranking these sets"
+_CHUNK_DIGITS = 1 << 20  # that are made between two looks at the limits
+_LONG_WALK = 10**6  # steps times digits
+_CHILD_BYTES = 350  # on the heap, apart from its digits and detours
+_GROWTH = 1.05  # of the memory, between two looks at its limit
 
 
 class _Best(NamedTuple):
@@ -106,8 +113,14 @@ def _next_detour(
     return steps, found[0], found[1]
 
 
-def _digits(x: int, length: int) -> list[int]:
-    return [x >> _BITS * (length - 1), *(x >> _BITS * i & _MASK for i in range(length - 2, -1, -1))]
+def _digits(numbers: list[int], length: int) -> Array:
+    """Return a row of `length` digits for each number, in time that is linear in its bits."""
+    packed = b"".join(x.to_bytes(8 * (length + 1), "little", signed=True) for x in numbers)
+    words = np.frombuffer(packed, "<u8").reshape(len(numbers), length + 1)
+    word, bit = np.divmod(_BITS * np.arange(length - 1, -1, -1, dtype=np.uint64), 64)
+    digits = words[:, word] >> bit | words[:, word + 1] << 1 << 63 - bit
+    digits[:, 1:] &= _MASK
+    return digits.view(np.int64)
 
 
 def _number(digits: Array) -> int:
@@ -115,37 +128,68 @@ def _number(digits: Array) -> int:
 
 
 class Ranking:
-    """For `choices` that hold a set and have no dead option, whose walks are `longest` at most."""
+    """For `choices` that hold a set and have no dead option, whose walks are `longest` at most.
+
+    Going through it keeps the memory limit of the `watch`. Its kernel returns no array, so the main
+    thread may run it, and does unless a walk is too long for Ctrl-C to wait.
+    """
 
     def __init__(self, choices: Choices, longest: int, weights: list[int], watch: Watch) -> None:
-        states, length = len(choices.first) - 1, sum(map(abs, weights)).bit_length() // _BITS + 1
-        watch.reserve(states * (8 * length + 4) + 50 * length * len(weights), "Ranking these sets")
-        rows = np.array([_digits(w, length) for w in (*weights, 0)], np.int64)
+        states = len(choices.first) - 1
+        length = sum(map(abs, weights)).bit_length() // _BITS + 1
+        self._bytes = states * (8 * length + 4) + 16 * length * len(weights)
+        watch.reserve(self._bytes, _WHAT)
+        rows = np.zeros((len(weights) + 1, length), np.int64)
+        step = 1 + _CHUNK_DIGITS // length
+        for low in range(0, len(weights), step):
+            watch.check()
+            chunk = weights[low : low + step]
+            rows[low : low + len(chunk)] = _digits(chunk, length)
         self._best = _Best(rows, np.zeros((states, length), np.int64), np.zeros(states, np.int32))
-        waiting, nodes = np.empty((2, longest), np.int32)
-        self._walk = _Walk(waiting, nodes, np.zeros((3, length), np.int64))
-        self._choices, work = choices, 10 * length * len(choices.node)
-        watch.run(work, _find_best, choices, self._best, self._walk.losses[0])
+        self._choices = choices
+        self._longest = longest
+        self._watch = watch
+        trial = np.zeros(length, np.int64)
+        watch.run(10 * length * len(choices.node), _find_best, choices, self._best, trial)
 
     def __iter__(self) -> Iterator[tuple[Array, int]]:
         """Each set's nodes and sum."""
-        walk, serial = self._walk, count()
-        heap: list[tuple[int, int, tuple[Detour, ...], Any, int]] = []
+        length = self._best.sums.shape[1]
+        waiting, nodes = np.empty((2, self._longest), np.int32)
+        walk = _Walk(waiting, nodes, np.zeros((3, length), np.int64))
+        least = walk.losses[1]
+        floor = walk.losses[2].data.cast("B")
+        no_loss = bytes(floor)
+        is_long = self._longest * length > _LONG_WALK
+        next_detour = interruptible(_next_detour) if is_long else _next_detour
+        serial = count()
+        # A child's negated sum, a tie-breaker, its parent's sum and detours, its own and its loss.
+        heap: list[tuple[int, int, int, tuple[Detour, ...], Any, bytes]] = []
 
-        def offer(total: int, detours: tuple[Detour, ...], past: Detour, loss: int) -> Array:
-            """Put a set's next child on the heap. Returns the set's own nodes."""
-            walk.losses[2], rows = _digits(loss, walk.losses.shape[1]), np.array(detours, np.int64)
-            steps, *detour = _next_detour(
-                self._choices, self._best, walk, rows.reshape(-1, 2), past
-            )
+        def offer(total: int, detours: tuple[Detour, ...], past: Detour, loss: bytes) -> int:
+            """Put a set's next child on the heap. Return the steps of the set's own walk."""
+            floor[:] = loss
+            rows = np.array(detours, np.int64).reshape(-1, 2)
+            steps, *detour = next_detour(self._choices, self._best, walk, rows, past)
             if detour[0] >= 0:
-                loss = _number(walk.losses[1])
-                heapq.heappush(heap, (loss - total, next(serial), detours, tuple(detour), loss))
-            return walk.nodes[:steps][walk.nodes[:steps] >= 0]
+                negated = _number(least) - total
+                child = negated, next(serial), total, detours, tuple(detour), least.tobytes()
+                heapq.heappush(heap, child)
+            return int(steps)
 
+        def members(total: int, detours: tuple[Detour, ...]) -> Array:
+            """Return a new set's nodes, and put its first child on the heap."""
+            walked = nodes[: offer(total, detours, _NO_DETOUR, no_loss)]
+            return walked[walked >= 0]
+
+        reserved = 0.0
         total = _number(self._best.sums[0])
-        yield offer(total, (), (-1, -1), 0), total
+        yield members(total, ()), total
         while heap:
-            negated, _, detours, detour, loss = heapq.heappop(heap)
-            offer(loss - negated, detours, detour, loss)
-            yield offer(-negated, (*detours, detour), (-1, -1), 0), -negated
+            negated, _, parent, detours, detour, loss = heapq.heappop(heap)
+            size = self._bytes + len(heap) * (_CHILD_BYTES + 8 * (3 * length + len(detours)))
+            if size > reserved:
+                reserved = _GROWTH * size
+                self._watch.reserve(reserved, _WHAT)
+            offer(parent, detours, detour, loss)
+            yield members(-negated, (*detours, detour)), -negated

@@ -1,17 +1,25 @@
 """The sets of a family in order, against sorting the whole list."""
 
 import itertools
+import math
 import pickle
 import random
+import re
+import tracemalloc
+from collections import deque
 from fractions import Fraction
+from itertools import islice
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
+import sympy
 from scipy.optimize import linear_sum_assignment
 
 import nx_bpw
 from benchmarks import graphs
+from nx_bpw.listing import ranking
 
 from .. import reference as ref
 
@@ -94,6 +102,78 @@ def test_attributes_are_those_of_the_time_and_survive_a_pickle():
     assert list(sets.ranked("w")) == list(stored.ranked("w")) == [({1}, 7), ({0, 2}, 6)]
     with pytest.raises(ValueError, match="not an attribute"):
         stored.ranked("odd")
+
+
+@pytest.mark.parametrize("missing", [None, pd.NA, pd.NaT, np.ma.masked], ids=repr)
+def test_a_missing_value_survives_a_pickle_and_its_node_is_named(missing):
+    G = nx.Graph([("a", "b"), ("b", "c")])
+    nx.set_node_attributes(G, {"a": 2, "b": missing, "c": 3}, "w")
+    nx.set_node_attributes(G, {"a": sympy.Rational(1, 2), "b": np.longdouble(2)}, "v")
+    stored = pickle.dumps(nx_bpw.independent_sets(G))
+    assert not re.search(b"pandas|numpy|sympy", stored)
+    with pytest.raises(TypeError, match="weight of node 'b' must be a real number"):
+        pickle.loads(stored).ranked("w")
+    assert next(pickle.loads(stored).ranked("v")) == ({"b"}, 2)
+
+
+def test_ranking_and_iterating_need_no_exact_counts(config):
+    """Those would take over 30 MB, and grow with the square of the length."""
+    G = nx.grid_2d_graph(4, 2500)
+    config.memory_limit = 25_000_000
+    sets = nx_bpw.independent_sets(G)
+    even = {v for v in G if sum(v) % 2 == 0}
+    assert next(sets.ranked({v: 1 + (v in even) for v in G})) == (even, len(G))
+    assert sets and next(iter(sets)) == set() and "about 10^" in repr(sets)
+    with pytest.raises(nx_bpw.LimitExceeded, match=r"Indexing.*memory_limit"):
+        sets[5]
+    config.memory_limit = None
+    assert sets.index(sets[5]) == 5 and sets.total == nx_bpw.partition_function(G)
+    assert f"about 10^{math.log10(sets.total):.0f}," in repr(sets)
+
+
+def test_a_family_is_counted_under_the_limits_that_it_was_made_with(config):
+    sets = nx_bpw.independent_sets(nx.path_graph(200))
+    config.memory_limit = 100
+    assert sets.total == sympy.fibonacci(202)
+
+
+def test_the_heap_counts_against_the_memory_limit(config):
+    sets = nx_bpw.independent_sets(nx.path_graph(40))
+    config.memory_limit = 500_000
+    heaviest_first = sets.ranked(list(range(40)))
+    tracemalloc.start()
+    try:
+        with pytest.raises(nx_bpw.LimitExceeded, match=r"Ranking.*memory_limit"):
+            deque(heaviest_first, maxlen=0)
+        assert 0.3 < tracemalloc.get_traced_memory()[1] / config.memory_limit < 1.2
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("scale", [1, -(1 << 59), 3**500])
+def test_digits_add_up_to_their_number(scale):
+    numbers = [scale * x for x in range(-40, 40, 7)]
+    length = sum(map(abs, numbers)).bit_length() // ranking._BITS + 1
+    digits = ranking._digits(numbers, length)
+    assert list(map(ranking._number, digits)) == numbers and (digits[:, 1:] >= 0).all()
+
+
+@pytest.mark.parametrize("start", [iter, lambda sets: sets.ranked(list(range(12)))])
+def test_an_iterator_goes_on_after_an_interrupt(start, monkeypatch):
+    """It must not pass for the end of the list."""
+    monkeypatch.setattr("nx_bpw.api.listing._BATCH_FLAGS", (100, 100))
+    sets = nx_bpw.independent_sets(nx.path_graph(12))
+    items = start(sets)
+    found = list(islice(items, 50))
+
+    def interrupt(*args):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("nx_bpw.listing.odometer._list", interrupt)
+        patch.setattr(ranking, "_number", interrupt)
+        found.extend(items)
+    assert found + list(items) == list(start(sets)) and not list(items)
 
 
 def test_bad_weights_are_refused_at_the_call():

@@ -20,6 +20,7 @@ from .runtime.loading import load
 __all__ = ["draw_marginals", "draw_path_decomposition", "draw_sample", "draw_traces"]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_as_graph = interruptible(as_graph)
 _NOTEBOOK_BACKENDS = {"inline", "module://matplotlib_inline.backend_inline"}
 _WINDOWLESS = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template", *_NOTEBOOK_BACKENDS}
 _CHOSEN, _PLAIN, _LINE = "#d1495b", "#ffffff", "#9aa5b1"
@@ -172,7 +173,7 @@ def _plural(style: dict[str, Any]) -> dict[str, Any]:
 @interruptible
 def _holding(G: Any, items: Iterable[Any]) -> Graph:
     """`G`, or its line graph if the items are edges and not nodes."""
-    graph = as_graph(G)
+    graph = _as_graph(G)
     pairs = [x for x in items if isinstance(x, tuple) and len(x) in (2, 3) and x not in graph]
     return line_graph(G) if pairs and all(end in graph for end in pairs[0][:2]) else graph
 
@@ -226,7 +227,7 @@ def draw_marginals(
     >>> ax = nx_bpw.drawing.draw_marginals(G, nx_bpw.hardcore_marginals(G), cmap="magma")
     """
     if isinstance(marginals, np.ndarray | list):
-        graph = as_graph(G)
+        graph = _as_graph(G)
         if np.shape(marginals) != (len(graph),):
             raise ValueError(
                 f"marginals has the shape {np.shape(marginals)}, for {len(graph)} nodes."
@@ -257,7 +258,7 @@ def draw_path_decomposition(
     >>> G = nx.petersen_graph()
     >>> ax = nx_bpw.drawing.draw_path_decomposition(G, nx_bpw.pathwidth(G)[1])
     """
-    graph = as_graph(G)
+    graph = _as_graph(G)
     sets = [set(members(graph, bag, "Each of the bags")) for bag in bags]
     if not is_path_decomposition(graph, sets):
         raise ValueError("bags are not a path decomposition of the graph.")

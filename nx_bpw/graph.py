@@ -155,7 +155,12 @@ def _checked(index: dict[Hashable, int], indptr: Array, indices: Array) -> Adjac
 
 def _is_plain(G: Any) -> bool:
     """Whether reading it runs no code of the user's, as a subclass or a view's filter may."""
-    return type(G) in (nx.Graph, nx.MultiGraph) and type(G._adj) is dict
+    if type(G) not in (nx.Graph, nx.MultiGraph):
+        return False
+    if type(G._adj) is dict:
+        return True
+    is_induced = type(getattr(G._adj, "NODE_OK", None)) is nx.filters.show_nodes
+    return is_induced and G._adj.EDGE_OK is nx.filters.no_filter and type(G._adj._atlas) is dict
 
 
 def _read(G: Any, reader: Callable[..., _Found], *args: Any) -> _Found:
@@ -168,8 +173,8 @@ def copied_attributes(attributes: Mapping[Hashable, Mapping[Hashable, Any]]) -> 
     return {node: dict(data) for node, data in attributes.items() if data}
 
 
-def _lists(G: Any, ignore_loops: bool) -> tuple[dict[Hashable, int], Array, Array, Any]:
-    """Return each node's index, the two arrays of the lists of neighbours, and the attributes."""
+def _lists(G: Any, ignore_loops: bool) -> tuple[dict[Hashable, int], Array, Array]:
+    """Return each node's index, and the two arrays of the lists of neighbours."""
     index = {node: i for i, node in enumerate(G)}
     adjacency = G._adj if type(G) is nx.Graph else dict(G.adjacency())
     rows = list(map(adjacency.__getitem__, index))
@@ -177,11 +182,16 @@ def _lists(G: Any, ignore_loops: bool) -> tuple[dict[Hashable, int], Array, Arra
         rows = [row if v not in row else row.keys() - {v} for v, row in zip(index, rows)]
     indptr = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
     indices = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int32, indptr[-1])
-    return index, indptr, indices, G._node if type(G._node) is dict else copied_attributes(G._node)
+    return index, indptr, indices
 
 
 def _from_dicts(G: Any, ignore_loops: bool) -> Graph:
-    index, indptr, indices, attributes = _read(G, _lists, ignore_loops)
+    if _is_plain(G):
+        index, indptr, indices = _lists(G, ignore_loops)
+        attributes = G._node
+    else:
+        index, indptr, indices = in_caller(_lists, G, ignore_loops)
+        attributes = in_caller(copied_attributes, G._node)
     graph = Graph(index, _checked(index, indptr, indices), attributes, G.graph.get("node_default"))
     graph._listed = indices
     return graph
@@ -200,7 +210,6 @@ def _from_graphblas(G: Any) -> Graph:
     return Graph(index, _checked(index, indptr.astype(np.int64), indices.astype(np.int32)), {})
 
 
-@interruptible
 def as_graph(G: Any, ignore_loops: bool = False) -> Graph:
     """`G` as a snapshot for the length of one call: it shares the node attributes of `G`."""
     if isinstance(G, Graph):
@@ -297,7 +306,7 @@ def line_graph(G: Any) -> Graph:
         defaults = G.graph.get("edge_default")
         keys, data = _read(G, _edge_data, root)
     edges = _edges(root, ends, keys)
-    attributes = dict(compress(zip(edges, data), data))
+    attributes = dict(zip(compress(edges, data), filter(None, data)))
     ends = ends.repeat(list(map(len, keys)), axis=0) if keys else ends
     result = LineGraph(dict(zip(edges, count())), Lines(ends), attributes, defaults)
     result._root, result._ends, result._tables = root, ends, {}

@@ -109,10 +109,9 @@ class Replicas:
     def run(self, times: Times, out: Snapshots, watch: Watch) -> None:
         (upper, *above), (lower, *below) = self._halves
         start = second_thread(self._lower_work, watch)
-        context = one_thread()
 
         def run_lower(*args: Any) -> None:
-            with context:
+            with one_thread():
                 lower.run(*args)
 
         for part in times.cut(SWAP_SWEEPS):

@@ -125,8 +125,7 @@ class Walkers:
     ) -> None:
         self.dynamics, self._keys, self._chains = dynamics, keys, chains or 64 * len(keys)
         self.time, self.move_work = 0, 0.0
-        self._context = one_thread()
-        with self._context:
+        with one_thread():
             self._sets: Sweeper | Replicas
             if len(dynamics.rungs) > 1:
                 self._sets = Replicas(dynamics.schedule, dynamics.coins, dynamics.rungs, keys)
@@ -157,7 +156,7 @@ class Walkers:
     def _run(self, passes: int, spacing: int, out: Snapshots, watch: Watch) -> None:
         sweeps = 1 + int(_SLICE_WORK / self.dynamics.sweep_work(len(self._keys)))
         times = Times(self.time, self.time + passes, self.time, spacing)
-        with self._context:
+        with one_thread():
             for part in times.cut(1 if self._movers else sweeps):
                 watch.check()
                 if self._movers:

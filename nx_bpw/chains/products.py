@@ -33,6 +33,7 @@ from ..structure.adjacency import Adjacency, degree
 PRODUCT_WORK = 4000  # what a product costs however small it is
 _PANEL_ROWS = 2048  # keeps a panel's sums in the cache
 _SHORT_ROW = 4  # entries a row, up to which a bitmap is the faster for a state of few words
+_spare = threading.local()
 
 
 @cache
@@ -45,9 +46,21 @@ def _graphblas() -> tuple[Any, Any, Any]:
     return bindings, ffi, lib
 
 
-def one_thread() -> Any:
-    """A context in which this thread's GraphBLAS calls use no other."""
-    return _graphblas()[0].ss.Context(engage=False, nthreads=1)
+class one_thread:
+    """A block in which this thread's GraphBLAS calls use no other.
+
+    Making GraphBLAS's context takes as long as a small sweep, so each thread keeps a spare one.
+    """
+
+    def __enter__(self) -> None:
+        self._context = vars(_spare).pop("context", None)
+        if self._context is None:
+            self._context = _graphblas()[0].ss.Context(engage=False, nthreads=1)
+        self._context.__enter__()
+
+    def __exit__(self, *error: object) -> None:
+        _spare.context = vars(self).pop("_context")
+        _spare.context.__exit__(*error)
 
 
 @kernel

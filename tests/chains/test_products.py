@@ -116,7 +116,7 @@ def test_one_thread_holds_until_its_own_block_ends():
     code = """
     import gc
     from tests.chains.test_products import new_threads_of_a_large_sweep, one_thread
-    one_thread().__enter__()  # as the second thread of replica exchange does
+    one_thread().__enter__()
     gc.collect()
     print(new_threads_of_a_large_sweep())
     """

@@ -11,7 +11,7 @@ import numpy as np
 
 from .chains.products import one_thread
 from .results import turned
-from .runtime.calls import in_caller, interruptible
+from .runtime.calls import current_call, in_caller, interruptible
 from .runtime.jit import Array
 from .runtime.limits import Watch
 from .structure.adjacency import Adjacency, sorted_lists
@@ -25,6 +25,7 @@ _CONVERSIONS = {
     "pandas": "nx.from_pandas_edgelist(G) or nx.from_pandas_adjacency(G)",
     "builtins": "nx.Graph(G), if it holds edges or lists of neighbours",
 }
+_PIECE = 1 << 16  # neighbours that are read at once
 _NO_WRITING = "call a function that samples or estimates, which needs none of them"
 
 
@@ -173,6 +174,17 @@ def copied_attributes(attributes: Mapping[Hashable, Mapping[Hashable, Any]]) -> 
     return {node: dict(data) for node, data in attributes.items() if data}
 
 
+def _gathered(numbers: Iterator[int], length: int) -> Array:
+    """As ``np.fromiter``, but in pieces, because Ctrl-C has to wait for each."""
+    if length <= _PIECE:
+        return np.fromiter(numbers, np.int32, length)
+    gathered = np.empty(length, np.int32)
+    for low in range(0, length, _PIECE):
+        current_call().check()
+        gathered[low : low + _PIECE] = np.fromiter(numbers, np.int32, min(_PIECE, length - low))
+    return gathered
+
+
 def _lists(G: Any, ignore_loops: bool) -> tuple[dict[Hashable, int], Array, Array]:
     """Return each node's index, and the two arrays of the lists of neighbours."""
     index = {node: i for i, node in enumerate(G)}
@@ -181,8 +193,8 @@ def _lists(G: Any, ignore_loops: bool) -> tuple[dict[Hashable, int], Array, Arra
     if ignore_loops:
         rows = [row if v not in row else row.keys() - {v} for v, row in zip(index, rows)]
     indptr = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
-    indices = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int32, indptr[-1])
-    return index, indptr, indices
+    neighbours = map(index.__getitem__, chain.from_iterable(rows))
+    return index, indptr, _gathered(neighbours, int(indptr[-1]))
 
 
 def _from_dicts(G: Any, ignore_loops: bool) -> Graph:

@@ -26,7 +26,7 @@ from .threads import try_to_start
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
 _WAKING_SECONDS = 0.05  # A signal does not end a wait on Windows, nor if another thread gets it.
-_UNWINDING_SECONDS = 0.25  # that an abandoned call is given, before it is left to itself
+_UNWINDING_SECONDS = 0.1  # that an abandoned call is given, before it is left to itself
 
 
 class Abandoned(BaseException):
@@ -83,6 +83,7 @@ class _HandedOver(Call):
             self._serve()
         except BaseException:
             self.is_abandoned = True
+            self._error = None  # whose traceback would keep the call's work alive
             self._let_unwind()
             raise
         if self._error is not None:

@@ -35,7 +35,8 @@ class _Sentry:
         try:
             yield
         finally:
-            with self._changing, suppress(ValueError):  # which a forked child would meet
+            # No lock is taken, since the garbage collector may get here while this thread holds it.
+            with suppress(ValueError):  # which a forked child would meet
                 self._looks.remove(look)
 
     def _make_rounds(self) -> None:

@@ -5,21 +5,26 @@ can change an answer. Each job uses one thread.
 """
 
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from functools import partial
 from typing import Any, NamedTuple
 
 from . import machine
+from .calls import Call
 from .errands import Errand
 from .limits import Watch
 from .loading import load
-from .sentry import sentry
+from .sentry import ROUND_SECONDS, sentry
+from .threads import at_fork
 
 _WORTH_THREADS = 1e6  # the work below which starting threads costs more than it saves
 _WORTH_A_HANDOVER = 1.5e5  # the same, for waking one
+_on_workers: set[Call] = set()  # the calls that are waiting for joblib
+at_fork(after_in_child=_on_workers.clear)
 
 
 class Cost(NamedTuple):
@@ -114,6 +119,20 @@ def _reporting_deaths(backend: Any) -> Any:
     return twin
 
 
+@contextmanager
+def _using_workers(watch: Watch) -> Iterator[None]:
+    """First wait for any abandoned call to stop joblib's workers, which all calls share."""
+    watch.check_stopped()
+    while any(call.is_abandoned for call in _on_workers.copy()):
+        time.sleep(ROUND_SECONDS)
+        watch.check()
+    _on_workers.add(watch.call)
+    try:
+        yield
+    finally:
+        _on_workers.discard(watch.call)
+
+
 def _run_job(job: Callable[[Watch], Any], watch: Watch) -> Any:
     """Run a job on a worker, so that what it compiles stops the clock of its watch."""
     return watch.call.run(job, watch)
@@ -142,8 +161,7 @@ def run_jobs(
             parallel.timeout = 0  # at which joblib stops waiting, and stops its workers
 
     try:
-        watch.check_stopped()
-        with sentry.calling(look):
+        with _using_workers(watch), sentry.calling(look):
             yield from parallel(joblib.delayed(_run_job)(part, share) for part in parts)
     except BaseException:
         watch.signal[0] = 1

@@ -90,6 +90,7 @@ def test_ctrl_c_stops_endless_calls():
 def test_workers_are_stopped_and_can_be_used_again():
     code = """
     import signal, networkx as nx, nx_bpw
+    nx_bpw.runtime.calls._UNWINDING_SECONDS = 0.001  # so that the next call comes too soon
     signal.signal(signal.SIGALRM, signal.default_int_handler)
     G = nx.cycle_graph(9)
     def draw(steps, n_jobs):

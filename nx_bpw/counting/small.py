@@ -7,6 +7,7 @@ nodes that are still free, and of the independent pairs of them, so the last two
 import math
 
 import numpy as np
+from flint import fmpz
 
 from ..runtime.jit import Array, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
@@ -108,8 +109,11 @@ def _totals(
     primes, work = modular.small_primes(max(bits, 0), 1 << 31), work_for(graph, size, each)
     watch.expect(len(primes) * work / 4, f"Counting the sets of size {size}")
     graph = explicit(graph, watch)
-    residues = (np.array([w % p for w in values])[whole.kinds] for p in primes)
-    jobs = [(graph, own, size, p, each, work) for own, p in zip(residues, primes)]
+    jobs = []
+    for p in primes:
+        watch.check()
+        residues = np.array([w % p for w in values])[whole.kinds]
+        jobs.append((graph, residues, size, p, each, work))
     found = list(run_jobs(_modulo, jobs, Cost(len(primes) * work), watch))
     return modular.remainder(found, primes, watch)
 
@@ -117,7 +121,9 @@ def _totals(
 def count(graph: Structure, weights: exact.Weights, size: int, watch: Watch) -> huge.Exact:
     """The total weight of the sets of a size, which is at least 1."""
     whole, scale = exact.made_whole(weights, watch)
-    return huge.lowest_terms(_totals(graph, whole, size, False, watch)[0], scale**size, watch)
+    return huge.lowest_terms(
+        _totals(graph, whole, size, False, watch)[0], fmpz(scale) ** size, watch
+    )
 
 
 def marginals(graph: Structure, whole: exact.Weights, size: int, watch: Watch) -> Array:

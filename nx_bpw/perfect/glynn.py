@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import fmpz
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
@@ -308,7 +309,7 @@ class WholePermanent:
         entries = np.ones(len(shape.rows), object)
         entries[: len(weights.kinds)] = np.array(weights.values, object)[weights.kinds]
         self._matrix, self._copies = _square(shape, entries), int(shape.copies[-1])
-        bound = min(math.prod(abs(self._matrix).sum(axis=axis)) for axis in (0, 1))
+        bound = min(math.prod(map(fmpz, abs(self._matrix).sum(axis=axis))) for axis in (0, 1))
         self._primes = math.ceil((bound.bit_length() + 1) / (_PRIME_BITS - 0.01))
         groups = len(_groups(np.minimum(abs(self._matrix), 2 ** (_PRIME_BITS - 1)).astype(float)))
         self._each = _SUM_WORK + _GROUP_WORK * groups / len(self._matrix)
@@ -316,8 +317,12 @@ class WholePermanent:
 
     def count(self, watch: Watch) -> int:
         watch.expect(self.work / worker_count(watch), "Exact arithmetic on a permanent")
-        n, primes = len(self._matrix), modular.primes(self._primes, below=1 << _PRIME_BITS)
-        args = [(residues(self._matrix.flat, [p]).reshape(n, n), p) for p in primes]
+        n = len(self._matrix)
+        primes = modular.primes(self._primes, below=1 << _PRIME_BITS, check=watch.check)
+        args = []
+        for p in primes:
+            watch.check()
+            args.append((residues(self._matrix.flat, [p]).reshape(n, n), p))
         parts = np.array(list(_in_jobs(_modulo_job, args, n, self._each, watch)), object)
         sums = parts.reshape(len(primes), -1).sum(axis=1)
         found = [[total * pow(2, 1 - n, p) % p] for total, p in zip(sums, primes)]

@@ -92,7 +92,8 @@ def by_primes(
     """The whole number of so many `bits` that ``read(*args, primes, watch)`` finds modulo eight."""
     passes = passes_for(bits)
     watch.expect(passes * each.work / 2, "Exact arithmetic on the matchings", each.memory)
-    primes, step = modular.primes(passes * modular.LANES), modular.LANES
+    step = modular.LANES
+    primes = modular.primes(passes * step, check=watch.check)
     jobs = [(*args, primes[low : low + step]) for low in range(0, len(primes), step)]
     results = run_on_threads(read, jobs, Cost(passes * each.work, each.memory), watch)
     found = chain.from_iterable(paced(results, passes, "Counting", watch))

@@ -121,9 +121,8 @@ def _totals(
 def count(graph: Structure, weights: exact.Weights, size: int, watch: Watch) -> huge.Exact:
     """The total weight of the sets of a size, which is at least 1."""
     whole, scale = exact.made_whole(weights, watch)
-    return huge.lowest_terms(
-        _totals(graph, whole, size, False, watch)[0], fmpz(scale) ** size, watch
-    )
+    total = _totals(graph, whole, size, False, watch)[0]
+    return huge.lowest_terms(total, fmpz(scale) ** size, watch)
 
 
 def marginals(graph: Structure, whole: exact.Weights, size: int, watch: Watch) -> Array:

@@ -64,12 +64,12 @@ class _HandedOver(Call):
     """A call that the main thread waits for."""
 
     _thread: int | None = None  # that it was handed to
-    _result: Any = None
+    _result: Any
     _error: BaseException | None = None
     _is_over = False
 
     def __init__(self, clock: Clock, function: Callable[..., Any], args: Any, kwargs: Any) -> None:
-        self.clock = clock
+        super().__init__(clock)
         self._function = function
         self._args = args
         self._kwargs = kwargs
@@ -86,9 +86,10 @@ class _HandedOver(Call):
             self._error = None  # whose traceback would keep the call's work alive
             self._let_unwind()
             raise
+        # Either may lead back to this call through a watch, so keeping it would make a cycle.
         if self._error is not None:
-            raise vars(self).pop("_error")  # Its traceback leads here, which would make a cycle.
-        return self._result
+            raise vars(self).pop("_error")
+        return vars(self).pop("_result")
 
     def _serve(self) -> None:
         """Do what the call asks, until it is over.

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..errors import LimitExceeded, SlowMixing
 from . import machine
-from .calls import Call, current_call
+from .calls import Abandoned, Call, current_call
 from .clock import Clock
 from .errands import Errand
 from .progress import Bar
@@ -148,21 +148,19 @@ class Watch:
     def out_of_memory(self, what: str) -> LimitExceeded:
         return LimitExceeded(f"{what}. {self._advice(False, True)}")
 
-    def _check_time(self) -> None:
-        if self.elapsed() > self.seconds:
-            raise self.out_of_time("The time limit was reached")
-
     def check_stopped(self) -> None:
         """Raise if the call was interrupted, another of its threads failed, or `run` timed out."""
-        self.call.check()
-        if self.signal[0]:
-            self._check_time()
-            raise self.out_of_time("The call was stopped")
+        if self.signal[0] or self.call.is_abandoned:
+            self.check()
 
     def check(self) -> None:
         """Raise if the call was stopped, or the time is up."""
-        self.check_stopped()
-        self._check_time()
+        if self.call.is_abandoned:
+            raise Abandoned
+        if self.elapsed() > self.seconds:
+            raise self.out_of_time("The time limit was reached")
+        if self.signal[0]:
+            raise self.out_of_time("The call was stopped")
 
     def expect(self, work: float, what: str, size: float = 0) -> None:
         """Refuse work that would take well over the time limit, or `size` bytes that do not fit.

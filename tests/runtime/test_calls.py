@@ -1,8 +1,10 @@
 """A call runs on another thread, and the user's own code must not notice."""
 
 import contextvars
+import gc
 import sqlite3
 import threading
+import weakref
 from collections import UserDict
 
 import joblib
@@ -140,6 +142,15 @@ def test_an_error_keeps_its_traceback_and_a_warning_its_line():
     with pytest.warns(UserWarning, match="No key") as warned:
         nx.hardcore_sample(PATH, weight={"a": 1}, backend="bpw")
     assert warned[0].filename == __file__
+
+
+def test_a_result_is_freed_without_the_garbage_collector():
+    gc.disable()
+    try:
+        ranking = weakref.ref(nx_bpw.independent_sets(PATH).ranked(None))
+        assert ranking() is None
+    finally:
+        gc.enable()
 
 
 def test_calls_work_where_no_thread_can_be_started(monkeypatch):

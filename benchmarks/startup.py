@@ -1,4 +1,4 @@
-"""What a new process pays."""
+"""What a new process pays, and what every call does."""
 
 import doctest
 import re
@@ -99,4 +99,40 @@ def importing():
     row(seconds(listed / 1e6), seconds(statistics.median(release.run(code) for _ in range(3))))
 
 
-BENCHMARKS = [first_call, processors, importing]
+_REPEATED = """
+import itertools, statistics, timeit, networkx as nx, nx_bpw
+G = nx.petersen_graph()
+snapshot = nx_bpw.from_networkx(G)
+chain = nx_bpw.GlauberChain(G, seed=1)
+family = nx_bpw.independent_sets(nx.path_graph(20))
+def first(sets):
+    return list(itertools.islice(sets, {sets}))
+timer = timeit.Timer(lambda: {call})
+timer.timeit(1)
+number = timer.autorange()[0] // 4
+print(statistics.median(timer.repeat(9, number)) / number / {sets})
+"""
+_SETS = 2000
+_TINY_CALLS = [
+    ("The counts of a snapshot", "nx_bpw.independent_set_counts(snapshot)", 1),
+    ("`nx.is_claw_free`", "nx.is_claw_free(G)", 1),
+    ("`partition_function`", "nx_bpw.partition_function(G)", 1),
+    ("One sweep", "chain.sweep()", 1),
+    ("`nx.hardcore_sample`", "nx.hardcore_sample(G, seed=1)", 1),
+    ("Each set of a list", "first(family)", _SETS),
+    ("Each set of a ranking", "first(family.ranked(list(range(20))))", _SETS),
+]
+
+
+def tiny_calls():
+    """Microseconds on the main thread, which hands each call over. The last release did not.
+    Calls are on the Petersen graph, and lists on a path of 20. Each is the better of two runs."""
+    header("Work", "Now", "The release", "More by")
+    for name, call, sets in _TINY_CALLS:
+        code = _REPEATED.format(call=call, sets=sets)
+        runs = [(release.run(code), release.run(code, release.LAST_RELEASE)) for _ in range(_TURNS)]
+        now, before = (1e6 * min(times) for times in zip(*runs))
+        row(name, f"{now:.3g}", f"{before:.3g}", f"{now - before:.2g}")
+
+
+BENCHMARKS = [first_call, processors, importing, tiny_calls]

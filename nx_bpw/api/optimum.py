@@ -28,7 +28,8 @@ def maximum_independent_set(
 
     Rules first shrink the graph, which settles most real networks. What is left goes to a minimum
     cut, a matching, tables, branch and bound, or an integer programme. Of several heaviest sets,
-    the same graph always gives the same one, whatever the limits.
+    the same graph gives the same one whatever the limits, for as long as the version of HiGHS
+    stays the same.
 
     Parameters
     ----------

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from itertools import accumulate, chain, compress, count
-from typing import Any, TypeVar
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import compress, count
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
+from . import dicts
 from .chains.products import one_thread
 from .results import turned
-from .runtime.calls import current_call, in_caller, interruptible
+from .runtime.calls import in_caller, interruptible
 from .runtime.jit import Array
 from .runtime.limits import Watch
 from .structure.adjacency import Adjacency, sorted_lists
 from .structure.lines import Lines, Structure, explicit
 
-_Found = TypeVar("_Found")
 _CONVERSIONS = {
     "scipy": "nx.from_scipy_sparse_array(G)",
     "numpy": "nx.from_numpy_array(G)",
@@ -25,7 +25,6 @@ _CONVERSIONS = {
     "pandas": "nx.from_pandas_edgelist(G) or nx.from_pandas_adjacency(G)",
     "builtins": "nx.Graph(G), if it holds edges or lists of neighbours",
 }
-_PIECE = 1 << 16  # neighbours that are read at once
 _NO_WRITING = "call a function that samples or estimates, which needs none of them"
 
 
@@ -154,65 +153,12 @@ def _checked(index: dict[Hashable, int], indptr: Array, indices: Array) -> Adjac
     raise nx.NetworkXError(f"The adjacency of an undirected graph is not symmetric at {node!r}.")
 
 
-def _is_plain(G: Any) -> bool:
-    """Whether reading it runs no code of the user's, as a subclass or a view's filter may."""
-    if type(G) not in (nx.Graph, nx.MultiGraph):
-        return False
-    if type(G._adj) is dict:
-        return True
-    is_induced = type(getattr(G._adj, "NODE_OK", None)) is nx.filters.show_nodes
-    return is_induced and G._adj.EDGE_OK is nx.filters.no_filter and type(G._adj._atlas) is dict
-
-
-def _read(G: Any, reader: Callable[..., _Found], *args: Any) -> _Found:
-    """Return ``reader(G, *args)``, from the caller's thread if that may matter."""
-    return reader(G, *args) if _is_plain(G) else in_caller(reader, G, *args)
-
-
-def copied_attributes(attributes: Mapping[Hashable, Mapping[Hashable, Any]]) -> dict[Hashable, Any]:
-    """Return a copy of the attributes of each node that has any."""
-    return {node: dict(data) for node, data in attributes.items() if data}
-
-
-def _gathered(numbers: Iterator[int], length: int) -> Array:
-    """As ``np.fromiter``, but in pieces, because Ctrl-C has to wait for each."""
-    if length <= _PIECE:
-        return np.fromiter(numbers, np.int32, length)
-    gathered = np.empty(length, np.int32)
-    for low in range(0, length, _PIECE):
-        current_call().check()
-        gathered[low : low + _PIECE] = np.fromiter(numbers, np.int32, min(_PIECE, length - low))
-    return gathered
-
-
-def _lists(G: Any, ignore_loops: bool) -> tuple[dict[Hashable, int], Array, Array]:
-    """Return each node's index, and the two arrays of the lists of neighbours."""
-    index = {node: i for i, node in enumerate(G)}
-    adjacency = G._adj if type(G) is nx.Graph else dict(G.adjacency())
-    rows = list(map(adjacency.__getitem__, index))
-    if ignore_loops:
-        rows = [row if v not in row else row.keys() - {v} for v, row in zip(index, rows)]
-    indptr = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
-    neighbours = map(index.__getitem__, chain.from_iterable(rows))
-    return index, indptr, _gathered(neighbours, int(indptr[-1]))
-
-
 def _from_dicts(G: Any, ignore_loops: bool) -> Graph:
-    if _is_plain(G):
-        index, indptr, indices = _lists(G, ignore_loops)
-        attributes = G._node
-    else:
-        index, indptr, indices = in_caller(_lists, G, ignore_loops)
-        attributes = in_caller(copied_attributes, G._node)
+    index, indptr, indices = dicts.read(G, dicts.lists, ignore_loops)
+    attributes = G._node if dicts.is_plain(G) else in_caller(dicts.copied_attributes, G._node)
     graph = Graph(index, _checked(index, indptr, indices), attributes, G.graph.get("node_default"))
     graph._listed = indices
     return graph
-
-
-def _parallel_keys(G: Any, index: dict[Hashable, int]) -> list[tuple[Hashable, ...]]:
-    """The keys between each two adjacent nodes of a multigraph. Empty if no edges are parallel."""
-    keys = [tuple(own) for u, i in index.items() for v, own in G._adj[u].items() if index[v] > i]
-    return keys if any(len(own) > 1 for own in keys) else []
 
 
 def _from_graphblas(G: Any) -> Graph:
@@ -246,7 +192,7 @@ def detached(G: Any) -> Graph:
     graph = as_graph(G)
     if graph is not G:
         graph._tables = {}
-        graph._attributes = copied_attributes(graph._attributes)
+        graph._attributes = dicts.copied_attributes(graph._attributes)
     return graph
 
 
@@ -276,7 +222,7 @@ def from_networkx(G: Any) -> Graph:
     """
     graph = detached(G)
     if isinstance(G, nx.MultiGraph):
-        graph._keys = _read(G, _parallel_keys, graph._index)
+        graph._keys = dicts.read(G, dicts.parallel_keys, graph._index)
     return graph
 
 
@@ -316,7 +262,8 @@ def line_graph(G: Any) -> Graph:
     defaults = None
     if isinstance(G, nx.Graph):
         defaults = G.graph.get("edge_default")
-        keys, data = _read(G, _edge_data, root)
+        is_first = root._adjacency.sources < root._listed
+        keys, data = dicts.read(G, dicts.edge_data, root.nodes, is_first)
     edges = _edges(root, ends, keys)
     attributes = dict(zip(compress(edges, data), filter(None, data)))
     ends = ends.repeat(list(map(len, keys)), axis=0) if keys else ends
@@ -326,18 +273,6 @@ def line_graph(G: Any) -> Graph:
 
 
 from_networkx.__module__ = line_graph.__module__ = "nx_bpw"
-
-
-def _edge_data(G: Any, root: Graph) -> tuple[list[Any], list[dict[Hashable, Any] | None]]:
-    """Return a multigraph's keys between each two nodes, and a copy of each edge's attributes."""
-    rows = map(dict(G.adjacency()).__getitem__, root.nodes)
-    once = (root._adjacency.sources < root._listed).tolist()
-    data = list(compress(chain.from_iterable(row.values() for row in rows), once))
-    keys = []
-    if G.is_multigraph():
-        keys = list(map(tuple, data))
-        data = [own for parallel in data for own in parallel.values()]
-    return keys, [dict(own) if own else None for own in data]
 
 
 def _ends(graph: Graph) -> Array:

@@ -17,7 +17,8 @@ import numpy as np
 from ..counting import scaled
 from ..counting.exact import whole_values
 from ..counting.huge import ratio
-from ..graph import Graph, LineGraph, as_graph, copied_attributes
+from ..dicts import copied_attributes
+from ..graph import Graph, LineGraph, as_graph
 from ..inputs.arguments import Number, is_missing, real, set_size
 from ..inputs.model import Model
 from ..inputs.sets import read_set

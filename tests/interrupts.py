@@ -42,12 +42,6 @@ def _with_a_bar():
         return nx_bpw.independent_set_counts(WIDE, progress=True)
 
 
-def _drawn():
-    ax = Figure().add_subplot()
-    nx_bpw.drawing.draw_sample(SMALL, {((0, 0), (0, 1))}, ax=ax)
-    return len(ax.collections)
-
-
 def _has_independent_sets(chain):
     ends = np.array([[chain.nodes.index(v) for v in edge] for edge in GRID.edges])
     return not chain.states[:, ends].all(axis=2).any()
@@ -60,6 +54,7 @@ def calls():
     family = nx_bpw.independent_sets(GRID)
     maximal = nx_bpw.independent_sets(SMALL, maximal=True)
     chain = nx_bpw.GlauberChain(GRID, chains=200, seed=1)
+    ax = Figure().add_subplot()  # once, since matplotlib itself loses interrupts on this thread
     symbols = sympy.symbols("a b") * 8
 
     def moved():
@@ -100,7 +95,7 @@ def calls():
         "listing": lambda: list(islice(family, 3000)),
         "ranking": lambda: list(islice(family.ranked(GAINS), 100)),
         "progress": _with_a_bar,
-        "drawing": _drawn,
+        "drawing": lambda: nx_bpw.drawing.draw_sample(SMALL, {((0, 0), (0, 1))}, ax=ax),
     }
 
 
@@ -120,7 +115,7 @@ def interrupt(call, delay):
         return type(error).__name__, time.monotonic() - due
 
 
-def send(count, seed=1, leave_out=()):
+def send(count, seed=1):
     """Interrupt each kind of call in turn, and check the answer of the next.
 
     Return how often each outcome came about, and the longest wait for one.
@@ -128,11 +123,10 @@ def send(count, seed=1, leave_out=()):
     draw = random.Random(seed)
     known = []
     for name, call in calls().items():
-        if name not in leave_out:
-            expected = call()
-            start = time.monotonic()
-            call()
-            known.append((name, call, expected, time.monotonic() - start))
+        expected = call()
+        start = time.monotonic()
+        call()
+        known.append((name, call, expected, time.monotonic() - start))
     outcomes = Counter()
     longest = 0.0
     for i in range(count):

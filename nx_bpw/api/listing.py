@@ -222,7 +222,8 @@ class IndependentSets(Sequence[set[Hashable]]):
 def _as_bytes(flags: Array) -> list[bytes]:
     """Return each row as bytes, which are made far faster than lists are."""
     rows, width = flags.shape
-    return flags.view((np.void, width)).ravel().tolist() if width else [b""] * rows
+    # For the type (np.void, width), NumPy would run Python code and drop a Ctrl-C that came in it.
+    return flags.view(f"V{width}").ravel().tolist() if width else [b""] * rows
 
 
 def _plain(value: Any) -> Any:

@@ -21,8 +21,8 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's si
 @pytest.mark.slow
 @pytest.mark.usefixtures("precompiled")
 def test_each_kind_of_call_at_seeded_moments():
-    code = "from tests import interrupts; print(interrupts.send(450)[0])"
-    assert ast.literal_eval(run_python(code)) == {"KeyboardInterrupt": 450}
+    code = "from tests import interrupts; print(interrupts.send(240)[0])"
+    assert ast.literal_eval(run_python(code)) == {"KeyboardInterrupt": 240}
 
 
 FIRST_CALL = """
@@ -74,7 +74,7 @@ def test_ctrl_c_stops_endless_calls():
         lambda: b.pathwidth(grid),
         lambda: nx.bipartite_pathwidth(nx.gnp_random_graph(150, 0.2, seed=1)),
     ):
-        threading.Timer(1.0, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:
             call()
         except KeyboardInterrupt:

@@ -194,7 +194,7 @@ class Family:
 
     def rank(self, flags: Array) -> int | None:
         """Return the position of the set with these flags, or None if it is not in the family."""
-        if not self.total:
+        if not self.total:  # Asking for it also makes the exact counts that are read below.
             return None
         choices, last = self.choices, len(self.choices.first) - 2
         flags = np.append(flags, False)  # for no node

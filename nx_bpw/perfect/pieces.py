@@ -17,7 +17,7 @@ from ..classes.lines import copies, in_odd_components
 from ..runtime.jit import Array
 from ..runtime.lazy import cached_property
 from ..runtime.limits import Watch
-from ..runtime.loading import importing
+from ..runtime.loading import load
 from ..structure.adjacency import Adjacency, components
 from ..structure.lines import Lines
 from ..structure.matching import useless_edges
@@ -83,9 +83,8 @@ class Reduced(NamedTuple):
 
 def _steps(root: Adjacency, mate: Array) -> tuple[Array, Array]:
     """For each node, its strong component, and whether an unmatched node leads to it."""
-    with importing():
-        from scipy.sparse import csgraph, csr_array
-
+    csr_array = load("scipy.sparse").csr_array
+    csgraph = load("scipy.sparse.csgraph")
     n, unmatched, is_reached = root.n, np.flatnonzero(mate < 0), np.zeros(root.n + 1, bool)
     heads = np.append(np.where(mate < 0, np.arange(n), mate)[root.indices], unmatched)
     starts = np.append(root.indptr, len(heads)).astype(np.int32)

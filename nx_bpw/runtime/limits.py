@@ -17,7 +17,7 @@ import numpy as np
 
 from ..errors import LimitExceeded, SlowMixing
 from . import machine
-from .calls import Abandoned, Call, current_call
+from .calls import Call, current_call
 from .clock import Clock
 from .errands import Errand
 from .progress import Bar
@@ -155,8 +155,7 @@ class Watch:
 
     def check(self) -> None:
         """Raise if the call was stopped, or the time is up."""
-        if self.call.is_abandoned:
-            raise Abandoned
+        self.call.check()
         if self.elapsed() > self.seconds:
             raise self.out_of_time("The time limit was reached")
         if self.signal[0]:

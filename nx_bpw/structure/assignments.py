@@ -11,7 +11,7 @@ import numpy as np
 from ..runtime.errands import Errand
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from ..runtime.loading import importing
+from ..runtime.loading import load
 from .lines import Lines
 
 LEAST_EDGES = 50_000  # that are worth importing SciPy for
@@ -28,9 +28,7 @@ def best_assignment(lines: Lines, left: Array, weights: Array, watch: Watch) -> 
         or weights.max() > _MOST_WEIGHT
     ):
         return None
-    with importing():
-        from scipy.optimize import linear_sum_assignment
-
+    linear_sum_assignment = load("scipy.optimize").linear_sum_assignment
     watch.reserve(24 * cells + 40 * lines.n, "An assignment")
     place = np.where(left, (np.cumsum(left) - 1) * shape[1], np.cumsum(~left) - 1)
     cell, gains = place[lines.ends[:, 0]] + place[lines.ends[:, 1]], weights.astype(float)

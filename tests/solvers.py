@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from nx_bpw.planning import planner
-from nx_bpw.planning.chains import Chains, Coupling
-from nx_bpw.planning.optimum import Optimum
-from nx_bpw.planning.perfect import Glynn, Planar, Rejection, RootTables
-from nx_bpw.planning.pieces import Matchings
 from nx_bpw.planning.plan import SLOW
-from nx_bpw.planning.shortcuts import Enumeration, Simplicial, Tiny
-from nx_bpw.planning.tables import Tables
+from nx_bpw.planning.solvers.chains import Chains, Coupling
+from nx_bpw.planning.solvers.matchings import Matchings
+from nx_bpw.planning.solvers.optimum import Optimum
+from nx_bpw.planning.solvers.perfect import Glynn, Planar, Rejection, RootTables
+from nx_bpw.planning.solvers.shortcuts import Enumeration, Simplicial, Tiny
+from nx_bpw.planning.solvers.tables import Tables
 from nx_bpw.sampling.couplings import CliqueCoupling
 from nx_bpw.structure.lines import parts_of
 

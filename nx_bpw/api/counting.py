@@ -9,9 +9,9 @@ import numpy as np
 from ..counting import exact, scaled
 from ..inputs.arguments import is_symbolic, real, set_size, workers
 from ..inputs.model import Model
-from ..planning.conditions import answer
 from ..planning.planner import has_estimate, watching
 from ..planning.question import Question, Want
+from ..planning.rewrite import answer
 from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 from ..runtime.loading import importing

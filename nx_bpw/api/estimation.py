@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 from ..graph import Graph, LineGraph
 from ..inputs.arguments import chance, key_from, nonnegative, one_of, positive, set_size
 from ..inputs.model import Model
-from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
+from ..planning.rewrite import answer
 from ..results import Estimate, FittedWeights, Marginals
 from ..runtime.calls import interruptible
 from ..runtime.jit import Array

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..inputs.arguments import chance, key_from, nonnegative, one_of, positive, set_size
 from ..inputs.model import Model
-from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
+from ..planning.rewrite import answer
 from ..results import Estimate
 from ..runtime.calls import in_caller, interruptible
 from ..runtime.jit import Array

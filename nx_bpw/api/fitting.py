@@ -10,9 +10,9 @@ from ..graph import as_graph
 from ..inputs.arguments import key_from, one_of, positive
 from ..inputs.model import Model
 from ..inputs.weights import read_marginals
-from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
+from ..planning.rewrite import answer
 from ..results import FittedWeights
 from ..runtime.calls import interruptible
 from .estimation import METHODS, by_node

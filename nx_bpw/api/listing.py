@@ -27,9 +27,9 @@ from ..listing.choices import Choices, Family
 from ..listing.odometer import batches
 from ..listing.ranking import Ranking
 from ..listing.resuming import Resuming
-from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
+from ..planning.rewrite import answer
 from ..results import asked_by_pandas, check_version
 from ..runtime.calls import interruptible
 from ..runtime.jit import Array

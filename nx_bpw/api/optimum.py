@@ -12,9 +12,9 @@ from ..inputs.model import Model
 from ..inputs.weights import read_weights, read_whole_attribute
 from ..optimum.cliques import heaviest_clique
 from ..optimum.weights import whole_weights
-from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
+from ..planning.rewrite import answer
 from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 from ..structure.lines import explicit

@@ -30,10 +30,10 @@ from ..optimum.cliques import heaviest_clique
 from ..optimum.reductions import EXACT, reduced
 from ..optimum.tracing import heaviest_in
 from ..perfect.kasteleyn import Factored
-from ..planning.perfect import Glynn, Planar, Rejection, RootTables
-from ..planning.pieces import Matchings
 from ..planning.plan import Plan
 from ..planning.question import Question, Want
+from ..planning.solvers.matchings import Matchings
+from ..planning.solvers.perfect import Glynn, Planar, Rejection, RootTables
 from ..runtime.calls import current_call, interruptible
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch

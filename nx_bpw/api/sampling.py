@@ -4,9 +4,9 @@ from typing import Any
 
 from ..inputs.arguments import chance, key_from, nonnegative, one_of, set_size, whole
 from ..inputs.model import Model
-from ..planning.conditions import answer
 from ..planning.planner import watching
 from ..planning.question import Question, Want
+from ..planning.rewrite import answer
 from ..results import Samples
 from ..runtime.calls import interruptible
 from ..sampling.samplers import MOST_STEPS

@@ -20,15 +20,15 @@ from ..listing.choices import Choices
 from ..runtime import rng
 from ..runtime.limits import Watch
 from ..sampling.joint import TRIES, JointSampler
-from .chains import Chains, Coupling, Steps
-from .maximal import MaximalTables
-from .optimum import Optimum
-from .perfect import Glynn, Planar, Rejection, RootTables
-from .pieces import Matchings
 from .plan import Plan, Solver
 from .question import Answer, Question, Want
-from .shortcuts import Enumeration, Simplicial, Tiny
-from .tables import Tables
+from .solvers.chains import Chains, Coupling, Steps
+from .solvers.matchings import Matchings
+from .solvers.maximal import MaximalTables
+from .solvers.optimum import Optimum
+from .solvers.perfect import Glynn, Planar, Rejection, RootTables
+from .solvers.shortcuts import Enumeration, Simplicial, Tiny
+from .solvers.tables import Tables
 
 SOLVERS: list[type[Solver]]  # of equal bids, the earlier goes first
 SOLVERS = [Tiny, Optimum, Enumeration, Tables, Matchings, RootTables, Planar, Glynn, Rejection]

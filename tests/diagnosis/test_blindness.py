@@ -9,7 +9,7 @@ import pytest
 import nx_bpw
 from benchmarks import graphs
 from nx_bpw.diagnosis import blindness, diagnoser
-from nx_bpw.planning.chains import Chains
+from nx_bpw.planning.solvers.chains import Chains
 from nx_bpw.runtime.limits import Watch
 
 from ..solvers import USUAL, LateTables, NoTables

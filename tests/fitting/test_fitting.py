@@ -15,7 +15,7 @@ import nx_bpw
 from benchmarks import graphs
 from nx_bpw.diagnosis import blindness, diagnoser
 from nx_bpw.fitting import evaluators
-from nx_bpw.planning.chains import Chains
+from nx_bpw.planning.solvers.chains import Chains
 
 from .. import reference as ref
 from ..solvers import FirstTable

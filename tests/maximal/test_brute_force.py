@@ -11,7 +11,7 @@ import sympy
 
 import nx_bpw
 from nx_bpw.counting import direct
-from nx_bpw.planning.tables import Tables
+from nx_bpw.planning.solvers.tables import Tables
 
 from .. import reference as ref
 from ..reference import PASS

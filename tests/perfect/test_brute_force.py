@@ -14,7 +14,7 @@ from benchmarks import graphs
 from nx_bpw.perfect import kasteleyn, rejection
 from nx_bpw.perfect.pieces import reduced
 from nx_bpw.perfect.signs import kasteleyn_signs
-from nx_bpw.planning import perfect
+from nx_bpw.planning.solvers import perfect
 from nx_bpw.runtime.limits import Watch
 
 from .. import reference as ref

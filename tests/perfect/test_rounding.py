@@ -11,8 +11,8 @@ import pytest
 import nx_bpw
 from benchmarks import graphs
 from nx_bpw.perfect import glynn, kasteleyn
-from nx_bpw.planning.perfect import Glynn, Planar
-from nx_bpw.planning.pieces import OnPieces
+from nx_bpw.planning.solvers.matchings import OnPieces
+from nx_bpw.planning.solvers.perfect import Glynn, Planar
 from nx_bpw.runtime import rng
 from nx_bpw.structure.matching import maximum_matching
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import nx_bpw
 from nx_bpw.diagnosis.race import OverBudgetError, budgeted
-from nx_bpw.planning import chains
+from nx_bpw.planning.solvers import chains
 
 from ..diagnosis.test_places import weighed
 from ..reference import PASS

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.frontier import diagram_of
-from ..circuits.routes import Route, best_route, route_of
-from ..counting import exact, scaled
-from ..counting.huge import ratio
-from ..perfect import glynn, tables
-from ..perfect.kasteleyn import PAIR_WORK, Kasteleyn
-from ..perfect.pfaffian import Pfaffian
-from ..perfect.pieces import Piece
-from ..perfect.rejection import RejectionSampler
-from ..perfect.signs import kasteleyn_signs
-from ..perfect.weights import padded, passes_for, summed
-from .pieces import WANTS, OnPieces, Steps
-from .question import Want
+from ...circuits.frontier import diagram_of
+from ...circuits.routes import Route, best_route, route_of
+from ...counting import exact, scaled
+from ...counting.huge import ratio
+from ...perfect import glynn, tables
+from ...perfect.kasteleyn import PAIR_WORK, Kasteleyn
+from ...perfect.pfaffian import Pfaffian
+from ...perfect.pieces import Piece
+from ...perfect.rejection import RejectionSampler
+from ...perfect.signs import kasteleyn_signs
+from ...perfect.weights import padded, passes_for, summed
+from ..question import Want
+from .matchings import WANTS, OnPieces, Steps
 from .tables import Tables
 
 _GATE_WORK, _GATE_BYTES, _ROOMY = 7, 3, 3e8  # for a predicted gate; gates that are not yet dear

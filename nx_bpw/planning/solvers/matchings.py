@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from flint import fmpz
 
-from ..circuits.routes import first_route
-from ..counting import exact, huge, scaled, sliced
-from ..perfect.pieces import Piece, reduced
-from ..perfect.weights import TOLERANCE, Merged, merged
-from ..runtime.jit import Array
-from ..runtime.lazy import cached_property
-from ..structure.adjacency import components, offsets
-from ..structure.lines import Lines, as_lines, may_be_lines, pressures
-from .plan import AFFORDABLE, Plan, Solver
-from .question import Question, UnreachableError, Want
+from ...circuits.routes import first_route
+from ...counting import exact, huge, scaled, sliced
+from ...perfect.pieces import Piece, reduced
+from ...perfect.weights import TOLERANCE, Merged, merged
+from ...runtime.jit import Array
+from ...runtime.lazy import cached_property
+from ...structure.adjacency import components, offsets
+from ...structure.lines import Lines, as_lines, may_be_lines, pressures
+from ..plan import AFFORDABLE, Plan, Solver
+from ..question import Question, UnreachableError, Want
 from .tables import Tables
 
 Steps = Generator[float, None, Any]  # yields the work of each next step, and returns a part or None

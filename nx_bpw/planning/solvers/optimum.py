@@ -4,12 +4,12 @@ from itertools import compress
 
 import numpy as np
 
-from ..errors import LimitExceeded
-from ..optimum.heaviest import Heaviest
-from ..optimum.terms import Terms
-from ..optimum.weights import Whole, rough_weights, whole_weights
-from .plan import Solver
-from .question import Want
+from ...errors import LimitExceeded
+from ...optimum.heaviest import Heaviest
+from ...optimum.terms import Terms
+from ...optimum.weights import Whole, rough_weights, whole_weights
+from ..plan import Solver
+from ..question import Want
 
 
 class Optimum(Solver):

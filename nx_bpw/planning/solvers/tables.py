@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits import search
-from ..circuits.search import Use
-from ..circuits.slices import Table
-from ..circuits.tables import larger_tables, tables_on
-from ..counting import bands, exact, largest, scaled, sliced
-from ..counting.coefficient import coefficient
-from ..counting.spectrum import Spectrum
-from ..errors import SlowMixing
-from ..fitting.evaluators import fit_on_table
-from ..fitting.targets import Targets
-from ..listing import families
-from ..runtime.jit import Array
-from ..runtime.loading import importing
-from ..sampling.joint import TRIES
-from ..sampling.tables import SizedSampler, table_parts
-from ..structure.lines import Structure, parts_of
-from .plan import AFFORDABLE, SLICING, SLOW, Solver
-from .question import Question, Want
+from ...circuits import search
+from ...circuits.search import Use
+from ...circuits.slices import Table
+from ...circuits.tables import larger_tables, tables_on
+from ...counting import bands, exact, largest, scaled, sliced
+from ...counting.coefficient import coefficient
+from ...counting.spectrum import Spectrum
+from ...errors import SlowMixing
+from ...fitting.evaluators import fit_on_table
+from ...fitting.targets import Targets
+from ...listing import families
+from ...runtime.jit import Array
+from ...runtime.loading import importing
+from ...sampling.joint import TRIES
+from ...sampling.tables import SizedSampler, table_parts
+from ...structure.lines import Structure, parts_of
+from ..plan import AFFORDABLE, SLICING, SLOW, Solver
+from ..question import Question, Want
 
 _SET_UP = 1e6  # work, however small the graph
 _SMALL = 2000  # nodes
@@ -123,7 +123,7 @@ class Tables(Solver):
         model, lam, size = question.model, question.lam, question.size
         if model.symbolic:
             with importing():
-                from ..counting import symbolic
+                from ...counting import symbolic
 
             return symbolic.counts(tables, model.weights, watch)
         if question.want is Want.COUNTS:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.search import GATE_PRICE
-from ..counting import exact, scaled, small
-from ..counting.simplicial import sum_out
-from ..listing import families
-from ..sampling.samplers import SmallSampler
-from ..structure.lines import explicit, is_light
-from .plan import AFFORDABLE, Solver
-from .question import UnreachableError, Want
+from ...circuits.search import GATE_PRICE
+from ...counting import exact, scaled, small
+from ...counting.simplicial import sum_out
+from ...listing import families
+from ...sampling.samplers import SmallSampler
+from ...structure.lines import explicit, is_light
+from ..plan import AFFORDABLE, Solver
+from ..question import UnreachableError, Want
 
 _SET_UP = 2e6  # work, which lets tables go first where floats will do
 _MOST_WORK, _MOST_WRITTEN = 3e10, 1e8  # past which tables are insisted on; the same in sets

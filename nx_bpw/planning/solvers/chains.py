@@ -7,32 +7,32 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..chains.site import STEP_WORK, site_rule
-from ..circuits.search import GATE_PRICE
-from ..circuits.tables import TABLE_BUDGET, tables_on
-from ..counting import scaled, sliced
-from ..counting.spectrum import Spectrum
-from ..diagnosis.diagnoser import Diagnoser
-from ..diagnosis.diagnostics import FIRST_PASSES, Objection
-from ..diagnosis.race import OverBudgetError, Policy, budgeted
-from ..errors import LimitExceeded
-from ..estimation.expectation import Source, estimate_means
-from ..estimation.ladder import estimate_log
-from ..estimation.marginals import estimate_marginals
-from ..fitting.evaluators import fit_by_chains
-from ..fitting.targets import Targets
-from ..runtime import rng
-from ..runtime.jit import Array
-from ..runtime.limits import Watch
-from ..runtime.loading import importing
-from ..sampling import couplings
-from ..sampling.cftp import CftpSampler, run_pilot
-from ..sampling.joint import TRIES, JointSampler
-from ..sampling.samplers import MOST_STEPS, ChainSampler, StepSampler
-from ..sampling.tables import table_parts
-from ..structure.lines import Structure, explicit, is_light, parts_of
-from .plan import AFFORDABLE, SLICING, Plan, Solver
-from .question import Want
+from ...chains.site import STEP_WORK, site_rule
+from ...circuits.search import GATE_PRICE
+from ...circuits.tables import TABLE_BUDGET, tables_on
+from ...counting import scaled, sliced
+from ...counting.spectrum import Spectrum
+from ...diagnosis.diagnoser import Diagnoser
+from ...diagnosis.diagnostics import FIRST_PASSES, Objection
+from ...diagnosis.race import OverBudgetError, Policy, budgeted
+from ...errors import LimitExceeded
+from ...estimation.expectation import Source, estimate_means
+from ...estimation.ladder import estimate_log
+from ...estimation.marginals import estimate_marginals
+from ...fitting.evaluators import fit_by_chains
+from ...fitting.targets import Targets
+from ...runtime import rng
+from ...runtime.jit import Array
+from ...runtime.limits import Watch
+from ...runtime.loading import importing
+from ...sampling import couplings
+from ...sampling.cftp import CftpSampler, run_pilot
+from ...sampling.joint import TRIES, JointSampler
+from ...sampling.samplers import MOST_STEPS, ChainSampler, StepSampler
+from ...sampling.tables import table_parts
+from ...structure.lines import Structure, explicit, is_light, parts_of
+from ..plan import AFFORDABLE, SLICING, Plan, Solver
+from ..question import Want
 
 _DEAR = 7e9  # work of a coupling from which other solvers are worth a trial
 _GAIN = 8  # how much cheaper chains must be, to be worth the loss of exactness
@@ -206,7 +206,7 @@ class Steps(Solver):
 
     def _proved(self) -> tuple[float, int]:
         with importing():  # late, as it loads every kernel of the widths
-            from ..theory.mixing import mixing_steps
+            from ...theory.mixing import mixing_steps
 
         plan, question, watch = self.plan, self.question, self.watch
         total = sum(question.model.whole_weights("Theorem 1"))

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.slices import Table
-from ..counting import scaled, sliced
-from ..counting.spectrum import Spectrum
-from ..errors import SlowMixing
-from ..maximal.tables import NoSetError, maximal_tables
-from ..runtime.jit import Array
-from .question import Want
+from ...circuits.slices import Table
+from ...counting import scaled, sliced
+from ...counting.spectrum import Spectrum
+from ...errors import SlowMixing
+from ...maximal.tables import NoSetError, maximal_tables
+from ...runtime.jit import Array
+from ..question import Want
 from .tables import Tables
 
 _COMMON = 0.01  # times an even share: the chance of a size that is worth tilting to

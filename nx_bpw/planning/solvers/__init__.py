@@ -1,0 +1,1 @@
+"""The solvers, each of which answers some questions on some components."""

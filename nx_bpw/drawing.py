@@ -104,7 +104,8 @@ def _pieces(segments: Array) -> tuple[Array, Array]:
     edges = np.arange(len(segments))
     if not len(segments):
         return segments, edges
-    steps, extent = segments[:, 1] - segments[:, 0], np.ptp(segments, axis=(0, 1))
+    steps = segments[:, 1] - segments[:, 0]
+    extent = np.ptp(segments, axis=(0, 1))
     across = abs(steps) > 0.55 * extent
     short = np.where(across, 0, abs(steps)).max(axis=0)
     across &= (short > 0) & (abs(steps) >= 0.99 * extent - short)
@@ -127,12 +128,14 @@ def _draw(graph: Graph, values: Array, pos: Any, ax: Any, style: dict[str, Any])
     ends = graph._ends if isinstance(graph, LineGraph) else _ends(graph)
     segments, edges = _pieces(points[ends])
     current_call().check()  # A layout can take long, and the Axes may have another use by now.
-    thin, area = min(1.0, 15 / np.sqrt(len(shown) + 1)), min(200.0, 18_000 / (len(shown) + 1))
+    thin = min(1.0, 15 / np.sqrt(len(shown) + 1))
+    area = min(200.0, 18_000 / (len(shown) + 1))
     lines = {"colors": style.pop("edge_color", _LINE), "lw": thin}
     dots = {"s": style.pop("node_size", area if shown is graph else area / 3), "c": _PLAIN}
     dots |= {"edgecolors": "#52606d", "linewidths": thin / 2, "zorder": 2, "clip_on": False}
     dots["marker"], colour = style.pop("node_shape", "o"), style.pop("node_color", None)
-    width, labels = style.pop("width", None), style.pop("with_labels", False)
+    width = style.pop("width", None)
+    labels = style.pop("with_labels", False)
     font = {"fontsize": style.pop("font_size", None), "ha": "center", "va": "center"}
     if shown is graph:
         lines["lw"] = thin if width is None else width
@@ -208,7 +211,8 @@ def draw_sample(
     """
     sample = list(sample) if isinstance(sample, Iterator) else sample
     graph = _holding(G, sample if isinstance(sample, Iterable) else ())
-    flags, ax = read_set(graph, sample, "sample"), _axes(ax)
+    flags = read_set(graph, sample, "sample")
+    ax = _axes(ax)
     _draw(graph, flags, pos, ax, style)
     return ax
 
@@ -265,7 +269,8 @@ def draw_path_decomposition(
     last = {node: i for i, bag in enumerate(sets) for node in bag}
     first = {node: i for i, bag in reversed(list(enumerate(sets))) for node in bag}
     nodes = sorted(graph.nodes, key=lambda node: (first[node], last[node]))
-    ax, rows = _axes(ax), range(len(nodes))
+    ax = _axes(ax)
+    rows = range(len(nodes))
     lengths = [last[node] - first[node] + 0.8 for node in nodes]
     style = {"height": 0.7, "color": _CHOSEN} | style
     ax.barh(rows, lengths, left=[first[node] - 0.4 for node in nodes], **style)
@@ -305,7 +310,8 @@ def draw_traces(
             f"There are no traces in {diagnostics!r}. Only diagnosed samples and a "
             "ConvergenceError have diagnostics."
         )
-    ax, whole = _axes(ax), found.statistic_traces is None
+    ax = _axes(ax)
+    whole = found.statistic_traces is None
     colormaps = load("matplotlib").colormaps
     traces = found.traces if found.statistic_traces is None else found.statistic_traces
     points = traces.shape[1]

@@ -268,7 +268,9 @@ def line_graph(G: Any) -> Graph:
     attributes = dict(zip(compress(edges, data), filter(None, data)))
     ends = ends.repeat(list(map(len, keys)), axis=0) if keys else ends
     result = LineGraph(dict(zip(edges, count())), Lines(ends), attributes, defaults)
-    result._root, result._ends, result._tables = root, ends, {}
+    result._root = root
+    result._ends = ends
+    result._tables = {}
     return result
 
 

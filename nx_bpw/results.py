@@ -189,7 +189,8 @@ class Samples(Sequence[set[Hashable]]):
         self._nodes = tuple(state["nodes"])
         shape = state["count"], (len(self._nodes) + 7) // 8
         self._rows = np.frombuffer(state["rows"], np.uint8).reshape(shape)
-        self.method, self.guarantee = state["method"], state["guarantee"]
+        self.method = state["method"]
+        self.guarantee = state["guarantee"]
         fields = (state["diagnostics"] or {}).items()
         found: dict[str, Any] = {k: np.array(v) if isinstance(v, list) else v for k, v in fields}
         self.diagnostics = Diagnostics(**found) if found else None

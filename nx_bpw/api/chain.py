@@ -113,13 +113,15 @@ class GlauberChain:
         start: Any = None,
         seed: Any = None,
     ) -> None:
-        lam, chains = nonnegative(lam, "lam"), whole(chains, "chains", least=1)
+        lam = nonnegative(lam, "lam")
+        chains = whole(chains, "chains", least=1)
         model = Model(G, weight)
         with Watch(_INSTEAD) as watch:
             watch.reserve(chains * (3 * len(model.graph) + 8), f"{chains:,} chains")
             sets = _read_start(start, model, chains)
         self._turns = {}
-        self._nodes, self._kept = model.graph.nodes, model.kept
+        self._nodes = model.graph.nodes
+        self._kept = model.kept
         self._chains = Chains(model.structure, *model.chain_rates(lam), sets, key_from(seed))
 
     @property
@@ -135,8 +137,10 @@ class GlauberChain:
     @lam.setter
     @_in_turn
     def lam(self, lam: Any) -> None:
-        lam, weights = nonnegative(lam, "lam"), self._chains.weights
-        least, most = weights.min(initial=np.inf), weights.max(initial=0)
+        lam = nonnegative(lam, "lam")
+        weights = self._chains.weights
+        least = weights.min(initial=np.inf)
+        most = weights.max(initial=0)
         if lam > MOST_FUGACITY or (
             lam
             and (
@@ -187,7 +191,8 @@ class GlauberChain:
 
     @_in_turn
     def __getstate__(self) -> dict[str, Any]:
-        chains, graph = self._chains, self._chains.graph
+        chains = self._chains
+        graph = self._chains.graph
         if isinstance(graph, Lines):
             arrays = {"ends": graph.ends.astype("<i4")}
         else:
@@ -214,7 +219,8 @@ class GlauberChain:
             return np.frombuffer(state[name], f"<{code}").astype(code)
 
         self._turns = {}
-        self._nodes, self._kept = tuple(state["nodes"]), array("kept", "i8")
+        self._nodes = tuple(state["nodes"])
+        self._kept = array("kept", "i8")
         shape = state["chains"], len(self._kept)
         flags = np.unpackbits(array("sets", "u1"), count=shape[0] * shape[1], bitorder="little")
         graph: Structure

@@ -19,7 +19,8 @@ from ..runtime.loading import importing
 
 def _number(question: Question, value: Any) -> Any:
     """A value in the type that lam and the weights call for."""
-    model, lam = question.model, question.lam
+    model = question.model
+    lam = question.lam
     if isinstance(value, np.ndarray):
         return scaled.to_float(value)
     if isinstance(value, exact.Gaussian):
@@ -35,13 +36,15 @@ def _number(question: Question, value: Any) -> Any:
 
 def rounded_answer(question: Question, watch: Watch) -> Any:
     """The value or the counts, as numbers."""
-    found, lam = answer(question, watch).value, question.lam
+    found = answer(question, watch).value
+    lam = question.lam
     try:
         if question.want is Want.COUNTS:
             return [_number(question, count) for count in found]
         return _number(question, found)
     except scaled.OutOfRange as error:
-        what, exactly = "The count", "the weights as ints or Fractions"
+        what = "The count"
+        exactly = "the weights as ints or Fractions"
         if question.want is Want.COUNTS:
             what = "A count"
         elif question.size is None:
@@ -145,7 +148,8 @@ def independent_set_count(
     >>> nx_bpw.independent_set_count(nx_bpw.line_graph(nx.grid_2d_graph(8, 8)), "perfect")
     12988816
     """
-    size, model = set_size(size), Model(G, weight, given, maximal, exact=True)
+    size = set_size(size)
+    model = Model(G, weight, given, maximal, exact=True)
     with watching(question := Question(Want.VALUE, model, size=size), n_jobs, progress) as watch:
         return rounded_answer(question, watch)
 
@@ -198,7 +202,8 @@ def independent_set_counts(
     >>> nx_bpw.independent_set_counts(nx.star_graph(3), maximal=True)
     [0, 1, 0, 1]
     """
-    model, n_jobs = Model(G, weight, given, maximal, exact=True), workers(n_jobs)
+    model = Model(G, weight, given, maximal, exact=True)
+    n_jobs = workers(n_jobs)
     if not progress and given is None and (counts := model.tiny_counts()):
         return counts
     with watching(question := Question(Want.COUNTS, model), n_jobs, progress) as watch:

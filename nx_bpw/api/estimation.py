@@ -95,8 +95,11 @@ def log_partition_function(
     >>> abs(estimate.value - exact.value) < 0.05
     True
     """
-    lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
-    model, key = Model(G, weight, given, maximal), key_from(seed)
+    lam = nonnegative(lam, "lam")
+    eps = positive(eps, "eps")
+    delta = chance(delta, "delta")
+    model = Model(G, weight, given, maximal)
+    key = key_from(seed)
     method = one_of(method, "method", METHODS)
     question = Question(Want.LOG, model, lam, None, method, key, eps=eps, delta=delta)
     return _logarithm(question, n_jobs, progress)
@@ -159,8 +162,11 @@ def log_independent_set_count(
     .. [1] M. Dyer, C. Greenhill and H. Müller, "Counting independent sets in graphs with bounded
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
-    size, eps, delta = set_size(size), positive(eps, "eps"), chance(delta, "delta")
-    model, key = Model(G, weight, given, maximal), key_from(seed)
+    size = set_size(size)
+    eps = positive(eps, "eps")
+    delta = chance(delta, "delta")
+    model = Model(G, weight, given, maximal)
+    key = key_from(seed)
     method = one_of(method, "method", METHODS)
     question = Question(Want.LOG, model, 1, size, method, key, eps=eps, delta=delta)
     return _logarithm(question, n_jobs, progress)
@@ -223,9 +229,12 @@ def hardcore_marginals(
     >>> nx_bpw.hardcore_marginals(nx.path_graph(4), size="max")
     Marginals({0: 0.6667, 1: 0.3333, 2: 0.3333, 3: 0.6667}, guarantee='exact')
     """
-    lam, eps, delta = nonnegative(lam, "lam"), positive(eps, "eps"), chance(delta, "delta")
+    lam = nonnegative(lam, "lam")
+    eps = positive(eps, "eps")
+    delta = chance(delta, "delta")
     size = None if size is None else set_size(size)
-    model, key = Model(G, weight, given, maximal), key_from(seed)
+    model = Model(G, weight, given, maximal)
+    key = key_from(seed)
     method = one_of(method, "method", METHODS)
     question = Question(Want.MARGINALS, model, lam, size, method, key, eps=eps, delta=delta)
     with watching(question, n_jobs, progress) as watch:

@@ -123,10 +123,14 @@ def hardcore_expectation(
     >>> round(density.value, 2), density.high - density.low < 0.001
     (0.23, True)
     """
-    lam, delta, checked = nonnegative(lam, "lam"), chance(delta, "delta"), _Checked(observable)
+    lam = nonnegative(lam, "lam")
+    delta = chance(delta, "delta")
+    checked = _Checked(observable)
     eps = None if eps is None else positive(eps, "eps")
-    size, method = None if size is None else set_size(size), one_of(method, "method", METHODS)
-    model, key = Model(G, weight, given, maximal), key_from(seed)
+    size = None if size is None else set_size(size)
+    method = one_of(method, "method", METHODS)
+    model = Model(G, weight, given, maximal)
+    key = key_from(seed)
     question = Question(Want.MEAN, model, lam, size, method, key, _DRAWS, eps, delta, None, checked)
     with watching(question, n_jobs, progress) as watch:
         (means, margins), guarantee = answer(question, watch)

@@ -158,7 +158,8 @@ class IndependentSets(Sequence[set[Hashable]]):
         >>> list(sets.ranked([2, 5, -1]))
         [({1}, 5), ({0}, 2), ({0, 2}, 1), (set(), 0), ({2}, -1)]
         """
-        names, family = self._names, self._family
+        names = self._names
+        family = self._family
         weights = _gains(names, weight)
         if not self:
             return iter(())
@@ -314,7 +315,8 @@ def independent_sets(
     >>> nx_bpw.independent_sets(nx.cycle_graph(50), maximal=True).total
     1276942
     """
-    size, model = None if size is None else set_size(size), Model(G, None, given, maximal)
+    size = None if size is None else set_size(size)
+    model = Model(G, None, given, maximal)
     with watching(question := Question(Want.SETS, model, size=size), None, progress) as watch:
         return _result(model.graph, answer(question, watch).value, watch)
 

@@ -49,7 +49,8 @@ from .chain import GlauberChain
 
 
 def _anneal_an_order(watch: Watch) -> None:
-    graph, order = as_graph(nx.path_graph(4))._adjacency, np.arange(4, dtype=np.int32)
+    graph = as_graph(nx.path_graph(4))._adjacency
+    order = np.arange(4, dtype=np.int32)
     anneal(graph, order, elimination_tree(graph, order), 1e3, 0, watch)
 
 
@@ -61,14 +62,17 @@ def _couple_cliques(leaves: int, watch: Watch) -> None:
 
 def _make_moves(G: nx.Graph, watch: Watch) -> None:
     """The fugacity is one at which blocks overflow."""
-    graph, fugacity, key = as_graph(G)._adjacency, np.full(len(G), 1e300), np.uint64(0)
+    graph = as_graph(G)._adjacency
+    fugacity = np.full(len(G), 1e300)
+    key = np.uint64(0)
     chains = Diagnoser(graph, fugacity, Policy(), key, watch)
     dynamics = Dynamics(chains.schedule, fugacity, chains.moves(100, True, 1.0, key))
     Walkers(dynamics, np.array([key])).advance(1, watch)
     ladder = Dynamics(chains.schedule, fugacity, rungs=np.array([0.0, -1.0]))
     Walkers(ladder, np.array([key])).advance(SWAP_SWEEPS, watch)
     send_scouts(graph, fugacity, key, watch)
-    path, weights = as_graph(nx.path_graph(5))._adjacency, np.arange(5)
+    path = as_graph(nx.path_graph(5))._adjacency
+    weights = np.arange(5)
     maximum_matchings(path, watch)
     maximum_matchings(path, watch, weights)
     minimum_cuts(path, watch, weights)
@@ -99,7 +103,8 @@ def _read_rare_tables(G: nx.Graph, watch: Watch) -> None:
 
 
 def _find_heaviest(G: nx.Graph, watch: Watch) -> None:
-    graph, weights = as_graph(G)._adjacency, np.ones(len(G), np.int64)
+    graph = as_graph(G)._adjacency
+    weights = np.ones(len(G), np.int64)
     reduced(graph, weights, EXACT, watch).lift(np.zeros(graph.n, bool))
     Search(graph, weights, watch).run(1e3, np.arange(0), watch)
     heaviest_in(compile_tables(graph, 1e3, watch)[0][0], weights, watch)
@@ -107,7 +112,8 @@ def _find_heaviest(G: nx.Graph, watch: Watch) -> None:
 
 
 def _match_perfectly(watch: Watch) -> None:
-    cube, prism = line_graph(nx.cubical_graph()), line_graph(nx.circular_ladder_graph(3))
+    cube = line_graph(nx.cubical_graph())
+    prism = line_graph(nx.circular_ladder_graph(3))
     for solver in (RootTables, Planar, Glynn, Rejection):
         for want in solver.wants - {Want.MEAN}:
             for G in (cube, prism):
@@ -136,7 +142,8 @@ def _drive(G: nx.Graph) -> None:
 
 
 def _calls(watch: Watch) -> list[Callable[[], Any]]:
-    small, grid = nx.petersen_graph(), nx.grid_2d_graph(12, 12)
+    small = nx.petersen_graph()
+    grid = nx.grid_2d_graph(12, 12)
     sample = partial(sampling.hardcore_samples, seed=0, n_jobs=1)
     estimate = partial(estimation.log_partition_function, seed=0, n_jobs=1)
     marginals = partial(estimation.hardcore_marginals, seed=0, n_jobs=1)

@@ -83,19 +83,22 @@ def hardcore_samples(
     >>> samples.to_numpy().shape
     (1000, 34)
     """
-    lam, count = nonnegative(lam, "lam"), whole(count, "count")
+    lam = nonnegative(lam, "lam")
+    count = whole(count, "count")
     method = one_of(method, "method", _METHODS)
     size = None if size is None else set_size(size)
     eps = None if eps is None else chance(eps, "eps")
     if steps is not None:
-        steps, method = _check_steps(steps, method, size, eps), "glauber"
+        steps = _check_steps(steps, method, size, eps)
+        method = "glauber"
     if eps is not None and method == "mcmc":
         raise ValueError('eps demands a proof, which method="mcmc" cannot give. Use "exact".')
     if eps is not None and method == "auto":
         method = "exact"  # wherever Theorem 1's steps could be run, the tables are far cheaper
     model = Model(G, weight, given, maximal)
     by_steps = method == "glauber" and (steps, eps) != (None, None)
-    way, key = "steps" if by_steps else method, key_from(seed)
+    way = "steps" if by_steps else method
+    key = key_from(seed)
     question = Question(Want.SAMPLES, model, lam, size, way, key, count, eps, steps=steps)
     with watching(question, n_jobs, progress) as watch:
         watch.reserve(count * max(1, (len(model.graph) + 7) // 8), f"{count:,} samples")

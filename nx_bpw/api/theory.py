@@ -75,10 +75,12 @@ def mixing_time_bound(
     .. [1] M. Dyer, C. Greenhill and H. Müller, "Counting independent sets in graphs with bounded
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
-    lam, eps = nonnegative(lam, "lam"), chance(eps, "eps")
+    lam = nonnegative(lam, "lam")
+    eps = chance(eps, "eps")
     if p is not None and whole(p, "p", least=-math.inf) < 2:
         raise ValueError(f"Theorem 1 needs p >= 2, but p is {p}. Any upper bound will do.")
-    p, alpha = p and int(p), None if alpha is None else whole(alpha, "alpha", least=1)
+    p = p and int(p)
+    alpha = None if alpha is None else whole(alpha, "alpha", least=1)
     model = Model(G, weight)
     n = sum(model.whole_weights("Theorem 1"))
     if n == 0:

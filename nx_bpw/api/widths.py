@@ -133,7 +133,8 @@ def _spans(graph: Graph, bags: Iterable[Iterable[Hashable]]) -> tuple[Array, Arr
             for node in bag - previous:
                 if node not in graph or first[graph._index[node]] >= 0:
                     return None
-                first[graph._index[node]], last[graph._index[node]] = i, 1 << 62
+                first[graph._index[node]] = i
+                last[graph._index[node]] = 1 << 62
             for node in previous - bag:
                 last[graph._index[node]] = i - 1
             previous = bag

@@ -34,8 +34,11 @@ _SMALLEST_BALL = 4
 _WIDER = 3  # times the gates of a place, which its neighbours may bring it to
 _LARGEST_BAG = 64  # an order by least degree is given up beyond this
 _PYTHON_WORK = 30_000  # for one packing and group
-_BUILD_GATE_WORK, _BUILD_NODE_WORK, _BUILD_PACKING_WORK = 25, 600, 3e5
-_BYTES_A_GATE, _BYTES_AN_ENTRY = 8, 12
+_BUILD_GATE_WORK = 25
+_BUILD_NODE_WORK = 600
+_BUILD_PACKING_WORK = 3e5
+_BYTES_A_GATE = 8
+_BYTES_AN_ENTRY = 12
 
 
 @kernel
@@ -44,12 +47,16 @@ def _balls(graph: Adjacency, centres: Array, size: int, ball: Array, queue: Arra
     for centre in centres:
         if ball[centre]:
             continue
-        ball[centre], queue[0], head, tail = -1, centre, 0, 1
+        ball[centre] = -1
+        queue[0] = centre
+        head = 0
+        tail = 1
         while head < min(tail, size):
             ball[queue[head]] = 1
             for u in neighbours(graph, queue[head]):
                 if not ball[u]:
-                    ball[u], queue[tail] = -1, u
+                    ball[u] = -1
+                    queue[tail] = u
                     tail += 1
             head += 1
 
@@ -81,14 +88,17 @@ def _largest_balls(
     graph: Adjacency, centres: Array, gates_a_node: float, watch: Watch
 ) -> tuple[int, bool]:
     """The size of ball that the budget allows, and whether orders by least degree suit it best."""
-    best, size, whole = (1, False), _SMALLEST_BALL, components(graph).sizes.max()
+    best = (1, False)
+    size = _SMALLEST_BALL
+    whole = components(graph).sizes.max()
     while best[0] < whole:
         balls = graph.induced(_nodes_of_packing(graph, centres, size))
         circuits = [_circuit(balls, kind, gates_a_node * balls.n, watch) for kind in (False, True)]
         gates = [circuit.gates if circuit else math.inf for circuit in circuits]
         if min(gates) == math.inf:
             break
-        best, size = (size, gates[1] < gates[0]), size * 3 // 2
+        best = (size, gates[1] < gates[0])
+        size = size * 3 // 2
     return best
 
 
@@ -99,18 +109,22 @@ def _packings(graph: Adjacency, gates_a_node: float, key: Word, watch: Watch) ->
     packings: list[_Packing] = []
     times = np.zeros(graph.n)
     while len(packings) < _PACKINGS and not times.min() == times.max() > 0:
-        centres, trial, circuit = np.argsort(times + random.random(graph.n)), size, None
+        centres = np.argsort(times + random.random(graph.n))
+        trial = size
+        circuit = None
         while circuit is None:  # balls of one node have one gate each, and a join
             nodes = _nodes_of_packing(graph, centres, trial)
             gates = 4 * gates_a_node * len(nodes)
-            circuit, trial = _circuit(graph.induced(nodes), by_degree, gates, watch), -(-trial // 2)
+            circuit = _circuit(graph.induced(nodes), by_degree, gates, watch)
+            trial = -(-trial // 2)
         times[nodes] += 1
         packings.append(_Packing.of(nodes, circuit))
     return packings
 
 
 def _whole(graph: Adjacency, nodes: Array, gates: float, watch: Watch) -> _Packing | None:
-    inside, best = graph.induced(nodes), None
+    inside = graph.induced(nodes)
+    best = None
     for by_degree in (False, True):
         best = _circuit(inside, by_degree, best.gates - 1 if best else gates, watch) or best
     return best and _Packing.of(nodes, best)
@@ -216,7 +230,8 @@ class Blocks:
 
 class _Baths:
     def __init__(self, blocks: Blocks, fugacity: Array, groups: int) -> None:
-        self._blocks, self._scratch = blocks, grouped.scratch_for(blocks.readers)
+        self._blocks = blocks
+        self._scratch = grouped.scratch_for(blocks.readers)
         self._fugacities = [fugacity[packing.nodes] for packing in blocks.packings]
         self._products = Products(blocks.panels, 2 * groups)
 

@@ -26,7 +26,10 @@ class Chains:
     def __init__(
         self, graph: Structure, lam: float, weights: Array, sets: Array, key: Word
     ) -> None:
-        self.graph, self.lam, self.weights, self.key = graph, lam, weights, key
+        self.graph = graph
+        self.lam = lam
+        self.weights = weights
+        self.key = key
         self.count = len(sets)
         self.steps = self.sweeps = 0
         self._sets = sets
@@ -48,7 +51,8 @@ class Chains:
     def _switch(self, form: "_Stepping | _Sweeping") -> None:
         if self._current is not form:
             form.load(self.sets())
-            self._current, self._sets = form, np.empty(0)
+            self._current = form
+            self._sets = np.empty(0)
 
     def step(self, steps: int, watch: Watch) -> None:
         self._stepping = self._stepping or _Stepping(self, watch)
@@ -67,7 +71,8 @@ class Chains:
 class _Stepping:
     def __init__(self, chains: Chains, watch: Watch) -> None:
         watch.reserve(chains.count * (6 * chains.graph.n + 50), "Stepping these chains")
-        self.graph, self.rule = explicit(chains.graph, watch), site_rule(chains.lam, chains.weights)
+        self.graph = explicit(chains.graph, watch)
+        self.rule = site_rule(chains.lam, chains.weights)
         self.keys = rng.subkeys(rng.derive(chains.key, 0), 0, chains.count)
 
     def load(self, sets: Array) -> None:
@@ -77,10 +82,12 @@ class _Stepping:
         return self.status == 1
 
     def run(self, first: int, last: int, watch: Watch) -> None:
-        count, each = len(self.keys), STEP_WORK * (last - first)
+        count = len(self.keys)
+        each = STEP_WORK * (last - first)
 
         def advance(low: int, high: int, watch: Watch) -> None:
-            status, keys = self.status[low:high], self.keys[low:high]
+            status = self.status[low:high]
+            keys = self.keys[low:high]
             watch.run(each * len(keys), run_steps, self.graph, self.rule, status, keys, first, last)
 
         size = -(-count // 16) if count * each > 1e6 else count
@@ -90,7 +97,8 @@ class _Stepping:
 
 class _Sweeping:
     def __init__(self, chains: Chains, watch: Watch) -> None:
-        self.count, groups = chains.count, -(-chains.count // 64)
+        self.count = chains.count
+        groups = -(-chains.count // 64)
         self.schedule = schedule_for(chains.graph, cover_of(chains.graph, watch), watch)
         watch.reserve(self.schedule.bytes(groups), "Sweeping these chains")
         self.coins = coins_for(self.schedule, chains.lam * chains.weights)

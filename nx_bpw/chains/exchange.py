@@ -65,17 +65,21 @@ def _swap(
     states: tuple[Array, Array], marks: Array, sizes: Array, steps: Array, keys: Array, turn: int
 ) -> None:
     """The two `states` side by side, like `marks` and `sizes`, run over rungs and then groups."""
-    groups, split = len(keys), states[0].shape[1] // 2
+    groups = len(keys)
+    split = states[0].shape[1] // 2
     for rung in range(turn & 1, len(steps), 2):
         for g in range(groups):
             i, j = rung * groups + g, (rung + 1) * groups + g
-            key, mask = rng.subkey(rng.subkey(keys[g], turn), rung), ZERO
+            key = rng.subkey(rng.subkey(keys[g], turn), rung)
+            mask = ZERO
             for chain in range(64):
                 loss = steps[rung] * (sizes[64 * i + chain] - sizes[64 * j + chain])
                 mask |= np.uint64(loss < rng.exponential(key, chain)) << np.uint64(chain)
             marks[i], marks[j] = _traded(marks[i], marks[j], mask)
-            upper, a = states[i // split], np.uint64(2 * (i % split))
-            lower, b = states[j // split], np.uint64(2 * (j % split))
+            upper = states[i // split]
+            a = np.uint64(2 * (i % split))
+            lower = states[j // split]
+            b = np.uint64(2 * (j % split))
             for v in range(len(upper)):
                 upper[v, a], lower[v, b] = _traded(upper[v, a], lower[v, b], mask)
                 odd = _traded(upper[v, a + ONE], lower[v, b + ONE], mask >> ONE)
@@ -89,9 +93,11 @@ class Replicas:
     """
 
     def __init__(self, schedule: Schedule, coins: Coins, rungs: Array, keys: Array) -> None:
-        self._steps, self._keys = -np.diff(rungs), rng.derive_each(keys, -100)
+        self._steps = -np.diff(rungs)
+        self._keys = rng.derive_each(keys, -100)
         own = np.array([rng.derive_each(keys, -101 - rung) for rung in range(len(rungs))])
-        self._marks, split = np.full(own.size, FULL), -(-len(rungs) // 2)
+        self._marks = np.full(own.size, FULL)
+        split = -(-len(rungs) // 2)
         self._halves = [
             (Sweeper(schedule, own[half].size, True), coins.of(half), own[half].ravel())
             for half in (slice(split), slice(split, None))

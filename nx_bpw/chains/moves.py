@@ -25,7 +25,8 @@ _BATCH_WORDS = 1 << 16  # in the snapshots that are handed over together, so tha
 _THREADED_WORK = 3e5
 _MOSTLY_MOVES = 3  # sweeps
 ONE_RUNG = np.zeros(1)
-_HANDOVER_WORK, _HANDOVER_NODE_WORK = 40_000, 25
+_HANDOVER_WORK = 40_000
+_HANDOVER_NODE_WORK = 25
 
 
 def handover_work(words: int) -> float:
@@ -64,7 +65,10 @@ class Dynamics:
         moves: Sequence[Move] = (),
         rungs: Array = ONE_RUNG,
     ) -> None:
-        self.schedule, self.fugacity, self.moves, self.rungs = schedule, fugacity, moves, rungs
+        self.schedule = schedule
+        self.fugacity = fugacity
+        self.moves = moves
+        self.rungs = rungs
         lower = np.maximum(np.exp(rungs[1:, None] + np.log(fugacity)), LEAST_FUGACITY)
         self.coins = coins_for(schedule, np.vstack([fugacity, lower]))
         self.chances = [chances_for(schedule, row) for row in (fugacity, *lower)]
@@ -123,8 +127,11 @@ class Walkers:
         chains: int | None = None,
         sweeper: Sweeper | None = None,
     ) -> None:
-        self.dynamics, self._keys, self._chains = dynamics, keys, chains or 64 * len(keys)
-        self.time, self.move_work = 0, 0.0
+        self.dynamics = dynamics
+        self._keys = keys
+        self._chains = chains or 64 * len(keys)
+        self.time = 0
+        self.move_work = 0.0
         with one_thread():
             self._sets: Sweeper | Replicas
             if len(dynamics.rungs) > 1:

@@ -35,11 +35,13 @@ _SHORT = 8  # steps
 _LONG = 8  # steps for each clique
 _OVERRUN = 8  # a path may be this many times longer than its kind's mean
 _SHORT_STEPS, _LONG_STEPS = 0.5, 2.0  # in a pass, for each clique
-_STEP_WORK, _MEMBERSHIP_WORK = 14, 20
+_STEP_WORK = 14
+_MEMBERSHIP_WORK = 20
 _START_STEPS = 0.3  # what choosing a start costs
 _MOST_Q = 16
 _LOAD_WORK = 2  # for each node and chain
-_PILOT_ROUNDS, _PILOT_GROWTH = 24, 2
+_PILOT_ROUNDS = 24
+_PILOT_GROWTH = 2
 
 
 class _Cliques(NamedTuple):
@@ -73,7 +75,9 @@ def _occupy(cliques: _Cliques, occupant: Array, v: int, value: int) -> None:
 def _blocker(cliques: _Cliques, occupant: Array, u: int) -> tuple[int, int]:
     """An occupied neighbour or -1, and how many cliques u shares with it, or 0 if u has others."""
     low, high = cliques.first[np.uint64(u)], cliques.first[np.uint64(u + 1)]
-    w, shared, taken = -1, 0, 0
+    w = -1
+    shared = 0
+    taken = 0
     for i in range(low, high):
         other = occupant[np.uint32(cliques.homes[np.uint64(i)])]
         w = max(w, other)
@@ -90,7 +94,8 @@ def _slide(
     """Put u in the place of w, and return the new head; or change nothing, and return -1."""
     low, high = cliques.first[np.uint64(w)], cliques.first[np.uint64(w + 1)]
     lots = max(high - low, cliques.first[np.uint64(u + 1)] - cliques.first[np.uint64(u)]) - shared
-    lot, head = rng.below(key, i, lots) if lots > 1 else 0, -1
+    lot = rng.below(key, i, lots) if lots > 1 else 0
+    head = -1
     if lot < high - low - shared:
         _occupy(cliques, occupant, w, -1)
         _occupy(cliques, occupant, u, u)
@@ -105,7 +110,10 @@ def _slide(
 def _path(cliques: _Cliques, kind: _Kind, occupant: Array, undo: Array, key: Word) -> int:
     """Make one path, and return its steps. `undo` lists the nodes that left and came, in turn."""
     head = rng.below(key, 0, len(occupant))
-    undo[0], undo[1], used, steps = occupant[head], -1, 2, 0
+    undo[0] = occupant[head]
+    undo[1] = -1
+    used = 2
+    steps = 0
     log_ratio = kind.log_r[head] if undo[0] < 0 else 0.0
     if undo[0] >= 0:
         if rng.uniform(key, 2) > kind.boldness:
@@ -122,12 +130,17 @@ def _path(cliques: _Cliques, kind: _Kind, occupant: Array, undo: Array, key: Wor
         slot = np.uint64(low + rng.below(key, 4 * steps + 1, cliques.starts[head + 1] - low))
         if len(cliques.keep) and rng.uniform(key, 4 * steps + 2) >= cliques.keep[slot]:
             slot = np.uint64(cliques.alias[slot])
-        u, far = cliques.members[slot], cliques.far[slot]
+        u = cliques.members[slot]
+        far = cliques.far[slot]
         w = occupant[np.uint32(far)] if far >= 0 else -1
         if w >= 0 and cliques.both[np.uint32(w)]:  # what follows, with no lot to draw
             head = cliques.both[np.uint32(w)] ^ far
-            occupant[c], occupant[np.uint32(far)], occupant[np.uint32(head)] = u, u, -1
-            undo[np.uint64(used)], undo[np.uint64(used + 1)], used = w, u, used + 2
+            occupant[c] = u
+            occupant[np.uint32(far)] = u
+            occupant[np.uint32(head)] = -1
+            undo[np.uint64(used)] = w
+            undo[np.uint64(used + 1)] = u
+            used = used + 2
             continue
         w, shared = _blocker(cliques, occupant, u)
         if w < 0:
@@ -135,7 +148,10 @@ def _path(cliques: _Cliques, kind: _Kind, occupant: Array, undo: Array, key: Wor
             return steps
         following = _slide(cliques, occupant, u, w, shared, key, 4 * steps + 3) if shared else -1
         if following >= 0:
-            undo[used], undo[used + 1], used, head = w, u, used + 2, following
+            undo[used] = w
+            undo[used + 1] = u
+            used = used + 2
+            head = following
     for i in range(used - 1, -1, -1):
         if undo[i] >= 0:
             _occupy(cliques, occupant, undo[i], -1 if i & 1 else undo[i])
@@ -148,7 +164,8 @@ def _run(
 ) -> tuple[float, float]:
     """A pass for eight chains, whose sets are a byte a node. Returns the steps of each kind."""
     occupant = np.empty(len(cliques.starts) - 1, np.int32)
-    undo, members = np.empty(2 * long.longest + 2, np.int32), np.empty(len(octets) + 1, np.int32)
+    undo = np.empty(2 * long.longest + 2, np.int32)
+    members = np.empty(len(octets) + 1, np.int32)
     short_steps = long_steps = 0.0
     for chain in range(8):
         total = wide(0)
@@ -179,7 +196,8 @@ class Cliques:
         missing = np.maximum(2 - np.bincount(cover.members, minlength=graph.n), 0)
         members = np.concatenate([cover.members, np.repeat(np.arange(graph.n), missing)])
         sizes = np.concatenate([np.diff(cover.starts), np.ones(missing.sum(), np.int64)])
-        starts, owners = offsets(sizes), np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+        starts = offsets(sizes)
+        owners = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
         heaviest = np.maximum.reduceat(fugacity[members], starts[:-1])
         mass = fugacity[members] / heaviest[owners]
         totals = np.add.reduceat(mass, starts[:-1])
@@ -193,10 +211,8 @@ class Cliques:
         far = np.where(both[members], both[members] ^ owners, -1)
         self.arrays = _Cliques(starts, members.astype(np.int32), *tables, first, homes, both, far)
         self.total: int = len(sizes)
-        self.step_work, self.pass_work = (
-            _step_work(graph.n, len(members)),
-            pass_work(graph.n, cover),
-        )
+        self.step_work = _step_work(graph.n, len(members))
+        self.pass_work = pass_work(graph.n, cover)
 
     def kind(self, scale: float, length: float, most_q: float) -> _Kind:
         log_totals = self.log_totals + math.log(scale)
@@ -224,12 +240,14 @@ class Paths:
     name = "paths"
 
     def __init__(self, cliques: Cliques, scale: float, key: Word, watch: Watch) -> None:
-        self.cliques, total = cliques, cliques.total
+        self.cliques = cliques
+        total = cliques.total
         self.bytes = 8 * _OVERRUN * _LONG * total
         watch.reserve(self.bytes, "Alternating paths")
         self.kinds = [cliques.kind(scale, _SHORT, 1), cliques.kind(scale, _LONG * total, _MOST_Q)]
         octets = np.zeros(len(cliques.arrays.first) - 1, np.uint8)
-        made, steps = np.zeros(2), np.zeros(2)
+        made = np.zeros(2)
+        steps = np.zeros(2)
         for i in range(_PILOT_ROUNDS):
             # Paths lengthen as the chains fill up, so the earlier rounds count for less.
             made = 0.6 * made + [8 * kind.number for kind in self.kinds]

@@ -102,7 +102,8 @@ def colour_sets(graph: Adjacency, starts: Array, members: Array, overlap: int) -
 def panel_bounds(colours: Array, first_row: Array) -> list[int]:
     """Cut sets, which are sorted by colour, into panels of one colour and a limited height."""
     cuts = np.flatnonzero(np.diff(colours, prepend=-1, append=-1)).tolist()
-    load, bounds = np.maximum(np.diff(first_row), 1).cumsum(), [0]
+    load = np.maximum(np.diff(first_row), 1).cumsum()
+    bounds = [0]
     for start, end in pairwise(cuts):
         while start < end:
             room = _PANEL_ROWS + (load[start - 1] if start else 0)
@@ -121,8 +122,11 @@ class Panels:
     def __init__(
         self, bounds: list[int], first_row: Array, indptr: Array, indices: Array, columns: int
     ) -> None:
-        self.bounds, self.first_row, self.columns = bounds, first_row, columns
-        self._indptr, self._indices = indptr, indices
+        self.bounds = bounds
+        self.first_row = first_row
+        self.columns = columns
+        self._indptr = indptr
+        self._indices = indices
         self._matrices: list[Any] = []
         self._building = threading.Lock()
 
@@ -220,8 +224,11 @@ def multiply(operands: Operands, panel: Any) -> int:
     The values are unpacked only to learn where they are. With no flag for it, a matrix of equal
     values is not shrunk to a single one.
     """
-    library, out, null = operands.library, operands.out, wide(0)
-    values_at, size_at = wide(out.ctypes.data) + 8 * _VALUES, wide(out.ctypes.data) + 8 * _SIZE
+    library = operands.library
+    out = operands.out
+    null = wide(0)
+    values_at = wide(out.ctypes.data) + 8 * _VALUES
+    size_at = wide(out.ctypes.data) + 8 * _SIZE
     factors = library.accumulator, library.semiring, panel.matrix, operands.state_matrix
     status = _call(library.mxm, (panel.sums, null, *factors, null))
     if status == 0:
@@ -243,7 +250,8 @@ def sums_at(operands: Operands, panel: Any, address: int) -> Array:
 @inlined
 def flat_rows(operands: Operands, panel: Any, address: int) -> tuple[Array, Array]:
     """The state's rows `low` to `high`, and the panel's sums, as flat arrays."""
-    state, words = operands.state, operands.state.shape[1]
+    state = operands.state
+    words = operands.state.shape[1]
     first = _pointer(wide(state.ctypes.data) + 8 * words * panel.low)
     rows = carray(first, words * (panel.high - panel.low), state.dtype)
     return rows, carray(_pointer(address), words * panel.height, state.dtype)
@@ -264,7 +272,8 @@ class Products:
         def address(pointer: Any) -> int:
             return int(ffi.cast("intptr_t", pointer))
 
-        matrices, state = panels.matrices(), full(panels.columns)
+        matrices = panels.matrices()
+        state = full(panels.columns)
         sums = {rows: full(rows) for rows in {matrix.nrows for matrix in matrices}}
         self._owners = matrices, state, sums
         table = [
@@ -280,7 +289,8 @@ class Products:
         calls = [ffi.addressof(lib, name) for name in names]
         operators = lib.GrB_PLUS_INT64, lib.GxB_PLUS_SECOND_INT64
 
-        pointer, size = ffi.new("void **"), ffi.new("GrB_Index *")
+        pointer = ffi.new("void **")
+        size = ffi.new("GrB_Index *")
         _succeed(lib.GxB_Matrix_unpack_FullR(state.gb_obj[0], pointer, size, ffi.NULL, ffi.NULL))
         values = ffi.buffer(pointer[0], 8 * panels.columns * words)
         _succeed(lib.GxB_Matrix_pack_FullR(state.gb_obj[0], pointer, size[0], False, ffi.NULL))

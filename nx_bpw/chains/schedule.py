@@ -81,7 +81,8 @@ def _strides(length: int) -> Array:
 
 def _by_incidence(lines: Lines, watch: Watch) -> Schedule:
     watch.reserve(200 * lines.n, "The matrix of the sweeps")
-    order, cover = lines.components().order, lines.cover
+    order = lines.components().order
+    cover = lines.cover
     strides = np.array([1, lines.n - 1])
     if np.diff(cover.starts).max() > _HUB:
         order = np.argsort(rng.subkeys(ZERO, 0, lines.n)).astype(np.int32)
@@ -99,7 +100,9 @@ def schedule_for(graph: Structure, cover: EdgeCover | None, watch: Watch) -> Sch
     visits = components(graph).order  # breadth first, which two-colours a bipartite graph
     colours = colour_sets(graph, np.arange(graph.n + 1), visits, 1)
     if cover is None:
-        entries, opens, starts = graph.indices, np.arange(len(graph.indices) + 1), graph.indptr
+        entries = graph.indices
+        opens = np.arange(len(graph.indices) + 1)
+        starts = graph.indptr
     else:
         codes = np.repeat(np.arange(graph.n), graph.degrees) * cover.total + cover.label
         by_clique = np.argsort(codes, kind="stable")
@@ -113,7 +116,8 @@ def schedule_for(graph: Structure, cover: EdgeCover | None, watch: Watch) -> Sch
     order = visits[by_colour]
     first_row = offsets(rows[order])
     bounds = panel_bounds(colours[by_colour], first_row)
-    owner, depth = np.repeat(order, rows[order]), spans(np.zeros(graph.n, np.int64), rows[order])
+    owner = np.repeat(order, rows[order])
+    depth = spans(np.zeros(graph.n, np.int64), rows[order])
     panel = np.repeat(np.arange(len(bounds) - 1), np.diff(first_row[bounds]))
     by_depth = np.argsort(panel * rows.max() + depth, kind="stable")
     owner, firsts = owner[by_depth], (starts[owner] + FIELD_MOST * depth)[by_depth]

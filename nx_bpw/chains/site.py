@@ -27,9 +27,12 @@ def alias_tables(mass: Array, starts: Array) -> tuple[Array, Array]:
 
     `mass` has mean 1 in each run, and is overwritten.
     """
-    alias, queue = np.empty(len(mass), np.int64), np.empty(len(mass), np.int64)
+    alias = np.empty(len(mass), np.int64)
+    queue = np.empty(len(mass), np.int64)
     for run in range(len(starts) - 1):
-        small, large, end = starts[run], starts[run + 1], starts[run + 1]
+        small = starts[run]
+        large = starts[run + 1]
+        end = starts[run + 1]
         for v in range(starts[run], end):
             alias[v] = v
             if mass[v] < 1.0:
@@ -41,7 +44,8 @@ def alias_tables(mass: Array, starts: Array) -> tuple[Array, Array]:
         for i in range(starts[run], end):
             if i >= large or large == end:
                 break
-            v, donor = queue[i], queue[large]
+            v = queue[i]
+            donor = queue[large]
             alias[v] = donor
             mass[donor] -= 1.0 - mass[v]
             large += mass[donor] < 1.0
@@ -70,12 +74,15 @@ def _draw(rule: SiteRule, n: int, key: Word, first: int, moves: Array) -> int:
 
     A move is 4 v, plus 2 if v may be deleted, plus 1 if it may be inserted.
     """
-    insert, delete = rule.chances[0, 0], rule.chances[0, 1]
+    insert = rule.chances[0, 0]
+    delete = rule.chances[0, 1]
     for i in range(len(moves)):
-        v, coin = rng.below(key, 3 * (first + i), n), rng.uniform(key, 3 * (first + i) + 1)
+        v = rng.below(key, 3 * (first + i), n)
+        coin = rng.uniform(key, 3 * (first + i) + 1)
         moves[i] = _code(v, coin, insert, delete)
     for i in range(len(moves) if len(rule.chances) > 1 else 0):
-        v, coin = moves[i] >> 2, rng.uniform(key, 3 * (first + i) + 1)
+        v = moves[i] >> 2
+        coin = rng.uniform(key, 3 * (first + i) + 1)
         if len(rule.keep) and rng.uniform(key, 3 * (first + i) + 2) >= rule.keep[v]:
             v = rule.alias[v]
         moves[i] = _code(v, coin, rule.chances[v, 0], rule.chances[v, 1])
@@ -111,7 +118,8 @@ def run_steps(
 
     status[chain, v] is 1 if v is occupied, and otherwise twice its number of occupied neighbours.
     """
-    moves, n = np.empty(512, np.int64), status.shape[1]
+    moves = np.empty(512, np.int64)
+    n = status.shape[1]
     for chain in range(len(keys) if n else 0):
         for low in range(first, last, 512):
             total = _draw(rule, n, keys[chain], low, moves[: min(512, last - low)])

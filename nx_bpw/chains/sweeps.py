@@ -63,7 +63,8 @@ def _fold(sums: Array, words: int, first_row: Array) -> None:
             nodes -= 1
         later = sums[done * words : (done + nodes) * words]
         for i in range(len(later)):
-            sums[i], later[i] = sums[i] | later[i], ZERO
+            sums[i] = sums[i] | later[i]
+            later[i] = ZERO
         done += nodes
 
 
@@ -77,7 +78,8 @@ def _update(state: Array, sums: Array, heads: Array) -> None:
                 state[4 * i + w] = free & heads[i] >> np.uint64(w & 1)
     else:
         for i in range(len(heads)):
-            even, odd = zero_fields(sums[2 * i]), zero_fields(sums[2 * i + 1])
+            even = zero_fields(sums[2 * i])
+            odd = zero_fields(sums[2 * i + 1])
             state[2 * i], state[2 * i + 1] = even & heads[i], odd & heads[i] >> ONE
             heads[i] = even | odd << ONE
     for i in range(len(state)):
@@ -96,7 +98,8 @@ def _sweep_panel(
     time: int,
 ) -> None:
     """`state` holds the rows from `low` to `high`. It and `sums` are flat."""
-    groups, nodes = len(keys), high - low
+    groups = len(keys)
+    nodes = high - low
     for g in range(groups):
         key = rng.subkey(rng.subkey(keys[g], time), low)
         threshold = coins.threshold[g * len(coins.threshold) // groups, low:high]
@@ -107,7 +110,8 @@ def _sweep_panel(
     _update(state, sums, room.heads[: nodes * groups])
     for g in range(len(room.free)):
         for i in range(nodes):
-            k, v = np.uint64(i * groups + g), np.uint64(low + i)
+            k = np.uint64(i * groups + g)
+            v = np.uint64(low + i)
             room.free[g, v] = room.heads[k]
             room.occupied[g, v] = state[k + k] | state[k + k + ONE] << ONE
 
@@ -132,16 +136,20 @@ def _sweep_edges(
             v += stride - len(ends) * (v + stride >= len(ends))
             free = occupied = ZERO
             for w in range(2):
-                own, shift = np.uint64(2 * (v * groups + g) + w), np.uint64(w)
+                own = np.uint64(2 * (v * groups + g) + w)
+                shift = np.uint64(w)
                 a = np.uint64(2 * (ends[v, 0] * groups + g) + w)
                 b = np.uint64(2 * (ends[v, 1] * groups + g) + w)
                 first, second = matched[a] ^ state[own], matched[b] ^ state[own]
                 fields = ~(first | second) & EVEN
                 state[own] = chosen = fields & room.tossed[v] >> shift
-                matched[a], matched[b] = first | chosen, second | chosen
-                free, occupied = free | fields << shift, occupied | chosen << shift
+                matched[a] = first | chosen
+                matched[b] = second | chosen
+                free = free | fields << shift
+                occupied = occupied | chosen << shift
             if len(room.free):
-                room.free[g, v], room.occupied[g, v] = free, occupied
+                room.free[g, v] = free
+                room.occupied[g, v] = occupied
     for i in range(len(matched)):
         matched[i] = ZERO
 
@@ -220,7 +228,8 @@ class Sweeper:
     """
 
     def __init__(self, schedule: Schedule, groups: int, record: bool = False) -> None:
-        self.schedule, self.groups = schedule, groups
+        self.schedule = schedule
+        self.groups = groups
         self._products = Products(schedule.panels, 2 * groups * schedule.planes)
         longest = int(np.diff(schedule.panels.bounds).max())
         self.free, self.occupied = np.zeros((2, groups * record, len(schedule.order)), np.uint64)
@@ -245,8 +254,10 @@ class Sweeper:
 
     def put(self, words: Array) -> None:
         """Set the state from words, nodes x groups."""
-        fields, words = self._plane(0), words[self.schedule.order]
-        fields[..., 0], fields[..., 1] = words & EVEN, (words >> ONE) & EVEN
+        fields = self._plane(0)
+        words = words[self.schedule.order]
+        fields[..., 0] = words & EVEN
+        fields[..., 1] = (words >> ONE) & EVEN
 
     def get(self) -> Array:
         fields = self._plane(0)

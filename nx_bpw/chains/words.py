@@ -49,7 +49,8 @@ def chain_sums(words: Array, weights: Array) -> Array:
     for g in range(len(words)):
         mine = sums[64 * g : 64 * g + 64]
         for v in range(len(weights)):
-            word, weight = words[g, v], weights[v]
+            word = words[g, v]
+            weight = weights[v]
             for chain in range(len(mine)):
                 # A product, since a conditional would be compiled to a branch.
                 mine[chain] += weight * np.int32((word >> np.uint64(chain)) & ONE)

@@ -64,9 +64,11 @@ def _holds(tree: _Tree, v: int, u: int) -> bool:
 
 @helper
 def _log_cost(graph: Adjacency, tree: _Tree, size: int, move: int, entropy: Array) -> float:
-    total, trial = 0.0, len(tree.parent)
+    total = 0.0
+    trial = len(tree.parent)
     for i in range(size):
-        u, inside = tree.bag[trial, i], 0
+        u = tree.bag[trial, i]
+        inside = 0
         if degree(graph, u) <= 8 * size:
             for j in range(graph.indptr[u], graph.indptr[u + 1]):
                 inside += tree.mark[np.uint32(graph.indices[np.uint64(j)])] == move
@@ -106,7 +108,8 @@ def _try_lift(graph: Adjacency, tree: _Tree, v: int, move: int) -> int:
 def _attach(tree: _Tree, v: int, parent: int) -> None:
     tree.parent[v] = parent
     if parent >= 0:
-        tree.sibling[v], tree.child[parent] = tree.child[parent], v
+        tree.sibling[v] = tree.child[parent]
+        tree.child[parent] = v
 
 
 @helper
@@ -127,7 +130,8 @@ def _lift(tree: _Tree, v: int, size: int) -> None:
     p = tree.parent[v]
     _detach(tree, v)
     _detach(tree, p)
-    c, tree.child[v] = tree.child[v], -1
+    c = tree.child[v]
+    tree.child[v] = -1
     while c >= 0:
         following = tree.sibling[c]
         _attach(tree, c, p if _holds(tree, c, p) else v)
@@ -138,7 +142,8 @@ def _lift(tree: _Tree, v: int, size: int) -> None:
         tree.bag[v, i] = tree.bag[p, i]
     for i in range(size):
         tree.bag[p, i] = tree.bag[len(tree.parent), i]
-    tree.size[v], tree.size[p] = tree.size[p], size
+    tree.size[v] = tree.size[p]
+    tree.size[p] = size
 
 
 @kernel
@@ -153,8 +158,10 @@ def _anneal(
     signal: Array,
 ) -> Array:
     """Lift random nodes above their parents, by Metropolis's rule. Returns the tree's order."""
-    n, widest = len(tree.parent), tree.bag.shape[1] - 2
-    cost, total = np.empty(n), 0.0
+    n = len(tree.parent)
+    widest = tree.bag.shape[1] - 2
+    cost = np.empty(n)
+    total = 0.0
     for v in range(n):
         _attach(tree, v, tree.parent[v])
         for i in range(bags.size[v]):
@@ -174,10 +181,13 @@ def _anneal(
         if rise <= schedule[0] * (1.0 - (move - n) / moves) * rng.exponential(key, 2 * move + 1):
             _lift(tree, v, size)
             total += new - cost[v]
-            cost[v], cost[p] = cost[p], new
+            cost[v] = cost[p]
+            cost[p] = new
         if stopped(signal):
             break
-    order, head, tail = np.empty(n, np.int32), n, n
+    order = np.empty(n, np.int32)
+    head = n
+    tail = n
     for v in range(n):
         if tree.parent[v] < 0:
             tail -= 1
@@ -204,7 +214,8 @@ def anneal(
     bag = np.empty((n + 1, width), np.int32)
     tree = _Tree(parent.copy(), unset[0], unset[1], bag, np.zeros(n, np.int32), unset[2])
     move = 200 + bags.size.mean() * (14 + 4 * graph.m / n)
-    key, schedule = rng.derive(np.uint64(0), seed), _SCHEDULES[seed % len(_SCHEDULES)]
+    key = rng.derive(np.uint64(0), seed)
+    schedule = _SCHEDULES[seed % len(_SCHEDULES)]
     return watch.run(
         work, _anneal, graph, tree, bags, _entropies(), int(work / move), schedule, key
     )

@@ -32,7 +32,8 @@ def find(table: Array, sets: Array, new: int, words: int) -> int:
     slot = (tag * len(table)) >> 31
     while table[slot] >= 0:
         if table[slot] >> 32 == tag:
-            gate, difference = table[slot] & 0xFFFFFFFF, ZERO
+            gate = table[slot] & 0xFFFFFFFF
+            difference = ZERO
             for w in range(words):
                 difference |= sets[gate * words + w] ^ sets[new * words + w]
             if not difference:
@@ -82,22 +83,25 @@ def _fill(rows: Array, gates: _Gates, gate: int, found: int, signal: Array) -> t
 def _branch(rows: Array, budget: float, room: int, signal: Array) -> tuple[int, Array, Array]:
     """Find every set that branching reaches. Returns each one's first node and two successors."""
     n, words = rows.shape
-    sets, first, successors = (
-        np.zeros(words, np.uint64),
-        np.empty(1, np.int32),
-        np.empty(2, np.int32),
-    )
+    sets = np.zeros(words, np.uint64)
+    first = np.empty(1, np.int32)
+    successors = np.empty(2, np.int32)
     for v in range(n):
         bits.add(sets, v)
-    gate, found, table = wide(0), wide(1), np.empty(0, np.int64)
+    gate = wide(0)
+    found = wide(1)
+    table = np.empty(0, np.int64)
     while gate < found:
         size = max(2 * len(first), 128)
         if found > budget or stopped(signal):
             return OVER_BUDGET, first, successors
         if size * (12 * words + 40) > room or size >= 1 << 30:
             return OUT_OF_MEMORY, first, successors
-        sets, first = grown(sets, size * words), grown(first, size)
-        successors, old, table = grown(successors, 2 * size), table, grown(table[:0], 2 * size)
+        sets = grown(sets, size * words)
+        first = grown(first, size)
+        successors = grown(successors, 2 * size)
+        old = table
+        table = grown(table[:0], 2 * size)
         rehash(old, table)
         gate, found = _fill(rows, _Gates(sets, first, successors, table), gate, found, signal)
         signal[1] = gate
@@ -107,7 +111,8 @@ def _branch(rows: Array, budget: float, room: int, signal: Array) -> tuple[int, 
 @kernel
 def _by_layer(first: Array, successors: Array, cursor: Array) -> Array:
     """Renumber the gates so that those of each `first` are consecutive."""
-    last, inputs = len(first) - 1, np.empty(2 * len(first), np.int32)
+    last = len(first) - 1
+    inputs = np.empty(2 * len(first), np.int32)
     for g in range(len(first)):
         v = first[g]
         first[g] = cursor[v]
@@ -121,7 +126,8 @@ def _by_layer(first: Array, successors: Array, cursor: Array) -> Array:
 
 def in_layers(node: Array, layer: Array, successors: Array) -> Circuit:
     """The circuit of gates in any order, with each one's `layer`. The empty graph's is the last."""
-    start, from_first_gate = offsets(np.bincount(layer)), np.zeros_like(node)
+    start = offsets(np.bincount(layer))
+    from_first_gate = np.zeros_like(node)
     inputs = _by_layer(layer, successors, start.copy())
     return Circuit(node, from_first_gate, from_first_gate, start, inputs, False)
 
@@ -132,7 +138,8 @@ def branch(
     """The circuit of branching on the nodes in this order, or None past about `budget` gates."""
     watch.reserve(graph.n**2 / 8, "The adjacency matrix")
     rows = graph.bit_rows(order)
-    work, room = 300 * predicted * rows.shape[1], watch.room(100 * budget * rows.shape[1])
+    work = 300 * predicted * rows.shape[1]
+    room = watch.room(100 * budget * rows.shape[1])
     status, first, successors = watch.run(work, _branch, rows, float(budget), room)
     if status == OUT_OF_MEMORY:
         raise watch.out_of_memory("The counting tables outgrew the memory")
@@ -145,31 +152,41 @@ def branch(
 def _count_in_one_word(indptr: Array, indices: Array, steps: int) -> Array:
     """Branch on a node of greatest degree until no edge is left; the rest is a binomial row."""
     n = len(indptr) - 1
-    rows, stack = np.zeros(n, np.uint64), np.zeros(n + 1, np.uint64)
-    sizes, counts = np.zeros(n + 1, np.int64), np.zeros(n + 1, np.int64)
+    rows = np.zeros(n, np.uint64)
+    stack = np.zeros(n + 1, np.uint64)
+    sizes = np.zeros(n + 1, np.int64)
+    counts = np.zeros(n + 1, np.int64)
     for v in range(n):
         stack[0] |= bits.bit(v)
         for i in range(indptr[v], indptr[v + 1]):
             rows[v] |= bits.bit(indices[i])
-    depth, largest = 1, 0
+    depth = 1
+    largest = 0
     for _ in range(steps):
-        left, size = stack[depth - 1], sizes[depth - 1]
-        pivot, most, rest = -1, 0, left
+        left = stack[depth - 1]
+        size = sizes[depth - 1]
+        pivot = -1
+        most = 0
+        rest = left
         while rest:
             v = bits.lowest(rest)
             rest &= rest - ONE
             if bits.popcount(rows[v] & left) > most:
-                pivot, most = v, bits.popcount(rows[v] & left)
+                pivot = v
+                most = bits.popcount(rows[v] & left)
         if pivot >= 0:
             stack[depth - 1] = left & ~bits.bit(pivot)
-            stack[depth], sizes[depth] = stack[depth - 1] & ~rows[pivot], size + 1
+            stack[depth] = stack[depth - 1] & ~rows[pivot]
+            sizes[depth] = size + 1
             depth += 1
             continue
-        free, ways = bits.popcount(left), 1
+        free = bits.popcount(left)
+        ways = 1
         for k in range(free + 1):
             counts[size + k] += ways
             ways = ways * (free - k) // (k + 1)
-        largest, depth = max(largest, size + free), depth - 1
+        largest = max(largest, size + free)
+        depth = depth - 1
         if depth == 0:
             return counts[: largest + 1]
     return counts[:0]

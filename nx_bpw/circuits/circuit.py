@@ -21,7 +21,8 @@ from ..runtime.jit import Array, helper, inlined, kernel, lean_kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 
-JOIN, EITHER = -1, -2
+JOIN = -1
+EITHER = -2
 _NO_SUM = -(1 << 62)
 
 
@@ -70,10 +71,12 @@ def layer_of(circuit: Circuit, gate: int, earliest: int) -> int:
 def _two_stacks(left: Array, right: Array, sizes: Array) -> tuple[Array, int]:
     """Layers at even and odd depth use two stacks, so a layer never overwrites its inputs."""
     unit = len(left)
-    place, side = np.zeros(unit + 1, np.int64), np.zeros(unit + 1, np.int64)
+    place = np.zeros(unit + 1, np.int64)
+    side = np.zeros(unit + 1, np.int64)
     for layer in range(unit):
         side[left[layer]] = side[right[layer]] = 1 - side[layer]
-    top, peak = np.zeros(2, np.int64), np.zeros(2, np.int64)
+    top = np.zeros(2, np.int64)
+    peak = np.zeros(2, np.int64)
     for layer in range(unit - 1, -1, -1):
         place[layer] = top[side[layer]]
         top[side[layer]] += sizes[layer]
@@ -106,12 +109,15 @@ def backward(step: Callable[..., None]) -> Callable[..., Any]:
 
     def walk(circuit: Circuit, place: Array, state: tuple, signal: Array) -> None:
         for layer in range(len(circuit.node) - 1, -1, -1):
-            inputs, v, out = layer_inputs(circuit, layer), circuit.node[layer], place[layer]
+            inputs = layer_inputs(circuit, layer)
+            v = circuit.node[layer]
+            out = place[layer]
             first, second = place[circuit.left[layer]], place[circuit.right[layer]]
             start = circuit.start[layer]
             for g in range(len(inputs) // 2):
                 a, b = inputs[2 * g], inputs[2 * g + 1]
-                passed, taken = (first + a) | (a >> 31), (second + b) | (b >> 31)
+                passed = (first + a) | (a >> 31)
+                taken = (second + b) | (b >> 31)
                 step(state, layer, v, start + g, out + g, passed, taken)
             if stopped(signal):
                 break
@@ -123,7 +129,8 @@ def backward(step: Callable[..., None]) -> Callable[..., Any]:
 @helper
 def _best_sum(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
     gains, best, largest = state
-    total, other = best[np.uint64(max(a, 0))], best[np.uint64(max(b, 0))]
+    total = best[np.uint64(max(a, 0))]
+    other = best[np.uint64(max(b, 0))]
     if v == JOIN:
         total += other
     else:
@@ -144,7 +151,8 @@ def best_sums(circuit: Circuit, gains: Array, keep: bool, watch: Watch) -> tuple
     """
     place, length = placement(circuit, keep)
     watch.reserve(8 * length, "The counting tables")
-    best, by_layer = np.empty(length, np.int64), np.zeros(len(place), np.int64)
+    best = np.empty(length, np.int64)
+    by_layer = np.zeros(len(place), np.int64)
     best[place[-1]] = 0
     watch.run(4 * circuit.gates, _best_sums, circuit, place, (gains, best, by_layer))
     return best if keep else best[place[:1]], by_layer

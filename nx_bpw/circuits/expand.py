@@ -28,7 +28,8 @@ class Shifts(NamedTuple):
 @helper
 def find_runs(sources: Array, words: int, shifts: Shifts) -> int:
     """Group the bits that move by the same distance, so that each group is one shift."""
-    total, runs = 0, shifts.runs
+    total = 0
+    runs = shifts.runs
     for w in range(words):
         shifts.blocked[w] = ZERO
     for to in range(len(sources)):
@@ -38,8 +39,11 @@ def find_runs(sources: Array, words: int, shifts: Shifts) -> int:
         if at > 0 and at & 63 and to & 63 and sources[to - 1] >> 1 == at:
             runs[total - 1, 4] += 1
         elif at >= 0:
-            runs[total, 0], runs[total, 1] = at >> 6, at & 63
-            runs[total, 2], runs[total, 3], runs[total, 4] = to >> 6, to & 63, 1
+            runs[total, 0] = at >> 6
+            runs[total, 1] = at & 63
+            runs[total, 2] = to >> 6
+            runs[total, 3] = to & 63
+            runs[total, 4] = 1
             total += 1
     return total
 
@@ -52,8 +56,10 @@ def translate(
         for i in range(count):
             shifts.batch.keys[w, i] = ZERO
     for r in range(runs):
-        column, out = parents[shifts.runs[r, 0] :], shifts.batch.keys[shifts.runs[r, 2]]
-        down, up = np.uint64(shifts.runs[r, 1]), np.uint64(shifts.runs[r, 3])
+        column = parents[shifts.runs[r, 0] :]
+        out = shifts.batch.keys[shifts.runs[r, 2]]
+        down = np.uint64(shifts.runs[r, 1])
+        up = np.uint64(shifts.runs[r, 3])
         mask = bits.FULL >> np.uint64(64 - shifts.runs[r, 4])
         for i in range(count):
             out[i] |= ((column[np.uint64(i * stride)] >> down) & mask) << up
@@ -72,10 +78,12 @@ def _descend(
     signal: Array,
 ) -> int:
     """Fill the inputs of `parent` that lead to `child`, and the child's keys. Returns how many."""
-    stride, words = (layout.classes[parent] >> 6) + 1, (layout.classes[child] >> 6) + 1
+    stride = (layout.classes[parent] >> 6) + 1
+    words = (layout.classes[child] >> 6) + 1
     first = layout.first[child]
     runs = find_runs(layout.source[first : first + layout.classes[child]], words, shifts)
-    is_join, blocker = layout.node[parent] == JOIN, np.uint64(layout.exposed[parent])
+    is_join = layout.node[parent] == JOIN
+    blocker = np.uint64(layout.exposed[parent])
     side = is_join and child == layout.right[parent]
     found = wide(0)
     for low in range(0, len(inputs) // 2, BATCH):
@@ -90,10 +98,12 @@ def _descend(
         if not is_join:
             chosen = shifts.batch.origins[count:]  # first the batch's keys that leave the node free
             for i in range(count):
-                inputs[2 * (low + i) + 1], chosen[np.uint64(total - count)] = -1, i
+                inputs[2 * (low + i) + 1] = -1
+                chosen[np.uint64(total - count)] = i
                 total += (batch[np.uint64(i * stride)] & blocker) == ZERO
             for w in range(words):
-                row, blocked = shifts.batch.keys[w], shifts.blocked[w]
+                row = shifts.batch.keys[w]
+                blocked = shifts.blocked[w]
                 for i in range(total - count):
                     row[np.uint64(count + i)] = row[np.uint64(chosen[i])] | blocked
             for i in range(total - count):
@@ -115,11 +125,14 @@ def expanding(descend: Callable[..., int]) -> Callable[..., Any]:
     ) -> tuple[int, Array, Array]:
         """Keys of even and odd depths lie on two stacks, until the last child has its own."""
         unit = len(layout.node)
-        start, parent = np.zeros(unit + 2, np.int64), np.zeros(unit + 1, np.int64)
-        side, at = np.zeros(unit + 1, np.int64), np.zeros(unit + 1, np.int64)
+        start = np.zeros(unit + 2, np.int64)
+        parent = np.zeros(unit + 1, np.int64)
+        side = np.zeros(unit + 1, np.int64)
+        at = np.zeros(unit + 1, np.int64)
         table = np.empty(64, np.int32)
         inputs = grown(table[:0], 2 * guess)
-        even, odd = np.zeros(64 + (layout.classes[0] >> 6), np.uint64), np.zeros(64, np.uint64)
+        even = np.zeros(64 + (layout.classes[0] >> 6), np.uint64)
+        odd = np.zeros(64, np.uint64)
         top = np.zeros(2, np.int64)
         start[1], top[0] = 1, (layout.classes[0] >> 6) + 1
         for step in range(2 * unit):
@@ -130,14 +143,17 @@ def expanding(descend: Callable[..., int]) -> Callable[..., Any]:
             p, child = (layer, unit) if step & 1 else (parent[layer], layer)
             if step == 0 or (step & 1 and layout.left[layer] != unit):
                 continue
-            size, classes = start[p + 1] - start[p], wide(layout.classes[child])
+            size = start[p + 1] - start[p]
+            classes = wide(layout.classes[child])
             most = min(size * (1 if layout.node[p] == JOIN else 2), 1 << min(classes, 40))
-            slots, s = 4, 1 - side[p]
+            slots = 4
+            s = 1 - side[p]
             while 2 * slots < 3 * most:
                 slots *= 2
             if start[layer + 1 if step & 1 else layer] > budget or stopped(signal):
                 return OVER_BUDGET, start, inputs
-            length, needed = 2 * start[p + 1], top[s] + most * ((classes >> 6) + 1)
+            length = 2 * start[p + 1]
+            needed = top[s] + most * ((classes >> 6) + 1)
             more_inputs = length + length // 2 if length > len(inputs) else 0
             more_keys = needed + needed // 2 if needed > len(odd if s else even) else 0
             held = 4 * (len(inputs) + more_inputs + max(slots, len(table)))
@@ -170,7 +186,8 @@ _expand = expanding(_descend)
 
 
 def new_shifts(classes: int, words: int) -> Shifts:
-    runs, blocked = np.empty((classes, 5), np.int64), np.empty(words, np.uint64)
+    runs = np.empty((classes, 5), np.int64)
+    blocked = np.empty(words, np.uint64)
     return Shifts(runs, blocked, new_batch(words, 2 * BATCH))
 
 

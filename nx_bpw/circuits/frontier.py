@@ -51,7 +51,8 @@ class _Stages(NamedTuple):
 @kernel
 def _give_slots(stages: _Stages, ends: Array, closes: Array, needed: Array, idle: Array) -> None:
     """`idle` nodes have one neighbour and need no partner, so they get no slot."""
-    slot, used = np.zeros(len(closes), np.uint64), ZERO
+    slot = np.zeros(len(closes), np.uint64)
+    used = ZERO
     for stage in range(len(stages.own)):
         low, high = stages.start[stage], stages.start[stage + 1]
         stages.own[stage] = stages.closed[stage] = slot[ends[low, 0]]
@@ -71,10 +72,12 @@ def _stages(lines: Lines, needed: Array, route: Route) -> _Stages:
     edges = np.argsort(earlier := ranks.min(axis=1), kind="stable")
     ends = route.order[np.sort(ranks[edges], axis=1)]
     sizes = np.bincount(earlier, minlength=lines.roots)
-    nodes, start = route.order[sizes > 0], offsets(sizes[sizes > 0])
+    nodes = route.order[sizes > 0]
+    start = offsets(sizes[sizes > 0])
     closes = np.zeros(lines.roots, np.int64)
     np.maximum.at(closes, ends.ravel(), np.arange(len(nodes)).repeat(2 * np.diff(start)))
-    far, masks = np.zeros(lines.n, np.uint64), np.zeros((3, len(nodes)), np.uint64)
+    far = np.zeros(lines.n, np.uint64)
+    masks = np.zeros((3, len(nodes)), np.uint64)
     stages = _Stages(start, edges, route.states[sizes > 0], needed[nodes], far, *masks)
     idle = (lines.root.degrees == 1) & ~needed
     _give_slots(stages, ends, closes, needed, idle)
@@ -84,7 +87,8 @@ def _stages(lines: Lines, needed: Array, route: Route) -> _Stages:
 @helper
 def _options(stages: _Stages, stage: int, key: Word) -> tuple[int, int, bool]:
     """The places in `edges` that a state may try, and whether it may take none."""
-    low, is_matched = stages.start[stage], key & stages.own[stage] != ZERO
+    low = stages.start[stage]
+    is_matched = key & stages.own[stage] != ZERO
     may_pass = (is_matched or not stages.must[stage]) and stages.needed[stage] & ~key == ZERO
     return low, low if is_matched else stages.start[stage + 1], may_pass
 
@@ -116,14 +120,18 @@ def _advance(
     signal: Array,
 ) -> int:
     """Fill a stage's options, and the `following` keys. Returns how many there are of those."""
-    kept, needed = ~stages.closed[stage], stages.needed[stage]
-    option, count, found = out.first[out.start[stage]], wide(0), wide(0)
+    kept = ~stages.closed[stage]
+    needed = stages.needed[stage]
+    option = out.first[out.start[stage]]
+    count = wide(0)
+    found = wide(0)
     for slot in range(len(table)):
         table[slot] = -1
     for s in range(len(keys)):
         key = keys[s]
         low, high, may_pass = _options(stages, stage, key)
-        out.edge[option + count], batch.keys[0, count] = -1, key & kept
+        out.edge[option + count] = -1
+        batch.keys[0, count] = key & kept
         count += may_pass
         for i in range(low, high):
             at = np.uint64(count)
@@ -132,7 +140,8 @@ def _advance(
             count += _may_take(stages.far[np.uint64(i)], key, needed)
         if count >= _BATCH or s + 1 == len(keys):
             found = intern(batch, count, wide(1), table, following, found, out.after[option:])
-            option, count = option + count, wide(0)
+            option = option + count
+            count = wide(0)
             if stopped(signal):
                 break
     return found
@@ -143,15 +152,21 @@ def _build(
     stages: _Stages, batch: Batch, guess: int, room: int, signal: Array
 ) -> tuple[bool, Diagram]:
     """Says whether it fitted in the `room`. `guess` is of the number of options."""
-    start, table = np.zeros(len(stages.own) + 2, np.int64), np.empty(4, np.int32)
-    first, edge, after = np.zeros(2, np.int64), grown(table[:0], guess), grown(table[:0], guess)
-    keys, following, start[1] = np.zeros(1, np.uint64), np.zeros(1, np.uint64), 1
+    start = np.zeros(len(stages.own) + 2, np.int64)
+    table = np.empty(4, np.int32)
+    first = np.zeros(2, np.int64)
+    edge = grown(table[:0], guess)
+    after = grown(table[:0], guess)
+    keys = np.zeros(1, np.uint64)
+    following = np.zeros(1, np.uint64)
+    start[1] = 1
     for stage in range(len(stages.own)):
         low, high = start[stage], start[stage + 1]
         if high + 2 > len(first):
             first = grown(first, 2 * high + 2)
         _count(stages, stage, keys[: high - low], first[low:])
-        options, slots = first[high], 4
+        options = first[high]
+        slots = 4
         most = int(min(options - first[low], stages.most[stage]))
         while slots < 2 * most:
             slots *= 2
@@ -166,7 +181,8 @@ def _build(
             table = grown(table[:0], slots)
         if most > len(following):
             following = grown(following[:0], most)
-        out, mine = Diagram(start, first, edge, after), keys[: high - low]
+        out = Diagram(start, first, edge, after)
+        mine = keys[: high - low]
         start[stage + 2] = high + _advance(
             stages, stage, mine, out, following, table[:slots], batch, signal
         )
@@ -201,21 +217,22 @@ def _unroll(diagram: Diagram, out: Circuit, layers: Array, signal: Array) -> Non
     for stage in range(len(layers) - 1):
         low, high = diagram.start[stage], diagram.start[stage + 1]
         for s in range(high - low):
-            option, end = diagram.first[low + s] + 1, diagram.first[low + s + 1]
+            option = diagram.first[low + s] + 1
+            end = diagram.first[low + s + 1]
             for layer in range(layers[stage], layers[stage + 1]):
-                gate, is_last = out.start[layer] + s, layer + 1 == layers[stage + 1]
+                gate = out.start[layer] + s
+                is_last = layer + 1 == layers[stage + 1]
                 takes = option < end and diagram.edge[option] == out.node[layer]
                 out.inputs[2 * gate] = diagram.after[diagram.first[low + s]] if is_last else s
                 shift = 0 if is_last else high - low
                 out.inputs[2 * gate + 1] = shift + diagram.after[option] if takes else -1
                 option += takes
         for layer in range(layers[stage] + 1, layers[stage + 1]):
-            gate, shift = (
-                out.start[layer] + high - low,
-                (high - low) * (layer + 1 < layers[stage + 1]),
-            )
+            gate = out.start[layer] + high - low
+            shift = (high - low) * (layer + 1 < layers[stage + 1])
             for s in range(out.start[layer + 1] - gate):
-                out.inputs[2 * (gate + s)], out.inputs[2 * (gate + s) + 1] = shift + s, -1
+                out.inputs[2 * (gate + s)] = shift + s
+                out.inputs[2 * (gate + s) + 1] = -1
         if stopped(signal):
             return
 
@@ -235,7 +252,8 @@ def along_the_root(lines: Lines, route: Route, watch: Watch) -> Circuit:
     sizes = np.append((states[:-1] + states[1:]).repeat(np.diff(stages.start)), 1)
     sizes[stages.start[:-1]] = states[:-1]
     watch.reserve(8 * (gates := int(sizes.sum())), "The counting tables")
-    following, inputs = np.arange(1, lines.n + 1, dtype=np.int32), np.empty(2 * gates, np.int32)
+    following = np.arange(1, lines.n + 1, dtype=np.int32)
+    inputs = np.empty(2 * gates, np.int32)
     node = stages.edges.astype(np.int32)
     circuit = Circuit(node, following, following.copy(), offsets(sizes), inputs, True)
     watch.run(5 * gates, _unroll, diagram, circuit, stages.start)

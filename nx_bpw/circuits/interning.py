@@ -42,7 +42,8 @@ def intern(
     batch: Batch, count: int, words: int, table: Array, keys: Array, found: int, inputs: Array
 ) -> int:
     """Number the batch's keys, adding the new ones to `keys`. Returns how many keys there are."""
-    slots, mask = batch.slots, np.uint64(len(table) - 1)
+    slots = batch.slots
+    mask = np.uint64(len(table) - 1)
     for i in range(count):
         slots[i] = ZERO
     for w in range(words):

@@ -50,14 +50,20 @@ def _binary_tree(order: Array, parent: Array) -> _Shape:
     """Join siblings in a balanced tree, and the largest of them last, so that it is read once."""
     n = len(order)
     shape = _Shape(np.empty(2 * n, np.int32), np.empty(2 * n, np.int32), np.empty(2 * n, np.int32))
-    size, queue = np.empty(2 * n, np.int32), np.empty(2 * n, np.int32)
-    child, sibling = np.empty(n + 1, np.int32), np.empty(n, np.int32)
+    size = np.empty(2 * n, np.int32)
+    queue = np.empty(2 * n, np.int32)
+    child = np.empty(n + 1, np.int32)
+    sibling = np.empty(n, np.int32)
     for v in range(n + 1):
         child[v] = -1
-    total, top = n, -1
+    total = n
+    top = -1
     for i in range(n + 1):
         v = order[i] if i < n else -1  # the roots hang from the spare last entry
-        top, c, head, tail = -1, child[v], 0, 0
+        top = -1
+        c = child[v]
+        head = 0
+        tail = 0
         while c >= 0:
             if top >= 0:
                 queue[tail] = top if size[c] > size[top] else c
@@ -71,12 +77,16 @@ def _binary_tree(order: Array, parent: Array) -> _Shape:
             if last:
                 top = total
             queue[tail] = total
-            head, tail, total = head + 2, tail + 1, total + 1
+            head = head + 2
+            tail = tail + 1
+            total = total + 1
         if v >= 0:
             shape.light[v] = shape.heavy[v] = top
             size[v] = 1 + (size[top] if top >= 0 else 0)
-            sibling[v], child[parent[v]] = child[parent[v]], v
-    queue[0], tail = top, 1
+            sibling[v] = child[parent[v]]
+            child[parent[v]] = v
+    queue[0] = top
+    tail = 1
     for i in range(total):
         tail -= 1
         t = shape.preorder[i] = queue[tail]
@@ -90,13 +100,13 @@ def _binary_tree(order: Array, parent: Array) -> _Shape:
 def _trie(graph: Adjacency, order: Array) -> tuple[Array, Array, Array]:
     """Each node's class (0 if no ancestor is adjacent), and each class's parent and last node."""
     room = len(graph.indices) // 2 + 1
-    own, done = np.zeros(len(order), np.int32), np.zeros(len(order), np.int32)
-    above, last, latest = (
-        np.zeros(room, np.int32),
-        np.zeros(room, np.int32),
-        np.zeros(room, np.int32),
-    )
-    last[0], total = -1, 1
+    own = np.zeros(len(order), np.int32)
+    done = np.zeros(len(order), np.int32)
+    above = np.zeros(room, np.int32)
+    last = np.zeros(room, np.int32)
+    latest = np.zeros(room, np.int32)
+    last[0] = -1
+    total = 1
     for i in range(len(order) - 1, -1, -1):
         u = order[i]
         done[u] = 1
@@ -112,21 +122,26 @@ def _trie(graph: Adjacency, order: Array) -> tuple[Array, Array, Array]:
 @kernel
 def _classes(shape: _Shape, own: Array, above: Array, last: Array, signal: Array) -> Layout:
     """Find each layer's classes from its children's, whose entries then become their sources."""
-    n, total = len(own), len(shape.preorder)
+    n = len(own)
+    total = len(shape.preorder)
     layer_at = np.empty(2 * n + 1, np.int32)
     layer_at[-1] = total
-    node, left, right = (
-        np.empty(total, np.int32),
-        np.empty(total, np.int32),
-        np.empty(total, np.int32),
-    )
-    exposed, first = np.zeros(total, np.int32), np.zeros(total + 1, np.int32)
-    classes, pool = np.zeros(total + 1, np.int32), np.empty(4 * n, np.int32)
-    seen, position = np.zeros(len(last), np.int32), np.zeros(len(last), np.int32)
-    used, limit = 0, min(64 * n + 20_000_000, 1 << 30)
+    node = np.empty(total, np.int32)
+    left = np.empty(total, np.int32)
+    right = np.empty(total, np.int32)
+    exposed = np.zeros(total, np.int32)
+    first = np.zeros(total + 1, np.int32)
+    classes = np.zeros(total + 1, np.int32)
+    pool = np.empty(4 * n, np.int32)
+    seen = np.zeros(len(last), np.int32)
+    position = np.zeros(len(last), np.int32)
+    used = 0
+    limit = min(64 * n + 20_000_000, 1 << 30)
     for layer in range(total - 1, -1, -1):
         t = shape.preorder[layer]
-        layer_at[t], first[layer], node[layer] = layer, used, t if t < n else JOIN
+        layer_at[t] = layer
+        first[layer] = used
+        node[layer] = t if t < n else JOIN
         left[layer], right[layer] = layer_at[shape.light[t]], layer_at[shape.heavy[t]]
         needed = used + 1 + classes[left[layer]] + classes[right[layer]]
         if needed > limit or stopped(signal):

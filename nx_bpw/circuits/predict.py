@@ -32,8 +32,11 @@ class Bags(NamedTuple):
 def find_bags(graph: Adjacency, order: Array, parent: Array, signal: Array) -> Bags:
     """A node's bag is its neighbours and its children's bags, less the nodes eliminated."""
     n = len(order)
-    first, size, pool = np.zeros(n, np.int64), np.full(n, -1, np.int64), np.empty(n, np.int32)
-    child, sibling = np.full(n + 1, -1, np.int64), np.empty(n, np.int64)
+    first = np.zeros(n, np.int64)
+    size = np.full(n, -1, np.int64)
+    pool = np.empty(n, np.int32)
+    child = np.full(n + 1, -1, np.int64)
+    sibling = np.empty(n, np.int64)
     mark, used = np.full(n, -1, np.int64), 0  # n once a node is eliminated
     for v in order:
         if used + n > len(pool):
@@ -42,15 +45,18 @@ def find_bags(graph: Adjacency, order: Array, parent: Array, signal: Array) -> B
         while True:
             for u in members:
                 if mark[u] != n and mark[u] != v:
-                    mark[u], pool[used] = v, u
+                    mark[u] = v
+                    pool[used] = u
                     used += 1
             if c < 0:
                 break
-            members, c = pool[first[c] : first[c] + size[c]], sibling[c]
+            members = pool[first[c] : first[c] + size[c]]
+            c = sibling[c]
         if used - first[v] > _LARGEST_BAG or used > 32 * n + 20_000_000 or stopped(signal):
             break
         size[v] = used - first[v]
-        sibling[v], child[parent[v]] = child[parent[v]], v
+        sibling[v] = child[parent[v]]
+        child[parent[v]] = v
     return Bags(first, size, pool)
 
 
@@ -58,7 +64,8 @@ def find_bags(graph: Adjacency, order: Array, parent: Array, signal: Array) -> B
 def _remove(members: Array, at: Array, left: int, u: int) -> int:
     """Move u out of the first `left` members, whose positions `at` holds."""
     members[at[u]], at[members[left - 1]] = members[left - 1], at[u]
-    members[left - 1], at[u] = u, -1
+    members[left - 1] = u
+    at[u] = -1
     return left - 1
 
 
@@ -69,13 +76,18 @@ def independent_subsets(graph: Adjacency, members: Array, at: Array, probes: int
     Grow a random maximal set. The product of the numbers of choices, over k!, is an unbiased
     estimate of the number of k-sets.
     """
-    total, key, draws = 0.0, np.uint64(len(members)), 0
+    total = 0.0
+    key = np.uint64(len(members))
+    draws = 0
     for _ in range(probes):
         for i in range(len(members)):
             at[members[i]] = i
-        left, term, k = len(members), 1.0, 0
+        left = len(members)
+        term = 1.0
+        k = 0
         while left:
-            k, draws = k + 1, draws + 1
+            k = k + 1
+            draws = draws + 1
             term *= left / k
             total += term
             v = members[rng.below(key, draws, left)]
@@ -102,7 +114,8 @@ def _total(
     signal: Array,
 ) -> float:
     """The predicted gates. No layer has more than 2 to its `bits`. It also fills `load`."""
-    at, total = np.full(len(order), -1, np.int64), 0.0
+    at = np.full(len(order), -1, np.int64)
+    total = 0.0
     has_child = np.zeros(len(order) + 1, np.int64)
     for v in order:
         gates = 2.0 ** min(bits[v], 1000)
@@ -111,7 +124,8 @@ def _total(
             probes = 4 if gates * len(order) > 1e5 and len(order) < 5000 else 1
             gates = min(gates, independent_subsets(graph, bag, at, probes))
         gates *= 1 + has_child[parent[v]]  # a second child needs a join layer
-        total, load[0, v] = total + gates, gates
+        total = total + gates
+        load[0, v] = gates
         for i in range(bags.size[v]):
             load[1, bags.pool[bags.first[v] + i]] += gates
         has_child[parent[v]] = 1

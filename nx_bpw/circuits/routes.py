@@ -40,15 +40,24 @@ class Route(NamedTuple):
 @helper
 def _predict(graph: Adjacency, sides: Array, route: Route, scratch: Array) -> float:
     """Fill the route's bounds, and return their total. `sides` is as for `first_route`."""
-    order, n = route.order, len(route.order)
-    rank, closes, ahead = scratch[0], scratch[1], scratch[2]
-    opened, right, beside, balance = scratch[3], scratch[4], scratch[5], scratch[6]
+    order = route.order
+    n = len(route.order)
+    rank = scratch[0]
+    closes = scratch[1]
+    ahead = scratch[2]
+    opened = scratch[3]
+    right = scratch[4]
+    beside = scratch[5]
+    balance = scratch[6]
     slots = scratch[7]  # that each step gives out, but for a leaf's
     for t in range(n):
         rank[order[t]] = t
         opened[t] = right[t] = beside[t] = balance[t] = slots[t] = 0
     for t in range(n):
-        v, first, last, ahead[t] = order[t], n, 0, 0
+        v = order[t]
+        first = n
+        last = 0
+        ahead[t] = 0
         for u in neighbours(graph, v):
             first, last = min(first, rank[u]), max(last, rank[u])
             ahead[t] += rank[u] > t
@@ -64,10 +73,19 @@ def _predict(graph: Adjacency, sides: Array, route: Route, scratch: Array) -> fl
             until = max(until, closes[u])
         beside[t] += 1
         beside[until] -= 1
-    total, before, width, others, most, excess = 0.0, 1.0, 0, 0, 0, 0
+    total = 0.0
+    before = 1.0
+    width = 0
+    others = 0
+    most = 0
+    excess = 0
     for t in range(n):
-        widest, width, others = width + slots[t], width + opened[t], others + right[t]
-        most, excess, states = most + beside[t], (excess + balance[t]) * (width > 0), 0.0
+        widest = width + slots[t]
+        width = width + opened[t]
+        others = others + right[t]
+        most = most + beside[t]
+        excess = (excess + balance[t]) * (width > 0)
+        states = 0.0
         if widest > _MOST_OPEN:
             states = _TOO_MANY * widest
         else:
@@ -78,13 +96,15 @@ def _predict(graph: Adjacency, sides: Array, route: Route, scratch: Array) -> fl
                 states = min(states, _WAYS[width, max(0, min(others - excess, 63))])
             states = min(states, before * (ahead[t] + 1))
         route.states[t], route.gates[t] = states, (before + states) * ahead[t]
-        total, before = total + route.gates[t], states
+        total = total + route.gates[t]
+        before = states
     return total
 
 
 @helper
 def _move(order: Array, start: int, end: int) -> None:
-    v, step = order[start], 1 if start < end else -1
+    v = order[start]
+    step = 1 if start < end else -1
     for t in range(start, end, step):
         order[t] = order[t + step]
     order[end] = v
@@ -95,7 +115,9 @@ def _anneal(
     graph: Adjacency, sides: Array, route: Route, scratch: Array, moves: int, signal: Array
 ) -> None:
     """Move single nodes to other places, ever less willing to lose by it, and fill the bounds."""
-    n, key, cost = len(route.order), np.uint64(moves), _predict(graph, sides, route, scratch)
+    n = len(route.order)
+    key = np.uint64(moves)
+    cost = _predict(graph, sides, route, scratch)
     for move in range(moves):
         start, end = rng.below(key, 3 * move, n), rng.below(key, 3 * move + 1, n)
         _move(route.order, start, end)
@@ -134,7 +156,8 @@ def first_route(lines: Lines, sides: Array, watch: Watch) -> Route:
 
 def best_route(lines: Lines, sides: Array, worth: float, watch: Watch) -> Route:
     """For a connected root. The search spends no more than tables of `worth` gates would repay."""
-    graph, sweep = lines.root, first_route(lines, sides, watch)
+    graph = lines.root
+    sweep = first_route(lines, sides, watch)
     others = hubs_first(graph)[::-1], sweep.order[::-1]
     best = min(sweep, *(route_of(lines, sides, o, watch) for o in others), key=lambda r: r.total)
 
@@ -142,10 +165,12 @@ def best_route(lines: Lines, sides: Array, worth: float, watch: Watch) -> Route:
         may_gain = best.total < _FAR_OFF and graph.m < _NEARLY_COMPLETE * graph.n**2 / 2
         return min(_SHARE * min(best.total, worth), _MOST_SEARCH) * may_gain
 
-    trial, each = 1, 1e5 + 30 * _work(graph)
+    trial = 1
+    each = 1e5 + 30 * _work(graph)
     while trial * each < allowance() / 2 and trial < 100:
         found = route_of(lines, sides, sweep_order(graph, trial, watch), watch)
-        best, trial = min(best, found, key=lambda route: route.total), trial + 1
+        best = min(best, found, key=lambda route: route.total)
+        trial = trial + 1
     if (moves := int(allowance() / _work(graph))) > 10 * graph.n:
         best = min(best, route_of(lines, sides, best.order, watch, moves), key=lambda r: r.total)
     return best

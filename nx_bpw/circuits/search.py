@@ -58,8 +58,11 @@ class Use(NamedTuple):
         return self.work * (2 + alpha // 35) ** self.primes * (alpha + 1) ** self.points
 
 
-UNSLICED, GATE_BY_GATE, IN_DOUBLES = Use(0, sliced=False), Use(15), Use(0.5)
-VALUE, POLYNOMIAL = Use(0.5, primes=True), Use(0.5, primes=True, points=True)
+UNSLICED = Use(0, sliced=False)
+GATE_BY_GATE = Use(15)
+IN_DOUBLES = Use(0.5)
+VALUE = Use(0.5, primes=True)
+POLYNOMIAL = Use(0.5, primes=True, points=True)
 
 
 class Candidate(NamedTuple):
@@ -72,8 +75,10 @@ class Candidate(NamedTuple):
 
 class _Search:
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
-        self.graph, self.watch = graph, watch
-        self.spent, self.anneals = 0.0, -1
+        self.graph = graph
+        self.watch = watch
+        self.spent = 0.0
+        self.anneals = -1
         self.best: dict[str, Candidate] = {}  # for each way of starting
         self.cover = None
         if 2 * graph.n < graph.m < 3e6:
@@ -85,7 +90,8 @@ class _Search:
         return min(self.best.values(), key=lambda candidate: candidate.gates)
 
     def offer(self, family: str, order: Array) -> None:
-        graph, watch = self.graph, self.watch
+        graph = self.graph
+        watch = self.watch
         parent = elimination_tree(graph, order)
         layout = lay_out(graph, order, parent, watch)
         gates, load = predict_gates(graph, order, parent, layout, self.cover, watch)
@@ -146,7 +152,8 @@ def best_order(
     merged = _Search(modules.quotient, watch).run(ceiling, affordable, gate_work)
     search = _Search(graph, watch)
     search.offer("", modules.expand(merged.order))
-    found, sizes = search.leader, modules.sizes
+    found = search.leader
+    sizes = modules.sizes
     if found.layout is None or merged.layout is None:
         return found
     each = np.repeat(merged.load[0] * (1 + np.log2(sizes)), sizes)
@@ -180,8 +187,10 @@ def _sliced(graph: Adjacency, found: Candidate, read: float, watch: Watch) -> De
         v = int(found.load[1].argmax())
         if found.load[1, v] <= _LEAST_LOAD * found.gates:  # as on a long strip
             break
-        cut, nodes = design.cut.fixing(graph, design.nodes[v]), np.delete(design.nodes, v)
-        search, order = _Search(graph.induced(nodes), watch), found.order[found.order != v]
+        cut = design.cut.fixing(graph, design.nodes[v])
+        nodes = np.delete(design.nodes, v)
+        search = _Search(graph.induced(nodes), watch)
+        order = found.order[found.order != v]
         search.offer("", order - (order > v))
         least = min(best.work(read), found.gates * read * len(cut.slices))
         for _ in range(3):
@@ -217,7 +226,8 @@ def _without_a_tree(graph: Adjacency, affordable: float, watch: Watch) -> Design
 
 
 def _refuse_up_front(graph: Adjacency, design: Design, read: float, watch: Watch) -> None:
-    size, room = design.gates / 2, watch.room(design.gates * _GATE_BYTES)
+    size = design.gates / 2
+    room = watch.room(design.gates * _GATE_BYTES)
     if design.layout and max(_LARGE, room / _GATE_BYTES) < design.gates < 2 * ANY_MACHINE:
         # Predictions run high by a factor that depends on the graph, so measure it.
         nodes, gates = first_layers(design.layout, min(_PROBE, room / 40), watch)
@@ -229,7 +239,8 @@ def _refuse_up_front(graph: Adjacency, design: Design, read: float, watch: Watch
 
 def design_for(graph: Adjacency, affordable: float, use: Use, watch: Watch) -> Design:
     """The cheapest design that a search for `affordable` gates finds. The graph is connected."""
-    read, other = use.on(graph), _without_a_tree(graph, affordable, watch)
+    read = use.on(graph)
+    other = _without_a_tree(graph, affordable, watch)
     design = Design(math.inf, None, WHOLE, np.arange(0))
     least = _WORTH_SLICING if other.gates == math.inf else _LARGE  # dense graphs gain no time
 

@@ -59,9 +59,13 @@ class Table:
     def __init__(
         self, nodes: Array, circuit: Circuit, cut: Cut = WHOLE, maximal: bool = False
     ) -> None:
-        self.nodes, self.slices, self.gates = nodes, len(cut.slices), circuit.gates
+        self.nodes = nodes
+        self.slices = len(cut.slices)
+        self.gates = circuit.gates
         self.bytes = circuit.inputs.nbytes + 32 * len(nodes)
-        self._circuit, self._cut, self.maximal = circuit, cut, maximal
+        self._circuit = circuit
+        self._cut = cut
+        self.maximal = maximal
         self._degrees: Array | None = None
         self.alphas: list[int] | None = None  # each slice's largest size, once it is found
 
@@ -89,7 +93,8 @@ class Table:
 
     def slice(self, i: int) -> Slice:
         """Slice 0 chooses nothing, and so blocks nothing."""
-        cut, mask = self._cut, self._cut.slices[i]
+        cut = self._cut
+        mask = self._cut.slices[i]
         chosen = cut.nodes[mask >> np.arange(len(cut.nodes)) & 1 > 0]
         return Slice(self._circuit, chosen, np.flatnonzero(cut.blockers & mask))
 

@@ -32,7 +32,10 @@ class Found:
 
     def __init__(self, budget: float, watch: Watch) -> None:
         self.tables: list[Table] = []
-        self.rest, self.budget, self._watch, self._held = [np.arange(0)], budget, watch, 0
+        self.rest = [np.arange(0)]
+        self.budget = budget
+        self._watch = watch
+        self._held = 0
 
     def add(self, table: Table) -> None:
         self.tables.append(table)
@@ -72,7 +75,8 @@ def split_off_easy(
 
     An easy one's `bound` adds up to no more than the `most`, for each node and besides.
     """
-    parts, circuit = components(graph), None
+    parts = components(graph)
+    circuit = None
     sizes = parts.sizes
     easy = np.bincount(parts.label, bound) <= most[0] * sizes + most[1]
     nodes = np.flatnonzero(is_easy := easy[parts.label])
@@ -87,7 +91,9 @@ def _compile_lines(
     lines: Lines, budget: float, watch: Watch, hope: float, use: Use
 ) -> tuple[list[Table], Array]:
     """Light components are written out. The others are too, if they must be and are not narrow."""
-    found, written, parts = Found(budget, watch), lines.light.copy(), lines.components()
+    found = Found(budget, watch)
+    written = lines.light.copy()
+    parts = lines.components()
     for nodes in parts.members(np.unique(parts.label[~written])):
         most = found.budget + _EASY_GATES * len(nodes)
         if route := route_within(part := lines.induced(nodes), most, watch):
@@ -127,7 +133,8 @@ def _compile(
     if easy:
         found.tables.append(Table(*easy))
     for nodes in hard:
-        circuit, cut = None, WHOLE
+        circuit = None
+        cut = WHOLE
         if found.budget > 10 * len(nodes):
             circuit, cut = compile_connected(graph.induced(nodes), found.budget, hope, use, watch)
         if circuit is None:

@@ -28,20 +28,28 @@ def _join(graph: Adjacency, later: Array, v: int, size: int, x: int) -> None:
 def _number(graph: Adjacency, later: Array, label: Array, order: Array, signal: Array) -> None:
     """A node's label is its number of later neighbours. Those reached below it are its own too."""
     n = len(order)
-    reached, following, first = np.full(n, -1), np.empty(n, np.int64), np.full(n + 1, -1)
-    raised, x = np.empty(n, np.int64), 0
+    reached = np.full(n, -1)
+    following = np.empty(n, np.int64)
+    first = np.full(n + 1, -1)
+    raised = np.empty(n, np.int64)
+    x = 0
     for i in range(n - 1, -1, -1):
         if stopped(signal):
             return
         for v in range(n):
             x = v if reached[v] < n and (reached[x] == n or label[v] > label[x]) else x
-        order[i], reached[x], v, level, total = x, n, x, -1, 0
+        order[i] = x
+        reached[x] = n
+        v = x
+        level = -1
+        total = 0
         while level <= label[x]:
             for u in neighbours(graph, v):
                 if reached[u] != i and reached[u] != n:
                     reached[u], raised[total], bucket = i, u, max(level, label[u])
                     total += label[u] > level
-                    following[u], first[bucket] = first[bucket], u
+                    following[u] = first[bucket]
+                    first[bucket] = u
             level = max(level, 0)
             while level <= label[x] and first[level] < 0:
                 level += 1
@@ -58,11 +66,15 @@ def _cut_off(graph: Adjacency, x: int, separator: Array, gone: Array, atom: Arra
     """List the component of x beyond the separator, and remove it. Returns its size."""
     for v in separator:
         gone[v] = True
-    atom[0], gone[x], head, tail = x, True, 0, 1
+    atom[0] = x
+    gone[x] = True
+    head = 0
+    tail = 1
     while head < tail:
         for u in neighbours(graph, atom[head]):
             if not gone[u]:
-                atom[tail], gone[u] = u, True
+                atom[tail] = u
+                gone[u] = True
                 tail += 1
         head += 1
     for v in separator:
@@ -72,15 +84,15 @@ def _cut_off(graph: Adjacency, x: int, separator: Array, gone: Array, atom: Arra
 
 def atoms(graph: Adjacency, watch: Watch) -> Iterator[Array]:
     """The increasing nodes of each atom that may hold a hole. Every hole lies within one."""
-    n, room = graph.n, int(graph.degrees.max(initial=0)) + 2
+    n = graph.n
+    room = int(graph.degrees.max(initial=0)) + 2
     watch.reserve(4 * n * room, "Cutting along cliques")
-    later, label, order = (
-        np.zeros((n, room), np.int32),
-        np.zeros(n, np.int64),
-        np.empty(n, np.int64),
-    )
+    later = np.zeros((n, room), np.int32)
+    label = np.zeros(n, np.int64)
+    order = np.empty(n, np.int64)
     watch.run(3 * n * (n + 2 * graph.m), _number, graph, later, label, order)
-    gone, atom = np.zeros(n, bool), np.empty(n, np.int64)
+    gone = np.zeros(n, bool)
+    atom = np.empty(n, np.int64)
     separates = np.append(label[order[:-1]] <= label[order[1:]], True) & (later[order, 0] >= 0)
     for x in order[separates].tolist():
         separator = later[x, : label[x]]

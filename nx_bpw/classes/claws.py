@@ -26,7 +26,9 @@ def _greedy_leaves(graph: Adjacency, v: int, leaves: Array) -> bool:
             b = u if b < 0 or degree(graph, u) < degree(graph, b) else b
     for u in neighbours(graph, v):
         if b >= 0 and u != a and u != b and edge_index(graph, a, u) < 0 > edge_index(graph, b, u):
-            leaves[0], leaves[1], leaves[2] = a, b, u
+            leaves[0] = a
+            leaves[1] = b
+            leaves[2] = u
             return True
     return False
 
@@ -57,7 +59,8 @@ def _independent_triple(rows: Array, members: Array, rest: Array, leaves: Array)
 def _local_leaves(graph: Adjacency, v: int, local: Array, slot: Array, leaves: Array) -> bool:
     """Search the neighbours' own adjacency matrix. `slot` is all -1, before and after."""
     around = neighbours(graph, v)
-    d, words = len(around), (len(around) + 63) >> 6
+    d = len(around)
+    words = (len(around) + 63) >> 6
     for i in range(d + 2):
         for w in range(words):
             local[i, w] = bits.ZERO
@@ -104,16 +107,16 @@ def _find(
 
 def find_claws(graph: Adjacency, group: Array, watch: Watch) -> Array:
     """For each group of nodes, a claw (centre, a, b, c) centred in it. Centre -1 means none."""
-    n, longest = graph.n, int(graph.degrees.max(initial=0))
+    n = graph.n
+    longest = int(graph.degrees.max(initial=0))
     if n * n <= 16 * graph.m:
-        rows, local = graph.bit_rows(), np.empty((1, bits.words_for(n)), np.uint64)
+        rows = graph.bit_rows()
+        local = np.empty((1, bits.words_for(n)), np.uint64)
     else:
         # A node that the greedy try leaves undecided has a degree of at most about sqrt(8 m).
         size = min(longest, 40 + 3 * math.isqrt(graph.m))
-        rows, local = (
-            np.empty((0, 0), np.uint64),
-            np.empty((size + 2, bits.words_for(size)), np.uint64),
-        )
+        rows = np.empty((0, 0), np.uint64)
+        local = np.empty((size + 2, bits.words_for(size)), np.uint64)
     claws = np.full((int(group.max(initial=0)) + 1, 4), -1)
     watch.run(10 * graph.m * (10 + longest), _find, graph, rows, local, group, claws)
     return claws

@@ -26,8 +26,10 @@ def is_chordal(graph: Adjacency) -> bool:
     adjacent to the last of them.
     """
     n = len(graph.indptr) - 1
-    visited, latest = np.zeros(n, np.int64), np.full(n, -1, np.int64)
-    queue, key = new_buckets(n, n + 1), 0
+    visited = np.zeros(n, np.int64)
+    latest = np.full(n, -1, np.int64)
+    queue = new_buckets(n, n + 1)
+    key = 0
     for v in range(n):
         link(queue, v, n, False)
     for _ in range(n):
@@ -38,7 +40,8 @@ def is_chordal(graph: Adjacency) -> bool:
         visited[v] = -1
         for u in neighbours(graph, v):
             if visited[u] >= 0:
-                visited[u], latest[u] = visited[u] + 1, v
+                visited[u] = visited[u] + 1
+                latest[u] = v
                 unlink(queue, u)
                 link(queue, u, n + visited[u], True)
                 key = max(key, visited[u])
@@ -55,8 +58,10 @@ def _even_cycle(graph: Adjacency, visits: Array, rank: Array) -> Array:
     cycles. Two odd ones that share a path make an even one without it.
     """
     n = len(visits)
-    parent, owner = np.full(n, -1, np.int64), np.full(n, -1, np.int64)
-    on_cycle, cycle = np.zeros(n, np.int64), np.empty((n, 2), np.int64)
+    parent = np.full(n, -1, np.int64)
+    owner = np.full(n, -1, np.int64)
+    on_cycle = np.zeros(n, np.int64)
+    cycle = np.empty((n, 2), np.int64)
     for v in visits:
         for u in neighbours(graph, v):
             if rank[u] > rank[v] and parent[u] < 0:
@@ -66,14 +71,18 @@ def _even_cycle(graph: Adjacency, visits: Array, rank: Array) -> Array:
             if u < v or parent[u] == v or parent[v] == u:
                 continue
             # Climb from both ends. A tree edge is named by its lower node.
-            a, b, length, other = wide(u), wide(v), 1, -1
+            a = wide(u)
+            b = wide(v)
+            length = 1
+            other = -1
             while a != b:
                 a, b = (a, b) if rank[a] > rank[b] else (b, a)
                 other = owner[a] if owner[a] >= 0 else other
                 owner[a], a, length = u * n + v, parent[a], length + 1
             if length % 2 and other < 0:
                 continue
-            other, length = other if length % 2 else -1, 0
+            other = other if length % 2 else -1
+            length = 0
             for code in (u * n + v, other):
                 if code >= 0:
                     a, b = cycle[length, 0], cycle[length, 1] = code // n, code % n
@@ -104,7 +113,8 @@ def line_graph_holes(graph: Adjacency, parts: Components, watch: Watch) -> tuple
     most two (Krausz). These cliques are the nodes of the root graph.
     """
     cover = edge_cover(graph, watch, stars=True)
-    memberships, owners = np.bincount(cover.members, minlength=graph.n), cover.owners
+    memberships = np.bincount(cover.members, minlength=graph.n)
+    owners = cover.owners
     covered = np.bincount(cover.members, np.diff(cover.starts)[owners] - 1, graph.n)
     faults = (memberships > 2) | (covered != graph.degrees)
     is_line = np.bincount(parts.label, faults, parts.total) == 0

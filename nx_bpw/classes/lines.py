@@ -59,7 +59,8 @@ def in_odd_components(graph: Adjacency) -> Array:
 def minimum_cuts(graph: Adjacency, watch: Watch, weights: Array) -> tuple[Array, Array]:
     """As `maximum_matchings`, for the bipartite components."""
     first, second = copies(graph)
-    nodes, chosen = np.flatnonzero(first != second), np.zeros(graph.n, bool)
+    nodes = np.flatnonzero(first != second)
+    chosen = np.zeros(graph.n, bool)
     if len(nodes):
         left = (first < second)[nodes]
         chosen[nodes] = heaviest_by_cut(graph.induced(nodes), left, weights[nodes], watch)

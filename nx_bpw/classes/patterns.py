@@ -28,7 +28,9 @@ def _matrix(name: str) -> Array:
 @helper
 def _next_role(graph: Adjacency, pattern: Array, image: Array) -> tuple[int, int]:
     """The open pattern node with the fewest candidates, and the node whose neighbours they are."""
-    role, anchor, least = -1, -1, 1 << 62
+    role = -1
+    anchor = -1
+    least = 1 << 62
     for p in range(len(image)):
         ties = 0
         for q in range(len(image)):
@@ -37,7 +39,9 @@ def _next_role(graph: Adjacency, pattern: Array, image: Array) -> tuple[int, int
             if image[p] < 0 <= image[q] and pattern[p, q]:
                 score = 8 * degree(graph, image[q]) // (ties * ties)
                 if score < least:
-                    role, anchor, least = p, image[q], score
+                    role = p
+                    anchor = image[q]
+                    least = score
     return role, anchor
 
 
@@ -56,13 +60,16 @@ def _match(
 ) -> int:
     """Map a pattern node of greatest degree to each of `centres` in turn, and extend."""
     size = len(image)
-    role, cursor, end = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
+    role = np.zeros(size, np.int64)
+    cursor = np.zeros(size, np.int64)
+    end = np.zeros(size, np.int64)
     needs = np.zeros(size, np.int64)
     for p in range(size):
         for q in range(size):
             needs[p] += pattern[p, q]
         role[0] = p if needs[p] > needs[role[0]] else role[0]
-    depth, end[0] = 0, len(centres)
+    depth = 0
+    end[0] = len(centres)
     while depth >= 0:
         image[role[depth]] = -1
         if cursor[depth] == end[depth]:
@@ -96,7 +103,8 @@ def find_pattern(
         before = graph.n
         for closed, keep in ((True, 1), (False, 1 + ("fork" in names))):
             kept = without_twins(graph, closed, keep)
-            graph, nodes = graph.induced(kept), nodes[kept]
+            graph = graph.induced(kept)
+            nodes = nodes[kept]
         if graph.n > 0.99 * before:
             break
     centres = np.flatnonzero(find_claws(graph, np.arange(graph.n), watch)[:, 0] >= 0)

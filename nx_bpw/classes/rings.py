@@ -30,7 +30,8 @@ from .atoms import atoms
 @kernel
 def _least_dominators(graph: Adjacency, order: Array, rank: Array, signal: Array) -> Array:
     """For each node, the first later one whose closed neighbourhood holds its own, or -1."""
-    above, mark = np.full(len(order), -1), np.full(len(order), -1)
+    above = np.full(len(order), -1)
+    mark = np.full(len(order), -1)
     for v in order:
         mark[v] = v
         for u in neighbours(graph, v):
@@ -79,7 +80,8 @@ def _shortened(graph: Adjacency) -> tuple[Adjacency, Array]:
     inner = np.flatnonzero(bare & (np.bincount(graph.sources, bare[graph.indices], graph.n) == 2))
     paths = graph.induced(inner)
     parts = components(paths, np.flatnonzero(paths.degrees < 2))  # each from one of its ends
-    label, along = parts.label[parts.order], inner[parts.order]
+    label = parts.label[parts.order]
+    along = inner[parts.order]
     first = offsets(parts.sizes)[label]
     merged = np.arange(len(along)) - first <= (parts.sizes[label] - 1) // 2 * 2
     into = np.arange(graph.n)
@@ -122,7 +124,8 @@ def find_even_hole(graph: Adjacency, watch: Watch) -> Array | None:
             if _is_cycle(graph := graph.induced(nodes)):
                 return np.flatnonzero(np.isin(place, nodes))
             graph, renamed[nodes] = _shortened(graph)
-            place, needed = renamed[place], np.bincount(renamed[nodes], needed[nodes]) > 0
+            place = renamed[place]
+            needed = np.bincount(renamed[nodes], needed[nodes]) > 0
         lots = shuffled(graph.n, next(trials))
         spare = lots[~needed[lots]]
         assert len(spare), "a least graph that is not made of odd rings is an even hole"

@@ -17,7 +17,8 @@ def _evaluate(
 
 
 def _padded(polynomial: Array, shift: int, length: int) -> Array:
-    result, kept = np.tile(scaled.NOTHING, (length, 1)), polynomial[: 2 * max(0, length - shift)]
+    result = np.tile(scaled.NOTHING, (length, 1))
+    kept = polynomial[: 2 * max(0, length - shift)]
     result[shift:][: len(kept) // 2] = kept.reshape(-1, 2)
     return result
 
@@ -51,20 +52,24 @@ class Banded:
     def __init__(
         self, table: Table, weights: Array, size: int, depth: int, keep: bool, watch: Watch
     ) -> None:
-        self.table, self._weights = table, scaled.select(weights, table.nodes)
+        self.table = table
+        self._weights = scaled.select(weights, table.nodes)
         self._band = band = sized.band(table.shape, table.degrees(watch), size, depth)
         work = sized.work_for(table.shape, band.widths) / table.gates
         self._cost = Cost(work, 8 + 24.0 * band.widths.max())
         length = min(size, sliced.alpha(table, watch)) + 1
-        near, self._kept = sliced.near_the_top(table, depth, watch), None
+        near = sliced.near_the_top(table, depth, watch)
+        self._kept = None
         parts = np.tile(scaled.NOTHING, (table.slices, length, 1))
         if table.slices == 1:
             values = _evaluate(table.slice(0), band, self._weights, keep, watch)
-            self._kept, parts[0] = values if keep else None, _padded(values.polynomial, 0, length)
+            self._kept = values if keep else None
+            parts[0] = _padded(values.polynomial, 0, length)
         else:
             args = dict.fromkeys(near, (band, self._weights, length))
             parts[near] = sliced.in_slices(_polynomial, table, args, self._cost, watch)
-        self.polynomial, self.shares = scaled.total(parts), scaled.shares(parts)
+        self.polynomial = scaled.total(parts)
+        self.shares = scaled.shares(parts)
 
     def values(self, i: int, watch: Watch) -> sized.SizedValues:
         """All those of a slice."""
@@ -97,7 +102,8 @@ def polynomial(factors: list[Banded], size: int, watch: Watch) -> Array:
 
 def marginals(factors: list[Banded], size: int, n: int, watch: Watch) -> Array:
     """Each node's chance among the sets that have `size` nodes in all the tables together."""
-    polynomials, chances = [each.polynomial for each in factors], np.zeros(n)
+    polynomials = [each.polynomial for each in factors]
+    chances = np.zeros(n)
     before = sized.running_products(polynomials, size + 1, watch)
     after = sized.running_products(polynomials[::-1], size + 1, watch)[::-1]
     for i, factor in enumerate(factors):

@@ -52,7 +52,8 @@ def _directly(
     gains = np.ones(len(kinds), np.int64)
     best = best_sums(circuit, gains, True, watch)[0] if wanted.from_top else None
     one = fmpz_poly([1]) if wanted.width > 1 else fmpz(1)
-    fractions, sizes = [(fmpz(w), 1) for w in weights], direct.Sizes(wanted.width, best)
+    fractions = [(fmpz(w), 1) for w in weights]
+    sizes = direct.Sizes(wanted.width, best)
     value = direct.evaluate(circuit, kinds.tolist(), fractions, one, sizes, watch, is_heavy)
     return fmpz_poly(value).coeffs()
 
@@ -67,10 +68,13 @@ def _window(
     watch: Watch,
 ) -> Array:
     """A slice's part of the terms of a table, whose independence number is `alpha`."""
-    result, size = np.zeros(wanted.width, object), wanted.size - len(piece.chosen)
+    result = np.zeros(wanted.width, object)
+    size = wanted.size - len(piece.chosen)
     if size < 0:
         return result
-    circuit, whole, kinds = piece.circuit, list(map(int, weights.values)), weights.kinds
+    circuit = piece.circuit
+    whole = list(map(int, weights.values))
+    kinds = weights.kinds
     band = sized.band(circuit, largest, size, wanted.depth)
     floor = sized.floors(piece, len(kinds), band, watch)
 
@@ -93,7 +97,8 @@ def _window(
             result[: len(found)] = found
             return result
     watch.expect(by_primes / 2, "Exact arithmetic on the tables")
-    primes, rows = modular.small_primes(bits, 1 << _PRIME_BITS), []
+    primes = modular.small_primes(bits, 1 << _PRIME_BITS)
+    rows = []
     for pair in zip(primes[::2], primes[1::2]):
         residues = np.array([[w % p for p in pair] for w in whole], float)[kinds]
         rows += read(residues, np.array(pair, float)).reshape(-1, 2).T.astype(int).tolist()

@@ -85,7 +85,8 @@ def _gates(
         watch.bar.advance(len(gate))
         gate = gate if needed is None else gate[needed[gate]]
         layer = np.searchsorted(circuit.start, gate, "right") - 1
-        node, sides = circuit.node[layer], np.stack([circuit.left[layer], circuit.right[layer]])
+        node = circuit.node[layer]
+        sides = np.stack([circuit.left[layer], circuit.right[layer]])
         inputs = np.stack([circuit.inputs[2 * gate], circuit.inputs[2 * gate + 1]])
         moves = np.zeros_like(inputs)
         if sizes is not None:
@@ -117,7 +118,8 @@ def evaluate(
     unless the circuit is a tree. `is_heavy` comes from `heavy_layers`.
     """
     place, length = placement(circuit, keep=False)
-    values, width = [one] * length, sizes.width if sizes and sizes.width > 1 else 0
+    values = [one] * length
+    width = sizes.width if sizes and sizes.width > 1 else 0
     multiply = (lambda x, y: x.mul_low(y, width)) if width else operator.mul
     watch.bar.stage("Counting", circuit.gates)
     gates = chain.from_iterable(_gates(circuit, place, sizes, is_heavy, watch))

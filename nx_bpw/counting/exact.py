@@ -72,7 +72,8 @@ class _Reading:
     def __init__(
         self, table: Table, weights: Weights, watch: Watch, modulus: Exact = 1, extra: int = 1
     ) -> None:
-        self.table, self.watch = table, watch
+        self.table = table
+        self.watch = watch
         self.values, self.kinds = weights.on(table.nodes)
         sizes = scaled.from_numbers([max(w, -w) * modulus for w in self.values])
         bound = sliced.value(table, scaled.select(sizes, self.kinds), watch)
@@ -95,14 +96,16 @@ class _Reading:
 
     def direct_work(self, polynomial: bool) -> float:
         """The predicted work of `direct`, or infinity if `modular` is predicted to be cheaper."""
-        circuit, points = self.table.shape, self.alpha + 1 if polynomial else 1
+        circuit = self.table.shape
+        points = self.alpha + 1 if polynomial else 1
         lanes = self.prime_count * points
         by_primes = lanes * (0.3 * circuit.gates + 2 * len(circuit.node) + 2000 + 8 * points)
         by_primes += 1e5 + 300 * self.prime_count * len(self.values)
         if not direct.may_read(self.table) or by_primes < direct.GATE_WORK * circuit.gates:
             return math.inf
         degrees = self.table.degrees(self.watch)
-        bits, terms = self.bits + self.all_scale.bit_length(), degrees + 1 if polynomial else 1
+        bits = self.bits + self.all_scale.bit_length()
+        terms = degrees + 1 if polynomial else 1
         work = direct.work_for(circuit, degrees, self.alpha, bits, terms)
         return work if work < by_primes else math.inf
 
@@ -111,7 +114,8 @@ class _Reading:
         size = (self.bits + self.all_scale.bit_length()) / 8 * (self.alpha if is_polynomial else 1)
         direct.reserve(self.table.whole, work, size, self.watch)
         fractions = [(w.numerator, w.denominator) for w in self.values]
-        kinds, sizes = self.kinds.tolist(), direct.Sizes() if is_polynomial else None
+        kinds = self.kinds.tolist()
+        sizes = direct.Sizes() if is_polynomial else None
         is_heavy = direct.heavy_layers(self.table.degrees(self.watch), size)
         value = direct.evaluate(
             self.table.whole, kinds, fractions, one, sizes, self.watch, is_heavy

@@ -17,7 +17,8 @@ from . import scaled
 @helper
 def _value(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
     weights, values, odds = state
-    value, chance = scaled.load(values, a) if a >= 0 else scaled.NOTHING, 0.0
+    value = scaled.load(values, a) if a >= 0 else scaled.NOTHING
+    chance = 0.0
     if v == JOIN:
         value = scaled.times(value, scaled.load(values, b))
     elif b >= 0:
@@ -84,7 +85,9 @@ def _flow(circuit: Circuit, odds: Array, flow: Array, chances: Array, signal: Ar
     """Push the chance of reaching each gate to its inputs, adding up what takes each node."""
     flow[0] = 1.0
     for layer in range(len(circuit.node)):
-        inputs, v, here = layer_inputs(circuit, layer), circuit.node[layer], circuit.start[layer]
+        inputs = layer_inputs(circuit, layer)
+        v = circuit.node[layer]
+        here = circuit.start[layer]
         first, second = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
         for g in range(len(inputs) // 2):
             without = taken = flow[here + g]
@@ -103,7 +106,8 @@ def _flow(circuit: Circuit, odds: Array, flow: Array, chances: Array, signal: Ar
 def marginals(circuit: Circuit, weights: Array, watch: Watch) -> Array:
     """Each node's chance of being in the set."""
     watch.reserve(16 * circuit.gates, "The tables of chances")
-    odds, chances = gate_odds(circuit, weights, watch), np.zeros(len(weights) // 2)
+    odds = gate_odds(circuit, weights, watch)
+    chances = np.zeros(len(weights) // 2)
     watch.run(10 * circuit.gates, _flow, circuit, odds, np.zeros(circuit.gates), chances)
     return chances
 
@@ -114,9 +118,13 @@ def draw(circuit: Circuit, odds: Array, keys: Array, sets: Array) -> None:
     unit = len(circuit.node)
     waiting = np.zeros(unit + 1, np.int64)  # in a tree, the gate that the walk enters each layer by
     for s in range(len(sets)):
-        stream, layer, gate = keys[s], 0, 0
+        stream = keys[s]
+        layer = 0
+        gate = 0
         while layer < unit:
-            v, left, right = circuit.node[layer], circuit.left[layer], circuit.right[layer]
+            v = circuit.node[layer]
+            left = circuit.left[layer]
+            right = circuit.right[layer]
             take = False
             if v == JOIN:
                 waiting[right] = circuit.start[right] + circuit.inputs[2 * gate + 1]

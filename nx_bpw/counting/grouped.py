@@ -40,7 +40,8 @@ def _gate(typing: Any, rows: Any, out: Any, x: Any, y: Any, z: Any) -> Any:
     """Set rows[out] to x y + z, and return the chains whose random number falls within x y."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, word = ir.VectorType(ir.DoubleType(), _CHAINS), ir.IntType(64)
+        vector = ir.VectorType(ir.DoubleType(), _CHAINS)
+        word = ir.IntType(64)
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
         start = builder.bitcast(data, vector.as_pointer())
 
@@ -91,7 +92,9 @@ def _decide(
     """Fill `takes`. Returns False on overflow."""
     _reset(rows, place[-1])
     for layer in range(len(circuit.node) - 1, -1, -1):
-        inputs, v, out = layer_inputs(circuit, layer), circuit.node[layer], place[layer]
+        inputs = layer_inputs(circuit, layer)
+        v = circuit.node[layer]
+        out = place[layer]
         first, second = place[circuit.left[layer]], place[circuit.right[layer]]
         if v == JOIN:
             for g in range(len(inputs) // 2):
@@ -116,7 +119,8 @@ def _choose(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: in
         value = scaled.times(value, scaled.load(pairs, b))
     elif b >= 0 and allowed[v] & bits.bit(chain):
         taken = scaled.times(scaled.load(weights, v), scaled.load(pairs, b))
-        value, u = scaled.plus(value, taken), rng.uniform(key, _CHAINS * layer + chain)
+        value = scaled.plus(value, taken)
+        u = rng.uniform(key, _CHAINS * layer + chain)
         takes[gate] |= bits.bit(chain) * (u < scaled.ratio(taken, value))
     scaled.store(pairs, out, value)
 
@@ -141,7 +145,9 @@ def _walk(circuit: Circuit, scratch: Scratch, chosen: Array) -> None:
         reach[gate] = ZERO
     reach[0] = FULL
     for layer in range(len(circuit.node)):
-        inputs, v, here = layer_inputs(circuit, layer), circuit.node[layer], circuit.start[layer]
+        inputs = layer_inputs(circuit, layer)
+        v = circuit.node[layer]
+        here = circuit.start[layer]
         first, second = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
         total = ZERO
         for g in range(len(inputs) // 2):
@@ -159,17 +165,23 @@ class GroupReader:
 
     def __init__(self, circuit: Circuit) -> None:
         place, length = placement(circuit, keep=False)
-        self.circuit, self._place, self.rows = circuit, place + _FIRST_GATE, length + _FIRST_GATE
+        self.circuit = circuit
+        self._place = place + _FIRST_GATE
+        self.rows = length + _FIRST_GATE
         self.work = GATE_WORK * circuit.gates + LAYER_WORK * len(circuit.node)
 
     def draw(
         self, fugacity: Array, allowed: Array, key: Word, space: Scratch, watch: Watch
     ) -> tuple[Array, float]:
         """A word for each node, like `allowed`, and the work that it took."""
-        circuit, place, work, takes = self.circuit, self._place, self.work, space.takes
+        circuit = self.circuit
+        place = self._place
+        work = self.work
+        takes = space.takes
         if not watch.run(work, _decide, circuit, place, fugacity, allowed, key, space.rows, takes):
             work += _SCALED_GATE_WORK * circuit.gates
-            weights, pairs = scaled.from_floats(fugacity), np.empty(2 * self.rows)
+            weights = scaled.from_floats(fugacity)
+            pairs = np.empty(2 * self.rows)
             takes[:] = 0
             watch.run(work, _decide_scaled, circuit, place, (weights, allowed, key, pairs, takes))
         chosen = np.empty_like(allowed)

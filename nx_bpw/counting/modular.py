@@ -23,7 +23,8 @@ _SUMMED = 4096  # residues that a machine word can add up
 PRIME_BITS = 49.99
 _GATE_WORK, _LAYER_WORK = 3.0, 15.0  # in one pass, which reads all lanes
 _MOST_SPEED_UP = 4  # over that prediction, from threads and caches
-_JOB_WORK, _MOST_JOBS = 2e8, 64
+_JOB_WORK = 2e8
+_MOST_JOBS = 64
 _THREADED_PASS_WORK = 1e5  # shorter passes would only queue for the interpreter
 _PRIMES_A_CHECK = 64
 _CHECKED_BITS = 10_000  # from which each step on a number is worth a look at the limits
@@ -62,7 +63,8 @@ def small_primes(bits: float, below: int) -> list[int]:
 def _evaluate_layer(
     circuit: Circuit, layer: int, place: Array, weight: int, rows: Array, moduli: Array
 ) -> None:
-    inputs, out = layer_inputs(circuit, layer), place[layer]
+    inputs = layer_inputs(circuit, layer)
+    out = place[layer]
     first, second = place[circuit.left[layer]], place[circuit.right[layer]]
     if circuit.node[layer] == JOIN:
         for g in range(len(inputs) // 2):
@@ -72,7 +74,8 @@ def _evaluate_layer(
     else:
         for g in range(len(inputs) // 2):
             a, b = inputs[2 * g], inputs[2 * g + 1]  # one that is missing reads the row of zeros
-            passed, taken = (first + a) & ~(a >> 31), (second + b) & ~(b >> 31)
+            passed = (first + a) & ~(a >> 31)
+            taken = (second + b) & ~(b >> 31)
             multiply_add(rows, out + g, weight, taken, passed, moduli)
 
 
@@ -120,15 +123,22 @@ class _Lanes(NamedTuple):
 
     def passes(self, first: int, last: int, watch: Watch) -> Array:
         """Their sums over the slices, for each modulus and point. In doubles, each slice's own."""
-        table, head = self.table, 2 + self.weights.shape[1]
+        table = self.table
+        head = 2 + self.weights.shape[1]
         place, length = placement(table.shape, keep=False)
-        place, rows = place + head, aligned_rows(length + head + 1, LANES)
-        rows[0], rows[place[-1]] = 0.0, 1.0
-        total, lanes = len(self.moduli) * self.points, np.arange(first * LANES, last * LANES)
+        place = place + head
+        rows = aligned_rows(length + head + 1, LANES)
+        rows[0] = 0.0
+        rows[place[-1]] = 1.0
+        total = len(self.moduli) * self.points
+        lanes = np.arange(first * LANES, last * LANES)
         part, column = np.divmod(lanes.reshape(-1, LANES), total)
-        used, (which, point) = part < table.slices, np.divmod(column, self.points)
-        slices, p = part * used, self.moduli[which].astype(float)
-        moduli, values = np.stack([p, (p > 0) / np.maximum(p, 1)], axis=1), np.empty(p.shape)
+        used = part < table.slices
+        (which, point) = np.divmod(column, self.points)
+        slices = part * used
+        p = self.moduli[which].astype(float)
+        moduli = np.stack([p, (p > 0) / np.maximum(p, 1)], axis=1)
+        values = np.empty(p.shape)
         for i in range(last - first):
             rows[1], rows[2:head] = point[i] + 1, self.weights[which[i]].T
             args = *table.in_lanes(slices[i]), place, self.kinds, rows, moduli[i]
@@ -136,8 +146,10 @@ class _Lanes(NamedTuple):
             values[i] = rows[place[0]]
         if not p.any():
             return values[used]
-        sums, moduli = np.zeros(total, np.int64), self.moduli.repeat(self.points)
-        columns, residues = column[used], values[used].astype(np.int64)
+        sums = np.zeros(total, np.int64)
+        moduli = self.moduli.repeat(self.points)
+        columns = column[used]
+        residues = values[used].astype(np.int64)
         for low in range(0, len(columns), _SUMMED):
             np.add.at(sums, columns[low : low + _SUMMED], residues[low : low + _SUMMED])
             sums %= moduli
@@ -147,7 +159,8 @@ class _Lanes(NamedTuple):
 def _read(
     table: Table, kinds: Array, weights: Array, moduli: Array, points: int, watch: Watch
 ) -> Iterator[Array]:
-    circuit, total = table.shape, len(moduli) * points
+    circuit = table.shape
+    total = len(moduli) * points
     passes = -(-total * table.slices // LANES)
     work = _GATE_WORK * circuit.gates + _LAYER_WORK * len(circuit.node)
     memory = 8 * (LANES * (placement(circuit, keep=False)[1] + weights.shape[1]) + 2 * total)
@@ -191,7 +204,8 @@ def interpolate(values: Sequence[int], p: int) -> list[int]:
     differences = nmod_poly([y * f % p for y, f in zip(values, inverses)], p) * nmod_poly(
         [p - f if k % 2 else f for k, f in enumerate(inverses)], p
     )
-    result, x = nmod_poly([], p), nmod_poly([0, 1], p)
+    result = nmod_poly([], p)
+    x = nmod_poly([0, 1], p)
     for k in range(size - 1, -1, -1):
         result = result * (x - (k + 1)) + differences[k]
     return [int(result[k]) for k in range(size)]

@@ -16,7 +16,10 @@ Scaled = tuple[float, float]
 NOTHING = (0.0, -math.inf)
 ONE = np.array([1.0, 0.0])
 LEAST_FUGACITY, MOST_FUGACITY = 1e-305, 1e305  # for the methods that hold one in a plain float
-_UP, _DOWN, _HIGH, _LOW = 2.0**256, 2.0**-256, 2.0**128, 2.0**-128
+_UP = 2.0**256
+_DOWN = 2.0**-256
+_HIGH = 2.0**128
+_LOW = 2.0**-128
 
 
 @helper
@@ -90,7 +93,8 @@ def shares(terms: Array) -> Array:
 def _pairs(mantissas: Array, exponents: Array) -> Array:
     e = (exponents + 127) >> 8
     pairs = np.empty(2 * len(e))
-    pairs[0::2], pairs[1::2] = np.ldexp(mantissas, exponents - (e << 8)), e
+    pairs[0::2] = np.ldexp(mantissas, exponents - (e << 8))
+    pairs[1::2] = e
     return pairs
 
 

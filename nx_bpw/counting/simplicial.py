@@ -34,12 +34,19 @@ def _sum_out(
     graph: Adjacency, fugacity: Array, gone: Array, pairs: Array, queue: Array, signal: Array
 ) -> None:
     """`pairs` has the two places in each node's list where it waits, and the tries it has left."""
-    n, ends = len(queue), graph.indices
-    head, tail, queued = 0, n, np.ones(n, np.bool_)
+    n = len(queue)
+    ends = graph.indices
+    head = 0
+    tail = n
+    queued = np.ones(n, np.bool_)
     while head < tail and not stopped(signal):
         v = queue[head % n]
-        head, queued[v] = head + 1, False
-        i, j, left, end = pairs[0, v], pairs[1, v], pairs[2, v], graph.indptr[v + 1]
+        head = head + 1
+        queued[v] = False
+        i = pairs[0, v]
+        j = pairs[1, v]
+        left = pairs[2, v]
+        end = graph.indptr[v + 1]
         while i < end and left:
             if j >= end or gone[ends[i]]:
                 i, j = i + 1, i + 2
@@ -48,19 +55,25 @@ def _sum_out(
             else:
                 break
             left -= 1
-        pairs[0, v], pairs[1, v], pairs[2, v], gone[v] = i, j, left, i == end
+        pairs[0, v] = i
+        pairs[1, v] = j
+        pairs[2, v] = left
+        gone[v] = i == end
         if gone[v]:
             for u in neighbours(graph, v):
                 if not gone[u]:
                     fugacity[u] = max(fugacity[u] / (1 + fugacity[v]), LEAST_FUGACITY)
                     if not queued[u]:
-                        queue[tail % n], queued[u] = u, True
+                        queue[tail % n] = u
+                        queued[u] = True
                         tail += 1
 
 
 def sum_out(graph: Adjacency, fugacity: Array, watch: Watch) -> Remainder:
     watch.reserve(50 * graph.n, "Summing out simplicial nodes")
-    fugacity, gone, starts = fugacity.copy(), np.zeros(graph.n, bool), graph.indptr[:-1]
+    fugacity = fugacity.copy()
+    gone = np.zeros(graph.n, bool)
+    starts = graph.indptr[:-1]
     pairs = np.array([starts, starts + 1, _PAIRS * graph.degrees])
     watch.run(40 * _PAIRS * graph.m, _sum_out, graph, fugacity, gone, pairs, np.arange(graph.n))
     return Remainder(np.flatnonzero(~gone), fugacity[~gone], math.fsum(np.log1p(fugacity[gone])))

@@ -124,7 +124,8 @@ def _terms(
     if circuit.node[layer] != JOIN:
         return 0, 2
     left, right = circuit.left[layer], circuit.right[layer]
-    most, least = k - _floor(table, left, a), _floor(table, right, b)
+    most = k - _floor(table, left, a)
+    least = _floor(table, right, b)
     return max(least, most + 1 - table.width[left]), min(most + 1, least + table.width[right])
 
 
@@ -136,7 +137,9 @@ def _term(
 
     In an either layer, j names the input.
     """
-    v, left, right = circuit.node[layer], circuit.left[layer], circuit.right[layer]
+    v = circuit.node[layer]
+    left = circuit.left[layer]
+    right = circuit.right[layer]
     if v == EITHER or (v >= 0 and j == 0):
         return _coefficient(table, left, b if j else a, k)
     factor = _coefficient(table, left, a, k - j) if v == JOIN else scaled.load(table.weights, v)
@@ -150,9 +153,12 @@ def _evaluate(circuit: Circuit, table: SizedValues, signal: Array) -> None:
     for k in range(table.width[-1]):
         scaled.store(table.values, table.place[-1] + k, _zero(table) if k else one)
     for layer in range(len(circuit.node) - 1, -1, -1):
-        inputs, width = layer_inputs(circuit, layer), table.width[layer]
+        inputs = layer_inputs(circuit, layer)
+        width = table.width[layer]
         for g in range(len(inputs) // 2):
-            a, b, floor = inputs[2 * g], inputs[2 * g + 1], _floor(table, layer, g)
+            a = inputs[2 * g]
+            b = inputs[2 * g + 1]
+            floor = _floor(table, layer, g)
             for k in range(floor, floor + width):
                 total = _zero(table)
                 low, high = _terms(circuit, table, layer, a, b, k)
@@ -190,19 +196,27 @@ def draw(circuit: Circuit, table: SizedValues, sizes: Array, keys: Array, sets: 
     unit = len(circuit.node)
     waiting = np.zeros((unit + 1, 2), np.int64)  # the gate and the size that a layer is entered by
     for s in range(len(sets)):
-        stream, layer, gate, k = keys[s], 0, 0, sizes[s]
+        stream = keys[s]
+        layer = 0
+        gate = 0
+        k = sizes[s]
         while layer < unit:
-            v, left, right = circuit.node[layer], circuit.left[layer], circuit.right[layer]
+            v = circuit.node[layer]
+            left = circuit.left[layer]
+            right = circuit.right[layer]
             a, b = circuit.inputs[2 * gate], circuit.inputs[2 * gate + 1]
             total = _coefficient(table, layer, gate - circuit.start[layer], k)
             low, high = _terms(circuit, table, layer, a, b, k)
-            target, chosen = rng.uniform(stream, layer), low
+            target = rng.uniform(stream, layer)
+            chosen = low
             for j in range(low, high):
                 share = scaled.ratio(_term(circuit, table, layer, a, b, k, j), total)
                 if share > 0.0 and target > 0.0:
-                    target, chosen = target - share, j
+                    target = target - share
+                    chosen = j
             if v == JOIN:
-                waiting[right, 0], waiting[right, 1] = circuit.start[right] + b, chosen
+                waiting[right, 0] = circuit.start[right] + b
+                waiting[right, 1] = chosen
             elif v >= 0:
                 sets[s, v] = chosen
             gate = circuit.start[left] + (b if v != JOIN and chosen else a)
@@ -216,7 +230,8 @@ def draw(circuit: Circuit, table: SizedValues, sizes: Array, keys: Array, sets: 
 @kernel
 def convolve(first: Array, second: Array, width: int, signal: Array) -> Array:
     """The first `width` coefficients of a product of scaled polynomials."""
-    m, n = len(first) // 2, len(second) // 2
+    m = len(first) // 2
+    n = len(second) // 2
     product = np.empty(2 * min(width, m + n - 1))
     for k in range(len(product) // 2):
         total = scaled.NOTHING
@@ -244,11 +259,17 @@ def running_products(polynomials: list[Array], width: int, watch: Watch) -> list
 def _flow(circuit: Circuit, table: SizedValues, flow: Array, chances: Array, signal: Array) -> None:
     """`flow` is laid out like the values: the chance that `draw` comes to a gate with a size."""
     for layer in range(len(circuit.node)):
-        v, left, right = circuit.node[layer], circuit.left[layer], circuit.right[layer]
-        inputs, width = layer_inputs(circuit, layer), table.width[layer]
+        v = circuit.node[layer]
+        left = circuit.left[layer]
+        right = circuit.right[layer]
+        inputs = layer_inputs(circuit, layer)
+        width = table.width[layer]
         for entry in range(len(inputs) // 2 * width):
-            here, (g, k) = flow[table.place[layer] + entry], divmod(entry, width)
-            a, b, k = inputs[2 * g], inputs[2 * g + 1], k + _floor(table, layer, g)
+            here = flow[table.place[layer] + entry]
+            (g, k) = divmod(entry, width)
+            a = inputs[2 * g]
+            b = inputs[2 * g + 1]
+            k = k + _floor(table, layer, g)
             low, high = _terms(circuit, table, layer, a, b, k)
             for j in range(low, high if here else low):
                 term = _term(circuit, table, layer, a, b, k, j)
@@ -268,7 +289,8 @@ def _flow(circuit: Circuit, table: SizedValues, flow: Array, chances: Array, sig
 def marginals(circuit: Circuit, table: SizedValues, entering: Array, watch: Watch) -> Array:
     """Each node's chance, if the sizes from the `lowest` upward have the chances `entering`."""
     watch.reserve(table.values.nbytes / 2, "The tables by size")
-    flow, chances = np.zeros(len(table.values) // 2), np.zeros(len(table.weights) // 2)
+    flow = np.zeros(len(table.values) // 2)
+    chances = np.zeros(len(table.weights) // 2)
     flow[: len(entering)] = entering
     watch.run(work_for(circuit, table.width), _flow, circuit, table, flow, chances)
     return chances

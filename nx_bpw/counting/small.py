@@ -32,7 +32,8 @@ def work_for(graph: Structure, size: int, each: bool = False) -> float:
 @helper
 def _remove(graph: Adjacency, free: Array, level: Array, v: int, p: int) -> None:
     """`free` holds the weights of the free nodes plus p, and 0 for the others."""
-    weight, near = free[v] - p, wide(0)
+    weight = free[v] - p
+    near = wide(0)
     free[v] = 0
     for u in neighbours(graph, v):
         near += free[u]
@@ -55,12 +56,18 @@ def _search(
 
     For that, every node in turn is the first choice, and the others start again from node 0.
     """
-    n, d, root, depth = len(weights), 0, wide(0), max(size - 2, wide(each))
-    free, removed, levels = weights + p, np.empty(n, np.int64), np.zeros((depth + 1, 5), np.int64)
+    n = len(weights)
+    d = 0
+    root = wide(0)
+    depth = max(size - 2, wide(each))
+    free = weights + p
+    removed = np.empty(n, np.int64)
+    levels = np.zeros((depth + 1, 5), np.int64)
     levels[0, _SINGLES] = singles = weights.sum()
     for v in range(n):  # taking every node away shows how many pairs there were
         _remove(graph, free, levels[0], v, p)
-    free, levels[0, _PRODUCT] = weights + p, 1
+    free = weights + p
+    levels[0, _PRODUCT] = 1
     levels[0, _SINGLES], levels[0, _PAIRS] = singles, -levels[0, _PAIRS] % p
     while d >= 0 and not stopped(signal):
         level = levels[d]
@@ -74,7 +81,8 @@ def _search(
             for u in removed[levels[max(d, 0), _TAKEN] : level[_TAKEN]]:
                 free[u] = weights[u] + p
             continue
-        level[_NEXT], is_root = v + 1, each and d == 0
+        level[_NEXT] = v + 1
+        is_root = each and d == 0
         if not is_root:
             _take_out(graph, free, level, removed, v, p)
         d += 1
@@ -83,7 +91,8 @@ def _search(
             below[i] = level[i]
         below[_PRODUCT] = level[_PRODUCT] * weights[v] % p
         if is_root:
-            root, below[_NEXT] = v, 0
+            root = v
+            below[_NEXT] = 0
             _take_out(graph, free, below, removed, v, p)
         for u in neighbours(graph, v):
             if free[u]:
@@ -106,7 +115,8 @@ def _totals(
         totals = [values[k] * (size == 1) for k in whole.kinds.tolist()]
         return totals if each else [sum(totals)]
     bits = size * math.log2(graph.n * max(map(abs, values))) - math.log2(math.factorial(size)) + 2
-    primes, work = modular.small_primes(max(bits, 0), 1 << 31), work_for(graph, size, each)
+    primes = modular.small_primes(max(bits, 0), 1 << 31)
+    work = work_for(graph, size, each)
     watch.expect(len(primes) * work / 4, f"Counting the sets of size {size}")
     graph = explicit(graph, watch)
     jobs = []

@@ -45,12 +45,15 @@ def _flow(circuit: Circuit, state: tuple, flow: Array, chances: Array, signal: A
     """`flow` is the derivative of the result by each gate's value. Add up what takes each node."""
     takes, turn, values = state
     for layer in range(len(circuit.node)):
-        inputs, v, here = layer_inputs(circuit, layer), circuit.node[layer], circuit.start[layer]
+        inputs = layer_inputs(circuit, layer)
+        v = circuit.node[layer]
+        here = circuit.start[layer]
         first, second = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
         own = turn if v >= 0 else 1.0 + 0.0j
         for g in range(len(inputs) // 2):
             a, b = first + max(inputs[2 * g], 0), second + max(inputs[2 * g + 1], 0)
-            x, p = flow[here + g] + _TINY, takes[here + g]
+            x = flow[here + g] + _TINY
+            p = takes[here + g]
             if v == JOIN:
                 flow[a] += x * values[b]
                 flow[b] += x * values[a]
@@ -66,9 +69,12 @@ def _flow(circuit: Circuit, state: tuple, flow: Array, chances: Array, signal: A
 def _passes(
     piece: Slice, takes: Array, turns: Array, factors: Array, n: int, watch: Watch
 ) -> tuple[Array, Array]:
-    circuit, keep = piece.circuit, bool(len(factors))
+    circuit = piece.circuit
+    keep = bool(len(factors))
     place, length = placement(circuit, keep)
-    values, found, chances = np.empty(length, complex), turns ** len(piece.chosen), np.zeros(n)
+    values = np.empty(length, complex)
+    found = turns ** len(piece.chosen)
+    chances = np.zeros(n)
     values[place[-1]] = 1.0
     for j, turn in enumerate(turns):
         watch.run(_GATE_WORK * circuit.gates, _turns, circuit, place, (takes, turn, values))
@@ -109,7 +115,9 @@ class Spectrum:
     def __init__(
         self, tables: list[Table], weights: Array, largest: int, size: int | None, watch: Watch
     ) -> None:
-        self._tables, self._watch, self._n = tables, watch, len(weights) // 2
+        self._tables = tables
+        self._watch = watch
+        self._n = len(weights) // 2
         self._weights = [scaled.select(weights, table.nodes) for table in tables]
         self.log_value = self._log_value(0.0)
         low, high = max(0, -self._extreme(-1)), min(largest, self._extreme(1))
@@ -129,9 +137,11 @@ class Spectrum:
 
     def _extreme(self, side: int) -> int:
         """What `side` times the size passes with no more than the chance that is left out."""
-        best, tilt = math.inf, 4.0
+        best = math.inf
+        tilt = 4.0
         while (bound := (self._log_value(side * tilt) - self.log_value + _TAIL) / tilt) < best:
-            best, tilt = bound, tilt / 3
+            best = bound
+            tilt = tilt / 3
         return math.ceil(best)
 
     def _sum(self, i: int, factors: Array) -> tuple[Array, Array]:
@@ -143,7 +153,8 @@ class Spectrum:
 
     def marginals(self, by_size: Array) -> Array:
         """Each node's chance, if the `sizes` have these chances in place of their own."""
-        favour, seen = np.zeros(self.period), by_size > 0
+        favour = np.zeros(self.period)
+        seen = by_size > 0
         favour[self.sizes[seen] % self.period] = by_size[seen] / self.chances[seen]
         factors = np.fft.rfft(favour) / self.period
         factors[1:] *= 2  # for the conjugate terms

@@ -80,7 +80,8 @@ class _Ring:
 
 def _terms(total: Any) -> Iterator[Term]:
     for i in range(len(total)):  # all at once would be one long step
-        exponents, factor = map(int, total.monomial(i)), total.coefficient(i)
+        exponents = map(int, total.monomial(i))
+        factor = total.coefficient(i)
         yield next(exponents), exponents, sympy.Rational(int(factor.p), int(factor.q))
 
 
@@ -102,7 +103,8 @@ def with_powers(counts: dict[int, Any], base: Any, watch: Watch) -> list[Any]:
 
 def counts(tables: list[Table], weights: Any, watch: Watch) -> list[Any]:
     """The total weight of the sets of each size, expanded."""
-    ring, alpha = _Ring(weights), sum(sliced.alpha(table, watch) for table in tables)
+    ring = _Ring(weights)
+    alpha = sum(sliced.alpha(table, watch) for table in tables)
     ones = [scaled.from_floats(np.ones(len(table.nodes))) for table in tables]
     log_sets = sum(sliced.log_value(table, one, watch) for table, one in zip(tables, ones))
     ring.reserve(log_sets, alpha, alpha + 1, watch)
@@ -121,7 +123,8 @@ def total(family: Any, weights: Any, watch: Watch) -> Any:
     family.count(watch)
     if not family.total:
         return 0
-    ring, size = _Ring(weights), len(family.at(0))
+    ring = _Ring(weights)
+    size = len(family.at(0))
     ring.reserve(math.log(family.total), size, 1, watch)
     read = partial(family.sum_of_products, ring.values, ring.one, watch)
     return watch.run_python(_WHAT, 0, ring.by_size, read, size)[size]
@@ -138,7 +141,9 @@ def times(values: Sequence[Any], factors: Sequence[Any], watch: Watch) -> list[A
 
 
 def _at(coefficients: Sequence[Any], lam: Any) -> Any:
-    terms, power, lam = [], sympy.S.One, sympy.sympify(lam)
+    terms = []
+    power = sympy.S.One
+    lam = sympy.sympify(lam)
     for k, coefficient in enumerate(coefficients):
         power = (power * lam).expand() if k else power
         for term in sympy.Add.make_args(sympy.sympify(coefficient)):

@@ -47,14 +47,18 @@ def _fused(builder: Any, a: Any, b: Any, c: Any, p: Any, inverse: Any) -> Any:
 
 def _split(builder: Any, a: Any, b: Any, c: Any, p: Any, inverse: Any) -> Any:
     """Products of halves have 50 bits, so they and their sums at one scale are exact."""
-    add, sub, mul = builder.fadd, builder.fsub, builder.fmul
+    add = builder.fadd
+    sub = builder.fsub
+    mul = builder.fmul
 
     def rounded(x: Any, unit: float) -> Any:
         return sub(add(x, _rounder(unit)), _rounder(unit))
 
     def parts(x: Any, y: Any) -> tuple[Any, ...]:
-        x_high, y_high = rounded(x, 2.0**25), rounded(y, 2.0**25)
-        x_low, y_low = sub(x, x_high), sub(y, y_high)
+        x_high = rounded(x, 2.0**25)
+        y_high = rounded(y, 2.0**25)
+        x_low = sub(x, x_high)
+        y_low = sub(y, y_high)
         middle = add(mul(x_high, y_low), mul(x_low, y_high))
         return mul(x_high, y_high), middle, mul(x_low, y_low)
 

@@ -56,14 +56,19 @@ class Diagnoser:
     def __init__(
         self, graph: Structure, fugacity: Array, policy: Policy, key: Word, watch: Watch
     ) -> None:
-        self.graph, self.fugacity, self.policy = graph, fugacity, policy
-        self._key, self._watch, self._cover = key, watch, cover_of(graph, watch)
+        self.graph = graph
+        self.fugacity = fugacity
+        self.policy = policy
+        self._key = key
+        self._watch = watch
+        self._cover = cover_of(graph, watch)
         self.schedule = schedule_for(graph, self._cover, watch)
         watch.reserve(
             self.schedule.bytes(self.schedule.convoy) + BYTES_A_NODE * graph.n, "The chains"
         )
         self.starts = far_apart_starts(graph, self.schedule.order, fugacity, key, watch)
-        self._theory, self._scouted = Uniqueness(graph, self._cover, watch), False
+        self._theory = Uniqueness(graph, self._cover, watch)
+        self._scouted = False
         self._is_line = np.zeros(graph.n, bool)  # as far as is known
         self._unproved = np.ones(graph.n, bool)  # where no theorem covers the latest run
         self._is_blind = False  # whether the policy has heard of a blind spot
@@ -76,16 +81,19 @@ class Diagnoser:
     def _add_starts(self, scale: float, unproved: Array) -> None:
         """Chains can all agree just below a heaviest set, or beside a phase, that they miss."""
         fugacity = scaled_by(scale, self.fugacity)
-        dense, uneven = bool(fugacity.max() >= DENSE), bool(fugacity.min() < fugacity.max())
+        dense = bool(fugacity.max() >= DENSE)
+        uneven = bool(fugacity.min() < fugacity.max())
         at = dense, round(math.log(scale)) * uneven
         if (dense or unproved.any()) and at != self._heaviest_at:
             self.starts, is_line = with_heaviest(self.graph, self.starts, fugacity, self._watch)
             self._heaviest_at, self._is_line = at, self._is_line | is_line
         unproved = unproved & ~self._is_line
         if unproved.any() and not self._scouted:
-            graph, key = self.graph.induced(np.flatnonzero(unproved)), rng.derive(self._key, 1)
+            graph = self.graph.induced(np.flatnonzero(unproved))
+            key = rng.derive(self._key, 1)
             found = send_scouts(explicit(graph, self._watch), fugacity[unproved], key, self._watch)
-            self.starts, self._scouted = with_scouts(self.starts, unproved, found), True
+            self.starts = with_scouts(self.starts, unproved, found)
+            self._scouted = True
 
     @cached_property
     def _near(self) -> Vicinities:
@@ -124,7 +132,8 @@ class Diagnoser:
                 verdict = trial.extend(self._watch)
             return verdict
 
-        step, lowest = 0.0, look(0.0)
+        step = 0.0
+        lowest = look(0.0)
         while len(rungs) == 1 or (
             lowest.excess > 1
             and _LEAST_LADDER_PASSES * self.schedule.work(len(rungs)) < EXCHANGE_BUDGET
@@ -146,7 +155,8 @@ class Diagnoser:
         return Comparison(dynamics, self.starts, rng.derive(own, 1), near, sweeper)
 
     def _entrant(self, task: _Task, recipe: _Recipe) -> Entrant:
-        gates, make = recipe.gates, partial(self._comparison, task, recipe)
+        gates = recipe.gates
+        make = partial(self._comparison, task, recipe)
         may_aid = not self.policy.plain and recipe.aids < _MOST_AIDS and is_light(self.graph)
         aid = Aid(self._confined, partial(self._aid, task, recipe)) if may_aid else None
         if recipe == _Recipe():

@@ -117,10 +117,8 @@ class Disagreement(Objection):
 def _share(series: Array) -> float:
     """Of a statistic's values, chains x time."""
     centred = series - series.mean()
-    whole, between = (
-        np.square(centred).sum(),
-        np.square(centred.sum(axis=1)).sum() / series.shape[1],
-    )
+    whole = np.square(centred).sum()
+    between = np.square(centred.sum(axis=1)).sum() / series.shape[1]
     return float(between / whole) if whole > 1e-9 else 0.0
 
 
@@ -147,7 +145,8 @@ def _mode_share(counts: Array, snapshots: Array) -> tuple[float, Array]:
     for low in range(0, len(counts), 64):
         rows = counts[low : low + 64].astype(float)
         gram += rows.T @ rows
-    centre, shares = np.eye(32) - 1 / 32, []
+    centre = np.eye(32) - 1 / 32
+    shares = []
     for fit, test in ((slice(32), slice(32, 64)), (slice(32, 64), slice(32))):
         mixture = centre @ _leading_vector(centre @ gram[fit, fit] @ centre)
         direction = np.einsum("ij,j->i", counts[:, fit], mixture)
@@ -214,7 +213,9 @@ class Comparison:
         near: Vicinities | None,
         sweeper: Sweeper | None,
     ) -> None:
-        self.dynamics, self._near, self._starts = dynamics, near, starts
+        self.dynamics = dynamics
+        self._near = near
+        self._starts = starts
         self.walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts, sweeper=sweeper)
         self._sizes: Array = np.empty((0, 64), np.int64)
         self._expected: Array = np.empty((0, 64))
@@ -230,11 +231,16 @@ class Comparison:
 
     def _observe(self, watch: Watch) -> _Window:
         """Run a second half."""
-        walkers, n = self.walkers, len(self.dynamics.fugacity)
-        sizes, expected, kept, seen = [self._sizes[1::2]], [], [], 0
+        walkers = self.walkers
+        n = len(self.dynamics.fugacity)
+        sizes = [self._sizes[1::2]]
+        expected = []
+        kept = []
+        seen = 0
         if not self.passes:
             sizes = [chain_counts(b.occupied[:, 0]) for b in walkers.record(_SNAPSHOTS, 1, watch)]
-        free, quarters = Tally(1, n), np.empty((n, QUARTERS, 8), np.uint64)
+        free = Tally(1, n)
+        quarters = np.empty((n, QUARTERS, 8), np.uint64)
         spacing = self.passes // _SNAPSHOTS
         for quarter in range(QUARTERS):
             occupied = Tally(1, n)
@@ -254,9 +260,13 @@ class Comparison:
         """Make the first passes, or as many again as so far, and compare the second half."""
         watch.bar.stage("Comparing chains", self.passes or FIRST_PASSES)
         (tally, kept, quarters), near = self._observe(watch), self._near
-        traces, counts, shares = self._sizes.T.copy(), tally.counts(0), _node_shares(tally)
-        self._free, worst = counts.mean(axis=1) / _SNAPSHOTS, int(shares.argmax())
-        least, most = counts[worst].min() / _SNAPSHOTS, counts[worst].max() / _SNAPSHOTS
+        traces = self._sizes.T.copy()
+        counts = tally.counts(0)
+        shares = _node_shares(tally)
+        self._free = counts.mean(axis=1) / _SNAPSHOTS
+        worst = int(shares.argmax())
+        least = counts[worst].min() / _SNAPSHOTS
+        most = counts[worst].max() / _SNAPSHOTS
         seen = f"was free {least:.0%} of the time in one and {most:.0%} in another"
         sizes = _share(traces[:, _SNAPSHOTS:].reshape(128, -1))
         tests = [_Test("the set size", sizes, _SIZE_SHARE if near else _ROUGH_SHARE)]
@@ -275,12 +285,15 @@ class Comparison:
                 _Test("the occupied nodes in one place", lasting.max(), _PERSISTENCE, held),
             ]
             if tests[3].excess > max(1, tests[1].excess):
-                worst, least, most = place[0], held.mean(axis=1).min(), held.mean(axis=1).max()
+                worst = place[0]
+                least = held.mean(axis=1).min()
+                most = held.mean(axis=1).max()
                 seen = f"had {least:.1f} occupied nodes near it in one and {most:.1f} in another"
         share = float(max(1 / _SNAPSHOTS, *(test.share for test in tests)))
         found = Diagnostics(self.passes, r_hat(share), 64 / share, traces, self.dynamics.names)
         failed = max(tests, key=lambda test: test.excess)
-        what, excess = failed.name, failed.excess
+        what = failed.name
+        excess = failed.excess
         if excess > 1 and failed.series is not None:
             # Where the pattern shows the disagreement too, it shows it far better than one place.
             shown = tests[2] if tests[2].excess > 1 else failed
@@ -293,9 +306,11 @@ class Comparison:
             rungs = len(self.dynamics.rungs)
             longer = math.log(rungs / _STRANDED) / math.log(rungs / stranded)
             what = what if excess > 1 else "which of their sets have crossed the transition"
-            excess, shortfall = max(excess, longer), max(shortfall, longer)
+            excess = max(excess, longer)
+            shortfall = max(shortfall, longer)
         order = self.dynamics.schedule.order
-        node, nodes = int(order[worst]), np.sort(order[stuck])
+        node = int(order[worst])
+        nodes = np.sort(order[stuck])
         return Verdict(found, excess, shortfall, what, node, seen, nodes, stranded)
 
     def agreement(self, verdict: Verdict, single_phase: str | None, sure: bool) -> Agreement:

@@ -46,7 +46,9 @@ class Lookout:
     """What is usual for the diagnosed chains, which is found once for any number of checks."""
 
     def __init__(self, found: Agreement, watch: Watch) -> None:
-        self._found, self._watch, self._ranges = found, watch, None
+        self._found = found
+        self._watch = watch
+        self._ranges = None
         if found.diagnostics.single_phase:
             return
         usual = _statistics(found, found.states[:, :1])
@@ -58,7 +60,9 @@ class Lookout:
             self._ranges = Ranges(found.near, order, found.states[:, 0], watch)
 
     def _overall(self, words: Array, chains: int) -> _Suspect | None:
-        found, centre, spread = self._found, self._centre, self._spread
+        found = self._found
+        centre = self._centre
+        spread = self._spread
         scores = (_statistics(found, words)[:, :chains] - centre) / spread
         which, chain = np.unravel_index(abs(scores).argmax(), scores.shape)
         if abs(scores[which, chain]) < _SUSPECT:
@@ -71,13 +75,16 @@ class Lookout:
         return _Suspect(_flags(words, int(chain)), stayed)
 
     def _local(self, words: Array, chains: int, key: Word) -> _Suspect | None:
-        found, usual, watch = self._found, self._ranges, self._watch
+        found = self._found
+        usual = self._ranges
+        watch = self._watch
         if usual is None:
             return None
         if chains > 64:
             scores = np.concatenate([usual.compare(column, FULL)[1] for column in words.T])
             chosen = np.argsort(-scores[:chains], kind="stable")[:64].tolist()
-            words, chains = to_words(np.array([_flags(words, c) for c in chosen], bool)), 64
+            words = to_words(np.array([_flags(words, c) for c in chosen], bool))
+            chains = 64
         outside = usual.compare(words[:, 0], FULL >> np.uint64(64 - chains))[0]
         starts = np.hstack([words, found.states[:, 1:]])
         walkers = Walkers(found.dynamics, rng.subkeys(key, 0, 1), starts, chains)
@@ -96,7 +103,8 @@ class Lookout:
 
     def check(self, words: Array, chains: int, key: Word) -> None:
         """Raises `Disagreement` if one of the first `chains` sets, nodes x groups, is new."""
-        found, watch = self._found, self._watch
+        found = self._found
+        watch = self._watch
         if found.diagnostics.single_phase:
             return
         local = self._local(words, chains, rng.derive(key, 1))

@@ -23,7 +23,8 @@ from .blindness import BlindSpot
 from .diagnostics import FIRST_PASSES, Comparison, Disagreement, Verdict
 from .uniqueness import Outlook
 
-_BUDGET, EXCHANGE_BUDGET = 2.5e10, 2e11
+_BUDGET = 2.5e10
+EXCHANGE_BUDGET = 2e11
 _SWEEPS = 1 << 11, 1 << 17  # the least and the most that the budget is taken to allow
 _PASSES = 1 << 11, 1 << 13  # the same, with other moves
 _EXCHANGE_PASSES = 1 << 12, 1 << 20  # from when a ladder must show progress, and the most
@@ -83,9 +84,11 @@ class Entrant:
         pass_work: float,
         aid: Aid | None = None,
     ) -> None:
-        self._make, self._aid = make, aid
+        self._make = make
+        self._aid = aid
         self._guess = set_up + _GUESSED_PASSES * pass_work
-        self._stuck, self._suspense = _NO_NODES, False
+        self._stuck = _NO_NODES
+        self._suspense = False
         self.comparison: Comparison | None = None
         self.verdict: Verdict | None = None
 
@@ -96,7 +99,9 @@ class Entrant:
 
     def successors(self, comparison: Comparison, verdict: Verdict) -> list["Entrant"]:
         """To be asked after each extension. There is one at most, in all."""
-        before, self._stuck, self._suspense = self._stuck, _NO_NODES, False
+        before = self._stuck
+        self._stuck = _NO_NODES
+        self._suspense = False
         if self._aid is None or not len(verdict.stuck) or not self._aid.suits(verdict.stuck):
             return []
         self._stuck = verdict.stuck
@@ -133,7 +138,8 @@ class Entrant:
             return True
         if self.comparison is None:
             return self._guess <= max(_BUDGET / 8, _UNTRIED_SWEEPS * sweep_work)
-        spent, plain = self.comparison.spent, self.comparison.dynamics.is_plain
+        spent = self.comparison.spent
+        plain = self.comparison.dynamics.is_plain
         least, most = (n * spent / self.comparison.passes for n in (_SWEEPS if plain else _PASSES))
         needed = self.least_work if plain else spent + self.likely_work
         return needed <= min(most, max(least, _BUDGET))
@@ -173,7 +179,8 @@ def race(
     `review` is shown the winner, and may raise. It is also shown the very first run, which saves
     the race if that is enough to raise.
     """
-    field, closest = entrants, None
+    field = entrants
+    closest = None
     while True:
         entrant = min(field, key=lambda entrant: entrant.likely_work)
         policy.weigh(entrant.likely_work)

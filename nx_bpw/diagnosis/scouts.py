@@ -29,7 +29,8 @@ _LEVELS, _PLACES = 24, 16  # of fugacity, around the typical one; and binary dig
 _SWEEPS = 128, 1 << 14  # the least and the most
 _SWEEPS_A_THRESHOLD = 96  # see `_crowding`
 _BUDGET = 6e9
-_ENTRY_WORK, _NODE_WORK = 1.2, 20
+_ENTRY_WORK = 1.2
+_NODE_WORK = 20
 
 
 @helper
@@ -40,7 +41,8 @@ def _toss(digits: Array, chains: Word, random: Word) -> Word:
         if not chains:
             break
         random = rng.mix(random)
-        heads, chains = heads | (chains & digit & ~random), chains & ~(digit ^ random)
+        heads = heads | (chains & digit & ~random)
+        chains = chains & ~(digit ^ random)
     return heads
 
 
@@ -86,7 +88,8 @@ def _merge(graph: Adjacency, gains: Array, words: Array, queue: Array, signal: A
     Two sets differ on pieces with no edge between them, so each piece can go its heavier way.
     """
     for chain in range(KEPT, 64):
-        mine, other = bits.bit(chain % KEPT), bits.bit(chain)
+        mine = bits.bit(chain % KEPT)
+        other = bits.bit(chain)
         both = mine | other
         for v in range(len(words)):
             words[v] &= ~(other * np.uint64(words[v] & both == both))
@@ -97,11 +100,13 @@ def _merge(graph: Adjacency, gains: Array, words: Array, queue: Array, signal: A
             words[first] &= ~other
             queue[0], head, tail, gain = first, 0, 1, gains[first]
             while head < tail:
-                v, head = queue[head], head + 1
+                v = queue[head]
+                head = head + 1
                 for u in neighbours(graph, v if v >= 0 else ~v):
                     if words[u] & (mine if v >= 0 else other):
                         words[u] &= ~both
-                        queue[tail], tail = ~u if v >= 0 else u, tail + 1
+                        queue[tail] = ~u if v >= 0 else u
+                        tail = tail + 1
                         gain += -gains[u] if v >= 0 else gains[u]
             for v in queue[:tail]:
                 words[v if v >= 0 else ~v] |= mine * np.uint64((v >= 0) == (gain > 0))
@@ -119,11 +124,14 @@ def _crowding(degrees: Array, fugacity: Array) -> float:
 
 def _layers(graph: Adjacency, fugacity: Array) -> list[Array]:
     """All the nodes, and then ever more crowded cores."""
-    layers, crowding = [np.arange(graph.n)], _crowding(graph.degrees, fugacity)
-    own, least = np.minimum(fugacity, _MOST) * graph.degrees / math.e, 2 * max(crowding, 1)
+    layers = [np.arange(graph.n)]
+    crowding = _crowding(graph.degrees, fugacity)
+    own = np.minimum(fugacity, _MOST) * graph.degrees / math.e
+    least = 2 * max(crowding, 1)
     while len(core := np.flatnonzero(own > least)) >= _SMALLEST_CORE:
         if (inside := _crowding(graph.induced(core).degrees, fugacity[core])) > 2 * crowding:
-            layers, crowding = [*layers, core], inside
+            layers = [*layers, core]
+            crowding = inside
         least = max(4 * least, 2 * crowding, own[core].min())
     return layers
 
@@ -158,11 +166,14 @@ def _scout(
 
 def send_scouts(graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> Array:
     """`KEPT` sets, in the first chains of one word a node."""
-    words, new = np.zeros(graph.n, np.uint64), np.ones(graph.n, bool)
+    words = np.zeros(graph.n, np.uint64)
+    new = np.ones(graph.n, bool)
     for depth, nodes in reversed(list(enumerate(_layers(graph, fugacity)))):
-        own, inside = words[nodes], graph.induced(nodes)
+        own = words[nodes]
+        inside = graph.induced(nodes)
         _scout(inside, fugacity[nodes], new[nodes], own, rng.derive(key, depth), watch)
-        words[nodes], new[nodes] = own, False
+        words[nodes] = own
+        new[nodes] = False
     work = 64 * _sweep_work(graph)
     watch.run(work, _merge, graph, np.log1p(fugacity), words, np.empty(graph.n, np.int64))
     return words

@@ -53,7 +53,8 @@ def with_scouts(words: Array, where: Array, found: Array) -> Array:
 
     Those lie on whole components, given by `where`. Every set starts a chain in each half of 64.
     """
-    twice, words = np.uint64(0x0001000000010000), words.copy()
+    twice = np.uint64(0x0001000000010000)
+    words = words.copy()
     words[where, 0] = words[where, 0] & ~(twice * np.uint64((1 << KEPT) - 1)) | twice * found
     return words
 
@@ -65,7 +66,8 @@ def _solve(graph: Structure, fugacity: Array, watch: Watch) -> tuple[Array, Arra
     if fugacity.max() >= DENSE:
         weighed = graph.n <= _WEIGHED_NODES * fugacity.max()
         is_line, chosen = maximum_matchings(graph, watch, gains if weighed else None)
-    solved, others = is_line.copy(), np.flatnonzero(~is_line)
+    solved = is_line.copy()
+    others = np.flatnonzero(~is_line)
     if len(others) and not isinstance(graph, Lines):
         search = Heaviest(rest := graph.induced(others), narrowed(gains[others]))
         search.shrink(watch.silent(), minimum_cuts)

@@ -19,7 +19,8 @@ from ..structure.lines import Structure, explicit, is_light, parts_of
 _CLAW_FREE = "claw-free (Dyer, Greenhill and Müller)"
 _TREE = "fugacity below the tree threshold for the degree (Weitz)"
 _DOBRUSHIN = "total influence below 1 at every node (Dobrushin)"
-_MODEST, _HUGE = 100, 1e6
+_MODEST = 100
+_HUGE = 1e6
 
 
 class Outlook(Enum):
@@ -40,7 +41,9 @@ class Uniqueness:
     """Each theorem is tried on each component."""
 
     def __init__(self, graph: Structure, cover: EdgeCover, watch: Watch) -> None:
-        self._graph, self._cover, self._watch = graph, cover, watch
+        self._graph = graph
+        self._cover = cover
+        self._watch = watch
         self._label = parts_of(graph).label.astype(np.int64)
         degree = np.zeros(self._label.max() + 1, np.int64)
         np.maximum.at(degree, self._label, graph.degrees)
@@ -89,7 +92,9 @@ class Uniqueness:
 
     def prove(self, fugacity: Array) -> tuple[str | None, Array]:
         """The theorems in words if they cover the graph, and the nodes that they leave."""
-        names, left, modest = [], np.ones(self._graph.n, bool), self._modest(fugacity)
+        names = []
+        left = np.ones(self._graph.n, bool)
+        modest = self._modest(fugacity)
         for name, covered in (
             (_CLAW_FREE, lambda: modest & self._in_two_cliques),
             (_TREE, lambda: self._throughout(fugacity < self._threshold)),

@@ -44,16 +44,21 @@ class Vicinities(NamedTuple):
 @kernel
 def _patches(graph: Adjacency, centres: Array, members: Array, starts: Array) -> int:
     """Grow patches breadth first, end to end in `members`. Returns how many there are."""
-    taken, total, tail = np.zeros(len(centres), np.uint8), 0, 0
+    taken = np.zeros(len(centres), np.uint8)
+    total = 0
+    tail = 0
     for centre in centres:
         if taken[centre]:
             continue
-        taken[centre], members[tail], head = 1, centre, tail
+        taken[centre] = 1
+        members[tail] = centre
+        head = tail
         tail += 1
         while head < tail < starts[total] + _PATCH:
             for u in neighbours(graph, members[head]):
                 if not taken[u] and tail < starts[total] + _PATCH:
-                    taken[u], members[tail] = 1, u
+                    taken[u] = 1
+                    members[tail] = u
                     tail += 1
             head += 1
         if tail >= starts[total] + _PATCH // 8:
@@ -66,13 +71,17 @@ def _patches(graph: Adjacency, centres: Array, members: Array, starts: Array) ->
 def vicinities(graph: Structure, order: Array, watch: Watch) -> Vicinities:
     if isinstance(graph, Lines):
         _, pair, sizes = graph.parallel
-        repeated, by_pair = sizes > 1, np.argsort(pair, kind="stable")
+        repeated = sizes > 1
+        by_pair = np.argsort(pair, kind="stable")
         own = np.where(repeated, repeated.cumsum() - 1, -1)[pair]
-        starts, members = offsets(sizes[repeated]), by_pair[own[by_pair] >= 0]
-        more_starts, more = graph.cover.starts, graph.cover.members
+        starts = offsets(sizes[repeated])
+        members = by_pair[own[by_pair] >= 0]
+        more_starts = graph.cover.starts
+        more = graph.cover.members
     else:
         watch.reserve(40 * graph.n + 24 * graph.m, "The chains")
-        own, more = np.arange(graph.n), np.empty(graph.n, np.int32)
+        own = np.arange(graph.n)
+        more = np.empty(graph.n, np.int32)
         starts = graph.indptr + np.arange(graph.n + 1)
         members = np.insert(graph.indices, graph.indptr[:-1], own)
         more_starts = np.zeros(graph.n + 1, np.int64)
@@ -107,8 +116,10 @@ def _spreads(near: Vicinities, tallies: Array, out: Array, signal: Array) -> Non
             own = 0
             for quarter in range(QUARTERS):
                 value = wide(np.int32(counts[64 * quarter + chain] - counts[0]))
-                own, squares = own + value, squares + value * value
-            total, between = total + own, between + wide(np.int32(own)) ** 2
+                own = own + value
+                squares = squares + value * value
+            total = total + own
+            between = between + wide(np.int32(own)) ** 2
         whole = squares - float(total) ** 2 / len(counts)
         share = (between / QUARTERS - float(total) ** 2 / len(counts)) / max(whole, 1e-9)
         out[i] = max(0.0, (QUARTERS * share - 1) / (QUARTERS - 1)) ** 2
@@ -135,8 +146,10 @@ def _extremes(near: Vicinities, octets: Array, out: Array, signal: Array) -> Non
         _count(near, i, octets, counts)
         least = most = counts[0]
         for count in counts:
-            least, most = min(least, count), max(most, count)
-        out[i, 0], out[i, 1] = least, most
+            least = min(least, count)
+            most = max(most, count)
+        out[i, 0] = least
+        out[i, 1] = most
 
 
 @kernel
@@ -151,7 +164,9 @@ def _excursions(
         if not chains[i]:
             continue
         _count(near, i, octets, counts)
-        least, most, outside = ranges[i, 0], ranges[i, 1], ZERO
+        least = ranges[i, 0]
+        most = ranges[i, 1]
+        outside = ZERO
         scale = np.float32(1 / (most - least + 1))
         for chain in range(len(counts)):
             beyond = max(np.int32(least - counts[chain]), np.int32(counts[chain] - most))
@@ -164,7 +179,9 @@ class Ranges:
     """The least and the greatest count of each vicinity in 64 sets, given as a word a node."""
 
     def __init__(self, near: Vicinities, order: Array, words: Array, watch: Watch) -> None:
-        self._near, self._order, self._watch = near, order, watch
+        self._near = near
+        self._order = order
+        self._watch = watch
         self._ranges = np.empty((near.total, 2), np.int32)
         watch.run(near.work, _extremes, near, self._octets(words), self._ranges)
 
@@ -173,7 +190,8 @@ class Ranges:
 
     def compare(self, words: Array, chains: Array | Word) -> tuple[Array, Array]:
         """Which of each vicinity's `chains` lie outside its range, and how far each set strays."""
-        near, scores = self._near, np.zeros(64, np.float32)
+        near = self._near
+        scores = np.zeros(64, np.float32)
         chains = np.full(near.total, chains, np.uint64)
         self._watch.run(
             near.work, _excursions, near, self._octets(words), self._ranges, chains, scores

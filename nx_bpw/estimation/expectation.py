@@ -104,7 +104,8 @@ class _Sums(NamedTuple):
         return self.means.var(axis=0) / np.maximum(self.variance, 1e-300)
 
     def margins(self, tail: float, draws: float) -> Array:
-        centred, z = self.means - self.means.mean(axis=0), -NormalDist().inv_cdf(tail)
+        centred = self.means - self.means.mean(axis=0)
+        z = -NormalDist().inv_cdf(tail)
         spread = centred.std(axis=0, ddof=1)
         skew = abs(((centred / np.maximum(spread, 1e-300)) ** 3).mean(axis=0))
         margins = spread / 8 * (SAFETY * z + (2 * z * z + 1) / 6 * skew / 8)
@@ -119,7 +120,8 @@ def _total(pieces: Iterator[_Sums]) -> _Sums:
 
 
 def _observed(source: Source, batches: Iterator[Array], key: Word, watch: Watch) -> Iterator[Array]:
-    done, step = 0, max(1, _BATCH_FLAGS // (64 * source.n))
+    done = 0
+    step = max(1, _BATCH_FLAGS // (64 * source.n))
     for batch in batches:
         for low in range(0, len(batch), step):
             yield source.values(batch[low : low + step], key, done + low, watch)
@@ -144,7 +146,8 @@ def _draw(source: Source, key: Word, count: int, watch: Watch) -> _Sums:
 
 
 def _refusal(run: Run, source: Source, shares: Array, watch: Watch) -> ConvergenceError:
-    worst, walkers = int(shares.argmax()), Walkers(run.found.dynamics, run.keys, run.found.states)
+    worst = int(shares.argmax())
+    walkers = Walkers(run.found.dynamics, run.keys, run.found.states)
     batches = _values(walkers, run, source, _SNAPSHOTS, watch)
     found = replace(
         run.found.diagnostics,
@@ -213,7 +216,8 @@ def estimate_means(
         extra = min(1.1 * needed - windows, 16 * windows)
         each = math.ceil(math.sqrt(extra) / 2)
         keys = rng.subkeys(rng.derive(key, 1), windows, math.ceil(extra / each))
-        args, cost = (source, each * _SNAPSHOTS), Cost(extra * window_work, memory)
+        args = (source, each * _SNAPSHOTS)
+        cost = Cost(extra * window_work, memory)
         if found is None:
             pieces = run_jobs(_draw, [(source, own, args[1]) for own in keys], cost, watch)
         else:

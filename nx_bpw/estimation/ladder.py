@@ -72,7 +72,8 @@ class _Factors(NamedTuple):
         slope = float((influence * centred).sum()) / spread if spread > 1e-12 else 0.0
         unseen = len(up) * (slope * _UNSEEN / (len(up) * snapshots)) ** 2
         shift = self.centre * (self.up + (self.down if self.down < math.inf else 0.0)) / 2
-        term, regressed = math.log(up.mean() / down.mean()) + shift, influence - slope * centred
+        term = math.log(up.mean() / down.mean()) + shift
+        regressed = influence - slope * centred
         # A size that is accepted for sure may be too rare to have been seen, and still matter.
         missed = 0.0 if self.accept is None else (_UNSEEN / snapshots / up.mean()) ** 2 / len(up)
         if (regressed @ regressed) / (len(up) - 2) + unseen < influence @ influence / (len(up) - 1):
@@ -84,7 +85,8 @@ class _Stretch:
     """The rungs of one kind of chain: just one, unless it exchanges replicas."""
 
     def __init__(self, x: float, found: Agreement) -> None:
-        self.found, self.sizes = found, found.sizes
+        self.found = found
+        self.sizes = found.sizes
         self.bottom = x + found.dynamics.rungs[-1]  # the log of the factor on the fugacities
         steps = (-np.diff(found.dynamics.rungs)).tolist()
         centres = [found.sizes.mean()]
@@ -103,10 +105,12 @@ class _Stretch:
     def estimate(self) -> tuple[float, float]:
         """The terms of ln Z, and their variance from a single group."""
         if self.means:
-            means, snapshots = np.concatenate(self.means, 2), 2 * self.found.diagnostics.sweeps
+            means = np.concatenate(self.means, 2)
+            snapshots = 2 * self.found.diagnostics.sweeps
         elif len(self.factors) == 1:
             values = self.factors[0].of(self.found.sizes, self.found.expected)
-            means, snapshots = values.mean(axis=2)[None], values.shape[2]
+            means = values.mean(axis=2)[None]
+            snapshots = values.shape[2]
         else:
             return math.nan, math.inf
         terms, errors, more = zip(*(f.estimate(m, snapshots) for f, m in zip(self.factors, means)))
@@ -124,7 +128,8 @@ def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Stretch]:
     ladder.append(_Stretch(0.0, chains.run(1.0, rng.derive(key, 0), watch, final=True)))
     while len((upper := ladder[-1]).factors) > 1 or (upper.sizes == 0).mean() < 0.3:
         if len(upper.factors) > 1:  # the next stretch starts on this one's last rung
-            step, lower = 0.0, look(0.0)
+            step = 0.0
+            lower = look(0.0)
         else:
             step, lower = step_down(upper.sizes, upper.factors[0].up, look)
         upper.adjust(-1, down=step)
@@ -135,7 +140,8 @@ def _ladder(chains: Diagnoser, key: Word, watch: Watch) -> list[_Stretch]:
 
 def _read(walkers: Walkers, run: Run, factors: list[_Factors], watch: Watch) -> Array:
     """For each rung and chain, the time averages of the factors."""
-    groups, totals = len(run.keys), np.zeros((len(factors), 3, 64 * len(run.keys)))
+    groups = len(run.keys)
+    totals = np.zeros((len(factors), 3, 64 * len(run.keys)))
     for batch in walkers.record(run.length, 1, watch, all_rungs=True):
         for rung, chances in enumerate(walkers.dynamics.chances):
             own = slice(rung * groups, (rung + 1) * groups)
@@ -189,7 +195,8 @@ def estimate_log(
     rungs = _ladder(chains, rng.derive(key, 1), watch)
     rungs[0].adjust(0, accept=accept)
     watch = watch.advising(LARGER_EPS)
-    what, eps = f"An estimate within eps={eps:g}", max(eps, LEAST_EPS)
+    what = f"An estimate within eps={eps:g}"
+    eps = max(eps, LEAST_EPS)
     z = -SAFETY * NormalDist().inv_cdf(delta / 2)
     costs = np.array([group_work(rung.found) for rung in rungs])
     # An event that no chain saw leaves no trace in the variance, so the margin allows for one.
@@ -214,7 +221,8 @@ def estimate_log(
         work = float(extra @ costs)
         chains.policy.weigh(work)
         watch.expect(work / CORES, what, extra.sum() * _BYTES_A_GROUP)
-        jobs, owners = [], []
+        jobs = []
+        owners = []
         for i, rung in enumerate(rungs):
             for run in more_runs(rung.found, rng.derive(key, 2, i), rung.groups, int(extra[i])):
                 jobs.append((run, (rung.factors,)))

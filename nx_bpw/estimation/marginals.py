@@ -32,16 +32,21 @@ def _read(walkers: Walkers, run: Run, accept: Array | None, watch: Watch) -> tup
 
     x is a node's count in a chain, and y the number of the chain's snapshots that are accepted.
     """
-    groups, n, sized = len(run.keys), len(walkers.dynamics.fugacity), accept is not None
-    tally, used = Tally(groups, n), np.full((groups, 64), 0 if sized else _SNAPSHOTS)
-    by_size, done = np.zeros(n + 1 if sized else 1, np.int64), 0
+    groups = len(run.keys)
+    n = len(walkers.dynamics.fugacity)
+    sized = accept is not None
+    tally = Tally(groups, n)
+    used = np.full((groups, 64), 0 if sized else _SNAPSHOTS)
+    by_size = np.zeros(n + 1 if sized else 1, np.int64)
+    done = 0
     for occupied, free in walkers.record(_SNAPSHOTS, run.length // _SNAPSHOTS, watch):
         if accept is not None:
             sizes = chain_counts(occupied.reshape(-1, n)).reshape(-1, groups, 64)
             keys = rng.derive_each(run.keys, 1 << 42)
             words = [rng.subkeys(key, 64 * done, 64 * len(sizes)).reshape(-1, 64) for key in keys]
             hits = rng.fractions(np.stack(words, axis=1)) < accept[sizes]
-            used, done = used + hits.sum(axis=0), done + len(sizes)
+            used = used + hits.sum(axis=0)
+            done = done + len(sizes)
             by_size += np.bincount(sizes[hits], minlength=n + 1)
         tally.add(occupied & bits.pack(hits) if sized else free)
     moments = np.zeros((3, n), np.int64)
@@ -80,12 +85,17 @@ def estimate_marginals(
     """
     n = len(found.occupancy)
     watch = watch.advising(LARGER_EPS)
-    dynamics, what, eps = found.dynamics, f"Marginals within eps={eps:g}", max(eps, LEAST_EPS)
+    dynamics = found.dynamics
+    what = f"Marginals within eps={eps:g}"
+    eps = max(eps, LEAST_EPS)
     memory = dynamics.bytes + 64 * dynamics.convoy * n  # a tally has a byte a chain
     watch.reserve(memory, "The chains")
-    tail, scale = delta / (2 * n), dynamics.chances[0] if accept is None else 1.0
+    tail = delta / (2 * n)
+    scale = dynamics.chances[0] if accept is None else 1.0
     z = -SAFETY * NormalDist().inv_cdf(tail)
-    moments, totals, groups = np.zeros((3, n)), np.zeros(2), 0
+    moments = np.zeros((3, n))
+    totals = np.zeros(2)
+    groups = 0
     by_size = np.zeros(1)
     # Enough draws that a state which matters is seen even if no variance yet shows it.
     least = -math.log(tail) / eps / _DRAWS
@@ -98,7 +108,9 @@ def estimate_marginals(
         jobs = [(run, (accept,)) for run in more_runs(found, rng.derive(key, 2), groups, extra)]
         cost = Cost(work * dynamics.threaded, memory)
         for (sums, used, seen), _ in measure(_read, jobs, cost, watch):
-            moments, totals, by_size = moments + sums, totals + used, by_size + seen
+            moments = moments + sums
+            totals = totals + used
+            by_size = by_size + seen
         groups += extra
         if not totals[0]:
             wanted = 2 * groups

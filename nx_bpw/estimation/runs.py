@@ -60,7 +60,8 @@ def measure(
     found = None
     for (result, ends), (run, _) in zip(results, jobs):
         if run.found is not found:
-            found, lookout = run.found, Lookout(run.found, watch.silent())
+            found = run.found
+            lookout = Lookout(run.found, watch.silent())
         watch.check()
         own = rng.derive(run.keys[0], 1 << 41)
         lookout.check(ends[:, : len(run.keys)], 64 * len(run.keys), own)

@@ -35,7 +35,8 @@ _VACANCY_OF_EPS = 0.1  # a clique that is vacant this part of eps is as good as 
 _ROUNDING = 1e-12  # of a sum of marginals
 _SIZE_ERROR = 2  # times eps, the relative error of the mean size that is aimed at
 _SIZE_PATIENCE = 3  # points without progress, after which that aim is dropped
-_LOWEST, _HIGHEST = math.log(LEAST_FUGACITY) + 1, math.log(MOST_FUGACITY) - 1
+_LOWEST = math.log(LEAST_FUGACITY) + 1
+_HIGHEST = math.log(MOST_FUGACITY) - 1
 
 
 class Evaluator(Protocol):

@@ -40,20 +40,25 @@ class Model:
         self, G: Any, weight: Any, given: Any = None, maximal: Any = False, exact: bool = False
     ) -> None:
         self.graph = graph = as_graph(G)
-        self.maximal, self.waiting = flag(maximal, "maximal"), _NO_NODES
-        self.kept, self.held, self.conflict = np.arange(len(graph)), _NO_NODES, ""
+        self.maximal = flag(maximal, "maximal")
+        self.waiting = _NO_NODES
+        self.kept = np.arange(len(graph))
+        self.held = _NO_NODES
+        self.conflict = ""
         self.weights: list[Any] | None = None
         self.held_weights: list[Any] | None = None
         self.inexact = self.fractional = self.signed = self.symbolic = False
         self.is_conditioned = given is not None
         if self.is_conditioned:
             inside, outside = read_given(graph, given)
-            self.held, self.conflict = np.flatnonzero(inside), why_not_independent(graph, inside)
+            self.held = np.flatnonzero(inside)
+            self.conflict = why_not_independent(graph, inside)
             self.kept = np.flatnonzero(~(inside | outside | beside(graph._structure, self.held)))
         if weight is not None:
             weights = read_weights(graph, weight, algebraic if exact else nonnegative)
             types = set(map(type, weights))
-            self.inexact, self.fractional = float in types, Fraction in types
+            self.inexact = float in types
+            self.fractional = Fraction in types
             self.symbolic = bool(types - {int, float, Fraction})
             self.signed = exact and not self.symbolic and min(weights, default=0) < 0
             self.kept = self.kept[np.array([w != 0 for w in weights], bool)[self.kept]]
@@ -83,30 +88,32 @@ class Model:
         if not len(self.waiting):
             return explicit(self.structure, watch), np.ones(len(self.kept), bool)
         nodes = np.union1d(self.kept, self.waiting)
-        graph, kept = (
-            explicit(self.graph._structure.induced(nodes), watch),
-            np.isin(nodes, self.kept),
-        )
+        graph = explicit(self.graph._structure.induced(nodes), watch)
+        kept = np.isin(nodes, self.kept)
         bears = kept[graph.sources] | kept[graph.indices]
         return graph.keeping(bears), kept
 
     def relaxed(self) -> "Model":
         """The same for sets that need not be maximal."""
         model = copy.copy(self)
-        model.maximal, model.waiting = False, _NO_NODES
+        model.maximal = False
+        model.waiting = _NO_NODES
         return model
 
     def emptied(self) -> "Model":
         """The same with no node left to choose, as when lam is 0."""
         model = copy.copy(self)
-        model.kept, model.weights = self.kept[:0], self.weights and []
+        model.kept = self.kept[:0]
+        model.weights = self.weights and []
         model.structure = self.structure.induced(model.kept)
         return model
 
     def reweighted(self, weights: list[Fraction]) -> "Model":
         """The same with exact weights on the kept nodes."""
         model = copy.copy(self)
-        model.weights, model.inexact, model.symbolic = weights, False, False
+        model.weights = weights
+        model.inexact = False
+        model.symbolic = False
         return model
 
     def tiny_counts(self) -> list[int]:

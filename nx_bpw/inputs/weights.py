@@ -106,7 +106,8 @@ def _by_mapping(graph: Graph, weight: Mapping[Any, Any], argument: _Argument) ->
 
 def _by_view(graph: Graph, view: Any, argument: _Argument) -> list[Any]:
     """Such as ``G.nodes(data="w")``, which gives None where the attribute is missing."""
-    edges, name = isinstance(view, reportviews.OutEdgeDataView), getattr(view, "_data", None)
+    edges = isinstance(view, reportviews.OutEdgeDataView)
+    name = getattr(view, "_data", None)
     items = [(item[:-1] if edges else item[0], item[-1]) for item in view if item[-1] is not None]
     if graph.nodes and not items and name not in graph._defaults:
         raise _no_attribute(graph, name, argument)

@@ -38,8 +38,10 @@ class Choices(NamedTuple):
 
     def within(self, nodes: Array, held: Array) -> "Choices":
         """The same in the numbering that `nodes` index, with the `held` nodes in every set."""
-        names, more = np.append(nodes, -1), len(held)
-        steps, unused = np.arange(more), np.zeros(more, np.int32)
+        names = np.append(nodes, -1)
+        more = len(held)
+        steps = np.arange(more)
+        unused = np.zeros(more, np.int32)
         pairs = (
             (held, names[self.node]),
             (steps + 1, self.a + more),
@@ -54,7 +56,8 @@ class Choices(NamedTuple):
     def times(self, other: "Choices") -> "Choices":
         """Each union of a set of these and one of the `other`, which has other nodes."""
         start = len(self.first) - 1  # of the other's states. Our last state becomes theirs
-        last, none = start + len(other.first) - 2, np.zeros(1, np.int32)
+        last = start + len(other.first) - 2
+        none = np.zeros(1, np.int32)
         names = np.append(np.arange(1, start), last)
         triples = (
             ([-1], self.node, other.node),
@@ -78,7 +81,8 @@ class Choices(NamedTuple):
             yield from zip(*(column[::-1].tolist() for column in columns))
 
 
-_NONE, _TWO = np.zeros(0, np.int32), np.zeros(2, np.int32)
+_NONE = np.zeros(0, np.int32)
+_TWO = np.zeros(2, np.int32)
 NO_SETS = Choices(np.zeros(3, np.int64), _NONE, _NONE, _NONE, _TWO, _TWO, _NONE)
 
 
@@ -110,7 +114,9 @@ def _overlaps(choices: Choices, flags: Array, most: Array) -> None:
     most[-1] = 0
     for state in range(len(most) - 2, -1, -1):
         for option in range(choices.first[state], choices.first[state + 1]):
-            v, a, b = choices.node[option], most[choices.a[option]], most[choices.b[option]]
+            v = choices.node[option]
+            a = most[choices.a[option]]
+            b = most[choices.b[option]]
             if (v < 0 or flags[v]) and min(a, b) >= 0:
                 most[state] = max(most[state], a + b + (v >= 0))
 
@@ -196,13 +202,18 @@ class Family:
         """Return the position of the set with these flags, or None if it is not in the family."""
         if not self.total:  # Asking for it also makes the exact counts that are read below.
             return None
-        choices, last = self.choices, len(self.choices.first) - 2
+        choices = self.choices
+        last = len(self.choices.first) - 2
         flags = np.append(flags, False)  # for no node
-        before, left = offsets(flags[choices.order]), int(flags.sum())
-        rank, stack, most = 0, [(0, 1)], None
+        before = offsets(flags[choices.order])
+        left = int(flags.sum())
+        rank = 0
+        stack = [(0, 1)]
+        most = None
         while stack:
             state, factor = stack.pop()
-            options, fits = list(self._options(state)), None
+            options = list(self._options(state))
+            fits = None
             for i, (node, a, b, _) in enumerate(options):
                 shared = len(options) > 1 and b != last
                 held = before[choices.place[b]] - before[choices.place[a]] if shared else 0
@@ -227,11 +238,13 @@ class Family:
 
     def sum_of_products(self, weights: list[Any], one: Any, watch: Watch) -> Any:
         """Over the sets, of their nodes' weights. A value is let go once it has been read."""
-        choices, states = self.choices, len(self.choices.first) - 1
+        choices = self.choices
+        states = len(self.choices.first) - 1
         last_read = np.full(states, len(choices.node))
         for side in (choices.a, choices.b):
             np.minimum.at(last_read, side, np.arange(len(side)))
-        values, read_until = [0 * one] * (states - 1) + [one], last_read.tolist()
+        values = [0 * one] * (states - 1) + [one]
+        read_until = last_read.tolist()
         for option, state, node, a, b in choices.backward(watch):
             term = values[a] if b == states - 1 else values[a] * values[b]
             values[state] = values[state] + (term if node < 0 else term * weights[node])

@@ -37,7 +37,8 @@ def _joined(tables: list[Table], gains: Array, slack: int, watch: Watch) -> Circ
     if len(tables) == 1:
         nodes, circuit = parts[0]
         return circuit.renamed(nodes)
-    unit, at = sum(len(circuit.node) + 2 for _, circuit in parts), 0
+    unit = sum(len(circuit.node) + 2 for _, circuit in parts)
+    at = 0
     columns: list[list[Any]] = [[np.arange(0)] for _ in range(5)]
     for nodes, circuit in parts:
         after = at + len(circuit.node) + 2
@@ -71,7 +72,9 @@ def _walk(
     The goal is a size's depth below the largest, or else depth -1 and a slack on the best sums.
     """
     depth, slack = goal
-    width, last, options = len(states) // len(best), len(best) - 1, 0
+    width = len(states) // len(best)
+    last = len(best) - 1
+    options = 0
     for layer in range(len(circuit.node)):
         v = circuit.node[layer]
         for gate in range(circuit.start[layer], circuit.start[layer + 1]):
@@ -87,9 +90,11 @@ def _walk(
                     low, high = max(0, k - best[a]), min(k, best[b]) + 1
                 if len(out.first):
                     out.first[states[slot]] = options
-                    out.size[states[slot]], out.place[states[slot]] = k, layer
+                    out.size[states[slot]] = k
+                    out.place[states[slot]] = layer
                 for j in range(low, high):
-                    takes, left = v >= 0 and j > 0, k - j * (v != EITHER)
+                    takes = v >= 0 and j > 0
+                    left = k - j * (v != EITHER)
                     first, second = b if v != JOIN and j else a, b if v == JOIN else last
                     if depth >= 0 and not 0 <= left <= best[first]:
                         continue
@@ -112,17 +117,27 @@ def _walk(
 @lean_kernel
 def _unfold(circuit: Circuit, out: Choices, signal: Array) -> None:
     """As `_walk`, where every gate is a state and every input an option."""
-    options, last = wide(0), len(out.size) - 1
+    options = wide(0)
+    last = len(out.size) - 1
     for layer in range(len(circuit.node)):
-        inputs, v, here = layer_inputs(circuit, layer), circuit.node[layer], circuit.start[layer]
+        inputs = layer_inputs(circuit, layer)
+        v = circuit.node[layer]
+        here = circuit.start[layer]
         first, second = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
         for g in range(len(inputs) // 2):
-            a, b, at = inputs[2 * g], inputs[2 * g + 1], np.uint64(options)
-            out.first[here + g], out.place[here + g] = options, layer
-            out.node[at], out.a[at], out.b[at] = -1, first + a, second + b if v == JOIN else last
+            a = inputs[2 * g]
+            b = inputs[2 * g + 1]
+            at = np.uint64(options)
+            out.first[here + g] = options
+            out.place[here + g] = layer
+            out.node[at] = -1
+            out.a[at] = first + a
+            out.b[at] = second + b if v == JOIN else last
             options += a >= 0
             if v != JOIN and b >= 0:
-                out.node[options], out.a[options], out.b[options] = max(v, -1), second + b, last
+                out.node[options] = max(v, -1)
+                out.a[options] = second + b
+                out.b[options] = last
                 options += 1
         if stopped(signal):
             break
@@ -147,10 +162,8 @@ def _order(circuit: Circuit) -> Array:
 
 
 def _all_choices(circuit: Circuit, watch: Watch) -> Choices:
-    inputs, joins = (
-        circuit.inputs[: 2 * circuit.gates - 2],
-        circuit.sizes[:-1][circuit.node == JOIN],
-    )
+    inputs = circuit.inputs[: 2 * circuit.gates - 2]
+    joins = circuit.sizes[:-1][circuit.node == JOIN]
     reserve_options(options := int(np.count_nonzero(inputs >= 0) - joins.sum()), watch)
     choices = _room(circuit.gates, options, _order(circuit))
     watch.run(5 * options, _unfold, circuit, choices)
@@ -163,7 +176,8 @@ def _choices(
     depth = -1 if size is None else int(best[0]) - size
     if size is not None and depth < 0:
         return NO_SETS
-    width, goal = 1 if size is None else min(size, depth) + 1, (depth, slack)
+    width = 1 if size is None else min(size, depth) + 1
+    goal = (depth, slack)
     watch.reserve(circuit.gates * (8 + 5 * width), _WHAT)
     states = np.full(circuit.gates * width, -1, np.int32)
     states[0] = states[-width] = 0
@@ -179,7 +193,8 @@ def _choices(
 
 def of_size(tables: list[Table], n: int, size: int | str | None, watch: Watch) -> Choices:
     """With None, every set."""
-    gains, depth = np.full(n + 1, int(size is not None)), 0
+    gains = np.full(n + 1, int(size is not None))
+    depth = 0
     if isinstance(size, int) and any(table.slices > 1 for table in tables):
         depth = max(0, sum(sliced.alpha(table, watch) for table in tables) - size)
     circuit = _joined(tables, gains, depth, watch)
@@ -199,7 +214,8 @@ def heaviest(tables: list[Table], weights: Sequence[Any], watch: Watch) -> tuple
     if not any(table.maximal for table in tables):  # a node of negative weight is then never taken
         whole = [max(-1, w) for w in whole]
     shift = max(0, sum(map(abs, whole)).bit_length() - 61)
-    gains, slack = np.array([w >> shift for w in whole] + [0], np.int64), len(whole) * (shift > 0)
+    gains = np.array([w >> shift for w in whole] + [0], np.int64)
+    slack = len(whole) * (shift > 0)
     circuit = _joined(tables, gains, slack, watch)
     best = best_sums(circuit, gains, True, watch)[0]
     choices = _choices(circuit, best, gains, None, slack, watch)
@@ -222,7 +238,9 @@ def written_out(graph: Structure, size: int, watch: Watch) -> Choices:
         watch.reserve(2 * graph.n**2, _WHAT)
         graph, allowed = explicit(graph, watch), np.triu(np.ones((graph.n, graph.n), bool), 1)
         allowed[graph.sources, graph.indices] = False
-    free, counts, nodes = np.ones((1, graph.n), bool), [], []
+    free = np.ones((1, graph.n), bool)
+    counts = []
+    nodes = []
     for level in range(size):
         watch.check()
         counts.append(free.sum(axis=1))

@@ -60,33 +60,51 @@ def _list(
     Where only one state is left to go through, and `flat` has its sets already, they are copied.
     """
     (path, row, totals, seen), last, i = odometer, len(choices.first) - 2, wide(0)
-    n, low, count = len(row) // 3, span[0], span[1] - span[0]
+    n = len(row) // 3
+    low = span[0]
+    count = span[1] - span[0]
     while i < count:
-        state, waiting, rows, old, kept = wide(0), wide(-1), wide(1), wide(0), wide(0)
+        state = wide(0)
+        waiting = wide(-1)
+        rows = wide(1)
+        old = wide(0)
+        kept = wide(0)
         option = end = wide(0)
         while depth and option == end:
             depth -= 1
             at = np.uint64(4 * depth)
-            option, end, waiting = path[at + _OPTION] + 1, path[at + _END], path[at + _WAITING]
+            option = path[at + _OPTION] + 1
+            end = path[at + _END]
+            waiting = path[at + _WAITING]
             row[np.uint64(path[at + _FLAG])] = 0
         while option < end or state != last or waiting >= 0:
             if option == end:
                 if state == last:
                     at = np.uint64(4 * waiting)
-                    state, waiting = wide(choices.b[path[at + _OPTION]]), path[at + _WAITING]
+                    state = wide(choices.b[path[at + _OPTION]])
+                    waiting = path[at + _WAITING]
                     continue
                 s = np.uint64(state)
-                option, end = choices.first[s], choices.first[np.uint64(state + 1)]
+                option = choices.first[s]
+                end = choices.first[np.uint64(state + 1)]
                 if end > option + 1 and waiting < 0 and rows == 1 and totals[s] <= count - i:
                     if seen[s] >= low:
-                        rows, old, kept = totals[s], seen[s] - low, depth
+                        rows = totals[s]
+                        old = seen[s] - low
+                        kept = depth
                     seen[s] = low + i
-            at, taken = np.uint64(4 * depth), np.uint64(option)
+            at = np.uint64(4 * depth)
+            taken = np.uint64(option)
             flag = choices.node[taken] if choices.node[taken] >= 0 else 3 * n
-            path[at + _OPTION], path[at + _END], path[at + _WAITING] = option, end, waiting
-            path[at + _FLAG], row[np.uint64(flag)] = flag, 1
-            state, waiting = wide(choices.a[taken]), depth if choices.b[taken] != last else waiting
-            depth, option = depth + 1, end
+            path[at + _OPTION] = option
+            path[at + _END] = end
+            path[at + _WAITING] = waiting
+            path[at + _FLAG] = flag
+            row[np.uint64(flag)] = 1
+            state = wide(choices.a[taken])
+            waiting = depth if choices.b[taken] != last else waiting
+            depth = depth + 1
+            option = end
         _xor(flat, i * n, row, 0, row, n, n)
         if rows > 1:
             _xor(row, 2 * n, row, 0, flat, old * n, n)
@@ -101,8 +119,10 @@ def _list(
 
 def batches(family: Family, rows: int, out: Array | None = None) -> Iterator[Array]:
     """They are written in `out`, if that is given."""
-    path, row = np.empty(4 * family.longest, np.int64), np.zeros(3 * family.n + 1, np.uint8)
-    depth, odometer = 0, _Odometer(path, row, family.capped, np.full(len(family.capped), -1))
+    path = np.empty(4 * family.longest, np.int64)
+    row = np.zeros(3 * family.n + 1, np.uint8)
+    depth = 0
+    odometer = _Odometer(path, row, family.capped, np.full(len(family.capped), -1))
     total = int(family.capped[0])  # Nobody lives to see the end of a list that was capped.
     for low in range(0, total, rows):
         high = min(low + rows, total)

@@ -25,10 +25,14 @@ def _spend(
 ) -> None:
     """Hand each gate's slack on to its inputs, less what choosing them loses."""
     for layer in range(len(circuit.node)):
-        inputs, v, here = layer_inputs(circuit, layer), circuit.node[layer], circuit.start[layer]
+        inputs = layer_inputs(circuit, layer)
+        v = circuit.node[layer]
+        here = circuit.start[layer]
         first, second = circuit.start[circuit.left[layer]], circuit.start[circuit.right[layer]]
         for g in range(len(inputs) // 2):
-            own, a, b = slack[here + g], first + inputs[2 * g], second + inputs[2 * g + 1]
+            own = slack[here + g]
+            a = first + inputs[2 * g]
+            b = second + inputs[2 * g + 1]
             if own == _UNMET:
                 continue
             if v == JOIN:
@@ -43,10 +47,13 @@ def _spend(
 
 def kept_gates(piece: Slice, gains: Array, spare: int, watch: Watch) -> tuple[Array, Array]:
     """The layer of each gate that is kept, and its inputs as indices among those, or -1."""
-    circuit, free = piece.circuit, np.ones(len(gains), bool)
+    circuit = piece.circuit
+    free = np.ones(len(gains), bool)
     watch.reserve(17 * circuit.gates, _WHAT)
-    best, slack = piece.best_sums(gains, True, watch), np.full(circuit.gates, _UNMET)
-    slack[0], free[piece.blocked] = spare, False
+    best = piece.best_sums(gains, True, watch)
+    slack = np.full(circuit.gates, _UNMET)
+    slack[0] = spare
+    free[piece.blocked] = False
     watch.run(5 * circuit.gates, _spend, circuit, best, gains, free, slack)
     watch.reserve(100 * int(np.count_nonzero(slack != _UNMET)), _WHAT)
     gates = np.flatnonzero(slack != _UNMET)  # the last is the empty graph
@@ -64,7 +71,8 @@ def _chooser(chosen: list[Array]) -> tuple[list[int], list[Array]]:
     A gate is the choices so far. The empty choice is among them, and so is every subset of one.
     """
     nodes = np.unique(np.concatenate(chosen)).tolist()
-    states, layers = {frozenset(each.tolist()): i for i, each in enumerate(chosen)}, []
+    states = {frozenset(each.tolist()): i for i, each in enumerate(chosen)}
+    layers = []
     for v in reversed(nodes):
         earlier = [state for state in states if v not in state]
         layers.append(np.array([(states[s], states.get(s | {v}, -1)) for s in earlier]))
@@ -76,8 +84,10 @@ def near_best(table: Table, gains: Array, slack: int, watch: Watch) -> Circuit:
     """A circuit of independent sets, with all those within `slack` of the best sum of `gains`."""
     if table.slices == 1:
         return table.whole
-    sums, shape = sliced.best_sums(table, gains, watch), table.shape
-    masks, least = table.masks, max(sums) - slack
+    sums = sliced.best_sums(table, gains, watch)
+    shape = table.shape
+    masks = table.masks
+    least = max(sums) - slack
     wanted = np.zeros(table.slices, bool)
     for i in np.flatnonzero(np.array(sums) >= least):
         wanted |= masks & ~masks[i] == 0
@@ -85,7 +95,8 @@ def near_best(table: Table, gains: Array, slack: int, watch: Watch) -> Circuit:
     found = sliced.in_slices(kept_gates, table, args, Cost(10, 17), watch)
     watch.reserve(60 * sum(len(layer) for layer, _ in found), _WHAT)
     layer = np.concatenate([layer for layer, _ in found])
-    order, sizes = np.argsort(layer, kind="stable"), np.bincount(layer)
+    order = np.argsort(layer, kind="stable")
+    sizes = np.bincount(layer)
     place = np.empty(len(layer), np.int64)
     place[order] = np.arange(len(layer)) - offsets(sizes)[layer[order]]
     own = np.split(place, offsets(np.array([len(layer) for layer, _ in found]))[1:-1])

@@ -45,10 +45,14 @@ class _Walk(NamedTuple):
 
 @helper
 def _sum(choices: Choices, best: _Best, option: int, out: Array) -> None:
-    v, a, b, carry = choices.node[option], choices.a[option], choices.b[option], wide(0)
+    v = choices.node[option]
+    a = choices.a[option]
+    b = choices.b[option]
+    carry = wide(0)
     for i in range(len(out) - 1, -1, -1):
         total = best.weights[v, i] + best.sums[a, i] + best.sums[b, i] + carry
-        out[i], carry = total & _MASK if i else total, total >> _BITS
+        out[i] = total & _MASK if i else total
+        carry = total >> _BITS
 
 
 @helper
@@ -85,12 +89,19 @@ def _next_detour(
 
     Children go by loss, and then by detour. It is the first after `past`, whose loss is given.
     """
-    trial, least, floor = walk.losses[0], walk.losses[1], walk.losses[2]
-    last, steps, taken, waiting, state = len(best.sums) - 1, wide(0), 0, 0, wide(0)
+    trial = walk.losses[0]
+    least = walk.losses[1]
+    floor = walk.losses[2]
+    last = len(best.sums) - 1
+    steps = wide(0)
+    taken = 0
+    waiting = 0
+    state = wide(0)
     found = wide(-1), wide(-1)
     while state != last or waiting:
         if state == last:
-            state, waiting = wide(walk.waiting[waiting - 1]), waiting - 1
+            state = wide(walk.waiting[waiting - 1])
+            waiting = waiting - 1
         option = wide(best.option[state])
         for other in range(choices.first[state], choices.first[state + 1]):
             if other == option or taken < len(detours):
@@ -99,17 +110,20 @@ def _next_detour(
             borrow = wide(0)
             for i in range(len(trial) - 1, -1, -1):
                 loss = best.sums[state, i] - trial[i] + borrow
-                trial[i], borrow = loss & _MASK if i else loss, loss >> _BITS
+                trial[i] = loss & _MASK if i else loss
+                borrow = loss >> _BITS
             order = _compare(trial, floor)
             is_due = order > 0 or (order == 0 and (steps, other) > past)
             if is_due and (found[0] < 0 or _compare(trial, least) < 0):
                 found = steps, other
                 _copy(trial, least)
         if taken < len(detours) and detours[taken, 0] == steps:
-            option, taken = detours[taken, 1], taken + 1
+            option = detours[taken, 1]
+            taken = taken + 1
         walk.nodes[steps], steps, state = choices.node[option], steps + 1, wide(choices.a[option])
         if choices.b[option] != last:
-            walk.waiting[waiting], waiting = choices.b[option], waiting + 1
+            walk.waiting[waiting] = choices.b[option]
+            waiting = waiting + 1
     return steps, found[0], found[1]
 
 

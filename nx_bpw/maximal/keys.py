@@ -71,22 +71,29 @@ def _choose(key: Array, near: Array, at: int, words: int) -> bool:
     """Give the classes in ``near[at:]`` a chosen neighbour. Returns whether that is possible."""
     clash = ZERO
     for w in range(words):
-        shut, marked, mask = key[w], key[words + w], near[np.uint64(at + w)]
+        shut = key[w]
+        marked = key[words + w]
+        mask = near[np.uint64(at + w)]
         clash |= marked & ~shut & mask
-        key[w], key[words + w] = shut | mask, marked & ~mask
+        key[w] = shut | mask
+        key[words + w] = marked & ~mask
     return clash == ZERO
 
 
 @helper
 def _find_beside(state: _State, parent: int, child: int, words: int) -> None:
-    layout, member, beside = state.needs.layout, state.needs.member, state.beside
-    first, classes = layout.first[child], layout.classes[child]
+    layout = state.needs.layout
+    member = state.needs.member
+    beside = state.beside
+    first = layout.first[child]
+    classes = layout.classes[child]
     for w in range(words):
         state.exposing[w] = ZERO
     for i in range(classes * words):
         beside[i] = ZERO
     for c in range(classes):
-        source, v = layout.source[first + c] >> 1, member[first + c]
+        source = layout.source[first + c] >> 1
+        v = member[first + c]
         is_new = source == 0 or member[layout.first[parent] + source - 1] < 0
         for other in range(classes if v >= 0 else 0):
             u = member[first + other]
@@ -99,7 +106,8 @@ def _find_beside(state: _State, parent: int, child: int, words: int) -> None:
 @helper
 def _settle(state: _State, key: Array, first: int, start: int, words: int) -> bool:
     """Returns False at a dead end. The layer's classes and needs begin at `first` and `start`."""
-    needs, is_new = state.needs, True
+    needs = state.needs
+    is_new = True
     while is_new:
         is_new = False
         for w in range(words):
@@ -112,17 +120,22 @@ def _settle(state: _State, key: Array, first: int, start: int, words: int) -> bo
         for w in range(words):
             unmet = key[2 * words + w]
             while unmet:
-                need, unmet = 64 * w + bits.lowest(unmet), unmet & (unmet - ONE)
-                ways, last, met = 0, 0, ZERO
+                need = 64 * w + bits.lowest(unmet)
+                unmet = unmet & (unmet - ONE)
+                ways = 0
+                last = 0
+                met = ZERO
                 for x in range(words):
                     left = needs.masks[np.uint64((start + need) * words + x)] & ~key[x]
-                    ways, met = ways + bits.popcount(left), met | (left & key[words + x])
+                    ways = ways + bits.popcount(left)
+                    met = met | (left & key[words + x])
                     last = 64 * x + bits.lowest(left) if left else last
                 if not ways:
                     return False
                 if ways == 1 and not met and needs.member[np.uint64(first + last)] >= 0:
                     _add(key, 1, last, words)
-                    met, is_new = ONE, True
+                    met = ONE
+                    is_new = True
                 key[2 * words + w] ^= bits.bit(need) if met else ZERO
     return True
 
@@ -143,9 +156,13 @@ class _Step(NamedTuple):
 @helper
 def _follow(state: _State, key: Array, step: _Step, old: Array, side: int, words: int) -> bool:
     """Finish the translated key of an input. Returns False if there is none."""
-    needs, v, split = state.needs, step.node, step.split
-    shut, marked = old[0] & step.exposed, old[words] & step.exposed
-    takes, is_needy = v >= 0 and side > 0, v >= 0 and side == 0 and shut == marked
+    needs = state.needs
+    v = step.node
+    split = step.split
+    shut = old[0] & step.exposed
+    marked = old[words] & step.exposed
+    takes = v >= 0 and side > 0
+    is_needy = v >= 0 and side == 0 and shut == marked
     if takes:
         if shut or not step.may_take or not _choose(key, state.shut.blocked, 0, words):
             return False
@@ -167,7 +184,8 @@ def _follow(state: _State, key: Array, step: _Step, old: Array, side: int, words
     for w in range(words):
         unmet = old[2 * words + w]
         while unmet:
-            need, unmet = 64 * w + bits.lowest(unmet), unmet & (unmet - ONE)
+            need = 64 * w + bits.lowest(unmet)
+            unmet = unmet & (unmet - ONE)
             is_met = takes and needs.masks[np.uint64((step.start + need) * words)] & step.exposed
             if need == split or is_met:
                 continue
@@ -184,8 +202,12 @@ def _descend_in(
     state: _State, key: Array, link: tuple[int, int], arrays: tuple, words: int, signal: Array
 ) -> int:
     (parent, child), (parents, keys, inputs, table), needs = link, arrays, state.needs
-    layout, batch, found = needs.layout, state.batch, wide(0)
-    v, start, first = layout.node[parent], needs.start[parent], layout.first[child]
+    layout = needs.layout
+    batch = state.batch
+    found = wide(0)
+    v = layout.node[parent]
+    start = needs.start[parent]
+    first = layout.first[child]
     needs_here = start, needs.start[parent + 1] - start, needs.moves[child], needs.start[child]
     exposed = np.uint64(layout.exposed[parent])
     step = _Step(v, state.choosable[max(v, 0)], exposed, needs.split[parent], *needs_here)
@@ -193,23 +215,29 @@ def _descend_in(
     _find_beside(state, parent, child, words)
     sides = (1, 2) if v == JOIN and child == layout.right[parent] else (0, 2 - (v == JOIN))
     for low in range(0, len(inputs) // 2, BATCH):
-        size, count = min(BATCH, len(inputs) // 2 - low), wide(0)
+        size = min(BATCH, len(inputs) // 2 - low)
+        count = wide(0)
         olds = parents[3 * words * low :]
         translate(olds, size, 3 * words, words, runs, state.shut)
         translate(olds[words:], size, 3 * words, words, runs, state.marked)
         for side in range(sides[0], sides[1]):
             for i in range(size):
                 for w in range(words):
-                    shut, marked = state.shut.batch.keys[w, i], state.marked.batch.keys[w, i]
-                    key[w], key[words + w], key[2 * words + w] = shut, marked, ZERO
+                    shut = state.shut.batch.keys[w, i]
+                    marked = state.marked.batch.keys[w, i]
+                    key[w] = shut
+                    key[words + w] = marked
+                    key[2 * words + w] = ZERO
                     key[3 * words + w] = marked & ~shut & ~state.exposing[w]
-                origin, old = 2 * (low + i) + side, olds[3 * words * i :]
+                origin = 2 * (low + i) + side
+                old = olds[3 * words * i :]
                 inputs[np.uint64(origin)] = -1
                 exists = _follow(state, key, step, old, side, words)
                 if exists and _settle(state, key, first, step.after, words):
                     for w in range(3 * words):
                         batch.keys[w, np.uint64(count)] = key[w]
-                    batch.origins[np.uint64(count)], count = origin, count + 1
+                    batch.origins[np.uint64(count)] = origin
+                    count = count + 1
         found = intern(batch, count, 3 * words, table, keys, found, inputs)
         if stopped(signal):
             break
@@ -228,7 +256,9 @@ def _descend(
     state: _State,
     signal: Array,
 ) -> int:
-    link, arrays, words = (parent, child), (parents, keys, inputs, table), len(state.exposing)
+    link = (parent, child)
+    arrays = (parents, keys, inputs, table)
+    words = len(state.exposing)
     if words == 1:  # the same call, which the compiler can then specialise
         return _descend_in(state, _on_the_stack(), link, arrays, wide(1), signal)
     return _descend_in(state, state.key, link, arrays, words, signal)
@@ -241,9 +271,11 @@ def expand(
     graph: Adjacency, choosable: Array, needs: Needs, predicted: float, budget: float, watch: Watch
 ) -> tuple[int, Array, Array]:
     """As `run_expansion`. Some gates may have no set."""
-    layout, words = needs.layout, needs.words
+    layout = needs.layout
+    words = needs.words
     shut = new_shifts(64 * words, words)
-    marked, batch = shut._replace(batch=new_batch(words, BATCH)), new_batch(3 * words, 2 * BATCH)
+    marked = shut._replace(batch=new_batch(words, BATCH))
+    batch = new_batch(3 * words, 2 * BATCH)
     scratch = (np.empty(size * words, np.uint64) for size in (64 * words, 1, 4))
     state = _State(graph, choosable, needs, shut, marked, batch, *scratch)
     in_bits = layout._replace(classes=np.full_like(layout.classes, 3 * 64 * words - 1))

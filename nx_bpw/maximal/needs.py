@@ -38,7 +38,8 @@ class Needs(NamedTuple):
 def _members(layout: Layout, choosable: Array) -> Array:
     member = np.full(layout.first[0] + layout.classes[0] + 1, NONE - 1, np.int32)
     for layer in range(len(layout.node) - 1, -1, -1):
-        here, v = layout.first[layer], layout.node[layer]
+        here = layout.first[layer]
+        v = layout.node[layer]
         if layout.exposed[layer]:
             member[here] = v if choosable[v] else NONE
         for side in range(2 if v == JOIN else 1):
@@ -54,7 +55,9 @@ def _members(layout: Layout, choosable: Array) -> Array:
 @helper
 def _enter(needs: Needs, layer: int, words: int) -> int:
     """The number of the need just after the layer's last, which is added if it is new."""
-    low, new, union = needs.start[layer], needs.start[layer + 1], ZERO
+    low = needs.start[layer]
+    new = needs.start[layer + 1]
+    union = ZERO
     for w in range(words):
         union |= needs.masks[new * words + w]
     for need in range(low, new + 1 if union else low):
@@ -70,7 +73,8 @@ def _enter(needs: Needs, layer: int, words: int) -> int:
 @helper
 def _lowered(needs: Needs, need: int, layer: int, low: int, high: int, words: int) -> int:
     """Enter a need of the parent, as far as classes `low` to `high` meet it. Its node's is -1."""
-    new, first = needs.masks[needs.start[layer + 1] * words :], needs.layout.first[layer]
+    new = needs.masks[needs.start[layer + 1] * words :]
+    first = needs.layout.first[layer]
     for w in range(words):
         new[w] = ZERO
     for c in range(low, high):
@@ -87,17 +91,24 @@ def _lowered(needs: Needs, need: int, layer: int, low: int, high: int, words: in
 @helper
 def _inherit(needs: Needs, parent: int, layer: int, middle: int, words: int) -> None:
     """Fill in a layer's needs. The first part of a join has the classes before the `middle`."""
-    low, high, classes = needs.start[parent], needs.start[parent + 1], needs.layout.classes[layer]
-    target, v = needs.target[needs.moves[layer] :], needs.layout.node[parent]
+    low = needs.start[parent]
+    high = needs.start[parent + 1]
+    classes = needs.layout.classes[layer]
+    target = needs.target[needs.moves[layer] :]
+    v = needs.layout.node[parent]
     split = low + needs.split[parent] if v == EITHER else -1
     needs.start[layer + 1], needs.moves[layer + 1] = needs.start[layer], needs.moves[layer]
     needs.moves[layer + 1] += high - low + 2
     for i in range(high - low + 2):
-        need, first, last = low + i, wide(0), wide(classes)
+        need = low + i
+        first = wide(0)
+        last = wide(classes)
         if need == high:
-            need, last = split, middle if v == EITHER else last * (v >= 0)
+            need = split
+            last = middle if v == EITHER else last * (v >= 0)
         elif need > high:
-            need, first = split, middle if v == EITHER else last
+            need = split
+            first = middle if v == EITHER else last
         elif need == split:
             last = wide(0)
         target[i] = _lowered(needs, need, layer, first, last, words)
@@ -116,14 +127,16 @@ def _shared(needs: Needs, layer: int, middle: int, words: int) -> int:
 @helper
 def _copy_classes(old: Layout, member: Array, t: int, shift: int, needs: Needs, layer: int) -> None:
     """A join gets its parts' classes, side by side. Its parts find theirs `shift` bits along."""
-    new, is_join = needs.layout, old.node[t] == JOIN
+    new = needs.layout
+    is_join = old.node[t] == JOIN
     at = new.first[layer]
     for side in range(1 + is_join):
         part = t if not is_join else old.right[t] if side else old.left[t]
         for i in range(old.first[part], old.first[part] + old.classes[part]):
             c = (old.source[i] >> 1) - 1 if is_join else i - old.first[t]
             new.source[at] = old.source[old.first[t] + c] if shift < 0 else 2 * (1 + shift + c)
-            needs.member[at], at = member[i], at + 1
+            needs.member[at] = member[i]
+            at = at + 1
 
 
 @lean_kernel
@@ -132,9 +145,13 @@ def _fill(old: Layout, member: Array, needs: Needs, links: Array, words: int, si
 
     A row of `links` has an old layer's parent in the new numbering, and its shift.
     """
-    new, layer, unit = needs.layout, wide(0), len(old.node)
+    new = needs.layout
+    layer = wide(0)
+    unit = len(old.node)
     for t in range(unit):
-        parent, shift, v = links[t, 0], links[t, 1], old.node[t]
+        parent = links[t, 0]
+        shift = links[t, 1]
+        v = old.node[t]
         middle = wide(old.classes[old.left[t]])
         classes = middle + old.classes[old.right[t]] if v == JOIN else old.classes[t]
         if t:
@@ -146,7 +163,8 @@ def _fill(old: Layout, member: Array, needs: Needs, links: Array, words: int, si
             if used + more > len(needs.member) or stopped(signal):
                 return 0
             new.node[layer], new.exposed[layer], new.classes[layer] = v, old.exposed[t], classes
-            new.first[layer + 1], new.left[layer] = new.first[layer] + classes, -1
+            new.first[layer + 1] = new.first[layer] + classes
+            new.left[layer] = -1
             _copy_classes(old, member, t, shift, needs, layer)
             for c in range(classes if new.node[parent] == EITHER else 0):
                 new.source[new.first[layer] + c] = 2 * (1 + c)
@@ -155,23 +173,31 @@ def _fill(old: Layout, member: Array, needs: Needs, links: Array, words: int, si
             needs.split[layer] = _shared(needs, layer, middle, words) if v == JOIN else -1
             if needs.split[layer] < 0:
                 break
-            new.node[layer], new.left[layer], new.right[layer] = EITHER, layer + 1, layer + 1
-            parent, layer = layer, layer + 1
-        links[old.left[t], 0], links[old.left[t], 1] = layer, 0 if v == JOIN else -1
-        links[old.right[t], 0], links[old.right[t], 1] = layer, middle if v == JOIN else -1
+            new.node[layer] = EITHER
+            new.left[layer] = layer + 1
+            new.right[layer] = layer + 1
+            parent = layer
+            layer = layer + 1
+        links[old.left[t], 0] = layer
+        links[old.left[t], 1] = 0 if v == JOIN else -1
+        links[old.right[t], 0] = layer
+        links[old.right[t], 1] = middle if v == JOIN else -1
         layer += 1
     return layer
 
 
 def with_needs(old: Layout, choosable: Array, watch: Watch) -> Needs:
-    member, room = _members(old, choosable), 2 * (len(old.node) + int(old.classes.sum())) + 64
+    member = _members(old, choosable)
+    room = 2 * (len(old.node) + int(old.classes.sum())) + 64
     widest = np.where(old.node == JOIN, old.classes[old.left] + old.classes[old.right], 0)
-    words, layers = int(max(widest.max(), old.classes.max())) // 64 + 1, 0
+    words = int(max(widest.max(), old.classes.max())) // 64 + 1
+    layers = 0
     while not layers:
         room *= 2
         watch.reserve(room * (48 + 8 * words), "The counting tables")
         *columns, own, start, split, moves, target = np.zeros((12, room), np.int32)
-        masks, links = np.empty(room * words, np.uint64), np.zeros((len(old.classes), 2), np.int64)
+        masks = np.empty(room * words, np.uint64)
+        links = np.zeros((len(old.classes), 2), np.int64)
         new = Layout(*columns)
         needs = Needs(new, own, start, masks, split, moves, target, words)
         layers = watch.run(100 * room, _fill, old, member, needs, links, words)

@@ -19,7 +19,8 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, degree
 from ..structure.orders import sweep_order
 
-_MATCHED, _FREE = 0.26, 0.3
+_MATCHED = 0.26
+_FREE = 0.3
 _MOST = 600.0  # for a logarithm
 _HEAT = 0.8  # the first temperature, which falls linearly to zero
 _FLOOR = 3.0  # times the mean layer, which is added to each so that the small ones move freely
@@ -47,7 +48,8 @@ def _flip(graph: Adjacency, cut: _Cut, v: int) -> None:
 def _term(graph: Adjacency, cut: _Cut, v: int) -> float:
     if not cut.across[v]:
         return 0.0
-    inside, matched = wide(0), 0.0
+    inside = wide(0)
+    matched = 0.0
     for i in range(graph.indptr[v], graph.indptr[v + 1]):
         u = np.uint32(graph.indices[np.uint64(i)])
         inside += (cut.side[u] == cut.side[v]) & (cut.across[u] > 0)
@@ -78,9 +80,12 @@ def _anneal(
     graph: Adjacency, cut: _Cut, order: Array, passes: int, key: Word, signal: Array
 ) -> float:
     """Pass to and fro, and swap neighbours by Metropolis's rule. Returns the predicted gates."""
-    n, trial, total = len(order), wide(0), 0.0
+    n = len(order)
+    trial = wide(0)
+    total = 0.0
     for done in range(passes):
-        heat, floor = _HEAT * (1.0 - (done + 1) / passes), _FLOOR * total / n
+        heat = _HEAT * (1.0 - (done + 1) / passes)
+        floor = _FLOOR * total / n
         size = total = 0.0
         for step in range(n):
             i, j = (n - 1 - step, n - 2 - step) if done & 1 else (step, step + 1)
@@ -105,7 +110,8 @@ def best_path(
     The search takes the `allowance` of work for the best prediction so far. If that pays for none,
     the prediction is infinite.
     """
-    n, entropy = graph.n, np.log1p(1 / np.arange(1, graph.n + 1))
+    n = graph.n
+    entropy = np.log1p(1 / np.arange(1, graph.n + 1))
     each = 1e4 + 250 * n + 30 * float(np.square(graph.degrees).sum()) * graph.m / n  # a pass
     if each > 5 * allowance(math.inf):
         return math.inf, np.arange(n, dtype=np.int32)
@@ -113,18 +119,21 @@ def best_path(
     def annealed(order: Array, passes: int, seed: int) -> tuple[float, Array]:
         side, across = np.zeros((2, n), np.int32)
         cut = _Cut(side, across, np.zeros(n), np.zeros(n, np.int64), entropy)
-        key, order = rng.derive(np.uint64(0), seed), order.copy()
+        key = rng.derive(np.uint64(0), seed)
+        order = order.copy()
         return watch.run(passes * each, _anneal, graph, cut, order, passes, key), order
 
     starts = [annealed(sweep_order(graph, 0, watch), 1, 0)]
     while len(starts) < min(_MOST_STARTS, allowance(min(starts, key=_GATES)[0]) / each / 10):
         starts.append(annealed(sweep_order(graph, len(starts), watch), 1, 0))
     starts.sort(key=_GATES)
-    best, spent = starts[0], 0
+    best = starts[0]
+    spent = 0
     for seed, (_, order) in enumerate(starts):
         left = int(allowance(best[0]) / each) - spent
         if left < 20:
             break
         passes = min(left, max(_PASSES * n, left // 8))
-        best, spent = min(best, annealed(order, passes, seed), key=_GATES), spent + passes
+        best = min(best, annealed(order, passes, seed), key=_GATES)
+        spent = spent + passes
     return best

@@ -18,7 +18,8 @@ from ..runtime.jit import Array, grown, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 
-_PROBES, _HOPELESS = 64, 1e30
+_PROBES = 64
+_HOPELESS = 1e30
 _A, _B, _NODE, _HEIGHT = range(4)  # of a gate. Gate 0 is the empty graph
 _SOLVING, _CHAIN, _TRYING = range(3)  # of a frame: its subproblem, its last gate, and its way
 _DEPTH, _FOUND, _GATES, _RESULT = range(4)  # of the tally
@@ -51,15 +52,19 @@ def _pivot(rows: Array, frame: Array, words: int) -> int:
         free += bits.popcount(frame[w])
     for half in range(2):
         for w in range(words):
-            rest, served = frame[(1 - half) * words + w], ZERO
+            rest = frame[(1 - half) * words + w]
+            served = ZERO
             while rest and best >> 32 > half:  # a free node has one way at least
-                v, ways = 64 * w + bits.lowest(rest), wide(0)
+                v = 64 * w + bits.lowest(rest)
+                ways = wide(0)
                 for x in range(words):
                     ways += bits.popcount(rows[np.uint64(v), x] & frame[x])
                 served |= np.uint64(ways == free) << np.uint64(v & 63)
-                best, rest = min(best, ways << 32 | v), rest & (rest - ONE)
+                best = min(best, ways << 32 | v)
+                rest = rest & (rest - ONE)
             frame[words + w] &= ~served
-    least, pivot = best >> 32, best & 0xFFFFFFFF
+    least = best >> 32
+    pivot = best & 0xFFFFFFFF
     for w in range(words):
         frame[2 * words + w] = rows[np.uint64(pivot), w] & frame[w]
     return least if least <= len(rows) else -1
@@ -68,7 +73,8 @@ def _pivot(rows: Array, frame: Array, words: int) -> int:
 @helper
 def _open(search: _Search, found: _Found, depth: int, words: int) -> int:
     """The result of the subproblem at this depth, if it is known at once."""
-    frame, tally = search.stack[depth], search.tally
+    frame = search.stack[depth]
+    tally = search.tally
     ways = _pivot(search.rows, frame, words)
     if ways <= 0:
         return -1 - ways
@@ -78,7 +84,9 @@ def _open(search: _Search, found: _Found, depth: int, words: int) -> int:
     known = find(found.table, found.sets, new, 2 * words)
     if known != new:
         return found.results[known]
-    search.frames[depth, _SOLVING], search.frames[depth, _CHAIN], tally[_FOUND] = new, -1, new + 1
+    search.frames[depth, _SOLVING] = new
+    search.frames[depth, _CHAIN] = -1
+    tally[_FOUND] = new + 1
     for w in range(words):  # the first way to be tried is the one that leaves out all the others
         frame[w] ^= frame[2 * words + w]
         frame[words + w] |= frame[2 * words + w]
@@ -88,15 +96,22 @@ def _open(search: _Search, found: _Found, depth: int, words: int) -> int:
 @helper
 def _explore(search: _Search, found: _Found, words: int, signal: Array) -> None:
     """Go on until the root is solved, or the arrays are full."""
-    tally, frames, gates = search.tally, search.frames, found.gates
-    depth, result = tally[_DEPTH], tally[_RESULT]
+    tally = search.tally
+    frames = search.frames
+    gates = found.gates
+    depth = tally[_DEPTH]
+    result = tally[_RESULT]
     while depth >= 0 and tally[_FOUND] < len(found.results) and not stopped(signal):
-        frame, v = search.stack[depth], frames[depth, _TRYING]
+        frame = search.stack[depth]
+        v = frames[depth, _TRYING]
         if result >= 0:
-            at, a = 4 * tally[_GATES], frames[depth, _CHAIN]
+            at = 4 * tally[_GATES]
+            a = frames[depth, _CHAIN]
             if at == len(gates):
                 break
-            gates[at + _NODE], gates[at + _A], gates[at + _B] = v, a, result
+            gates[at + _NODE] = v
+            gates[at + _A] = a
+            gates[at + _B] = result
             below = gates[4 * max(a, 0) + _HEIGHT], gates[4 * result + _HEIGHT]
             gates[at + _HEIGHT] = 1 + max(below)
             frames[depth, _CHAIN], tally[_GATES] = tally[_GATES], tally[_GATES] + 1
@@ -112,14 +127,16 @@ def _explore(search: _Search, found: _Found, words: int, signal: Array) -> None:
                 search.stack[depth + 1, half + w] = frame[half + w] & ~search.rows[v, w]
         result = _open(search, found, depth + 1, words)
         depth += result == _PENDING
-    tally[_DEPTH], tally[_RESULT] = depth, result
+    tally[_DEPTH] = depth
+    tally[_RESULT] = result
 
 
 @kernel
 def _branch(
     search: _Search, found: _Found, budget: float, room: int, signal: Array
 ) -> tuple[int, Array]:
-    tally, words = search.tally, search.rows.shape[1]
+    tally = search.tally
+    words = search.rows.shape[1]
     tally[_GATES], tally[_RESULT] = 1, _open(search, found, wide(0), words)
     while max(tally[_FOUND], tally[_GATES]) <= budget and not stopped(signal):
         if tally[_DEPTH] < 0 or not tally[_FOUND]:
@@ -130,7 +147,8 @@ def _branch(
         if size * (24 * words + 30) + 12 * length > room or max(size, length // 4) >= 1 << 30:
             return OUT_OF_MEMORY, gates
         if size > len(results):
-            sets, results = grown(sets, 2 * words * size), grown(results, size)
+            sets = grown(sets, 2 * words * size)
+            results = grown(results, size)
             table = grown(table[:0], 2 * size)
             rehash(found.table, table)
         found = _Found(sets, results, table, grown(gates, length) if length > len(gates) else gates)
@@ -159,7 +177,10 @@ def _circuit(gates: Array, n: int) -> Circuit:
 @kernel
 def _probe(search: _Search, signal: Array) -> float:
     """Knuth's estimate of the subproblems, were none met twice, from random paths."""
-    words, frame, total, draws = search.rows.shape[1], search.stack[1], 0.0, wide(0)
+    words = search.rows.shape[1]
+    frame = search.stack[1]
+    total = 0.0
+    draws = wide(0)
     for _ in range(_PROBES):
         for w in range(2 * words):
             frame[w] = search.stack[0, w]
@@ -168,8 +189,10 @@ def _probe(search: _Search, signal: Array) -> float:
             ways = _pivot(search.rows, frame, words)
             if ways <= 0:
                 break
-            paths, draws = paths * ways, draws + 1
-            total, v = total + paths, bits.next_bit(frame[2 * words :], 0)
+            paths = paths * ways
+            draws = draws + 1
+            total = total + paths
+            v = bits.next_bit(frame[2 * words :], 0)
             for _ in range(rng.below(ZERO, draws, ways)):
                 bits.discard(frame, v)
                 bits.add(frame, 64 * words + v)
@@ -183,9 +206,11 @@ class Pivoting:
     """Only the `choosable` nodes may be in a set. `gates` is a prediction, which runs high."""
 
     def __init__(self, graph: Adjacency, choosable: Array, watch: Watch) -> None:
-        n, self._watch = graph.n, watch
+        n = graph.n
+        self._watch = watch
         watch.reserve(n * n / 2, "The adjacency matrix")
-        rows, nodes = graph.bit_rows(), np.arange(n)
+        rows = graph.bit_rows()
+        nodes = np.arange(n)
         rows[nodes, nodes >> 6] |= ONE << (nodes & 63).astype(np.uint64)
         stack = np.zeros((n + 2, 3 * rows.shape[1]), np.uint64)
         self._root = stack[0] = bits.pack(np.stack([choosable, ~choosable, choosable])).ravel()
@@ -194,14 +219,18 @@ class Pivoting:
 
     def build(self, budget: float) -> Circuit | None:
         """None past about `budget` gates. If there is no set, the first layer is empty."""
-        search, watch = self._search, self._watch
-        search.stack[0], search.tally[:] = self._root, 0
+        search = self._search
+        watch = self._watch
+        search.stack[0] = self._root
+        search.tally[:] = 0
         most = min(4 * self.gates + 100, budget)
         watch.bar.stage("Building tables", min(self.gates, budget))
-        work, room = most * (200 + search.rows.size), watch.room(most * 100 * len(self._root))
+        work = most * (200 + search.rows.size)
+        room = watch.room(most * 100 * len(self._root))
         words = search.rows.shape[1]
         size = 1 << int(min(most / 4, _FIRST_WORDS / words, room / (1000 * words)) + 8).bit_length()
-        sets, results = np.empty(2 * words * size, np.uint64), np.empty(size, np.int32)
+        sets = np.empty(2 * words * size, np.uint64)
+        results = np.empty(size, np.int32)
         found = _Found(sets, results, np.full(2 * size, -1), np.zeros(8 * size, np.int32))
         status, gates = watch.run(work, _branch, search, found, float(budget), room)
         if status == OUT_OF_MEMORY:

@@ -25,7 +25,8 @@ from .paths import best_path
 from .pivoting import Pivoting
 from .trimming import trimmed
 
-_GATE_WORK, _GATE_BYTES = 100, 12
+_GATE_WORK = 100
+_GATE_BYTES = 12
 _SHARE, _MOST_SEARCH = 0.12, 5e9  # of the predicted work, spent on a path; the most work
 _SMALL, _WITH_HUBS = 200, 10_000  # nodes, up to which pivots may serve a sparse graph
 _TRIAL = 1e7  # gates that a way may take, on the chance that its prediction is far too high
@@ -67,7 +68,8 @@ def _by_tree(graph: Adjacency, choosable: Array, rival: float, watch: Watch) -> 
     """A bag has about the plain gates to the power 1.5, and a join several times that."""
     found = best_order(graph, rival / 100, MOST_GATES / 1000, lambda gates: 200 * gates, watch)
     each = np.minimum(found.load[0], 1e100) if found.layout else np.array([math.inf])
-    gates, least = 5 * float((each**1.5).sum()), float((each**1.25).sum())
+    gates = 5 * float((each**1.5).sum())
+    least = float((each**1.25).sum())
     build = partial(along, graph, choosable, found.layout, gates, watch)
     return _Way(gates, least, found.gates / 10, build)
 

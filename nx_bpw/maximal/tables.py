@@ -23,7 +23,8 @@ class NoSetError(Exception):
 
 
 def _compile(graph: Adjacency, choosable: Array, watch: Watch) -> tuple[list[Table], Array]:
-    names, found = np.cumsum(choosable) - 1, Found(np.inf, watch)
+    names = np.cumsum(choosable) - 1
+    found = Found(np.inf, watch)
 
     def add(nodes: Array, circuit: Circuit) -> None:
         """A node that is never chosen has an either layer, whose gates have no input b."""

@@ -16,7 +16,9 @@ def _keep(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int)
     names[out] = -1
     if (min(a, b) if v == JOIN else max(a, b)) >= 0:
         at = 2 * (start[layer] + sizes[layer])
-        names[out], inputs[at], inputs[at + 1] = sizes[layer], a, b
+        names[out] = sizes[layer]
+        inputs[at] = a
+        inputs[at + 1] = b
         sizes[layer] += 1
 
 
@@ -34,8 +36,10 @@ def trimmed(circuit: Circuit, watch: Watch) -> Circuit:
     """It takes over the inputs of a tree circuit. If there is no set, its first layer is empty."""
     place, length = placement(circuit, keep=False)
     watch.reserve(4 * length, "The counting tables")
-    names, sizes = np.zeros(length, np.int32), np.zeros(len(place), np.int64)
-    state, sizes[-1] = (names, circuit.inputs, circuit.start, sizes), 1
+    names = np.zeros(length, np.int32)
+    sizes = np.zeros(len(place), np.int64)
+    state = (names, circuit.inputs, circuit.start, sizes)
+    sizes[-1] = 1
     watch.run(5 * circuit.gates, _keep_all, circuit, place, state)
     _close_gaps(circuit.inputs, circuit.start, start := offsets(sizes))
     return circuit._replace(start=start)

@@ -50,11 +50,9 @@ def new_stack(n: int, weights: Array, watch: Watch) -> Stack:
     nodes, clique, path, best = np.zeros((4, n + 1), np.int64)
     weight, unpaid, total = np.zeros((3, n + 1), weights.dtype)
     rows, paid, waiting = np.zeros((3, (n + 2) * words), np.uint64)
-    free, record, tally = (
-        np.zeros(words, np.uint64),
-        np.zeros(1, weights.dtype),
-        np.zeros(4, np.int64),
-    )
+    free = np.zeros(words, np.uint64)
+    record = np.zeros(1, weights.dtype)
+    tally = np.zeros(4, np.int64)
     return Stack(
         nodes, weight, rows, unpaid, clique, free, paid, waiting, path, total, record, best, tally
     )
@@ -69,7 +67,9 @@ def load(
     Each edge must be in the list of at least one end. `place` is all -1, before and after.
     """
     size = stack.tally[SIZE]
-    words, rows, free = (size + 63) >> 6, stack.rows, stack.free
+    words = (size + 63) >> 6
+    rows = stack.rows
+    free = stack.free
     for w in range(words):
         stack.paid[w] = stack.waiting[w] = free[w] = ZERO
     for i in range(size):
@@ -88,7 +88,8 @@ def load(
                     bits.discard(rows[a * words :], b)
                 elif place[u] >= 0:
                     bits.add(rows[a * words :], b)
-    depth, total = 0, stack.total[0]
+    depth = 0
+    total = stack.total[0]
     for i in range(size):
         place[stack.nodes[i]] = -1
         bits.add(stack.paid, i)
@@ -104,7 +105,8 @@ def load(
 @helper
 def _offer(stack: Stack, depth: int, total: int) -> None:
     if total > stack.record[0]:
-        stack.record[0], stack.tally[BEST] = total, depth
+        stack.record[0] = total
+        stack.tally[BEST] = depth
         for i in range(depth):
             stack.best[i] = stack.nodes[stack.path[i]]
 
@@ -112,27 +114,36 @@ def _offer(stack: Stack, depth: int, total: int) -> None:
 @helper
 def _buy_cliques(stack: Stack, depth: int, words: int) -> None:
     """Move the nodes that stay unpaid from `paid` to `waiting`."""
-    paid, left = stack.paid[depth * words :], stack.waiting[depth * words :]
-    unpaid, free, clique = stack.unpaid, stack.free, stack.clique
-    money, steps = stack.record[0] - stack.total[depth], 10
+    paid = stack.paid[depth * words :]
+    left = stack.waiting[depth * words :]
+    unpaid = stack.unpaid
+    free = stack.free
+    clique = stack.clique
+    money = stack.record[0] - stack.total[depth]
+    steps = 10
     for w in range(words):
         word = left[w] = paid[w]
         while word:
             v = np.uint64(64 * w + lowest(word))
-            unpaid[v], word, steps = stack.weight[v], word & (word - ONE), steps + 1
+            unpaid[v] = stack.weight[v]
+            word = word & (word - ONE)
+            steps = steps + 1
     while money:
-        price, size = money, 0
+        price = money
+        size = 0
         for w in range(words):
             free[w] = left[w]
         for w in range(words):
             word = free[w]
             while word:
                 v = clique[np.uint64(size)] = 64 * w + lowest(word)
-                price, size = min(price, unpaid[np.uint64(v)]), size + 1
+                price = min(price, unpaid[np.uint64(v)])
+                size = size + 1
                 word &= stack.rows[np.uint64(v * words + w)]
                 for x in range(w + 1, words):
                     free[np.uint64(x)] &= stack.rows[np.uint64(v * words + x)]
-        money, steps = money - price if size else 0, steps + (size + 1) * (2 + (words >> 1))
+        money = money - price if size else 0
+        steps = steps + (size + 1) * (2 + (words >> 1))
         for v in clique[:size]:
             unpaid[np.uint64(v)] -= price
             left[np.uint64(v >> 6)] ^= ZERO if unpaid[np.uint64(v)] else bits.bit(v)
@@ -144,7 +155,8 @@ def _buy_cliques(stack: Stack, depth: int, words: int) -> None:
 @lean_kernel
 def descend(stack: Stack, most: int, signal: Array) -> bool:
     """Search on until the steps reach `most`. Returns whether the search is complete."""
-    words, depth = (stack.tally[SIZE] + 63) >> 6, stack.tally[_DEPTH]
+    words = (stack.tally[SIZE] + 63) >> 6
+    depth = stack.tally[_DEPTH]
     while depth >= 0 and stack.tally[STEPS] < most and not stopped(signal):
         at = depth * words
         v = bits.next_bit(stack.waiting[at : at + words], wide(0))
@@ -167,8 +179,10 @@ class Search:
     """For a heaviest independent set of one graph."""
 
     def __init__(self, graph: Adjacency, weights: Array, watch: Watch) -> None:
-        self._weights, self._stack = weights, new_stack(graph.n, weights, watch)
-        self._stack.nodes[:-1], self._stack.tally[SIZE] = core_order(graph, True), graph.n
+        self._weights = weights
+        self._stack = new_stack(graph.n, weights, watch)
+        self._stack.nodes[:-1] = core_order(graph, True)
+        self._stack.tally[SIZE] = graph.n
         arguments = self._stack, graph, weights, np.full(graph.n, -1), False
         run_on(weights, watch, 20 * graph.m + graph.n**2 / 20, load, *arguments)
 
@@ -178,7 +192,8 @@ class Search:
 
     def run(self, work: float, known: Array, watch: Watch) -> bool:
         """Look for better sets than the `known` one, for this much more work, or until proved."""
-        stack, weights = self._stack, self._weights
+        stack = self._stack
+        weights = self._weights
         if (total := weights[known].sum()) > stack.record[0]:
             stack.record[0], stack.best[: len(known)], stack.tally[BEST] = total, known, len(known)
         work = min(work / slowness(weights), 1e18)

@@ -53,14 +53,16 @@ def _complement(graph: Adjacency, watch: Watch) -> Adjacency:
 def heaviest_clique(graph: Adjacency, weights: Array, watch: Watch) -> Array:
     """Its nodes. The `weights` are positive and whole."""
     order = core_order(graph, False)
-    degrees, weights = graph.degrees[order], weights[order]
+    degrees = graph.degrees[order]
+    weights = weights[order]
     targets = inverse(order)[graph.indices[spans(graph.indptr[order], degrees)]]
     graph = sorted_lists(offsets(degrees), targets)[0]
     is_earlier = graph.indices < graph.sources
     before = graph.keeping(is_earlier)
     sizes = np.arange(graph.n + 1)
     dense = int(sizes[2 * before.indptr >= _NEARLY_COMPLETE * sizes * (sizes - 1)][-1])
-    best, dense = sizes[:0], dense * (dense > _SMALL)
+    best = sizes[:0]
+    dense = dense * (dense > _SMALL)
     if dense:
         core = _complement(graph.induced(sizes[:dense]), watch)
         best = np.flatnonzero(Heaviest(core, weights[:dense]).solve(watch))

@@ -28,7 +28,8 @@ from .weights import narrowed
 _SMALL, _DENSE = 250, 0.06  # nodes, or a density, that suit branch and bound
 _LEAST_SHARE, _MOST_SHARE = 0.05, 0.8  # of a turn, which it gets by density
 _MOST_NODES = 20_000  # for its matrix
-_FIRST_TURN, _LONGEST_TURN = 1e8, 1e9
+_FIRST_TURN = 1e8
+_LONGEST_TURN = 1e9
 _EDGE_WORK, _DESIGN_WORK = 3000, 2e9  # of a short search for tables; of a long one
 _FIRST_BUDGET, _SECOND_BUDGET = 7e5, 4e7  # of the trials after those searches
 _NEAR = 50  # times the first budget, up to which a trial that fails would cost too great a share
@@ -43,7 +44,9 @@ class Component:
     """It keeps the `best` set so far, and an `upper` bound on any set's weight."""
 
     def __init__(self, graph: Adjacency, weights: Array, terms: Terms) -> None:
-        self.graph, self.weights, self._terms = graph, narrowed(weights), terms
+        self.graph = graph
+        self.weights = narrowed(weights)
+        self._terms = terms
         self.best, self.upper, self.is_solved = np.arange(0), int(self.weights.sum()), False
         density = 2 * graph.m / graph.n**2
         self._suits = graph.n <= _SMALL or density >= _DENSE
@@ -51,7 +54,9 @@ class Component:
         self._share = max(_LEAST_SHARE, _MOST_SHARE * min(1, density / _DENSE))
         self._search: Search | None = None
         self._programme = Programme(graph, self.weights, terms.roughly)
-        self._use, self._spent, self._rough_work = Use(gate_work(self.weights)), 0.0, 0.0
+        self._use = Use(gate_work(self.weights))
+        self._spent = 0.0
+        self._rough_work = 0.0
 
     @property
     def weight(self) -> int:
@@ -71,7 +76,8 @@ class Component:
             done = self._search.run(work, self.best, watch)
         finally:
             self._keep(self._search.best)
-        self.upper, self.is_solved = self.weight if done else self.upper, done
+        self.upper = self.weight if done else self.upper
+        self.is_solved = done
         return done
 
     def _by_programme(self, work: float, watch: Watch) -> bool:
@@ -87,7 +93,8 @@ class Component:
         if circuit is not None:
             table = Table(np.arange(self.graph.n), circuit, cut)
             self.best = heaviest_in(table, self.weights, watch)
-            self.upper, self.is_solved = self.weight, True
+            self.upper = self.weight
+            self.is_solved = True
         return self.is_solved
 
     def _try_to_build(self, design: Design, budget: float, watch: Watch) -> Circuit | None:
@@ -122,7 +129,8 @@ class Component:
 
     def solve_if_easy(self, watch: Watch) -> bool:
         """Try each method for about the work of setting it up."""
-        graph, slow = self.graph, slowness(self.weights)
+        graph = self.graph
+        slow = slowness(self.weights)
         if self._suits and self.by_search(_EDGE_WORK * graph.m * slow, watch):
             return True
         with self._terms.optional(watch):
@@ -168,7 +176,8 @@ class Component:
             design = design_for(self.graph, MOST_GATES, self._use, watch)
             if self._take_turns(min(self._price(design) * _HEAD_START, _DESIGN_WORK), watch):
                 return 1
-            is_due, circuit = self._spent >= self._price(design) * _HEAD_START, None
+            is_due = self._spent >= self._price(design) * _HEAD_START
+            circuit = None
             if not is_due and (circuit := self._try_to_build(design, _SECOND_BUDGET, watch)):
                 design = design._replace(gates=min(design.gates, _USUAL_EXCESS * circuit.gates))
             if self._take_turns(self._price(design) * _HEAD_START, watch):

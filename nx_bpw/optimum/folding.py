@@ -28,11 +28,16 @@ _GROWTH = 2  # of the edges around a fold, at most
 @helper
 def _better_sets(live: Live, v: int) -> int:
     """List the sets of neighbours that outweigh v. Returns how many, or -1 if v must stay."""
-    first, size = live.first[v], live.end[v] - live.first[v]
-    sets, sums, count, better = live.sets, live.sums, 1, 0
+    first = live.first[v]
+    size = live.end[v] - live.first[v]
+    sets = live.sets
+    sums = live.sums
+    count = 1
+    better = 0
     sets[0] = sums[0] = 0
     for i in range(size):
-        u, barred = live.pool[first + i], 0
+        u = live.pool[first + i]
+        barred = 0
         if live.end[u] - live.first[u] > _FOLD_LIST:
             return -1
         for j in range(i):
@@ -76,7 +81,10 @@ def _has_room(live: Live, v: int, count: int) -> bool:
 @helper
 def _write_list(live: Live, v: int, members: int, z: int) -> None:
     """Merge the lists of these `members` of the neighbours of v, as that of z."""
-    pool, cursor, first, size = live.pool, live.cursors, live.first[v], live.end[v] - live.first[v]
+    pool = live.pool
+    cursor = live.cursors
+    first = live.first[v]
+    size = live.end[v] - live.first[v]
     live.first[z] = end = live.tally[USED]
     last = -1
     for i in range(size):
@@ -97,14 +105,18 @@ def _write_list(live: Live, v: int, members: int, z: int) -> None:
 @helper
 def fold(live: Live, v: int, around: int) -> None:
     """Its neighbours weigh `around`. It is left for a later round if there is no room."""
-    count, z = _better_sets(live, v), live.tally[NODES]
-    own, first, end = live.weight[v], live.first[v], live.end[v]
+    count = _better_sets(live, v)
+    z = live.tally[NODES]
+    own = live.weight[v]
+    first = live.first[v]
+    end = live.end[v]
     headroom = live.headroom[0] + own + around
     for s in range(count):
         headroom = max(-1, headroom - (live.sums[s] - own))
     if count < 0 or headroom < 0 or not _has_room(live, v, count):
         return
-    live.weight[v], live.headroom[0] = 0, headroom
+    live.weight[v] = 0
+    live.headroom[0] = headroom
     for u in live.pool[first:end]:
         weigh(live, u, wide(0))
     for s in range(count):

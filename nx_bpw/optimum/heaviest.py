@@ -45,7 +45,9 @@ class Heaviest:
     """A search by positive whole weights. Whenever it is stopped, it has a set and a bound."""
 
     def __init__(self, graph: Structure, weights: Array, terms: Terms = STRICT) -> None:
-        self._graph, self._weights, self._terms = graph, weights, terms
+        self._graph = graph
+        self._weights = weights
+        self._terms = terms
         self._rest: tuple[Any, Array] = graph, weights  # a `Lines` only until classes are taken
         self._steps: list[Reduction] = []
         self._unfolded: tuple[int, Any, Array] = 0, *self._rest  # the steps before folds; the rest
@@ -104,7 +106,9 @@ class Heaviest:
     def _solve_hard(self, watch: Watch) -> None:
         """Each component is solved as it is, or as it was before the folds."""
         depth, graph, weights = self._unfolded
-        before, origins, groups = components(graph), self.unsolved(depth), defaultdict(list)
+        before = components(graph)
+        origins = self.unsolved(depth)
+        groups = defaultdict(list)
         for nodes, part in self._parts:
             if not part.is_solved:
                 groups[before.label[origins[nodes[0]]]].append(part)
@@ -125,9 +129,11 @@ class Heaviest:
     def _unfold(self, parts: _Parts) -> None:
         """Go back to before the folds, where all but these components are now solved."""
         depth, graph, weights = self._unfolded
-        chosen, known = self.lifted(depth=depth), np.ones(graph.n, bool)
+        chosen = self.lifted(depth=depth)
+        known = np.ones(graph.n, bool)
         known[np.concatenate([nodes for nodes, _ in parts])] = False
-        self._steps, self._rest = self._steps[:depth], (graph, weights)
+        self._steps = self._steps[:depth]
+        self._rest = (graph, weights)
         self._apply(settled, known, chosen & known)
         self._parts = [(np.searchsorted(self._steps[-1].kept, nodes), p) for nodes, p in parts]
 
@@ -157,12 +163,15 @@ class Heaviest:
     def so_far(self, watch: Watch) -> tuple[Array, int]:
         """Flags for a good set, and a bound on the weight of any, in linear time."""
         graph, weights = self._rest
-        chosen, others, gap = _filled(graph, weights, self._found()), np.ones(graph.n, bool), 0
+        chosen = _filled(graph, weights, self._found())
+        others = np.ones(graph.n, bool)
+        gap = 0
         for nodes, part in self._parts:
             upper = part.upper
             if upper > part.weight:
                 upper = min(upper, _bound(part.graph, part.weights, watch))
-            others[nodes], gap = False, gap + upper
+            others[nodes] = False
+            gap = gap + upper
         if len(nodes := np.flatnonzero(others)):
             gap += _bound(graph.induced(nodes), weights[nodes], watch)
         gap -= int(weights[chosen].sum())

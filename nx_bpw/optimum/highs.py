@@ -29,14 +29,18 @@ def _model(starts: Any, members: Any, costs: Any, known: Any) -> Any:
     import highspy
     import numpy as np
 
-    solver, n, rows = highspy.Highs(), len(costs), len(starts)
+    solver = highspy.Highs()
+    n = len(costs)
+    rows = len(starts)
     for option, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0}.items():
         solver.setOptionValue(option, value)
     nodes = np.arange(n, dtype=np.int32)
     solver.addVars(n, np.zeros(n), np.ones(n))
     solver.changeColsCost(n, nodes, -costs)
     solver.changeColsIntegrality(n, nodes, np.ones(n, np.uint8))
-    low, high, ones = np.full(rows, -np.inf), np.ones(rows), np.ones(len(members))
+    low = np.full(rows, -np.inf)
+    high = np.ones(rows)
+    ones = np.ones(len(members))
     solver.addRows(rows, low, high, len(members), starts, members, ones)
     solver.setSolution(n, nodes, np.isin(nodes, known).astype(float))
     return solver
@@ -44,7 +48,8 @@ def _model(starts: Any, members: Any, costs: Any, known: Any) -> Any:
 
 def _solve(replies: BinaryIO) -> None:
     sys.path[:] = pickle.load(sys.stdin.buffer)
-    solver, allowed = _model(*pickle.load(sys.stdin.buffer)), 0
+    solver = _model(*pickle.load(sys.stdin.buffer))
+    allowed = 0
     orders: queue.SimpleQueue[int] = queue.SimpleQueue()
     listener = threading.Thread(target=_listen, args=(orders,), daemon=True)
     listener.start()

@@ -38,7 +38,9 @@ class Live(NamedTuple):
 
 def new_live(graph: Adjacency, weights: Array) -> Live:
     """With every node waiting, and room for as many new ones."""
-    n, entries, total = graph.n, len(graph.indices), int(weights.sum())
+    n = graph.n
+    entries = len(graph.indices)
+    total = int(weights.sum())
     is_hub = graph.degrees > _HUB
     hubs = int(is_hub.sum())
     live = Live(
@@ -68,7 +70,9 @@ def new_live(graph: Adjacency, weights: Array) -> Live:
 def note(live: Live, a: int, b: int, value: int) -> None:
     """If a is in the set, then b is in or, with the value 0, out."""
     i = live.tally[NOTED]
-    live.notes[i, 0], live.notes[i, 1], live.notes[i, 2] = a, b, value
+    live.notes[i, 0] = a
+    live.notes[i, 1] = b
+    live.notes[i, 2] = value
     live.tally[NOTED] = i + 1
 
 
@@ -98,11 +102,13 @@ def weigh(live: Live, v: int, weight: int) -> None:
 @helper
 def tidy(live: Live, v: int) -> int:
     """Close the gaps in a list. Returns the weight of its nodes."""
-    end, total = live.first[v], 0
+    end = live.first[v]
+    total = 0
     for i in range(live.first[v], live.end[v]):
         u = live.pool[end] = live.pool[i]
         weight = live.weight[u]
-        end, total = end + (weight > 0), total + weight
+        end = end + (weight > 0)
+        total = total + weight
     live.tally[STEPS] += live.end[v] - live.first[v]
     live.end[v] = end
     return total
@@ -111,10 +117,12 @@ def tidy(live: Live, v: int) -> int:
 @helper
 def are_adjacent(live: Live, u: int, v: int) -> bool:
     """The list of u is not empty."""
-    low, size = live.first[u], live.end[u] - live.first[u]
+    low = live.first[u]
+    size = live.end[u] - live.first[u]
     while size > 1:
         half = size >> 1
-        low, size = low + half * (live.pool[np.uint64(low + half)] <= v), size - half
+        low = low + half * (live.pool[np.uint64(low + half)] <= v)
+        size = size - half
     live.tally[STEPS] += 1
     return live.pool[low] == v
 
@@ -123,10 +131,12 @@ def are_adjacent(live: Live, u: int, v: int) -> bool:
 def append(live: Live, v: int, z: int) -> None:
     """Add z to the list of v, which moves to the end of the pool if it is full."""
     if live.end[v] == live.limit[v]:
-        used, size = live.tally[USED], live.end[v] - live.first[v]
+        used = live.tally[USED]
+        size = live.end[v] - live.first[v]
         for i in range(size):
             live.pool[used + i] = live.pool[live.first[v] + i]
-        live.first[v], live.end[v] = used, used + size
+        live.first[v] = used
+        live.end[v] = used + size
         live.tally[USED] = live.limit[v] = used + 2 * size + FOLD_DEGREE
     live.pool[live.end[v]] = z
     live.end[v] += 1
@@ -147,6 +157,7 @@ def lists_of(live: Live, kept: Array) -> Adjacency:
     """The subgraph on the `kept` nodes."""
     name = np.full(live.tally[NODES], -1, np.int32)
     name[kept], first, end = np.arange(len(kept)), live.first[kept], live.end[kept]
-    indptr, indices = np.zeros(len(kept) + 1, np.int64), np.empty((end - first).sum() + 1, np.int32)
+    indptr = np.zeros(len(kept) + 1, np.int64)
+    indices = np.empty((end - first).sum() + 1, np.int32)
     _gather(live.pool, first, end, name, Adjacency(indptr, indices))
     return Adjacency(indptr, indices[: indptr[-1]])

@@ -41,12 +41,15 @@ class Programme:
     """
 
     def __init__(self, graph: Adjacency, weights: Array, roughly: bool) -> None:
-        self.best, self.upper = np.arange(0), int(weights.sum())
+        self.best = np.arange(0)
+        self.upper = int(weights.sum())
         is_python = "python" in os.path.basename(sys.executable or "").lower()
         self.is_open = is_python and not getattr(sys, "frozen", False)
-        self._graph, self._weights = graph, weights
+        self._graph = graph
+        self._weights = weights
         self._unit = max(-(-int(weights.max()) // _MOST_WEIGHT), -(-self.upper // _MOST_TOTAL))
-        self._roughly, self._credit = roughly and self._unit > 1, -_START_WORK
+        self._roughly = roughly and self._unit > 1
+        self._credit = -_START_WORK
         self._cover: tuple[Array, Array] | None = None
         self._process: Process | None = None
         self._tried = self.best  # the set that the weights were rounded against
@@ -58,7 +61,8 @@ class Programme:
     def _problem(self, cover: tuple[Array, Array], watch: Watch) -> list[Any]:
         """Return what a new process must be told."""
         watch.reserve(_ENTRY_BYTES * len(cover[1]), WHAT)
-        weights, unit = self._weights, self._unit
+        weights = self._weights
+        unit = self._unit
         costs = -(-weights // unit)
         if self._roughly:
             costs = weights / unit
@@ -108,7 +112,8 @@ class Programme:
         state = self._process.ask([*orders, steps], self._hear, watch)
         weight = self._weight(self.best)
         if self.upper < weight:  # HiGHS is wrong, so nothing that it said is kept
-            self.upper, state = int(self._weights.sum()), highs.FAILED
+            self.upper = int(self._weights.sum())
+            state = highs.FAILED
         is_proved = self.upper - weight <= weight * _TOLERANCE * self._roughly
         if is_proved or state != highs.PAUSED:
             self.close()

@@ -68,7 +68,8 @@ class Reduction(NamedTuple):
     def lift(self, chosen: Array) -> Array:
         """From flags on the rest to flags on the graph."""
         flags = np.zeros(self.total + 1, bool)
-        flags[self.kept], flags[ALWAYS] = chosen, True
+        flags[self.kept] = chosen
+        flags[ALWAYS] = True
         _read_back(self.notes, flags)
         return flags[: self.n]
 
@@ -83,10 +84,16 @@ def _read_back(notes: Array, flags: Array) -> None:
 @helper
 def _compare(live: Live, v: int, rules: int) -> bool:
     """Drop the neighbours that v can replace. Returns whether the others proved a clique."""
-    first, end, weight = live.first[v], live.end[v], live.weight
-    at, is_clique, stop = first, True, live.tally[STEPS] + _PROBES * (end - first)
+    first = live.first[v]
+    end = live.end[v]
+    weight = live.weight
+    at = first
+    is_clique = True
+    stop = live.tally[STEPS] + _PROBES * (end - first)
     for u in live.pool[first:end]:
-        spare, missed, before = weight[v] - weight[u], 0, live.tally[STEPS]
+        spare = weight[v] - weight[u]
+        missed = 0
+        before = live.tally[STEPS]
         for _ in range(end - first):  # from the last one that was missed
             x = live.pool[at]
             if x != u and weight[x] and not are_adjacent(live, u, x):
@@ -97,7 +104,8 @@ def _compare(live: Live, v: int, rules: int) -> bool:
         if missed <= spare and rules & REPLACEABLE:
             weigh(live, u, wide(0))
         elif missed:
-            is_clique, before = False, live.tally[STEPS]
+            is_clique = False
+            before = live.tally[STEPS]
         stop += live.tally[STEPS] - before
         if live.tally[STEPS] > min(stop, _CREDIT * len(live.pool)):
             return False
@@ -118,14 +126,17 @@ def _take(live: Live, v: int, price: int) -> None:
 @helper
 def _merge_twins(live: Live, v: int) -> None:
     """They are all in the shortest list of a neighbour."""
-    first, size, pool = live.first[v], live.end[v] - live.first[v], live.pool
+    first = live.first[v]
+    size = live.end[v] - live.first[v]
+    pool = live.pool
     near = pool[first]
     for i in range(first, first + size):
         u = pool[i]
         near = u if live.end[u] - live.first[u] < live.end[near] - live.first[near] else near
     credit = _PROBES * size
     for i in range(live.first[near], live.end[near]):
-        u, same = pool[i], 0
+        u = pool[i]
+        same = 0
         if u != v and live.end[u] - live.first[u] == size and live.weight[u]:
             while same < size and pool[live.first[u] + same] == pool[first + same]:
                 same += 1
@@ -142,9 +153,12 @@ def _merge_twins(live: Live, v: int) -> None:
 
 @helper
 def _examine(live: Live, v: int, rules: int) -> None:
-    level, live.waiting[v] = live.waiting[v], 0
-    around, noted = tidy(live, v), live.tally[NOTED]
-    size, weight = live.end[v] - live.first[v], live.weight[v]
+    level = live.waiting[v]
+    live.waiting[v] = 0
+    around = tidy(live, v)
+    noted = live.tally[NOTED]
+    size = live.end[v] - live.first[v]
+    weight = live.weight[v]
     for u in live.pool[live.first[v] : live.first[v] + size * (level == 2)]:
         wake(live, u, wide(1))
     if not weight or (weight < around and live.tally[STEPS] > _CREDIT * len(live.pool)):
@@ -166,7 +180,9 @@ def _reduce(live: Live, rules: int, signal: Array) -> None:
 
     With `PEELING`, go on by dropping the node that its neighbours outweigh by the largest factor.
     """
-    tally, heap, known = live.tally, [(0.0, 0)], 0
+    tally = live.tally
+    heap = [(0.0, 0)]
+    known = 0
     heap.clear()
     while not stopped(signal):
         ring = wide(tally[HEADS] == tally[TAILS])
@@ -178,7 +194,8 @@ def _reduce(live: Live, rules: int, signal: Array) -> None:
         if not rules & PEELING or not (heap or known < tally[NODES]):
             return
         is_new = known < tally[NODES]
-        v, known = known if is_new else heapq.heappop(heap)[1], known + is_new
+        v = known if is_new else heapq.heappop(heap)[1]
+        known = known + is_new
         if live.weight[v]:
             key = live.weight[v] / (tidy(live, v) + 1)
             if is_new or (len(heap) > 0 and key > 1.02 * heap[0][0]):
@@ -192,14 +209,17 @@ def reduced(graph: Adjacency, weights: Array, rules: int, watch: Watch) -> Reduc
     watch.reserve(250 * graph.n + 44 * graph.m, "Reducing the graph")
     live = new_live(graph, weights)
     run_on(weights, watch, 300 * graph.n + 600 * graph.m, _reduce, live, rules)
-    kept, notes = np.flatnonzero(live.weight), live.notes[: live.tally[NOTED]].copy()
-    rest, origins = lists_of(live, kept), live.origin[kept]
+    kept = np.flatnonzero(live.weight)
+    notes = live.notes[: live.tally[NOTED]].copy()
+    rest = lists_of(live, kept)
+    origins = live.origin[kept]
     return Reduction(rest, live.weight[kept], kept, origins, notes, graph.n, live.tally[NODES])
 
 
 def settled(graph: Structure, weights: Array, known: Array, chosen: Array) -> Reduction:
     """The reduction in which the `known` nodes leave, and of those the `chosen` are taken."""
-    kept, notes = np.flatnonzero(~known), np.ones((int(chosen.sum()), 3), np.int32)
+    kept = np.flatnonzero(~known)
+    notes = np.ones((int(chosen.sum()), 3), np.int32)
     notes[:, 0], notes[:, 1] = ALWAYS, np.flatnonzero(chosen)
     return Reduction(graph.induced(kept), weights[kept], kept, kept, notes, graph.n, graph.n)
 

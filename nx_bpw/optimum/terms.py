@@ -23,4 +23,5 @@ class Terms(NamedTuple):
             watch.check()
 
 
-STRICT, WEIGHT_ALONE = Terms(), Terms(any_set=True)
+STRICT = Terms()
+WEIGHT_ALONE = Terms(any_set=True)

@@ -16,12 +16,14 @@ _GATE_WORK = 3
 @helper
 def _choose(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
     weights, best, takes = state
-    total, other = best[np.uint64(a)], best[np.uint64(max(b, 0))]
+    total = best[np.uint64(a)]
+    other = best[np.uint64(max(b, 0))]
     if v == JOIN:
         best[np.uint64(out)] = total + other
     else:
         other = other + weights[v] if b >= 0 else 0
-        best[np.uint64(out)], takes[np.uint64(gate)] = max(total, other), other > total
+        best[np.uint64(out)] = max(total, other)
+        takes[np.uint64(gate)] = other > total
 
 
 _choose_all = backward(_choose)
@@ -31,7 +33,8 @@ _choose_all = backward(_choose)
 def _trace(circuit: Circuit, takes: Array, reached: Array, chosen: Array) -> None:
     """Follow the better inputs from the first gate. A set meets each layer in at most one gate."""
     for layer in range(len(circuit.node)):
-        gate, v = reached[layer], circuit.node[layer]
+        gate = reached[layer]
+        v = circuit.node[layer]
         for side in range(2 * (gate >= 0)):
             if v == JOIN or takes[gate] == side:
                 below = wide(circuit.right[layer] if side else circuit.left[layer])
@@ -42,15 +45,19 @@ def _trace(circuit: Circuit, takes: Array, reached: Array, chosen: Array) -> Non
 
 
 def _in_slice(piece: Slice, weights: Array, watch: Watch) -> Array:
-    circuit, weights = piece.circuit, weights.copy()
+    circuit = piece.circuit
+    weights = weights.copy()
     place, length = placement(circuit, False)
     watch.reserve(circuit.gates + (64 if weights.dtype == object else 8) * length, "The tables")
-    best, takes = np.empty(length, weights.dtype), np.empty(circuit.gates, bool)
+    best = np.empty(length, weights.dtype)
+    takes = np.empty(circuit.gates, bool)
     weights[piece.blocked] = best[place[-1]] = 0
     state = weights, best, takes
     run_on(weights, watch, _GATE_WORK * circuit.gates, _choose_all, circuit, place, state)
-    reached, chosen = np.full(len(place), -1), np.zeros(len(weights), bool)
-    reached[0], chosen[piece.chosen] = 0, True
+    reached = np.full(len(place), -1)
+    chosen = np.zeros(len(weights), bool)
+    reached[0] = 0
+    chosen[piece.chosen] = True
     _trace(circuit, takes, reached, chosen)
     return np.flatnonzero(chosen).astype(np.int32)
 
@@ -61,6 +68,7 @@ def gate_work(weights: Array) -> float:
 
 def heaviest_in(table: Table, weights: Array, watch: Watch) -> Array:
     """Its nodes, by the numbers of the graph that the `weights` are of."""
-    own, each = weights[table.nodes], Cost(gate_work(weights), 5)
+    own = weights[table.nodes]
+    each = Cost(gate_work(weights), 5)
     sets = over_slices(_in_slice, table, (own,), each, watch)
     return table.nodes[max(sets, key=lambda nodes: own[nodes].sum())]

@@ -17,7 +17,8 @@ from ..runtime.limits import Watch
 _TOTAL_BITS = 60
 MOST_TOTAL = (1 << _TOTAL_BITS) - 1  # of weights in machine words, since kernels add a few totals
 _SHARP, _BLURRED = 1024, 0.01  # units that a rounded float should keep; the share that may not
-_LARGE, _TRIES = 1 << 20, 8
+_LARGE = 1 << 20
+_TRIES = 8
 _CHUNK_BITS = 1 << 21  # of the weights that are divided between two looks at the limits
 _ROUGH_BITS = 20
 _COARSE_BITS = 128
@@ -109,7 +110,8 @@ def _rebased(whole: Whole, watch: Watch) -> Whole:
 
 def whole_weights(weights: Sequence[Any], watch: Watch) -> Whole:
     """Only a list with floats in it may be rounded."""
-    kinds, whole = set(map(type, weights)), None
+    kinds = set(map(type, weights))
+    whole = None
     with suppress(OverflowError), np.errstate(under="ignore"):
         if kinds == {int}:
             whole = Whole(narrowed(np.array(weights, np.int64)))

@@ -49,32 +49,44 @@ class Fronts(NamedTuple):
         areas = self.sizes**2
         if not stacked:
             return offsets(areas)[:-1], int(areas.sum())
-        place, above = np.zeros_like(areas), self.parent
+        place = np.zeros_like(areas)
+        above = self.parent
         while (inner := above >= 0).any():
-            place, above = place + areas[above] * inner, np.where(inner, self.parent[above], -1)
+            place = place + areas[above] * inner
+            above = np.where(inner, self.parent[above], -1)
         return place, int((place + areas).max())
 
 
 @helper
 def _spread(graph: Adjacency, nodes: Array, source: int, rank: Array, found: Array) -> None:
     """Search the `nodes` breadth first. They alone have no negative `rank`, which is set anew."""
-    size, tail, other = len(nodes), 0, 0
+    size = len(nodes)
+    tail = 0
+    other = 0
     for v in nodes:
         rank[v] = size
     for head in range(size):
         if head == tail:
             while rank[source] < size:
-                source, other = nodes[other], other + 1
-            rank[source], found[tail], tail = tail, source, tail + 1
+                source = nodes[other]
+                other = other + 1
+            rank[source] = tail
+            found[tail] = source
+            tail = tail + 1
         for u in neighbours(graph, found[head]):
             if rank[u] == size:
-                rank[u], found[tail], tail = tail, u, tail + 1
+                rank[u] = tail
+                found[tail] = u
+                tail = tail + 1
 
 
 @helper
 def _best_cut(graph: Adjacency, nodes: Array, rank: Array, change: Array) -> tuple[float, int]:
     """Among the middle third of the prefixes, the one with the fewest nodes along its border."""
-    size, along, least, best = len(nodes), 0, np.inf, 0
+    size = len(nodes)
+    along = 0
+    least = np.inf
+    best = 0
     for k in range(size + 1):
         change[k] = 0
     for v in nodes:
@@ -86,30 +98,40 @@ def _best_cut(graph: Adjacency, nodes: Array, rank: Array, change: Array) -> tup
     for k in range(size - size // 3 + 1):
         along += change[k]
         if k >= size // 3 and (along + 0.5) / (k * (size - k)) < least:
-            least, best = (along + 0.5) / (k * (size - k)), k
+            least = (along + 0.5) / (k * (size - k))
+            best = k
     return least, best
 
 
 @kernel
 def _halve(graph: Adjacency, order: Array, parent: Array, leaf: Array, signal: Array) -> int:
     """Fill each region's `parent` and each node's `leaf`. Returns the number of regions."""
-    n, regions = len(order), 0
-    rank, found, best = np.full(n, -1), np.empty(n, np.int64), np.empty(n, np.int64)
-    change, waiting = np.empty(n + 1, np.int64), [(wide(0), n, wide(-1))]
+    n = len(order)
+    regions = 0
+    rank = np.full(n, -1)
+    found = np.empty(n, np.int64)
+    best = np.empty(n, np.int64)
+    change = np.empty(n + 1, np.int64)
+    waiting = [(wide(0), n, wide(-1))]
     while waiting and not stopped(signal):
         low, high, parent[regions] = waiting.pop()
-        nodes, size, least, cut = order[low:high], high - low, np.inf, 0
+        nodes = order[low:high]
+        size = high - low
+        least = np.inf
+        cut = 0
         source = nodes[0]
         for trial in range(4 if size > _LEAF else 0):
             _spread(graph, nodes, source, rank, found)
             cost, k = _best_cut(graph, nodes, rank, change)
             if cost < least:
-                least, cut = cost, k
+                least = cost
+                cut = k
                 for i in range(size):
                     best[i] = found[i]
             source = found[size // 2 if trial == 1 else size - 1]
         for i in range(size):
-            rank[nodes[i]], leaf[nodes[i]] = -1, regions
+            rank[nodes[i]] = -1
+            leaf[nodes[i]] = regions
         if cut:
             for i in range(size):
                 nodes[i] = best[i]
@@ -121,9 +143,11 @@ def _halve(graph: Adjacency, order: Array, parent: Array, leaf: Array, signal: A
 
 def dissect(groups: Array, ends: Array, watch: Watch) -> Fronts:
     """For the edges between `ends`. Nodes of the same group stay together, and in their order."""
-    n, total = len(groups), int(groups.max()) + 1
+    n = len(groups)
+    total = int(groups.max()) + 1
     watch.reserve(500 * n + 100 * len(ends), "The dissection of a planar graph")
-    parent, leaf = np.empty(2 * total, np.int64), np.empty(total, np.int64)
+    parent = np.empty(2 * total, np.int64)
+    leaf = np.empty(total, np.int64)
     graph = from_edges(total, *groups[ends].T)
     regions = watch.run(2000 * len(ends), _halve, graph, np.arange(total), parent, leaf)
     owner, other = leaf[groups[ends]].T
@@ -137,19 +161,25 @@ def dissect(groups: Array, ends: Array, watch: Watch) -> Fronts:
     def code(region: Array, node: Array) -> Array:
         return (2 * region + (home[node] != region)) * n + node
 
-    codes, region, node = [], leaf[groups], np.arange(n)
+    codes = []
+    region = leaf[groups]
+    node = np.arange(n)
     while len(node):
         codes.append(code(region, node))
         rising = home[node] != region
-        region, node = parent[region[rising]], node[rising]
+        region = parent[region[rising]]
+        node = node[rising]
     table = np.sort(np.concatenate(codes))
-    region, members = table // (2 * n), table % n
+    region = table // (2 * n)
+    members = table % n
     start = offsets(np.bincount(region, minlength=regions))
 
     def position(region: Array, node: Array) -> Array:
         return np.searchsorted(table, code(region, node)) - start[region]
 
-    edges, above = np.argsort(owner, kind="stable"), position(parent[region].clip(0), members)
-    own, first = np.bincount(home, minlength=regions), offsets(np.bincount(owner, None, regions))
+    edges = np.argsort(owner, kind="stable")
+    above = position(parent[region].clip(0), members)
+    own = np.bincount(home, minlength=regions)
+    first = offsets(np.bincount(owner, None, regions))
     local = position(owner[edges, None], ends[edges])
     return Fronts(parent[:regions], start, own, members, above, first, edges, local)

@@ -58,17 +58,23 @@ def _make_skew(values: Array, at: int, size: int, k: int) -> None:
     """Mend the rows and columns of the pair at k, where rounding has spoilt their symmetry."""
     for i in range(k, k + 2):
         for j in range(k, size):
-            here, there = at + i * size + (j ^ 1), at + j * size + (i ^ 1)
+            here = at + i * size + (j ^ 1)
+            there = at + j * size + (i ^ 1)
             x = fused(values[there], -1.0, values[here]) * 0.5
-            values[here], values[there] = x, -x
+            values[here] = x
+            values[there] = -x
 
 
 @lean_kernel
 def factor(factors: Factors, copy: int, pivots: Array, signal: Array) -> None:
     """Fill one copy of `values`, which is clear, and the pivot of each node."""
-    fronts, values, jolt = factors.fronts, factors.values[copy], factors.jolt * copy
+    fronts = factors.fronts
+    values = factors.values[copy]
+    jolt = factors.jolt * copy
     for r in range(len(fronts.own) - 1, -1, -1):
-        low, own, at = fronts.start[r], fronts.own[r], factors.place[r]
+        low = fronts.start[r]
+        own = fronts.own[r]
+        at = factors.place[r]
         size = fronts.start[r + 1] - low
         for e in range(fronts.first[r], fronts.first[r + 1]):
             values[at + fronts.ends[e, 0] * size + fronts.ends[e, 1]] = factors.entries[e]
@@ -76,11 +82,13 @@ def factor(factors: Factors, copy: int, pivots: Array, signal: Array) -> None:
             if factors.is_skew and k % 2 == 0:
                 _make_skew(values, at, size, k)
             pivots[fronts.members[low + k]] = values[at + k * size + k].real
-            upper, scale = _row(values, at, size, k, k + 1), reciprocal(values[at + k * size + k])
+            upper = _row(values, at, size, k, k + 1)
+            scale = reciprocal(values[at + k * size + k])
             for j in range(len(upper)):
                 upper[j] = _jolted(upper[j], jolt, at + k * size + k + 1 + j)
             for i in range(k + 1, size):
-                row, x = _row(values, at, size, i, k + 1), values[at + i * size + k]
+                row = _row(values, at, size, i, k + 1)
+                x = values[at + i * size + k]
                 if x != 0:
                     x = _jolted(fused(x, scale, 0.0), jolt, at + i * size + k)
                     values[at + i * size + k] = x
@@ -88,7 +96,8 @@ def factor(factors: Factors, copy: int, pivots: Array, signal: Array) -> None:
                         row[j] = fused(-x, upper[j], row[j])
             if stopped(signal):
                 return
-        p, above = fronts.parent[r], fronts.above[low + own : low + size]
+        p = fronts.parent[r]
+        above = fronts.above[low + own : low + size]
         for i in range(size - own):
             start = factors.place[p] + above[i] * (fronts.start[p + 1] - fronts.start[p])
             for j in range(size - own):
@@ -98,21 +107,32 @@ def factor(factors: Factors, copy: int, pivots: Array, signal: Array) -> None:
 @lean_kernel
 def _extend(factors: Factors, r: int, copy: int, walk: Walk, signal: Array) -> None:
     """The inverse on a region's front, from that on its parent's."""
-    fronts, values, inverse = factors.fronts, factors.values[copy], walk.inverse[copy]
-    low, own, p = fronts.start[r], fronts.own[r], fronts.parent[r]
-    size, at, mine = fronts.start[r + 1] - low, factors.place[r], factors.stack[r]
-    above, lower, jolt = fronts.above[low + own : low + size], walk.line, factors.jolt * copy
+    fronts = factors.fronts
+    values = factors.values[copy]
+    inverse = walk.inverse[copy]
+    low = fronts.start[r]
+    own = fronts.own[r]
+    p = fronts.parent[r]
+    size = fronts.start[r + 1] - low
+    at = factors.place[r]
+    mine = factors.stack[r]
+    above = fronts.above[low + own : low + size]
+    lower = walk.line
+    jolt = factors.jolt * copy
     for i in range(size - own):
         start = factors.stack[p] + above[i] * (fronts.start[p + 1] - fronts.start[p])
         for j in range(size - own):
             inverse[mine + (own + i) * size + own + j] = inverse[start + above[j]]
     for k in range(own - 1, -1, -1):
-        new, scale = _row(inverse, mine, size, k, k + 1), reciprocal(values[at + k * size + k])
+        new = _row(inverse, mine, size, k, k + 1)
+        scale = reciprocal(values[at + k * size + k])
         corner = 1.0
         for j in range(len(new)):
             new[j], lower[j] = 0.0, values[at + (k + 1 + j) * size + k]
         for i in range(k + 1, size):
-            row, x, total = _row(inverse, mine, size, i, k + 1), values[at + k * size + i], 0.0
+            row = _row(inverse, mine, size, i, k + 1)
+            x = values[at + k * size + i]
+            total = 0.0
             for j in range(len(row)):
                 new[j], total = fused(x, row[j], new[j]), fused(row[j], lower[j], total)
             inverse[mine + i * size + k] = _jolted(-total, jolt, -at - i * size - k)
@@ -129,11 +149,17 @@ def _extend(factors: Factors, r: int, copy: int, walk: Walk, signal: Array) -> N
 @lean_kernel
 def _decide(factors: Factors, r: int, e: int, taken: bool, copy: int, walk: Walk) -> None:
     """Change the inverse to that with entry e infinite, or else 0."""
-    fronts, inverse, mine = factors.fronts, walk.inverse[copy], factors.stack[r]
-    size, (x, y) = fronts.start[r + 1] - fronts.start[r], fronts.ends[e]
-    entry, old, line = factors.entries[e], _row(inverse, mine, size, y, 0), walk.line
+    fronts = factors.fronts
+    inverse = walk.inverse[copy]
+    mine = factors.stack[r]
+    size = fronts.start[r + 1] - fronts.start[r]
+    (x, y) = fronts.ends[e]
+    entry = factors.entries[e]
+    old = _row(inverse, mine, size, y, 0)
+    line = walk.line
     scale = reciprocal(old[x] if taken else fused(entry, old[x], -1.0))
-    scale, jolt = scale if taken else fused(entry, scale, 0.0), factors.jolt * copy
+    scale = scale if taken else fused(entry, scale, 0.0)
+    jolt = factors.jolt * copy
     for j in range(size):
         line[j] = _jolted(fused(old[j], scale, 0.0), jolt, (e << 32) + j)
     for i in range(size):
@@ -147,13 +173,16 @@ def _decide(factors: Factors, r: int, e: int, taken: bool, copy: int, walk: Walk
 @lean_kernel
 def descend(factors: Factors, walk: Walk, tosses: Array, signal: Array) -> None:
     """Fill the `chances`. If there are `tosses`, take each edge whose toss is under its chance."""
-    fronts, step = factors.fronts, 1 + factors.is_skew
+    fronts = factors.fronts
+    step = 1 + factors.is_skew
     for r in range(len(fronts.own)):
-        size, mine = fronts.start[r + 1] - fronts.start[r], factors.stack[r]
+        size = fronts.start[r + 1] - fronts.start[r]
+        mine = factors.stack[r]
         for copy in range(2):
             _extend(factors, r, copy, walk, signal)
         for e in range(fronts.first[r], fronts.first[r + 1], step):
-            edge, (u, v) = e // step, walk.ends[e // step]
+            edge = e // step
+            (u, v) = walk.ends[e // step]
             is_open = not (walk.covered[u] or walk.covered[v])
             at = mine + fronts.ends[e, 1] * size + fronts.ends[e, 0]
             for copy in range(2 * is_open):

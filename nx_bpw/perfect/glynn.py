@@ -27,9 +27,12 @@ from ..runtime.workers import Cost, paced, run_jobs, run_on_threads, worker_coun
 from .weights import TOLERANCE, Padded, moduli, residues
 
 MOST_ROWS = 60
-_WIDE, _STEPS, _LEAST_ROWS = 32, 64, 12
+_WIDE = 32
+_STEPS = 64
+_LEAST_ROWS = 12
 _ROWS = _WIDE // LANES  # that a vector of terms fills
-_JOB_WORK, _MOST_JOBS = 5e7, 256
+_JOB_WORK = 5e7
+_MOST_JOBS = 256
 _PRIME_BITS, _EXACT = 44, 2.0**49  # so that a column's residues add up to less than the second
 _ROUNDING = 2.0**-53
 _SUM_WORK, _GROUP_WORK, _SLOPE_WORK = 0.07, 0.5, 0.35  # for a term and a column, or a group of them
@@ -39,8 +42,10 @@ def _signs(bits: int) -> Array:
     return 1.0 - 2 * (np.arange(1 << bits)[:, None] >> np.arange(bits) & 1)
 
 
-_LANE_SIGNS, _STEP_SIGNS = _signs(5), _signs(6)
-_LANE_SIGN, _STEP_SIGN = _LANE_SIGNS.prod(axis=1), _STEP_SIGNS.prod(axis=1)
+_LANE_SIGNS = _signs(5)
+_STEP_SIGNS = _signs(6)
+_LANE_SIGN = _LANE_SIGNS.prod(axis=1)
+_STEP_SIGN = _STEP_SIGNS.prod(axis=1)
 
 
 class _Sums(NamedTuple):
@@ -54,10 +59,8 @@ class _Sums(NamedTuple):
 
     @staticmethod
     def of(matrix: Array) -> "_Sums":
-        lanes, steps = (
-            aligned_rows(len(matrix), _WIDE),
-            (_STEP_SIGNS[:, :, None] * matrix[5:11]).sum(1),
-        )
+        lanes = aligned_rows(len(matrix), _WIDE)
+        steps = (_STEP_SIGNS[:, :, None] * matrix[5:11]).sum(1)
         lanes[:] = (_LANE_SIGNS[:, :, None] * matrix[:5]).sum(axis=1).T
         return _Sums(lanes, steps, matrix[11:].copy(), np.empty(len(matrix)), np.empty_like(steps))
 
@@ -65,7 +68,9 @@ class _Sums(NamedTuple):
 @helper
 def _enter(sums: _Sums, block: int) -> float:
     """Returns the product of the block's signs."""
-    product, n, shared = 1.0, len(sums.lanes), sums.shared
+    product = 1.0
+    n = len(sums.lanes)
+    shared = sums.shared
     for j in range(n):
         shared[j] = 0.0
     for i in range(len(sums.rest)):
@@ -84,8 +89,10 @@ def _terms(typing: Any, out: Any, lanes: Any, step: Any, low: Any, high: Any) ->
     """Start `out` with each lane's product of the sums of the columns from `low` to `high`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        double, flag = ir.DoubleType(), ir.IntType(32)
-        vector, first = ir.VectorType(double, _WIDE), ir.VectorType(flag, _WIDE)([0] * _WIDE)
+        double = ir.DoubleType()
+        flag = ir.IntType(32)
+        vector = ir.VectorType(double, _WIDE)
+        first = ir.VectorType(flag, _WIDE)([0] * _WIDE)
         out, lanes, step = (
             context.make_array(kind)(context, builder, array).data
             for kind, array in zip(signature.args, args[:3])
@@ -116,8 +123,10 @@ def _add_up(sums: _Sums, first: int, last: int, out: Array, signal: Array) -> No
                 out[3, lane] += _STEP_SIGN[step] * out[4, lane]
                 out[2, lane] += abs(out[4, lane])
         for lane in range(_WIDE):
-            old, new = out[0, lane], sign * out[3, lane]
-            out[0, lane], out[3, lane] = old + new, 0.0
+            old = out[0, lane]
+            new = sign * out[3, lane]
+            out[0, lane] = old + new
+            out[3, lane] = 0.0
             held = out[0, lane] - old
             out[1, lane] += (old - (out[0, lane] - held)) + (new - held)
         if stopped(signal):
@@ -165,7 +174,8 @@ def _add_up_slopes(
                 for lane in range(_WIDE):
                     room[j + 1, lane] = room[j, lane] * (shared + sums.lanes[j, lane])
             for j in range(n - 1, -1, -1):
-                shared, total = sums.block[step, j], 0.0
+                shared = sums.block[step, j]
+                total = 0.0
                 for lane in range(_WIDE):
                     term = room[j, lane] * room[n + 1, lane]
                     room[n + 1, lane] *= shared + sums.lanes[j, lane]
@@ -195,11 +205,13 @@ def _in_jobs(
 
     How the blocks are cut depends on their number alone.
     """
-    blocks, work = 1 << size - _LEAST_ROWS, _factors(size) * each
+    blocks = 1 << size - _LEAST_ROWS
+    work = _factors(size) * each
     watch.expect(len(args) * work / worker_count(watch), f"A permanent of {size} rows")
     step = -(-blocks // min(_MOST_JOBS, math.ceil(work / _JOB_WORK)))
     spans = [(low, min(low + step, blocks), work * step / blocks) for low in range(0, blocks, step)]
-    jobs, cost = [(*arg, *span) for arg in args for span in spans], Cost(len(args) * work)
+    jobs = [(*arg, *span) for arg in args for span in spans]
+    cost = Cost(len(args) * work)
     run = run_jobs if cost.work > _JOB_WORK else run_on_threads
     return paced(run(job, jobs, cost, watch), len(jobs), "A permanent", watch)
 
@@ -213,11 +225,9 @@ def _sum_job(matrix: Array, first: int, last: int, work: float, watch: Watch) ->
 
 def _slope_job(matrix: Array, first: int, last: int, work: float, watch: Watch) -> Array:
     n = len(matrix)
-    by_lane, out, room = (
-        np.zeros((n, _WIDE)),
-        np.zeros((_STEPS + n - 10, n)),
-        aligned_rows(n + 2, _WIDE),
-    )
+    by_lane = np.zeros((n, _WIDE))
+    out = np.zeros((_STEPS + n - 10, n))
+    room = aligned_rows(n + 2, _WIDE)
     watch.run(work, _add_up_slopes, _Sums.of(matrix), first, last, by_lane, out, room)
     lanes = (_LANE_SIGNS[:, :, None] * by_lane.T[:, None]).sum(axis=0)
     steps = (_STEP_SIGNS[:, :, None] * out[:_STEPS, None]).sum(axis=0)
@@ -225,16 +235,20 @@ def _slope_job(matrix: Array, first: int, last: int, work: float, watch: Watch) 
 
 
 def _groups(matrix: Array) -> Array:
-    ends, product = [0], 1.0
+    ends = [0]
+    product = 1.0
     for j, size in enumerate(np.maximum(abs(matrix).sum(axis=0), 1).tolist()):
         if (product := product * size) > _EXACT:
-            ends, product = [*ends, j], size
+            ends = [*ends, j]
+            product = size
     return np.array([*ends, len(matrix)])
 
 
 def _modulo_job(matrix: Array, p: int, first: int, last: int, work: float, watch: Watch) -> int:
     rows = aligned_rows(3 * _ROWS + 3, LANES)
-    rows[:], rows[-2], rows[-1] = 0.0, 1.0, -1.0
+    rows[:] = 0.0
+    rows[-2] = 1.0
+    rows[-1] = -1.0
     args = _Sums.of(matrix), first, last, _groups(matrix), rows, moduli([p] * LANES)
     watch.run(work, _add_up_modulo, *args)
     return int((rows[2 * _ROWS : 3 * _ROWS].ravel() * _LANE_SIGN).sum())
@@ -242,11 +256,10 @@ def _modulo_job(matrix: Array, p: int, first: int, last: int, work: float, watch
 
 def _square(shape: Padded, entries: Array) -> Array:
     """With its row of ones written out, and an identity added to a small one."""
-    n, copies = int(shape.copies.sum()), shape.copies.astype(np.int64)
-    short, square = (
-        np.zeros((len(copies), n), entries.dtype),
-        np.eye(max(n, _LEAST_ROWS), dtype=entries.dtype),
-    )
+    n = int(shape.copies.sum())
+    copies = shape.copies.astype(np.int64)
+    short = np.zeros((len(copies), n), entries.dtype)
+    square = np.eye(max(n, _LEAST_ROWS), dtype=entries.dtype)
     short[shape.rows, shape.columns] = entries
     square[:n, :n] = short.repeat(copies, axis=0)
     return square
@@ -260,8 +273,10 @@ class Permanent:
         parts = np.array([shape.logs, by_row[shape.rows], by_column[shape.columns]])
         entries = np.rint(np.exp(parts.sum(axis=0)) * 2.0**51) * 2.0**-51
         entries[: len(signs)] *= signs
-        self._matrix, self._shape = _square(shape, entries), shape
-        self._size, self._is_signed = len(self._matrix), bool((signs < 0).any())
+        self._matrix = _square(shape, entries)
+        self._shape = shape
+        self._size = len(self._matrix)
+        self._is_signed = bool((signs < 0).any())
         self._entry_error = _ROUNDING * (4 + 2 * float(abs(parts).sum(axis=0).max()))
         self._scale = -math.fsum([*(by_row * shape.copies), *by_column])
         self._scale -= math.lgamma(shape.copies[-1] + 1)
@@ -274,9 +289,11 @@ class Permanent:
 
     def _mean(self, watch: Watch) -> tuple[float, float]:
         """The permanent of the balanced matrix, and its relative error."""
-        n, parts = self._size, _in_jobs(_sum_job, [(self._matrix,)], self._size, _SUM_WORK, watch)
+        n = self._size
+        parts = _in_jobs(_sum_job, [(self._matrix,)], self._size, _SUM_WORK, watch)
         sums = np.array(list(parts)) * 2.0 ** (1 - n)
-        total, sizes = math.fsum((sums[:, :2] * _LANE_SIGN).ravel()), float(sums[:, 2].sum())
+        total = math.fsum((sums[:, :2] * _LANE_SIGN).ravel())
+        sizes = float(sums[:, 2].sum())
         error = _ROUNDING * (n + _STEPS) * sizes + 2 * _ROUNDING * n * self._minors()
         error += self._entry_error * n * (sizes if self._is_signed else abs(total))
         return total, error / abs(total) if total else math.inf
@@ -292,7 +309,8 @@ class Permanent:
 
     def marginals(self, watch: Watch) -> Array | None:
         """By the shape's entries. Their columns add up by construction, but rows are a check."""
-        n, (total, error) = self._size, self._mean(watch)
+        n = self._size
+        (total, error) = self._mean(watch)
         if not error <= TOLERANCE:
             return None
         slopes = sum(_in_jobs(_slope_job, [(self._matrix,)], n, _SLOPE_WORK, watch))
@@ -308,7 +326,8 @@ class WholePermanent:
     def __init__(self, shape: Padded, weights: exact.Weights) -> None:
         entries = np.ones(len(shape.rows), object)
         entries[: len(weights.kinds)] = np.array(weights.values, object)[weights.kinds]
-        self._matrix, self._copies = _square(shape, entries), int(shape.copies[-1])
+        self._matrix = _square(shape, entries)
+        self._copies = int(shape.copies[-1])
         bound = min(math.prod(map(fmpz, abs(self._matrix).sum(axis=axis))) for axis in (0, 1))
         self._primes = math.ceil((bound.bit_length() + 1) / (_PRIME_BITS - 0.01))
         groups = len(_groups(np.minimum(abs(self._matrix), 2 ** (_PRIME_BITS - 1)).astype(float)))

@@ -50,7 +50,8 @@ def _mates(piece: Piece, edges: Array) -> Array:
 
 def _noisy_heaviest(piece: Piece, logs: Array, watch: Watch) -> tuple[Array, Array]:
     """Its partners, and for each node a power of two to divide its edges by, from its price."""
-    n, lines = piece.lines.roots, Lines(piece.pairs)
+    n = piece.lines.roots
+    lines = Lines(piece.pairs)
     gains = (logs - np.log(-np.log(tosses(_KEY, len(logs)) + 2.0**-53))) / math.log(2)
     unit = min(8.0, 2.0**56 / n / (np.ptp(gains) + 1))
     whole = np.rint((gains - gains.min()) * unit).astype(np.int64)
@@ -64,13 +65,18 @@ def _noisy_heaviest(piece: Piece, logs: Array, watch: Watch) -> tuple[Array, Arr
 class Factored:
     """Kasteleyn's matrix under one matching. Its `work` is known before it is solved."""
 
-    method, guarantee, unit = "kasteleyn", "exact", 1
+    method = "kasteleyn"
+    guarantee = "exact"
+    unit = 1
 
     def __init__(
         self, piece: Piece, weights: Merged, entries: Array, mate: Array, watch: Watch
     ) -> None:
         """`entries` are by `Piece.pairs`, from the lower end."""
-        self._weights, self._n, ends, left = weights, len(mate), piece.pairs, piece.left
+        self._weights = weights
+        self._n = len(mate)
+        ends = piece.pairs
+        left = piece.left
         first = np.flatnonzero(mate > np.arange(self._n) if left is None else left)
         self._step, place = 2 if left is None else 1, np.empty(self._n, np.int64)
         place[first] = place[mate[first]] = self._step * np.arange(len(first))
@@ -84,7 +90,8 @@ class Factored:
             entries = np.where(is_turned, -entries, entries)
         fronts = dissect(np.arange(self._step * len(first)) // self._step, cells, watch)
         (places, self._length), (stack, self._depth) = fronts.places(False), fronts.places(True)
-        entries, unsolved = entries[fronts.edges], np.zeros((2, 0))
+        entries = entries[fronts.edges]
+        unsolved = np.zeros((2, 0))
         self._factors = Factors(fronts, left is None, entries, places, unsolved, stack, _JOLT)
         self._order = fronts.edges[:: self._step] // self._step
         self._ends = ends[self._order]
@@ -93,9 +100,11 @@ class Factored:
 
     def in_pairs(self) -> "Factored":
         """The same with twice the digits, not yet solved."""
-        twin, values = copy.copy(self), np.zeros((2, 0), complex)
+        twin = copy.copy(self)
+        values = np.zeros((2, 0), complex)
         twin._factors = self._factors._replace(values=values, jolt=_JOLT * 2.0**-52)
-        twin.work, twin.batch = self.work * PAIR_WORK, batch_for(self.work * PAIR_WORK)
+        twin.work = self.work * PAIR_WORK
+        twin.batch = batch_for(self.work * PAIR_WORK)
         return twin
 
     def solve(self, watch: Watch) -> tuple[float, float]:
@@ -118,7 +127,8 @@ class Factored:
 
     def _walk(self, tossed: Array, watch: Watch) -> tuple[Walk, Array]:
         """The pass, and the error of each of its chances."""
-        edges, kind = len(self._order), self._factors.values.dtype
+        edges = len(self._order)
+        kind = self._factors.values.dtype
         room = np.empty((2, self._depth), kind), np.empty(self._factors.fronts.sizes.max(), kind)
         flags = np.zeros(self._n, bool), np.zeros(edges, bool)
         walk = Walk(*room, np.zeros((2, edges)), self._ends, *flags)
@@ -148,7 +158,8 @@ class Factored:
         return precise._drawn(tossed, watch)
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
-        keys, sets = rng.subkeys(key, first, chains), np.zeros((chains, len(self._order)), bool)
+        keys = rng.subkeys(key, first, chains)
+        sets = np.zeros((chains, len(self._order)), bool)
         watch = watch.timed(np.inf).for_worker()
         for flags, own in zip(sets, keys):
             flags[self._order] = self._drawn(tosses(own, len(flags)), watch)
@@ -165,12 +176,15 @@ class Kasteleyn:
         mate, powers = _noisy_heaviest(piece, weights.logs, watch)
         with np.errstate(over="ignore"):
             entries = signs * np.exp2(weights.logs / math.log(2) - powers[piece.pairs].sum(axis=1))
-        self._args, self._scale = (piece, weights, entries), float(powers.sum()) * math.log(2)
-        self.factored, self.is_precise = Factored(*self._args, mate, watch), False
+        self._args = (piece, weights, entries)
+        self._scale = float(powers.sum()) * math.log(2)
+        self.factored = Factored(*self._args, mate, watch)
+        self.is_precise = False
 
     def _solved(self, draws: bool, watch: Watch) -> Iterator[tuple[Factored, float]]:
         """Factors that pass, and their logarithm, under one choice of pivots after another."""
-        piece, drawn = self._args[0], None
+        piece = self._args[0]
+        drawn = None
         for trial in range(_ROUNDS[self.is_precise]):
             if drawn is not None:
                 mate = maximum_matching(piece.lines.root, watch, _mates(piece, drawn))

@@ -24,12 +24,17 @@ from .weights import by_primes, moduli, passes_for, residues
 
 _ZERO, _MINUS, _PIVOT, _HEAD = range(4)  # rows of a front, before its entries
 _DONE, _UNLUCKY, _TOO_LARGE = range(3)
-_STEP_WORK, _AREA_WORK, _NODE_WORK = 1.5, 30, 1500
+_STEP_WORK = 1.5
+_AREA_WORK = 30
+_NODE_WORK = 1500
 
 
 @helper
 def _inverse(x: int, p: int) -> int:
-    a, b, u, v = x % p, p, 1, 0
+    a = x % p
+    b = p
+    u = 1
+    v = 0
     while b:
         q = a // b
         a, b, u, v = b, a - q * b, v, u - q * v
@@ -49,16 +54,20 @@ def _skew(rows: Array, out: int, size: int, i: int, j: int, primes: Array) -> in
 @helper
 def _eliminate(rows: Array, x: int, y: int, nodes: Array, lists: Array, primes: Array) -> None:
     """The pivot (x, y) is in its row, and the pair's `nodes` are struck out already."""
-    size, firsts, seconds = len(nodes), 0, 0
+    size = len(nodes)
+    firsts = 0
+    seconds = 0
     lines = _HEAD + size * size
     for lane in range(LANES):
         rows[_PIVOT, lane] = _inverse(wide(rows[_PIVOT, lane]), wide(primes[0, lane]))
     for j in range(size):
         if nodes[j] >= 0 and _skew(rows, lines + firsts, size, y, j, primes):
             multiply_add(rows, lines + firsts, lines + firsts, _PIVOT, _ZERO, primes)
-            lists[firsts], firsts = j, firsts + 1
+            lists[firsts] = j
+            firsts = firsts + 1
         if nodes[j] >= 0 and _skew(rows, lines + size + seconds, size, x, j, primes):
-            lists[size + seconds], seconds = j, seconds + 1
+            lists[size + seconds] = j
+            seconds = seconds + 1
     for i in range(firsts):
         start = _HEAD + lists[i] * size
         for j in range(size, size + seconds):
@@ -77,20 +86,27 @@ def _pfaffian(
     signal: Array,
 ) -> int:
     """Fill the `pivots`, and the `order` in which nodes go. Any that never do leave pivots of 0."""
-    position, done = np.empty(len(order), np.int64), 0
+    position = np.empty(len(order), np.int64)
+    done = 0
     waiting = [(wide(-1), wide(0), order[:0], np.zeros((0, LANES)))]  # a front, and its parent
     for r in range(len(fronts.own) - 1, -1, -1):
-        members, late, halves = fronts.members[fronts.start[r] : fronts.start[r + 1]], 0, 0
+        members = fronts.members[fronts.start[r] : fronts.start[r + 1]]
+        late = 0
+        halves = 0
         while waiting[-1 - halves][0] == r:
-            late, halves = late + waiting[-1 - halves][1], halves + 1
-        size, own = len(members) + late, fronts.own[r] + late
+            late = late + waiting[-1 - halves][1]
+            halves = halves + 1
+        size = len(members) + late
+        own = fronts.own[r] + late
         if 16 * LANES * size * size > room:
             return _TOO_LARGE
-        rows, nodes = np.zeros((_HEAD + size * (size + 2), LANES)), np.empty(size, np.int64)
+        rows = np.zeros((_HEAD + size * (size + 2), LANES))
+        nodes = np.empty(size, np.int64)
         for lane in range(LANES):
             rows[_MINUS, lane] = -1.0
         for i in range(len(members)):
-            nodes[late + i], position[members[i]] = members[i], late + i
+            nodes[late + i] = members[i]
+            position[members[i]] = late + i
         for e in range(fronts.first[r], fronts.first[r + 1]):
             at = _HEAD + (late + fronts.ends[e, 0]) * size + late + fronts.ends[e, 1]
             for lane in range(LANES):
@@ -99,14 +115,18 @@ def _pfaffian(
             _, waits, below, old = waiting.pop()
             for i in range(len(below)):
                 if below[i] >= 0 and waits:
-                    late, waits = late - 1, waits - 1
-                    nodes[late], position[below[i]] = below[i], late
+                    late = late - 1
+                    waits = waits - 1
+                    nodes[late] = below[i]
+                    position[below[i]] = late
             for i in range(len(below)):
                 for j in range(len(below) if below[i] >= 0 else 0):
                     at = _HEAD + position[below[i]] * size + position[below[j]]
                     for lane in range(LANES if below[j] >= 0 else 0):
                         rows[at, lane] = old[_HEAD + i * len(below) + j, lane]
-        lists, left, is_unlucky = np.empty(2 * size, np.int64), own, False
+        lists = np.empty(2 * size, np.int64)
+        left = own
+        is_unlucky = False
         for x in range(own):
             for y in range(x + 1, own):
                 if min(nodes[x], nodes[y]) < 0:
@@ -118,7 +138,8 @@ def _pfaffian(
                         pivots[done, lane] = rows[_PIVOT, lane]
                     order[2 * done], order[2 * done + 1] = nodes[x], nodes[y]
                     nodes[x] = nodes[y] = -1
-                    done, left = done + 1, left - 2
+                    done = done + 1
+                    left = left - 2
                     _eliminate(rows, x, y, nodes, lists, primes)
             if stopped(signal):
                 return _DONE
@@ -138,7 +159,9 @@ class Pfaffian:
     """`signs` and the whole `weights` are by `Piece.pairs`."""
 
     def __init__(self, piece: Piece, signs: Array, weights: exact.Weights, watch: Watch) -> None:
-        ends, self._weights, self._n = piece.pairs, weights, piece.lines.roots
+        ends = piece.pairs
+        self._weights = weights
+        self._n = piece.lines.roots
         matched = np.flatnonzero(piece.mate[ends[:, 0]] == ends[:, 1])
         groups = np.empty(self._n, np.int64)
         groups[ends[matched]] = np.arange(len(matched))[:, None]
@@ -150,7 +173,8 @@ class Pfaffian:
         np.maximum.at(top := np.zeros(self._n), ends.ravel(), logs)
         squares = np.bincount(ends.ravel(), np.exp2(2 * (logs - top[ends.ravel()])))
         self._bits = float((top / 2 + np.log2(squares) / 4).sum())
-        areas, steps = fronts.sizes**2, fronts.steps * (4 if piece.left is None else 1) / 4
+        areas = fronts.sizes**2
+        steps = fronts.steps * (4 if piece.left is None else 1) / 4
         work = _STEP_WORK * steps + _AREA_WORK * int(areas.sum()) + _NODE_WORK * self._n
         self._each = Cost(work + 3000 * len(weights.values), 8 * LANES * 4 * int(areas.max()))
         self.work = self._each.work * passes_for(self._bits)
@@ -158,7 +182,8 @@ class Pfaffian:
     def _modulo(self, primes: list[int], watch: Watch) -> list[int]:
         kinds = self._weights.kinds[self._fronts.edges]
         entries = residues(self._weights.values, primes)[kinds] * self._signs
-        pivots, order = np.zeros((self._n // 2, LANES)), np.zeros(self._n, np.int64)
+        pivots = np.zeros((self._n // 2, LANES))
+        order = np.zeros(self._n, np.int64)
         args = self._fronts, entries, moduli(primes), pivots, order, watch.room(self._each.memory)
         status = watch.run(self._each.work, _pfaffian, *args)
         if status == _TOO_LARGE:

@@ -35,11 +35,16 @@ class Piece:
     order: Array | None = None
 
     def __init__(self, nodes: Array, lines: Lines, matched: Array, needs: Array) -> None:
-        self.nodes, self.lines, self.matched, self._needs = nodes, lines, matched, needs
-        self.needed, self.mate = np.zeros(lines.roots, bool), np.full(lines.roots, -1)
+        self.nodes = nodes
+        self.lines = lines
+        self.matched = matched
+        self._needs = needs
+        self.needed = np.zeros(lines.roots, bool)
+        self.mate = np.full(lines.roots, -1)
         self.needed[lines.ends] = needs
         self.mate[lines.ends[matched]] = lines.ends[matched, ::-1]
-        self.size, self.is_perfect = int((self.mate >= 0).sum()) // 2, bool(needs.all())
+        self.size = int((self.mate >= 0).sum()) // 2
+        self.is_perfect = bool(needs.all())
 
     def part(self, edges: Array) -> "Piece":
         """Some of its components, by their increasing edges."""
@@ -57,10 +62,8 @@ class Piece:
     def sides(self) -> Array:
         """As for `routes.first_route`."""
         first, second = copies(self.lines.root)
-        sides, label = (
-            np.where(first == second, 3, np.sign(second - first)),
-            np.minimum(first, second),
-        )
+        sides = np.where(first == second, 3, np.sign(second - first))
+        label = np.minimum(first, second)
         return sides * (np.bincount(label, ~self.needed) == 0)[label]
 
     @cached_property
@@ -85,7 +88,9 @@ def _steps(root: Adjacency, mate: Array) -> tuple[Array, Array]:
     """For each node, its strong component, and whether an unmatched node leads to it."""
     csr_array = load("scipy.sparse").csr_array
     csgraph = load("scipy.sparse.csgraph")
-    n, unmatched, is_reached = root.n, np.flatnonzero(mate < 0), np.zeros(root.n + 1, bool)
+    n = root.n
+    unmatched = np.flatnonzero(mate < 0)
+    is_reached = np.zeros(root.n + 1, bool)
     heads = np.append(np.where(mate < 0, np.arange(n), mate)[root.indices], unmatched)
     starts = np.append(root.indptr, len(heads)).astype(np.int32)
     steps = csr_array((np.ones(len(heads)), heads.astype(np.int32), starts), (n + 1, n + 1))
@@ -108,7 +113,9 @@ def _past_blossoms(piece: Piece, watch: Watch) -> Array:
 def reduced(nodes: Array, lines: Lines, watch: Watch) -> Reduced:
     """`lines` is the graph of these `nodes`."""
     watch.reserve(200 * lines.n, "The root of this line graph")
-    root, mate, (u, v) = lines.root, lines.mate(watch), lines.ends.T
+    root = lines.root
+    mate = lines.mate(watch)
+    (u, v) = lines.ends.T
     strong, is_spare = _steps(root, mate)
     is_served = np.ones(lines.n, bool)
     if is_spare.any():

@@ -20,7 +20,10 @@ def _in_doubles(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _in_pairs(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    add, sub, mul, double = builder.fadd, builder.fsub, builder.fmul, ir.DoubleType()
+    add = builder.fadd
+    sub = builder.fsub
+    mul = builder.fmul
+    double = ir.DoubleType()
     a, b, c = (context.make_complex(builder, types.complex128, x) for x in args)
     kind = ir.FunctionType(double, [double] * 3)
     fma = cgutils.get_or_insert_function(builder.module, kind, "llvm.fma.f64")

@@ -19,8 +19,10 @@ from ..sampling.samplers import batch_for
 from ..structure.adjacency import offsets
 from .weights import Merged, Padded
 
-_PILOTS, _KEY = 32, np.uint64(0x484C)
-_ENTRY_WORK, _COLUMN_WORK = 1.5, 40
+_PILOTS = 32
+_KEY = np.uint64(0x484C)
+_ENTRY_WORK = 1.5
+_COLUMN_WORK = 40
 _MOST_WORK = 3e9  # for balancing
 
 
@@ -58,10 +60,13 @@ def _trial(columns: _Columns, key: Word, persists: bool, left: Array, chosen: Ar
         left[row] = columns.copies[row]
     through = 1.0
     for j in range(len(chosen)):
-        shrink, total, i = 0.0, 0.0, columns.start[j]
+        shrink = 0.0
+        total = 0.0
+        i = columns.start[j]
         for k in range(np.uint64(i), np.uint64(columns.start[j + 1])):
             copies = left[np.uint64(columns.row[k])]
-            shrink, total = shrink + copies * columns.shrink[k], total + copies * columns.chance[k]
+            shrink = shrink + copies * columns.shrink[k]
+            total = total + copies * columns.chance[k]
         toss = rng.uniform(key, j) * (total if persists else math.exp(-shrink))
         if toss >= total:
             return 0.0
@@ -85,7 +90,8 @@ def _draw(
         trial = wide(0)
         while not stopped(signal):
             through = _trial(columns, rng.subkey(keys[s], trial), persists, left, chosen[s])
-            total, trial = total + through, trial + 1
+            total = total + through
+            trial = trial + 1
             if persists or through > 0:
                 break
     return total
@@ -94,16 +100,20 @@ def _draw(
 class RejectionSampler:
     """Pilots on separate randomness find its `work`. To give up on a real run would bias it."""
 
-    method, guarantee, unit = "rejection", "exact", 1
+    method = "rejection"
+    guarantee = "exact"
+    unit = 1
 
     def __init__(self, shape: Padded, weights: Merged, watch: Watch) -> None:
-        size, self._weights = len(shape.rows), weights
+        size = len(shape.rows)
+        self._weights = weights
         watch.reserve(100 * size, "A bound on the permanent")
         rounds = int(min(200, 2 + _MOST_WORK / (200 * size)))
         logs = shape.logs + shape.balanced(0.02, rounds, watch)[1][shape.columns]
         np.maximum.at(tops := np.full(len(shape.copies), -np.inf), shape.rows, logs)
         self._order = np.argsort(shape.columns, kind="stable")
-        start, rows = offsets(np.bincount(shape.columns)), shape.rows[self._order].astype(np.int32)
+        start = offsets(np.bincount(shape.columns))
+        rows = shape.rows[self._order].astype(np.int32)
         self._columns = _Columns(start, rows, np.empty(size), np.empty(size), shape.copies)
         _weigh(self._columns, np.exp(logs - tops[shape.rows])[self._order], np.zeros(len(tops)))
         each = _ENTRY_WORK * size + _COLUMN_WORK * len(start)
@@ -117,7 +127,8 @@ class RejectionSampler:
         return watch.run(work * len(keys), _draw, *args), chosen
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
-        keys, sets = rng.subkeys(key, first, chains), np.zeros((chains, len(self._order)), bool)
+        keys = rng.subkeys(key, first, chains)
+        sets = np.zeros((chains, len(self._order)), bool)
         chosen = self._run(keys, False, self.work, watch.timed(np.inf).silent())[1]
         np.put_along_axis(sets, self._order[chosen], True, axis=1)
         return self._weights.sets(sets[:, : len(self._weights.logs)], keys)

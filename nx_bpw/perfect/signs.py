@@ -14,20 +14,28 @@ from ..structure.planarity import embedding
 @kernel
 def _mend_faces(twin: Array, following: Array, signs: Array) -> int:
     """`following` leads a dart round its face. Returns the number of faces."""
-    seen, doors, faces = np.zeros(len(twin), np.bool_), np.empty(len(twin), np.int64), 0
-    queue, head, tail = np.zeros(len(twin) + 1, np.int64), 0, 1
+    seen = np.zeros(len(twin), np.bool_)
+    doors = np.empty(len(twin), np.int64)
+    faces = 0
+    queue = np.zeros(len(twin) + 1, np.int64)
+    head = 0
+    tail = 1
     while head < tail:
         dart = doors[faces] = queue[head]
-        head, faces = head + 1, faces + (not seen[dart])
+        head = head + 1
+        faces = faces + (not seen[dart])
         while not seen[dart]:
             seen[dart], queue[tail] = True, twin[dart]
-            dart, tail = following[dart], tail + 1
+            dart = following[dart]
+            tail = tail + 1
     for face in range(faces - 1, 0, -1):
         door = doors[face]
-        dart, product = following[door], -1
+        dart = following[door]
+        product = -1
         while dart != door:
             dart, product = following[dart], product * -signs[dart]
-        signs[door], signs[twin[door]] = -product, product
+        signs[door] = -product
+        signs[twin[door]] = product
     return faces
 
 

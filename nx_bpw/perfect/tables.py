@@ -62,11 +62,14 @@ def _draw(diagram: Diagram, weights: Array, values: Array, keys: Array, sets: Ar
     for s in range(len(keys)):
         state = 0
         for stage in range(len(diagram.start) - 2):
-            base, toss, chosen = diagram.start[stage + 1], rng.uniform(keys[s], stage), 0
+            base = diagram.start[stage + 1]
+            toss = rng.uniform(keys[s], stage)
+            chosen = 0
             for option in range(diagram.first[state], diagram.first[state + 1]):
                 term = _term(diagram, option, base, weights, values)
                 if toss > 0 and term[0] > 0:
-                    chosen, toss = option, toss - scaled.ratio(term, scaled.load(values, state))
+                    chosen = option
+                    toss = toss - scaled.ratio(term, scaled.load(values, state))
             state = base + diagram.after[chosen]
             if diagram.edge[chosen] >= 0:
                 sets[s, diagram.edge[chosen]] = True
@@ -75,11 +78,14 @@ def _draw(diagram: Diagram, weights: Array, values: Array, keys: Array, sets: Ar
 class Reading:
     """A diagram at some weights, which are scaled pairs. It is also a `Sampler`."""
 
-    method, guarantee, unit = "table", "exact", 1
+    method = "table"
+    guarantee = "exact"
+    unit = 1
 
     def __init__(self, diagram: Diagram, weights: Array, watch: Watch) -> None:
         watch.reserve(16 * int(diagram.start[-1]), "The counting tables")
-        self.n, self._work = len(weights) // 2, _PASS_WORK * len(diagram.edge)
+        self.n = len(weights) // 2
+        self._work = _PASS_WORK * len(diagram.edge)
         self._args = diagram, np.append(scaled.ONE, weights), np.empty(2 * diagram.start[-1])
         watch.run(self._work, _values, *self._args)
         self.value, self.work = self._args[2][:2].copy(), 20.0 * self.n
@@ -102,11 +108,14 @@ def _evaluate(
 ) -> None:
     """Row 0 is zero, and option o has the weight in row ``kinds[edge[o] + 1]``."""
     for stage in range(len(diagram.start) - 3, -1, -1):
-        low, base = diagram.start[stage], place[(stage + 1) & 1]
+        low = diagram.start[stage]
+        base = place[(stage + 1) & 1]
         for state in range(low, diagram.start[stage + 1]):
-            out, so_far = place[stage & 1] + state - low, 0
+            out = place[stage & 1] + state - low
+            so_far = 0
             for option in range(diagram.first[state], diagram.first[state + 1]):
-                kind, after = kinds[diagram.edge[option] + 1], base + diagram.after[option]
+                kind = kinds[diagram.edge[option] + 1]
+                after = base + diagram.after[option]
                 multiply_add(rows, out, kind, after, so_far, primes)
                 so_far = out
             if not so_far:
@@ -116,9 +125,12 @@ def _evaluate(
 
 
 def _modulo(diagram: Diagram, whole: exact.Weights, primes: list[int], watch: Watch) -> list[int]:
-    head, widest = 2 + len(whole.values), int(np.diff(diagram.start).max())
-    rows, place = aligned_rows(head + 2 * widest, LANES), np.array([head, head + widest])
-    rows[:head], rows[place[diagram.stages & 1]] = residues([0, 1, *whole.values], primes), 1.0
+    head = 2 + len(whole.values)
+    widest = int(np.diff(diagram.start).max())
+    rows = aligned_rows(head + 2 * widest, LANES)
+    place = np.array([head, head + widest])
+    rows[:head] = residues([0, 1, *whole.values], primes)
+    rows[place[diagram.stages & 1]] = 1.0
     args = diagram, np.append(1, whole.kinds + 2), place, rows, moduli(primes)
     watch.run(_PASS_WORK * len(diagram.edge), _evaluate, *args)
     return rows[head].astype(np.int64).tolist()
@@ -135,10 +147,12 @@ def count(diagram: Diagram, whole: exact.Weights, watch: Watch) -> int:
 
 def choices_of(diagram: Diagram, nodes: Array, watch: Watch) -> Choices:
     """Edge i is called ``nodes[i]``."""
-    options, states = len(diagram.edge), int(diagram.start[-1])
+    options = len(diagram.edge)
+    states = int(diagram.start[-1])
     reserve_options(options, watch)
     bases = diagram.start[1:-1].astype(np.int32).repeat(np.diff(diagram.first[diagram.start[:-1]]))
-    names, unused = np.append(nodes, -1).astype(np.int32), np.zeros(states, np.int32)
+    names = np.append(nodes, -1).astype(np.int32)
+    unused = np.zeros(states, np.int32)
     last = np.full(options, states - 1, np.int32)
     return Choices(
         diagram.first, names[diagram.edge], bases + diagram.after, last, unused, unused, names[:-1]

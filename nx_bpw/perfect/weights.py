@@ -33,11 +33,10 @@ class Merged(NamedTuple):
         """Samples as flags on the edges, from flags on the pairs. Each has a key of its own."""
         if len(self.logs) == len(self.pair):
             return by_pair[:, self.pair]
-        sets, order = (
-            np.zeros((len(keys), len(self.pair)), bool),
-            np.argsort(self.pair, kind="stable"),
-        )
-        ends, starts = self.share[order].cumsum(), offsets(np.bincount(self.pair))
+        sets = np.zeros((len(keys), len(self.pair)), bool)
+        order = np.argsort(self.pair, kind="stable")
+        ends = self.share[order].cumsum()
+        starts = offsets(np.bincount(self.pair))
         for flags, taken, key in zip(sets, map(np.flatnonzero, by_pair), keys):
             found = np.searchsorted(
                 ends, taken + tosses(rng.derive(key, 1 << 40), len(taken)), "right"
@@ -117,11 +116,13 @@ class Padded(NamedTuple):
         Sinkhorn's iteration crawls on weights far apart, so it starts on a root of them.
         """
         rows, columns, logs, copies = self
-        by_row, by_column = np.zeros(len(copies)), np.zeros(int(copies.sum()))
+        by_row = np.zeros(len(copies))
+        by_column = np.zeros(int(copies.sum()))
         halvings = math.ceil(math.log2(max(1, np.ptp(logs) / _GENTLE)))
         by_row -= logs.max() / 2 ** (halvings + 1)
         for halving in range(halvings, -1, -1):
-            by_row, by_column = 2 * by_row, 2 * by_column
+            by_row = 2 * by_row
+            by_column = 2 * by_column
             entries = np.exp(logs / 2**halving + by_row[rows] + by_column[columns]) * copies[rows]
             for _ in range(rounds):
                 watch.check()
@@ -129,20 +130,25 @@ class Padded(NamedTuple):
                 entries /= sums[rows]
                 totals = np.bincount(columns, entries)
                 entries /= totals[columns]
-                by_row, by_column = by_row - np.log(sums), by_column - np.log(totals)
+                by_row = by_row - np.log(sums)
+                by_column = by_column - np.log(totals)
                 if abs(totals - 1).max() < within:
                     break
         return by_row, by_column
 
 
 def padded(piece: Piece, logs: Array) -> Padded:
-    left, (u, v) = piece.left, piece.pairs.T
+    left = piece.left
+    (u, v) = piece.pairs.T
     assert left is not None
-    place, height = np.where(left, left.cumsum(), (~left).cumsum()) - 1, piece.size
-    rows, columns = place[np.where(left[u], u, v)], place[np.where(left[u], v, u)]
+    place = np.where(left, left.cumsum(), (~left).cumsum()) - 1
+    height = piece.size
+    rows = place[np.where(left[u], u, v)]
+    columns = place[np.where(left[u], v, u)]
     if piece.is_perfect:
         return Padded(rows, columns, logs, np.ones(height))
     ones = np.arange(len(left) - height)
-    rows, columns = np.append(rows, height + 0 * ones), np.append(columns, ones)
+    rows = np.append(rows, height + 0 * ones)
+    columns = np.append(columns, ones)
     copies = np.append(np.ones(height), len(ones) - height)
     return Padded(rows, columns, np.append(logs, 0.0 * ones), copies)

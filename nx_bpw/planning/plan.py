@@ -52,7 +52,8 @@ class Solver:
     guarantee = "exact"
 
     def __init__(self, plan: "Plan") -> None:
-        self.plan, self.watch = plan, plan.watch
+        self.plan = plan
+        self.watch = plan.watch
         self.work = self.bid()
 
     @property
@@ -79,8 +80,11 @@ class Plan:
     """
 
     def __init__(self, question: Question, solvers: list[type[Solver]], watch: Watch) -> None:
-        self.question, self.graph, self.watch = question, question.model.structure, watch
-        self.rest, self.guarantee = np.arange(self.graph.n), "exact"
+        self.question = question
+        self.graph = question.model.structure
+        self.watch = watch
+        self.rest = np.arange(self.graph.n)
+        self.guarantee = "exact"
         self.parts: list[Any] = []
         self.tables: list[Table] = []
         self.pieces: dict[int, Piece] = {}  # of a root, which are not yet taken
@@ -121,7 +125,11 @@ class Plan:
 
     def take_all(self, part: Any) -> None:
         """The whole answer, in place of any parts so far."""
-        self.tables, self.parts, self.apart, self.size_apart, self.tilt = [], [], [], 0, None
+        self.tables = []
+        self.parts = []
+        self.apart = []
+        self.size_apart = 0
+        self.tilt = None
         self.take(self.rest, part)
 
     def is_open(self, nodes: Array) -> bool:
@@ -182,7 +190,8 @@ class Plan:
         covered = self._is_apart.copy()
         for table in tables:
             covered[table.nodes] = True
-        known, others = sum(sliced.alpha(t, self.watch) for t in tables), np.flatnonzero(~covered)
+        known = sum(sliced.alpha(t, self.watch) for t in tables)
+        others = np.flatnonzero(~covered)
         if not len(others):
             return known, others
         solved, chosen = by_classes(self.graph.induced(others), self.watch, np.ones_like(others))
@@ -194,7 +203,9 @@ class Plan:
         Chains seldom reach that size on other graphs than `_largest` knows. So there any tables
         that might fit go first, and answer the question as well.
         """
-        tables, watch, is_max = self.tables, self.watch, self.question.size == "max"
+        tables = self.tables
+        watch = self.watch
+        is_max = self.question.size == "max"
         if not (keeps := self.question.method in ("auto", "exact", "table")):
             tables = compile_tables(self.graph, TABLE_BUDGET / 100, watch)[0]  # to rule sizes out
         known, others = self._largest(tables)
@@ -214,14 +225,16 @@ class Plan:
         """The size as a number, and a bound on the independence number, less what is apart."""
         if self._bound[0] != (known := len(self.tables) + len(self.apart)):
             self._bound = known, self._upper()
-        size, upper = self.question.size, self._bound[1]
+        size = self.question.size
+        upper = self._bound[1]
         if isinstance(size, int) and size > upper:
             raise UnreachableError(upper)
         return size if isinstance(size, int) else upper, upper
 
     def fugacities(self, key: Word | None = None) -> Array:
         """Those of the question or, if it has a size, some at which that size is common."""
-        question, watch = self.question, self.watch
+        question = self.question
+        watch = self.watch
         sizes = None if question.size is None else self.sizes()
         if self.fugacity is None and sizes is None:
             self.fugacity = question.model.fugacities(question.lam)

@@ -37,7 +37,8 @@ SOLVERS += [Coupling, Simplicial, Chains, Steps]
 
 def has_estimate(question: Question) -> bool:
     """Estimates need real fugacities that are not negative."""
-    lam, model = question.lam, question.model
+    lam = question.lam
+    model = question.model
     return isinstance(lam, Real) and not (lam < 0 or model.signed or model.symbolic)
 
 
@@ -48,7 +49,9 @@ def _easier(question: Question) -> str:
 
 def _instead(question: Question) -> str:
     """What else would answer."""
-    want, method, model = question.want, question.method, question.model
+    want = question.want
+    method = question.method
+    model = question.model
     if model.maximal and (want is not Want.LARGEST or len(model.waiting)):
         return "call nx.maximal_independent_set for one greedy set, which is not uniform"
     if want in (Want.VALUE, Want.COUNTS):
@@ -84,7 +87,9 @@ def watching(question: Question, n_jobs: Any, progress: bool) -> Iterator[Watch]
 
 
 def _from_samplers(plan: Plan, parts: list[Any]) -> Answer:
-    question, watch, n = plan.question, plan.watch, plan.graph.n
+    question = plan.question
+    watch = plan.watch
+    n = plan.graph.n
     target = None
     if plan.tilt is not None and plan.parts:
         target = plan.sizes()[0] + plan.size_apart, plan.tilt[1] + plan.size_apart
@@ -92,7 +97,8 @@ def _from_samplers(plan: Plan, parts: list[Any]) -> Answer:
     if question.want is Want.SAMPLES:
         watch.bar.stage("Sampling", question.samples)
         return Answer((joint.rows(question.key, question.samples, watch), joint))
-    source, key = Source(question.observable, joint, np.arange(0)), rng.derive(question.key, 2)
+    source = Source(question.observable, joint, np.arange(0))
+    key = rng.derive(question.key, 2)
     if not n:
         means = source.observable(np.zeros((1, 0), bool))[0]
         return Answer((means, 0 * means))
@@ -105,7 +111,9 @@ def _from_samplers(plan: Plan, parts: list[Any]) -> Answer:
 
 def _total(plan: Plan) -> Any:
     """The parts add up. Values and lists that were set apart multiply them."""
-    question, watch, own = plan.question, plan.watch, [part for _, part in plan.apart]
+    question = plan.question
+    watch = plan.watch
+    own = [part for _, part in plan.apart]
     if not own or question.want is Want.LOG:
         return reduce(operator.add, plan.parts + own)
     if question.draws:

@@ -51,7 +51,8 @@ class Question(NamedTuple):
     @property
     def in_floats(self) -> bool:
         """Whether a value or counts are rounded anyway, and have no terms that could cancel."""
-        model, lam = self.model, self.lam
+        model = self.model
+        lam = self.lam
         inexact = model.inexact or isinstance(lam, float)
         return inexact and not (model.signed or isinstance(lam, complex) or lam <= 0)
 

@@ -43,10 +43,12 @@ class _Widening(NamedTuple):
         """The rows of `function` of the whole sets."""
         if len(self.kept) == self.n:
             return function(sets)
-        found, step = [], max(1, _BATCH_FLAGS // self.n)
+        found = []
+        step = max(1, _BATCH_FLAGS // self.n)
         for low in range(0, max(1, len(sets)), step):
             whole = np.zeros((len(sets[low : low + step]), self.n), bool)
-            whole[:, self.kept], whole[:, self.held] = sets[low : low + step], True
+            whole[:, self.kept] = sets[low : low + step]
+            whole[:, self.held] = True
             found.append(function(whole))
         return np.concatenate(found)
 
@@ -69,7 +71,8 @@ def _widening(model: Model) -> _Widening:
 
 def _conflict(question: Question) -> str:
     """Why plainly no set agrees with what is given, or nothing."""
-    model, size = question.model, question.size
+    model = question.model
+    size = question.size
     if isinstance(size, int) and size < len(model.held):
         return model.conflict or f"it has {len(model.held)} nodes in, and size={size}"
     if size is None and question.lam == 0 and len(model.graph if model.maximal else model.held):
@@ -96,7 +99,8 @@ def _imperfection(model: Model, watch: Watch) -> str:
 
 
 def _narrowed(question: Question) -> Question:
-    model, size = question.model, question.size
+    model = question.model
+    size = question.size
     size = size - len(model.held) if isinstance(size, int) else size and "max"
     is_largest = (size == "max" or question.want is Want.LARGEST) and not len(model.waiting)
     if model.maximal and (is_largest or question.size == "perfect" or not len(model.kept)):
@@ -114,7 +118,8 @@ def _narrowed(question: Question) -> Question:
 
 def _times_held(question: Question, values: list[Any], watch: Watch) -> list[Any]:
     """Values, or else an interval of logarithms, with the held nodes' fugacities put in."""
-    model, held = question.model, len(question.model.held)
+    model = question.model
+    held = len(question.model.held)
     if model.symbolic:
         with importing():
             from ..counting import symbolic
@@ -143,12 +148,14 @@ def _times_held(question: Question, values: list[Any], watch: Watch) -> list[Any
 
 def _widened(question: Question, model: Model, value: Any, watch: Watch) -> Any:
     """`model` is the one that was solved."""
-    want, held = question.want, model.held
+    want = question.want
+    held = model.held
     if len(model.kept) == len(model.graph) or want is Want.MEAN:
         return value
     if want in (Want.MARGINALS, Want.WEIGHTS):
         chances = np.zeros(len(model.graph))
-        chances[model.kept], chances[held] = value, 1.0
+        chances[model.kept] = value
+        chances[held] = 1.0
         return chances
     if want is Want.SAMPLES:
         return _widening(model).rows(value[0]), value[1]
@@ -170,13 +177,16 @@ def _widened(question: Question, model: Model, value: Any, watch: Watch) -> Any:
 
 def _widen_best(question: Question, error: LimitExceeded, watch: Watch) -> None:
     """The bounds get the type of the gains. A float is rounded so that `upper` stays true."""
-    model, gains = question.model, question.gains or [1] * len(question.model.graph)
-    nodes, kinds = np.append(model.kept[error.best], model.held), set(map(type, gains))
+    model = question.model
+    gains = question.gains or [1] * len(question.model.graph)
+    nodes = np.append(model.kept[error.best], model.held)
+    kinds = set(map(type, gains))
     kind = Fraction if float in kinds or Fraction in kinds else int
     add_up: Any = sum if kind is int else partial(huge.total, watch=watch)
     lower = add_up(gains[i] for i in nodes.tolist())
     held = add_up(gains[i] for i in model.held.tolist())
-    error.best, error.lower = set(model.graph._labels(nodes)), kind(lower)
+    error.best = set(model.graph._labels(nodes))
+    error.lower = kind(lower)
     error.upper = kind(kind(error.upper) + held)
     if float in kinds and max(abs(error.lower), abs(error.upper)) < sys.float_info.max:
         error.lower, error.upper = float(lower), math.nextafter(float(error.upper), math.inf)
@@ -214,7 +224,8 @@ def _sets(model: Model) -> str:
 
 def answer(question: Question, watch: Watch) -> Answer:
     """The answer on the whole graph."""
-    model, size = question.model, question.size
+    model = question.model
+    size = question.size
     question = _exactly(question) if model.maximal else question
     lacking = _imperfection(model, watch) if size == "perfect" else ""
     if why := _conflict(question):

@@ -14,7 +14,8 @@ def solve_in_symbols(question: Question, watch: Watch) -> Answer:
     with importing():
         from ..counting import symbolic
 
-    model, size = question.model, question.size
+    model = question.model
+    size = question.size
     if size != "max" and (multiples := symbolic.multiples(model.weights)):
         # A set's size gives its power of the one expression, and the rest is numbers.
         base, factors = multiples

@@ -128,7 +128,8 @@ class DiskCache(caching.NullCache):
         context.refresh()
         with suppress(Exception):
             data = self._path(signature, context.codegen()).read_bytes()
-            checksum, body = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+            checksum = data[:_CHECKSUM_BYTES]
+            body = data[_CHECKSUM_BYTES:]
             if hashlib.sha256(body).digest() == checksum:
                 stored_signature, parts = pickle.loads(body)
                 if stored_signature == signature:

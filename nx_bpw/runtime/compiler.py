@@ -129,7 +129,9 @@ class _Compiling(event.Listener):
             self._depth += 1
             self._count()
         elif isinstance(happening.data["dispatcher"], Dispatcher):
-            self._depth, self._since, self._collecting = 1, time.monotonic(), gc.isenabled()
+            self._depth = 1
+            self._since = time.monotonic()
+            self._collecting = gc.isenabled()
             gc.disable()
 
     def on_end(self, happening: Any) -> None:
@@ -140,7 +142,8 @@ class _Compiling(event.Listener):
             self._count()
 
     def _count(self) -> None:
-        earlier, self._since = self._since, time.monotonic()
+        earlier = self._since
+        self._since = time.monotonic()
         self._seconds += self._since - earlier
         if self._seconds > _SILENT_SECONDS and not self.told:
             self.told = True

@@ -79,7 +79,8 @@ def _ask_for_huge_pages(typing: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if sys.platform == "linux":
             array = context.make_array(signature.args[0])(context, builder, args[0])
-            word, flag = ir.IntType(64), ir.IntType(32)
+            word = ir.IntType(64)
+            flag = ir.IntType(32)
             kind = ir.FunctionType(flag, [word, word, flag])
             madvise = cgutils.get_or_insert_function(builder.module, kind, "madvise")
             start = builder.and_(builder.ptrtoint(array.data, word), word(-mmap.PAGESIZE))

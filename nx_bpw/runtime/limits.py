@@ -104,7 +104,8 @@ class Watch:
     def unlimited(self) -> Watch:
         """A watch for the little that is still done after a limit has struck."""
         twin = self.timed(math.inf).silent()
-        twin.memory, twin.signal = 1 << 62, np.zeros(2, np.int64)
+        twin.memory = 1 << 62
+        twin.signal = np.zeros(2, np.int64)
         return twin
 
     def silent(self) -> Watch:
@@ -166,7 +167,8 @@ class Watch:
 
         One refusal names each limit that stands in the way.
         """
-        slow, large = bool(work > 2e9 * self.seconds), not size <= self.room(size)
+        slow = bool(work > 2e9 * self.seconds)
+        large = not size <= self.room(size)
         if not (slow or large):
             return
         needs = [f"would take about {min(work / 1e9, 1e300):.2g} s"] * slow

@@ -136,7 +136,8 @@ def fill_coins(threshold: Array, fair: bool, key: Word, coins: Array, tied: Arra
             coins[i] = ~word(key, 64 * i)
         return
     for i in range(len(threshold)):
-        coins[i], tied[i] = ZERO, FULL
+        coins[i] = ZERO
+        tied[i] = FULL
     for place in range(0, _EAGER_BITS, 2):  # in this order the inner loop is always vectorised
         for i in range(len(threshold)):
             first, second = word(key, 64 * i + place), word(key, 64 * i + place + 1)

@@ -174,7 +174,8 @@ def paced(results: Iterator[Any], jobs: int, what: str, watch: Watch) -> Iterato
     for i, result in enumerate(results):
         watch.bar.advance()
         if i == 0:  # the wait for the first may have started the workers
-            since, ahead = watch.elapsed(), worker_count(watch)
+            since = watch.elapsed()
+            ahead = worker_count(watch)
         seconds = (watch.elapsed() - since) * (jobs - 1) / (i + ahead)
         if seconds > 1.3 * watch.seconds:
             raise watch.out_of_time(f"{what} would take about {seconds:.0f} s")

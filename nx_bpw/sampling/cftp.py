@@ -44,9 +44,13 @@ def run_pilot(coupling: Coupling, parts: Components, effort: int, key: Word, wat
     """
     chains = coupling.pilots * coupling.unit
     budget = int(min(8192, max(512, 4e9 / coupling.work(coupling.pilots)))) * 8**effort
-    met, live = np.zeros(parts.total, bool), np.ones(parts.total, bool)
+    met = np.zeros(parts.total, bool)
+    live = np.ones(parts.total, bool)
     everything = chains * parts.sizes
-    earlier, earlier_time, time, sweeps = everything.astype(float), 0, 0, 1
+    earlier = everything.astype(float)
+    earlier_time = 0
+    time = 0
+    sweeps = 1
     watch.bar.stage("Trying exact sampling", budget)
     with one_thread():
         bounds = coupling.start(rng.subkeys(key, 0, coupling.pilots))
@@ -59,22 +63,27 @@ def run_pilot(coupling: Coupling, parts: Components, effort: int, key: Word, wat
                 bounds.sweep(time)
             left = np.bincount(parts.label, bounds.undecided(chains), parts.total)
             if (done := live & (left == 0)).any():
-                met, live, sweeps = met | done, live & ~done, time
+                met = met | done
+                live = live & ~done
+                sweeps = time
             if time >= 2 * earlier_time:
                 with np.errstate(divide="ignore", invalid="ignore"):
                     rate = np.log(earlier / left) / (time - earlier_time)
                     stalled = (rate * 2 * budget < np.log(left + 1)) & (left > 2 * chains)
                 patience = np.where(10 * left > everything, 16 * 8**effort, budget // 4)
                 live &= ~stalled | (time < patience)
-                earlier, earlier_time = left, time
+                earlier = left
+                earlier_time = time
     return Pilot(met, sweeps)
 
 
 class CftpSampler:
-    method, guarantee = "cftp", "exact"
+    method = "cftp"
+    guarantee = "exact"
 
     def __init__(self, coupling: Coupling, pilot_sweeps: int) -> None:
-        self.coupling, self.unit = coupling, coupling.unit
+        self.coupling = coupling
+        self.unit = coupling.unit
         self.batch = coupling.convoy * coupling.unit
         self.sweeps = pilot_sweeps + pilot_sweeps // 6
         self.work = self.sweeps * coupling.work(coupling.convoy) / self.batch
@@ -83,7 +92,8 @@ class CftpSampler:
         self.patience = factor * pilot_sweeps
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
-        sweeps, overtime = self.sweeps, None
+        sweeps = self.sweeps
+        overtime = None
         with one_thread():
             bounds = self.coupling.start(
                 rng.subkeys(key, first // self.unit, -(-chains // self.unit))

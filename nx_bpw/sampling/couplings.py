@@ -64,7 +64,8 @@ class Coupling(Protocol):
 
 
 class NodeCoupling:
-    unit, pilots = 64, 1
+    unit = 64
+    pilots = 1
 
     def __init__(self, graph: Structure, fugacity: Array, watch: Watch) -> None:
         self.schedule = schedule_for(explicit(graph, watch), None, watch)
@@ -81,7 +82,8 @@ class NodeCoupling:
 
 class _NodeBounds:
     def __init__(self, coupling: NodeCoupling, keys: Array) -> None:
-        self._coins, self._keys = coupling.coins, keys
+        self._coins = coupling.coins
+        self._keys = keys
         self._sweeper = Sweeper(coupling.schedule, len(keys))
 
     def reset(self) -> None:
@@ -142,18 +144,21 @@ def _cliques(graph: Structure, watch: Watch) -> tuple[Array, Array]:
 class CliqueCoupling:
     """A field counts the upper neighbours in its low half, and the lower ones in its high half."""
 
-    unit, convoy = 1, 8
+    unit = 1
+    convoy = 8
 
     def __init__(self, graph: Structure, fugacity: Array, watch: Watch) -> None:
         sizes, members = _cliques(graph, watch)
-        graph, starts = explicit(graph, watch), offsets(sizes)
+        graph = explicit(graph, watch)
+        starts = offsets(sizes)
         colours = colour_sets(graph, starts, members, _OVERLAP)
         order = np.argsort(colours, kind="stable")
         members = members[spans(starts[order], sizes[order])]
         self.race = _Race(offsets(sizes[order]), members, 1.0 / fugacity[members])
         room = int(graph.degrees[members].sum()) + 1
         watch.reserve(24 * room + 200 * graph.n, "Coupling from the past")
-        indptr, indices = np.zeros(len(members) + 1, np.int64), np.empty(room, np.int32)
+        indptr = np.zeros(len(members) + 1, np.int64)
+        indices = np.empty(room, np.int32)
         _outside(graph, self.race, np.full(graph.n, -1, np.int32), indptr, indices)
         bounds = panel_bounds(colours[order], self.race.first)
         self.panels = Panels(bounds, self.race.first, indptr, indices[: indptr[-1]], graph.n)
@@ -192,11 +197,14 @@ def _run_races(
     time: int,
 ) -> None:
     """Update cliques `low` to `high`. The clocks of nobody follow those of the slots."""
-    base, slots = race.first[low], race.first[high] - race.first[low]
-    member, first = race.member[base:], race.first[low:]
+    base = race.first[low]
+    slots = race.first[high] - race.first[low]
+    member = race.member[base:]
+    first = race.first[low:]
     sure = 1 << (4 * state.itemsize)
     for chain in range(len(keys)):
-        key, field = rng.subkey(rng.subkey(keys[chain], time), low), np.uint64(chain)
+        key = rng.subkey(rng.subkey(keys[chain], time), low)
+        field = np.uint64(chain)
         _ring(key, race.delay[base : base + slots], clocks[: slots + high - low])
         for c in range(high - low):
             start, end = np.uint64(first[c] - base), np.uint64(first[c + 1] - base)
@@ -230,7 +238,8 @@ def _sweep(operands: Operands, race: _Race, clocks: Array, keys: Array, time: in
 
 class _CliqueBounds:
     def __init__(self, coupling: CliqueCoupling, keys: Array) -> None:
-        self._race, self._keys = coupling.race, keys
+        self._race = coupling.race
+        self._keys = keys
         self._products = Products(coupling.panels, coupling.words(len(keys)), coupling.field)
         self._clocks = np.empty(2 * int(np.diff(self._race.first[coupling.panels.bounds]).max()))
 

@@ -32,7 +32,8 @@ _LONGEST_STEP = 3.0  # in ln lam, at first
 @contextmanager
 def reaching(largest: list[int], watch: Watch) -> Iterator[None]:
     """Let a limit that ends the search for sets of a size say how far it got: to ``largest[0]``."""
-    usual, watch.instead = watch.instead, "ask for a smaller size"
+    usual = watch.instead
+    watch.instead = "ask for a smaller size"
     try:
         yield
     except LimitExceeded as error:
@@ -72,21 +73,25 @@ def find_fugacity(
     low, high = x, math.inf  # at x, even a graph without edges has too small a mean
     if any(table.maximal for table in tables):  # whose sets stay large at any fugacity
         low = min(x, -690)
-    target, chains = min(size, upper - 0.25), None
+    target = min(size, upper - 0.25)
+    chains = None
     if len(rest):
         chains = Diagnoser(graph.induced(rest), weights[rest], policy, key, watch)
     with reaching(largest, watch):
         for stage in forever():
-            fugacity, stuck = scaled_by(math.exp(x), weights), None
+            fugacity = scaled_by(math.exp(x), weights)
+            stuck = None
             sizes = _sizes(tables, fugacity, rng.derive(key, 1, stage), watch)
             if chains is not None:
                 try:
                     seen = chains.run(math.exp(x), rng.derive(key, 2, stage), watch, True).sizes
                 except Disagreement as found:
-                    seen, stuck = found.verdict.sizes, found.diagnostics
+                    seen = found.verdict.sizes
+                    stuck = found.diagnostics
                 sizes = (seen.reshape(-1, _TRIALS) + sizes).ravel()
             largest[0] = max(largest[0], int(sizes.max()))
-            mean, hits = float(sizes.mean()), (sizes == size).mean()
+            mean = float(sizes.mean())
+            hits = (sizes == size).mean()
             near = abs(size - mean) <= 0.75 * sizes.std() and sizes.max() >= size
             if near or hits >= 0.5 or high - low < 1e-3:
                 return math.exp(x), largest[0]

@@ -79,7 +79,8 @@ class JointSampler(NamedTuple):
         return sets
 
     def _job(self, key: Word, first: int, last: int, watch: Watch) -> Array:
-        rows, step = np.empty((last - first, (self.n + 7) // 8), np.uint8), self._at_once
+        rows = np.empty((last - first, (self.n + 7) // 8), np.uint8)
+        step = self._at_once
         for low in range(first, last, step):
             sets = self.sets(key, low, min(low + step, last), watch)
             rows[low - first : low - first + step] = np.packbits(sets, axis=1, bitorder="little")
@@ -87,7 +88,9 @@ class JointSampler(NamedTuple):
 
     def _of_any_size(self, key: Word, first: int, count: int, watch: Watch) -> Array:
         """Samples number `first` onward, which is a multiple of 64."""
-        n, unit, work = self.n, self._unit, count * (self.work + self.n)
+        n = self.n
+        unit = self._unit
+        work = count * (self.work + self.n)
         if count <= unit or (work < 1e6 and watch.n_jobs is None):
             rows = self._job(key, first, first + count, watch)
             watch.bar.advance(count)
@@ -97,7 +100,8 @@ class JointSampler(NamedTuple):
         step = unit * -(-count // (unit * pieces))
         starts = range(first, first + count, step)
         jobs = [(self, key, low, min(low + step, first + count)) for low in starts]
-        rows, done = np.empty((count, (n + 7) // 8), np.uint8), 0
+        rows = np.empty((count, (n + 7) // 8), np.uint8)
+        done = 0
         cost = Cost(work, _BYTES_A_FLAG * n * min(step, self._at_once))
         for piece in run_jobs(JointSampler._job, jobs, cost, watch):
             rows[done : done + len(piece)] = piece
@@ -107,7 +111,9 @@ class JointSampler(NamedTuple):
 
     def _of_size(self, key: Word, count: int, renew: bool, watch: Watch) -> Array:
         size, largest = cast(tuple, self.target)
-        rows, found, tried = np.empty((count, (self.n + 7) // 8), np.uint8), 0, 0
+        rows = np.empty((count, (self.n + 7) // 8), np.uint8)
+        found = 0
+        tried = 0
         most = max(2, int(min(_TRIED_BYTES / (self.n // 8 + 1), _TRIED_WORK / self.work)) // 64)
         while found < count:
             with reaching([largest], watch):
@@ -118,7 +124,9 @@ class JointSampler(NamedTuple):
             sizes = np.bitwise_count(drawn).sum(axis=1)
             hits = drawn[sizes == size][: count - found]
             rows[found : found + len(hits)] = hits
-            found, tried, largest = found + len(hits), tried + batch, max(largest, int(sizes.max()))
+            found = found + len(hits)
+            tried = tried + batch
+            largest = max(largest, int(sizes.max()))
             watch.bar.advance(len(hits))
             if len(hits) and renew:
                 watch.renew()
@@ -131,7 +139,8 @@ class JointSampler(NamedTuple):
                 lookout = Lookout(sampler.found, watch)
                 for low in range(0, len(rows), self._at_once):
                     sets = np.unpackbits(rows[low : low + self._at_once], axis=1, bitorder="little")
-                    words, own = to_words(sets[:, nodes]), rng.derive(key, low)
+                    words = to_words(sets[:, nodes])
+                    own = rng.derive(key, low)
                     with Objection.within(nodes):
                         lookout.check(words, len(sets), own)
 

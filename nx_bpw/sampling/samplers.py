@@ -49,10 +49,16 @@ def pick(chances: Array, keys: Array) -> Array:
 class SmallSampler:
     """Draws a node by its marginal, and then a set of one fewer from the nodes that it leaves."""
 
-    method, guarantee, unit, batch = "enumeration", "exact", 1, 64
+    method = "enumeration"
+    guarantee = "exact"
+    unit = 1
+    batch = 64
 
     def __init__(self, graph: Structure, whole: Weights, size: int, marginals: Array) -> None:
-        self.graph, self.whole, self.size, self.marginals = graph, whole, size, marginals
+        self.graph = graph
+        self.whole = whole
+        self.size = size
+        self.marginals = marginals
         self.work = self.work_for(graph, size)
 
     @staticmethod
@@ -61,15 +67,19 @@ class SmallSampler:
         return 1e5 + 20 * graph.n + sum(searches)
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
-        sets, watch = np.zeros((chains, self.graph.n), bool), watch.timed(np.inf).for_worker()
+        sets = np.zeros((chains, self.graph.n), bool)
+        watch = watch.timed(np.inf).for_worker()
         for flags, own in zip(sets, rng.subkeys(key, first, chains)):
-            nodes, graph, chances = np.arange(self.graph.n), self.graph, self.marginals
+            nodes = np.arange(self.graph.n)
+            graph = self.graph
+            chances = self.marginals
             for left in range(self.size - 1, -1, -1):
                 chosen = pick(chances, rng.subkeys(own, left, 1))
                 flags[nodes[chosen]] = True
                 if left:
                     free = np.setdiff1d(np.flatnonzero(~beside(graph, chosen)), chosen, True)
-                    nodes, graph = nodes[free], graph.induced(free)
+                    nodes = nodes[free]
+                    graph = graph.induced(free)
                     chances = small.marginals(graph, self.whole.on(nodes), left, watch)
         return sets
 
@@ -77,10 +87,13 @@ class SmallSampler:
 class ChainSampler:
     """Each sample is a fresh chain from the empty set, run as long as the diagnosed ones were."""
 
-    guarantee, unit = "diagnosed", 64
+    guarantee = "diagnosed"
+    unit = 64
 
     def __init__(self, found: Agreement) -> None:
-        self.found, self.dynamics, self.passes = found, found.dynamics, found.diagnostics.sweeps
+        self.found = found
+        self.dynamics = found.dynamics
+        self.passes = found.diagnostics.sweeps
         self.method = "glauber" if self.dynamics.is_plain else "mcmc"
         self.batch = 64 * self.dynamics.convoy
         self.work = self.passes * self.dynamics.work / 64
@@ -99,15 +112,20 @@ class ChainSampler:
 class StepSampler:
     """A fixed number of random-site steps from the empty set."""
 
-    method, unit = "glauber", 1
+    method = "glauber"
+    unit = 1
 
     def __init__(self, graph: Adjacency, rule: SiteRule, steps: int, guarantee: str) -> None:
-        self.graph, self.rule, self.steps, self.guarantee = graph, rule, steps, guarantee
+        self.graph = graph
+        self.rule = rule
+        self.steps = steps
+        self.guarantee = guarantee
         self.work = float(STEP_WORK * steps + graph.n + 1000)
         self.batch = batch_for(self.work)
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
-        status, keys = np.zeros((chains, self.graph.n), np.int32), rng.subkeys(key, first, chains)
+        status = np.zeros((chains, self.graph.n), np.int32)
+        keys = rng.subkeys(key, first, chains)
         untimed = watch.timed(np.inf)
         untimed.run(
             chains * self.work, run_steps, self.graph, self.rule, status, keys, 0, self.steps

@@ -24,9 +24,12 @@ def _walk_slices(
     watch: Watch,
 ) -> Array:
     """Samples in these `slices`. Each is `read` once, and `walk` fills the rows of some samples."""
-    sets, step = np.zeros((len(slices), len(table.nodes)), bool), batch_for(100 * len(table.nodes))
+    sets = np.zeros((len(slices), len(table.nodes)), bool)
+    step = batch_for(100 * len(table.nodes))
     for i in np.unique(slices).tolist():
-        piece, values, samples = table.slice(i), read(i), np.flatnonzero(slices == i)
+        piece = table.slice(i)
+        values = read(i)
+        samples = np.flatnonzero(slices == i)
         for run in np.split(samples, range(step, len(samples), step)):
             watch.check()
             walk(piece, values, run, rows := sets[run])
@@ -36,18 +39,24 @@ def _walk_slices(
 
 
 class TableSampler:
-    method, guarantee, unit = "table", "exact", 1
+    method = "table"
+    guarantee = "exact"
+    unit = 1
 
     def __init__(self, table: Table, weights: Array, watch: Watch) -> None:
-        self.table, self.weights, self.work = table, weights, 15.0 * len(table.shape.node)
-        self.shares, self.batch = sliced.shares(table, weights, watch), _ANY_NUMBER
+        self.table = table
+        self.weights = weights
+        self.work = 15.0 * len(table.shape.node)
+        self.shares = sliced.shares(table, weights, watch)
+        self.batch = _ANY_NUMBER
         self.n = len(table.nodes)
         if table.slices == 1:
             self.odds = floating.gate_odds(table.whole, weights, watch)
             self.batch = batch_for(self.work)
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
-        table, keys = self.table, rng.subkeys(key, first, chains)
+        table = self.table
+        keys = rng.subkeys(key, first, chains)
         if table.slices == 1:
             floating.draw(table.whole, self.odds, keys, sets := np.zeros((chains, self.n), bool))
             return sets
@@ -75,28 +84,36 @@ def _share_out(
     """Draw how many of each sample's `left` nodes lie in the last of the tables in `product`."""
     sizes = np.zeros(len(left), np.int64)
     for s in range(len(left)):
-        k, target = left[s], rng.uniform(key, first + s)
+        k = left[s]
+        target = rng.uniform(key, first + s)
         for j in range(max(0, k + 1 - len(before) // 2), min(k + 1, len(own) // 2)):
             term = scaled.times(scaled.load(before, k - j), scaled.load(own, j))
             share = scaled.ratio(term, scaled.load(product, k))
             if share > 0.0 and target > 0.0:
-                target, sizes[s] = target - share, j
+                target = target - share
+                sizes[s] = j
     return sizes
 
 
 class SizedSampler:
     """Shares a size out between the tables, and walks the bands of each."""
 
-    method, guarantee, unit = "table", "exact", 1
+    method = "table"
+    guarantee = "exact"
+    unit = 1
 
     def __init__(self, factors: list[Banded], size: int, n: int, watch: Watch) -> None:
-        self.factors, self.size, self.n, self.work = factors, size, n, 100.0 * n
+        self.factors = factors
+        self.size = size
+        self.n = n
+        self.work = 100.0 * n
         self.products = sized.running_products([f.polynomial for f in factors], size + 1, watch)
         is_whole = all(factor.table.slices == 1 for factor in factors)
         self.batch = batch_for(self.work) if is_whole else _ANY_NUMBER
 
     def _walk(self, factor: Banded, sizes: Array, keys: Array, watch: Watch) -> Array:
-        table, slices = factor.table, np.zeros(len(keys), np.int64)
+        table = factor.table
+        slices = np.zeros(len(keys), np.int64)
         if table.slices == 1:
             sets = np.zeros((len(keys), len(table.nodes)), bool)
             sized.draw(table.whole, factor.values(0, watch), sizes, keys, sets)
@@ -110,7 +127,8 @@ class SizedSampler:
         return _walk_slices(table, slices, lambda i: factor.values(i, watch), walk, watch)
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
-        sets, left = np.zeros((chains, self.n), bool), np.full(chains, self.size)
+        sets = np.zeros((chains, self.n), bool)
+        left = np.full(chains, self.size)
         watch = watch.timed(np.inf).silent()
         for i, factor in reversed(list(enumerate(self.factors))):
             polynomials = self.products[i + 1], self.products[i], factor.polynomial

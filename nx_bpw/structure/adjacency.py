@@ -39,7 +39,8 @@ class Adjacency(NamedTuple):
         return np.repeat(np.arange(self.n, dtype=np.int32), self.degrees)
 
     def lists(self) -> list[list[int]]:
-        flat, bounds = self.indices.tolist(), self.indptr.tolist()
+        flat = self.indices.tolist()
+        bounds = self.indptr.tolist()
         return [flat[start:end] for start, end in pairwise(bounds)]
 
     def induced(self, nodes: Array) -> Adjacency:
@@ -170,7 +171,8 @@ def _search(graph: Adjacency, roots: Array, order: Array, label: Array) -> int:
     for root in roots:
         if label[root] >= 0:
             continue
-        label[root], order[tail] = count, root
+        label[root] = count
+        order[tail] = root
         tail += 1
         while head < tail:
             v = order[head]
@@ -178,7 +180,8 @@ def _search(graph: Adjacency, roots: Array, order: Array, label: Array) -> int:
             for i in range(graph.indptr[v], graph.indptr[v + 1]):
                 u = graph.indices[i]
                 if label[u] < 0:
-                    label[u], order[tail] = count, u
+                    label[u] = count
+                    order[tail] = u
                     tail += 1
         count += 1
     return count
@@ -205,5 +208,6 @@ def components(graph: Adjacency, first: Array | None = None) -> Components:
     roots = np.arange(graph.n, dtype=np.int32)
     if first is not None:
         roots = np.concatenate([first.astype(np.int32), roots])
-    order, label = np.empty(graph.n, np.int32), np.full(graph.n, -1, np.int32)
+    order = np.empty(graph.n, np.int32)
+    label = np.full(graph.n, -1, np.int32)
     return Components(order, label, _search(graph, roots, order, label))

@@ -15,7 +15,9 @@ from ..runtime.loading import load
 from .lines import Lines
 
 LEAST_EDGES = 50_000  # that are worth importing SciPy for
-_DENSITY, _MOST_WORK, _MOST_WEIGHT = 0.1, 2e9, 1 << 50
+_DENSITY = 0.1
+_MOST_WORK = 2e9
+_MOST_WEIGHT = 1 << 50
 
 
 def best_assignment(lines: Lines, left: Array, weights: Array, watch: Watch) -> Array | None:
@@ -31,7 +33,8 @@ def best_assignment(lines: Lines, left: Array, weights: Array, watch: Watch) -> 
     linear_sum_assignment = load("scipy.optimize").linear_sum_assignment
     watch.reserve(24 * cells + 40 * lines.n, "An assignment")
     place = np.where(left, (np.cumsum(left) - 1) * shape[1], np.cumsum(~left) - 1)
-    cell, gains = place[lines.ends[:, 0]] + place[lines.ends[:, 1]], weights.astype(float)
+    cell = place[lines.ends[:, 0]] + place[lines.ends[:, 1]]
+    gains = weights.astype(float)
     np.maximum.at(matrix := np.zeros(cells), cell, gains)
     watch.check()
     solving = Errand(partial(linear_sum_assignment, matrix.reshape(shape), maximize=True))

@@ -22,7 +22,9 @@ from ..runtime.jit import Array, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
 from .cliques import EdgeCover
 
-_INNER, _UNSEEN, _OUTER = -1, 0, 1
+_INNER = -1
+_UNSEEN = 0
+_OUTER = 1
 _EDGE_WORK = 2000  # on a lattice; the worst case is far more
 
 
@@ -111,7 +113,9 @@ def _ring(nest: _Nest, h: int, stamp: int) -> int:
         edge = h ^ side
         while True:
             x, y = _across(nest, edge ^ side ^ 1), _across(nest, edge ^ side)
-            nest.link[x], nest.after[x], nest.before[y] = edge ^ side, y, x
+            nest.link[x] = edge ^ side
+            nest.after[x] = y
+            nest.before[y] = x
             if (y if side else x) == a:
                 break
             edge = _up(nest, y if side else x) ^ 1
@@ -121,9 +125,11 @@ def _ring(nest: _Nest, h: int, stamp: int) -> int:
 @helper
 def _close(nest: _Nest, b: int, base: int, time: int) -> None:
     """Make the ring through `base` the outer blossom b."""
-    largest, x = base, nest.after[base]
+    largest = base
+    x = nest.after[base]
     while x != base:
-        largest, x = x if nest.size[x] > nest.size[largest] else largest, nest.after[x]
+        largest = x if nest.size[x] > nest.size[largest] else largest
+        x = nest.after[x]
     nest.home[b], nest.mate[b], nest.part[b] = nest.home[largest], nest.mate[base], base
     nest.first[b], nest.last[b] = nest.first[base], nest.last[nest.before[base]]
     nest.size[b] = nest.dual[b] = 0
@@ -174,7 +180,8 @@ def _flip(nest: _Nest, mate: int) -> None:
         nest.mate[_across(nest, mate)] = mate ^ 1
     while True:
         b = _base(nest, mate)
-        old, nest.mate[b] = nest.mate[b], mate
+        old = nest.mate[b]
+        nest.mate[b] = mate
         if old < 0:
             return
         inner = _across(nest, old)
@@ -192,25 +199,33 @@ def _match(nest: _Nest, cover: EdgeCover, roots: Array, signal: Array) -> None:
         heap.clear()
         tree.clear()
         tree.append(_top(nest, root))
-        time, end, way_out, done = wide(0), _price(nest, root, wide(0)), -1 - root, 0
+        time = wide(0)
+        end = _price(nest, root, wide(0))
+        way_out = -1 - root
+        done = 0
         _relabel(nest, tree[0], wide(_OUTER), time)
         while not stopped(signal):
             for i in range(done, len(tree)):  # blossoms whose label has changed
-                b, v = tree[i], nest.first[tree[i]]
-                label, clock = nest.label[_top(nest, v)], clock + 1
+                b = tree[i]
+                v = nest.first[tree[i]]
+                label = nest.label[_top(nest, v)]
+                clock = clock + 1
                 if label == _INNER and b >= n:
                     heapq.heappush(heap, (nest.dual[b], clock, -1 - b))
                 for _ in range(nest.size[b] * (label != _INNER)):
                     if label == _OUTER and time + _price(nest, v, time) < end:
-                        end, way_out = time + _price(nest, v, time), -1 - v
+                        end = time + _price(nest, v, time)
+                        way_out = -1 - v
                     for j in range(cover.starts[v], cover.starts[v + 1]):
                         h = 2 * cover.members[j] + (nest.ends[2 * cover.members[j]] != v)
                         rate = label + nest.label[_across(nest, h)]
                         if rate <= 0 or _across(nest, h) == _top(nest, v):
                             continue
-                        when, h = time + _slack(nest, h, time) // rate, h ^ (label != _OUTER)
+                        when = time + _slack(nest, h, time) // rate
+                        h = h ^ (label != _OUTER)
                         if when < end and rate == 1 and nest.mate[_across(nest, h)] < 0:
-                            end, way_out = when, h
+                            end = when
+                            way_out = h
                         elif when < end:
                             heapq.heappush(heap, (when, clock, h))
                     v = nest.following[v]
@@ -224,7 +239,8 @@ def _match(nest: _Nest, cover: EdgeCover, roots: Array, signal: Array) -> None:
                 if nest.label[b] == _INNER and nest.dual[b] == time:
                     x = base = _open(nest, b, time)
                     _rethread(nest, nest.back[b], base, time)
-                    nest.part[b], spare = spare, b
+                    nest.part[b] = spare
+                    spare = b
                     while len(tree) == done or x != base:
                         tree.append(x)
                         x = nest.after[x]
@@ -238,7 +254,9 @@ def _match(nest: _Nest, cover: EdgeCover, roots: Array, signal: Array) -> None:
             else:
                 clock += 1
                 base = _ring(nest, h, clock)
-                x, b, spare = nest.after[base], spare, nest.part[spare]
+                x = nest.after[base]
+                b = spare
+                spare = nest.part[spare]
                 while x != base:
                     if nest.label[x] == _INNER:
                         tree.append(x)

@@ -33,6 +33,7 @@ def unlink(queue: Buckets, v: int) -> None:
 @helper
 def link(queue: Buckets, v: int, sentinel: int, to_front: bool) -> None:
     previous = sentinel if to_front else queue.before[sentinel]
-    queue.after[v], queue.before[v] = queue.after[previous], previous
+    queue.after[v] = queue.after[previous]
+    queue.before[v] = previous
     queue.before[queue.after[v]] = v
     queue.after[previous] = v

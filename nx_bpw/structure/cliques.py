@@ -41,7 +41,8 @@ def _is_odd(graph: Adjacency, a: int, b: int, c: int) -> bool:
 @helper
 def _grow(graph: Adjacency, clique: Array, common: Array, stars: bool) -> tuple[int, int]:
     """Add the common neighbours that fit to the edge in `clique`. Returns size and probes."""
-    size, probes = 2, 0
+    size = 2
+    probes = 0
     for j in range(len(common)):
         x = common[j]
         # In a line graph, one common neighbour may close a triangle of the root graph instead of
@@ -57,7 +58,8 @@ def _grow(graph: Adjacency, clique: Array, common: Array, stars: bool) -> tuple[
             fits = edge_index(graph, clique[k], x) >= 0
             k += 1
         clique[size] = x
-        size, probes = size + fits, probes + k
+        size = size + fits
+        probes = probes + k
     return size, probes
 
 
@@ -79,7 +81,8 @@ def _cover(
     graph: Adjacency, order: Array, stars: bool, cover: EdgeCover, scratch: Array, signal: Array
 ) -> int:
     """Grow a clique on each edge not yet covered. Returns how many, or -1 if they do not fit."""
-    mark, common = scratch[0], scratch[1]
+    mark = scratch[0]
+    common = scratch[1]
     total = used = 0
     for u in order:
         for v in neighbours(graph, u):
@@ -88,7 +91,8 @@ def _cover(
         for i in range(graph.indptr[u], graph.indptr[u + 1]):
             if cover.label[i] >= 0:
                 continue
-            v, shared = graph.indices[i], 0
+            v = graph.indices[i]
+            shared = 0
             if stopped(signal) or used + degree(graph, v) + 1 > len(cover.members):
                 return -1
             if credit > 0:
@@ -97,11 +101,13 @@ def _cover(
                     common[shared] = x
                     shared += mark[x] == u
             clique = cover.members[used:]
-            clique[0], clique[1] = u, v
+            clique[0] = u
+            clique[1] = v
             size, probes = _grow(graph, clique, common[:shared], stars)
             new = _label(graph, clique[:size], cover.label, total)
             credit += _PROBES * (new - 2) - probes - size * (size - 1) * (size > 2)
-            total, used = total + 1, used + size
+            total = total + 1
+            used = used + size
             cover.starts[total] = used
     return total
 
@@ -136,7 +142,8 @@ def _partition(graph: Adjacency, order: Array, part: Array, votes: Array) -> Non
     for v in order:
         if part[v] >= 0:
             continue
-        part[v], size = v, 0
+        part[v] = v
+        size = 0
         for u in neighbours(graph, v):
             votes[u] = 0
         for u in neighbours(graph, v):
@@ -155,19 +162,22 @@ def independence_bound(graph: Adjacency, watch: Watch, weights: Array | None = N
     half the root graph's nodes. A clique counts as its heaviest node, and the better bound is taken
     in each component.
     """
-    parts, w = components(graph), np.ones(graph.n, np.int64) if weights is None else weights
+    parts = components(graph)
+    w = np.ones(graph.n, np.int64) if weights is None else weights
 
     def per_component(nodes: Array, amounts: Array) -> Array:
         np.add.at(sums := np.zeros(parts.total, amounts.dtype), parts.label[nodes], amounts)
         return sums
 
     cover = edge_cover(graph, watch)
-    firsts, counts = cover.starts[:-1], np.bincount(cover.members, minlength=graph.n)
+    firsts = cover.starts[:-1]
+    counts = np.bincount(cover.members, minlength=graph.n)
     w = w.astype(object) if int(w.sum()) * int(counts.max(initial=0)) >> 62 else w
     cliques = per_component(cover.members[firsts], np.maximum.reduceat(w[cover.members], firsts))
     best = (cliques + per_component(np.arange(graph.n), np.maximum(2 - counts, 0) * w)) // 2
     for order in (np.argsort(graph.degrees, kind="stable").astype(np.int32), parts.order):
-        part, order = np.full(graph.n, -1, np.int32), order[np.argsort(-w[order], kind="stable")]
+        part = np.full(graph.n, -1, np.int32)
+        order = order[np.argsort(-w[order], kind="stable")]
         _partition(graph, order, part, np.zeros(graph.n, np.int32))
         leaders = np.flatnonzero(part == np.arange(graph.n))
         best = np.minimum(best, per_component(leaders, w[leaders]))

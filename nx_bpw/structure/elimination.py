@@ -47,13 +47,15 @@ def _adjacent(graph: Adjacency, added: _Added, a: int, b: int) -> bool:
 @helper
 def _least_common(graph: Adjacency, added: _Added, bag: Array) -> int:
     """The position of the member that is adjacent to fewest others, and then of least degree."""
-    best, least = 0, 1 << 62
+    best = 0
+    least = 1 << 62
     for i in range(len(bag)):
         score = wide(added.live[bag[i]])
         for j in range(len(bag) if len(bag) <= 24 else 0):
             score += _adjacent(graph, added, bag[i], bag[j]) << 32
         if score < least:
-            best, least = i, score
+            best = i
+            least = score
     return best
 
 
@@ -66,13 +68,16 @@ def _remove_some(
     `tally` holds the nodes removed, the entries used, the entries wanted, the work left, and
     whether to contract.
     """
-    n, cap, key = len(out.later), len(bag) - 1, 2
+    n = len(out.later)
+    cap = len(bag) - 1
+    key = 2
     for _ in range(64):
         while key <= cap and queue.after[n + key] >= n:
             key += 1
         if key > cap or tally[3] < 0:
             return False
-        v, size = queue.after[n + key], 0
+        v = queue.after[n + key]
+        size = 0
         tally[2] = tally[1] + 4 * key * (1 if tally[4] else key)
         if tally[2] > len(added.entries):
             return True
@@ -85,7 +90,8 @@ def _remove_some(
             bag[size] = added.entries[entry]
             size += out.later[added.entries[entry]] < 0
             entry = added.entries[entry + 1]
-        out.order[tally[0]], out.later[v] = v, size
+        out.order[tally[0]] = v
+        out.later[v] = size
         tally[0] += 1
         tally[3] -= 15 * size * (min(size, 24) if tally[4] else size)
         if tally[4] and size:
@@ -117,11 +123,16 @@ def _remove(graph: Adjacency, ties: Array, cap: int, tally: Array, signal: Array
     """Eliminate by least degree, up to `cap`, growing the table of added edges as it fills."""
     n = len(ties)
     out = Removal(np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32))
-    live, newest, bag = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(cap + 1, np.int32)
+    live = np.empty(n, np.int32)
+    newest = np.empty(n, np.int32)
+    bag = np.empty(cap + 1, np.int32)
     added = _Added(np.zeros(128, np.int64), np.empty(256, np.int32), newest, live)
     queue = new_buckets(n, cap + 1)
     for v in ties:
-        live[v], newest[v], out.later[v], out.into[v] = degree(graph, v), -1, -1, -1
+        live[v] = degree(graph, v)
+        newest[v] = -1
+        out.later[v] = -1
+        out.into[v] = -1
         if live[v] <= cap:
             link(queue, v, n + max(live[v], 2), False)
     while _remove_some(graph, added, queue, out, bag, tally) and not stopped(signal):
@@ -158,14 +169,16 @@ def contract(graph: Adjacency, ties: Array, watch: Watch) -> Removal:
 @kernel
 def elimination_tree(graph: Adjacency, order: Array) -> Array:
     """Each node's parent: the first later node that is adjacent to its subtree, or -1."""
-    parent, top = np.empty(len(order), np.int32), np.empty(len(order), np.int32)
+    parent = np.empty(len(order), np.int32)
+    top = np.empty(len(order), np.int32)
     for v in order:
         parent[v] = top[v] = -1
     for v in order:
         top[v] = v
         for u in neighbours(graph, v):
             while top[u] >= 0 and top[u] != v:
-                above, top[u] = top[u], v
+                above = top[u]
+                top[u] = v
                 if above == u:
                     parent[u] = v
                 u = above
@@ -176,16 +189,21 @@ def elimination_tree(graph: Adjacency, order: Array) -> Array:
 def heavy_first_postorder(order: Array, parent: Array) -> Array:
     """The nodes subtree by subtree, the largest child first. `order` lists children first too."""
     n = len(order)
-    size, heavy = np.empty(n + 1, np.int32), np.empty(n + 1, np.int32)
+    size = np.empty(n + 1, np.int32)
+    heavy = np.empty(n + 1, np.int32)
     for v in range(n + 1):
-        size[v], heavy[v] = 1, -1
+        size[v] = 1
+        heavy[v] = -1
     for v in order:
         p = parent[v]  # roots hang from the spare last entry
         size[p] += size[v]
         if heavy[p] < 0 or size[v] > size[heavy[p]]:
             heavy[p] = v
-    result, start, end = np.empty(n, np.int32), np.empty(n + 1, np.int32), np.empty(n + 1, np.int32)
-    start[n], end[n] = 0, n
+    result = np.empty(n, np.int32)
+    start = np.empty(n + 1, np.int32)
+    end = np.empty(n + 1, np.int32)
+    start[n] = 0
+    end[n] = n
     for i in range(n - 1, -1, -1):
         v = order[i]
         p = parent[v]

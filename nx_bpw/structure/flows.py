@@ -31,9 +31,12 @@ class _Network(NamedTuple):
 @helper
 def _measure(graph: Adjacency, net: _Network) -> int:
     """Make the heights exact, and queue the nodes that have something to push, highest first."""
-    n, head, tail = len(net.left), 0, 0
+    n = len(net.left)
+    head = 0
+    tail = 0
     for v in range(n):
-        net.height[v], net.queue[n + tail] = n * (net.excess[v] >= 0), v
+        net.height[v] = n * (net.excess[v] >= 0)
+        net.queue[n + tail] = v
         tail += net.excess[v] < 0
     while head < tail:
         v = net.queue[n + head]
@@ -41,7 +44,8 @@ def _measure(graph: Adjacency, net: _Network) -> int:
         for i in range(graph.indptr[v], graph.indptr[v + 1]):
             u = graph.indices[i]
             if net.height[u] == n and (net.left[u] or net.flow[net.mirror[i]]):
-                net.height[u], net.queue[n + tail] = net.height[v] + 1, u
+                net.height[u] = net.height[v] + 1
+                net.queue[n + tail] = u
                 tail += 1
     active = 0
     for i in range(tail):
@@ -55,14 +59,19 @@ def _push(graph: Adjacency, net: _Network, signal: Array) -> None:
     """Push and relabel, first in first out, measuring the heights afresh after linear work."""
     n = len(net.left)
     while not stopped(signal):
-        head, tail, work = 0, _measure(graph, net), n + len(net.flow)
+        head = 0
+        tail = _measure(graph, net)
+        work = n + len(net.flow)
         if not tail:
             return
         while head < tail and work > 0:
-            v, lowest = net.queue[head % n], n
-            head, work = head + 1, work - 1 - degree(graph, v)
+            v = net.queue[head % n]
+            lowest = n
+            head = head + 1
+            work = work - 1 - degree(graph, v)
             for i in range(graph.indptr[v], graph.indptr[v + 1]):
-                u, room = graph.indices[i], net.excess[v] if net.left[v] else net.flow[i]
+                u = graph.indices[i]
+                room = net.excess[v] if net.left[v] else net.flow[i]
                 if room and net.height[u] >= net.height[v]:
                     lowest = min(lowest, net.height[u])
                 elif room and net.excess[v]:
@@ -72,19 +81,23 @@ def _push(graph: Adjacency, net: _Network, signal: Array) -> None:
                     else:
                         net.flow[i] -= amount
                     if -amount < net.excess[u] <= 0:
-                        net.queue[tail % n], tail = u, tail + 1
+                        net.queue[tail % n] = u
+                        tail = tail + 1
                     net.excess[u], net.excess[v] = net.excess[u] + amount, net.excess[v] - amount
             if net.excess[v]:
                 net.height[v] = min(n, lowest + 1)
                 if net.height[v] < n:
-                    net.queue[tail % n], tail = v, tail + 1
+                    net.queue[tail % n] = v
+                    tail = tail + 1
 
 
 def heaviest_by_cut(graph: Adjacency, left: Array, weights: Array, watch: Watch) -> Array:
     """Flags. Every edge has one end on the `left`, and the `weights` are whole."""
     watch.reserve(40 * graph.n + 48 * graph.m, "A minimum cut")
-    mirror, flow = np.argsort(graph.indices, kind="stable"), np.zeros(2 * graph.m, weights.dtype)
-    height, queue = np.empty(graph.n, np.int64), np.empty(2 * graph.n, np.int64)
+    mirror = np.argsort(graph.indices, kind="stable")
+    flow = np.zeros(2 * graph.m, weights.dtype)
+    height = np.empty(graph.n, np.int64)
+    queue = np.empty(2 * graph.n, np.int64)
     net = _Network(left, mirror, flow, np.where(left, weights, -weights), height, queue)
     if weights.min() == weights.max():  # a maximum matching is then the flow, and is found faster
         mate = maximum_matching(graph, watch)

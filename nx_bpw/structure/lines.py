@@ -55,7 +55,8 @@ class Lines:
     def __init__(self, ends: Array) -> None:
         used = np.bincount(ends.ravel()) > 0
         self.ends = (np.cumsum(used) - 1).astype(np.int32)[ends]
-        self.n, self.roots = len(ends), int(used.sum())
+        self.n = len(ends)
+        self.roots = int(used.sum())
         self._written: Adjacency | None = None
         self._mate: Array | None = None
 
@@ -114,20 +115,23 @@ class Lines:
     def written_out(self, watch: Watch) -> Adjacency:
         if self._written is None:
             watch.reserve(8 * self.m, f"The {self.m:,} edges of this line graph")
-            indptr, indices = offsets(self.degrees), np.empty(2 * self.m, np.int32)
+            indptr = offsets(self.degrees)
+            indices = np.empty(2 * self.m, np.int32)
             watch.run(5 * self.m, _write_out, self.ends, self.cover, indptr.copy(), indices)
             self._written = Adjacency(indptr, indices)
         return self._written
 
     def greedy(self, order: Array) -> Array:
         """A maximal set: -1 for its nodes, and for the others how many ends it covers."""
-        taken, chosen = np.zeros(self.roots, bool), np.zeros(self.n, bool)
+        taken = np.zeros(self.roots, bool)
+        chosen = np.zeros(self.n, bool)
         _greedy(self.ends, order, taken, chosen)
         return np.where(chosen, -1, taken[self.ends].sum(axis=1))
 
     def edges_between(self, pairs: Array) -> Array:
         """One node for each of these edges of the root."""
-        code, distinct = np.array([self.roots, 1]), self.parallel[0]
+        code = np.array([self.roots, 1])
+        distinct = self.parallel[0]
         return np.sort(distinct[np.isin(self.ends[distinct] @ code, np.sort(pairs, axis=1) @ code)])
 
     def mate(self, watch: Watch) -> Array:
@@ -152,20 +156,30 @@ def explicit(graph: Structure, watch: Watch) -> Adjacency:
 def _in_two_cliques(graph: Adjacency, nodes: Array) -> Array:
     """Whether the neighbours of each take two colours, which differ wherever two are not joined."""
     n = len(graph.indptr) - 1
-    mark, colour, queue = np.full(n, -1), np.full(n, -1), np.full(n, -1)
+    mark = np.full(n, -1)
+    colour = np.full(n, -1)
+    queue = np.full(n, -1)
     fits = np.zeros(len(nodes), np.bool_)
     for i in range(len(nodes)):
-        near, head, tail, fits[i] = neighbours(graph, nodes[i]), 0, 0, True
+        near = neighbours(graph, nodes[i])
+        head = 0
+        tail = 0
+        fits[i] = True
         for first in near:
             if colour[first] < 0:
-                colour[first], queue[tail], tail = 0, first, tail + 1
+                colour[first] = 0
+                queue[tail] = first
+                tail = tail + 1
             while head < tail and fits[i]:
-                v, head = queue[head], head + 1
+                v = queue[head]
+                head = head + 1
                 for u in neighbours(graph, v):
                     mark[u] = v
                 for u in near:
                     if mark[u] != v and colour[u] < 0:
-                        colour[u], queue[tail], tail = 1 - colour[v], u, tail + 1
+                        colour[u] = 1 - colour[v]
+                        queue[tail] = u
+                        tail = tail + 1
                     fits[i] &= u == v or mark[u] == v or colour[u] != colour[v]
     return fits
 
@@ -174,7 +188,8 @@ def may_be_lines(graph: Structure) -> Array:
     """The nodes of the components that pass a quick test, at a node of their largest degree."""
     if isinstance(graph, Lines):
         return np.arange(graph.n)
-    parts, degrees = components(graph), graph.degrees
+    parts = components(graph)
+    degrees = graph.degrees
     np.maximum.at(
         tops := np.zeros(parts.total, np.int64), parts.label, degrees * graph.n + np.arange(graph.n)
     )
@@ -192,13 +207,15 @@ def as_lines(graph: Structure, watch: Watch) -> tuple[Array, Lines]:
     if not len(kept := may_be_lines(graph)):
         return kept, Lines(np.zeros((0, 2), np.int32))
     graph = graph.induced(kept)
-    label, (firsts, twin) = components(graph).label, np.unique(first_twins(graph), False, True)
+    label = components(graph).label
+    (firsts, twin) = np.unique(first_twins(graph), False, True)
     cover = edge_cover(graph.induced(firsts), watch, stars=True)
     memberships = np.bincount(cover.members, minlength=len(firsts))
     is_line = (np.bincount(label[firsts], memberships > 2, graph.n) == 0)[label[firsts]]
     # An edge in fewer than two cliques ends at a leaf of its own.
     lacking = np.repeat(np.flatnonzero(is_line), 2 - memberships[is_line])
-    slots, nodes = is_line[cover.members], np.flatnonzero(is_line[twin])
+    slots = is_line[cover.members]
+    nodes = np.flatnonzero(is_line[twin])
     cliques = np.concatenate([cover.owners[slots], cover.total + np.arange(len(lacking))])
     by_edge = np.argsort(np.concatenate([cover.members[slots], lacking]), kind="stable")
     ends = cliques[by_edge].reshape(-1, 2)

@@ -13,7 +13,9 @@ from ..runtime.jit import Array, helper, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
 from .adjacency import Adjacency, components, neighbours
 
-_UNSEEN, _OUTER, _INNER = -1, 0, 1
+_UNSEEN = -1
+_OUTER = 0
+_INNER = 1
 _EDGE_WORK = 200  # on a lattice; the worst case is far more
 _SCREENING = 2e8  # the work that any graph may spend on finding its useless edges
 
@@ -55,7 +57,8 @@ def _shrink(forest: _Forest, v: int, u: int, base: int, tail: int) -> int:
     while _base(forest, v) != base:
         forest.parent[v], u = u, forest.mate[v]
         if forest.label[u] == _INNER:
-            forest.label[u], forest.queue[tail] = _OUTER, u
+            forest.label[u] = _OUTER
+            forest.queue[tail] = u
             tail += 1
         for x in (v, u):
             if forest.blossom[x] == x:
@@ -71,20 +74,30 @@ def _grow(graph: Adjacency, forest: _Forest, root: int, missing: int) -> tuple[i
     It stops early once the `missing` nodes that are sought have all become outer.
     """
     mate, label, parent, _, _, queue, seen, sought = forest
-    label[root], queue[0], seen[0] = _OUTER, root, root
-    head, tail, total, stamp, end = 0, 1, 1, 0, -1
+    label[root] = _OUTER
+    queue[0] = root
+    seen[0] = root
+    head = 0
+    tail = 1
+    total = 1
+    stamp = 0
+    end = -1
     while head < tail and end < 0 and missing:
-        v, known = queue[head], tail
+        v = queue[head]
+        known = tail
         head += 1
         for u in neighbours(graph, v):
             if label[u] == _UNSEEN:
-                label[u], parent[u], seen[total] = _INNER, v, u
+                label[u] = _INNER
+                parent[u] = v
+                seen[total] = u
                 total += 1
                 if mate[u] < 0:
                     end = wide(u)
                     break
                 label[mate[u]], queue[tail], seen[total] = _OUTER, mate[u], mate[u]
-                tail, total = tail + 1, total + 1
+                tail = tail + 1
+                total = total + 1
             elif label[u] == _OUTER and _base(forest, u) != _base(forest, v):
                 stamp += 1
                 base = _common_ancestor(forest, v, u, stamp)
@@ -97,7 +110,9 @@ def _grow(graph: Adjacency, forest: _Forest, root: int, missing: int) -> tuple[i
 @helper
 def _clear(forest: _Forest, total: int, label: int) -> None:
     for v in forest.seen[:total]:
-        forest.label[v], forest.blossom[v], forest.mark[v] = label, v, -1
+        forest.label[v] = label
+        forest.blossom[v] = v
+        forest.mark[v] = -1
 
 
 @lean_kernel
@@ -109,27 +124,35 @@ def _match(graph: Adjacency, forest: _Forest, roots: Array, signal: Array) -> No
             end, total = _grow(graph, forest, wide(root), wide(-1))
             _clear(forest, total, _INNER if end < 0 else _UNSEEN)
             while end >= 0:
-                v, following = forest.parent[end], mate[forest.parent[end]]
-                mate[v], mate[end], end = end, v, following
+                v = forest.parent[end]
+                following = mate[forest.parent[end]]
+                mate[v] = end
+                mate[end] = v
+                end = following
 
 
 @lean_kernel
 def _screen(graph: Adjacency, forest: _Forest, useless: Array, nodes: int, signal: Array) -> None:
     """Flag the edges to later nodes that `useless_edges` finds, in trees of so many `nodes`."""
     for v in range(len(forest.mate)):
-        root, missing = forest.mate[v], wide(0)
+        root = forest.mate[v]
+        missing = wide(0)
         if nodes < 0 or stopped(signal):
             return
         for u in neighbours(graph, v):
             forest.sought[u] = u > v and u != root
             missing += forest.sought[u]
-        forest.mate[root], forest.label[v] = -1, _INNER
+        forest.mate[root] = -1
+        forest.label[v] = _INNER
         total = _grow(graph, forest, root, missing)[1]
         for i in range(graph.indptr[v], graph.indptr[v + 1]):
             u = graph.indices[i]
-            useless[i], forest.sought[u] = forest.sought[u] and forest.label[u] != _OUTER, 0
+            useless[i] = forest.sought[u] and forest.label[u] != _OUTER
+            forest.sought[u] = 0
         _clear(forest, total, wide(_UNSEEN))
-        forest.mate[root], forest.label[v], nodes = v, _UNSEEN, nodes - total
+        forest.mate[root] = v
+        forest.label[v] = _UNSEEN
+        nodes = nodes - total
 
 
 def _forest(n: int, mate: Array | int) -> _Forest:
@@ -145,7 +168,8 @@ def useless_edges(graph: Adjacency, mate: Array, watch: Watch) -> Array:
     u is of use just if u becomes outer. Most trees are small. Where they are not, the work would be
     quadratic, and so it ends early and leaves some edges unflagged.
     """
-    useless, work = np.zeros(2 * graph.m, bool), _SCREENING + 10 * _EDGE_WORK * graph.m
+    useless = np.zeros(2 * graph.m, bool)
+    work = _SCREENING + 10 * _EDGE_WORK * graph.m
     nodes = int(work / (20 + 10 * graph.m / graph.n))
     watch.run(
         min(work, 10 * graph.n * graph.m), _screen, graph, _forest(graph.n, mate), useless, nodes

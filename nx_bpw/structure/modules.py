@@ -58,7 +58,8 @@ def merge_twins(graph: Adjacency, watch: Watch) -> Modules | None:
                 around = (around + its_around - its_closed) % _WORD
             members, others = sorted((others, members), key=len, reverse=True)
             members += others
-        apart[around], adjacent[closed] = (closed, members), around
+        apart[around] = (closed, members)
+        adjacent[closed] = around
     modules = sorted(members for _, members in apart.values())
     return Modules(
         graph.induced(np.array([members[0] for members in modules])),

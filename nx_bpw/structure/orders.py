@@ -12,8 +12,10 @@ from .buckets import link, new_buckets, unlink
 def _sweep(graph: Adjacency, starts: Array, newest_first: bool, signal: Array) -> Array:
     """Place next the node that touches the fewest new ones, or else the next of `starts`."""
     n = len(starts)
-    order, fresh = np.empty(n, np.int32), np.empty(n, np.int32)
-    touched, placed = np.zeros(n, np.uint8), np.zeros(n, np.uint8)
+    order = np.empty(n, np.int32)
+    fresh = np.empty(n, np.int32)
+    touched = np.zeros(n, np.uint8)
+    placed = np.zeros(n, np.uint8)
     queue = new_buckets(n, n + 1)
     for v in range(n):
         fresh[v] = degree(graph, v) + 1  # the untouched nodes of its closed neighbourhood
@@ -29,7 +31,8 @@ def _sweep(graph: Adjacency, starts: Array, newest_first: bool, signal: Array) -
             while placed[starts[next_start]]:
                 next_start += 1
             v = starts[next_start]
-        order[done], placed[v] = v, 1
+        order[done] = v
+        placed[v] = 1
         for i in range(graph.indptr[v] - 1, graph.indptr[v + 1]):
             u = graph.indices[i] if i >= graph.indptr[v] else v
             if touched[u]:
@@ -63,7 +66,8 @@ def sweep_order(graph: Adjacency, trial: int, watch: Watch) -> Array:
 @kernel
 def _peel(graph: Adjacency, keys: Array, step: int, order: Array) -> None:
     """Remove a node of the least key, and add `step` to its neighbours' keys. Keys stay under n."""
-    n, key = len(keys), 0
+    n = len(keys)
+    key = 0
     queue = new_buckets(n, n)
     for v in range(n):
         link(queue, v, n + keys[v], False)

@@ -39,7 +39,8 @@ class _Search(NamedTuple):
 @kernel
 def _direct(indptr: Array, search: _Search) -> None:
     head, twin, height, entry, low, second = search[:6]
-    cursor, v = indptr.copy(), wide(0)
+    cursor = indptr.copy()
+    v = wide(0)
     height[v] = 0
     while v or cursor[v] < indptr[v + 1]:
         if cursor[v] == indptr[v + 1]:
@@ -75,7 +76,8 @@ def _constrain(search: _Search, stack: Array, top: int, e: int, up: int) -> int:
     A row of the stack is two runs of back edges that need opposite sides. A run is given by its
     lowest and its highest edge, and `guide` leads from each edge to the next lower.
     """
-    low, guide = search.low, search.guide
+    low = search.low
+    guide = search.guide
     left_low = left_high = right_low = right_high = wide(-1)
     while top > search.floor[e]:
         top -= 1
@@ -98,15 +100,18 @@ def _constrain(search: _Search, stack: Array, top: int, e: int, up: int) -> int:
         right_low = stack[top, 2 - at] if stack[top, 2 - at] >= 0 else right_low
         guide[left_low] = stack[top, at + 1]
         left_low, left_high = stack[top, at], left_high if left_low >= 0 else guide[-1]
-    stack[top, 0], stack[top, 1] = left_low, left_high
-    stack[top, 2], stack[top, 3] = right_low, right_high
+    stack[top, 0] = left_low
+    stack[top, 1] = left_high
+    stack[top, 2] = right_low
+    stack[top, 3] = right_high
     return top + (left_low >= 0 or right_low >= 0)
 
 
 @helper
 def _retreat(search: _Search, stack: Array, top: int, e: int, v: int) -> int:
     """Go back along the tree edge e to v, and drop the back edges that end there."""
-    low, guide = search.low, search.guide
+    low = search.low
+    guide = search.guide
     while top and min(low[stack[top - 1, 0]], low[stack[top - 1, 2]]) == search.height[v]:
         top -= 1
         search.side[stack[top, 0]] = -1
@@ -114,7 +119,8 @@ def _retreat(search: _Search, stack: Array, top: int, e: int, v: int) -> int:
         while stack[top - 1, at + 1] >= 0 and search.head[stack[top - 1, at + 1]] == v:
             stack[top - 1, at + 1] = guide[stack[top - 1, at + 1]]
         if stack[top - 1, at + 1] < 0:
-            guide[stack[top - 1, at]], search.side[stack[top - 1, at]] = stack[top - 1, 2 - at], -1
+            guide[stack[top - 1, at]] = stack[top - 1, 2 - at]
+            search.side[stack[top - 1, at]] = -1
             stack[top - 1, at] = -1
     if low[e] < search.height[v]:
         left, right = stack[top - 1, 1], stack[top - 1, 3]
@@ -125,7 +131,9 @@ def _retreat(search: _Search, stack: Array, top: int, e: int, v: int) -> int:
 @kernel
 def _choose_sides(starts: Array, darts: Array, search: _Search, stack: Array) -> bool:
     """`darts` lists each node's own, the outermost first. Returns whether the graph is planar."""
-    cursor, v, top = starts.copy(), wide(0), wide(0)
+    cursor = starts.copy()
+    v = wide(0)
+    top = wide(0)
     while top >= 0 and (v or cursor[v] < starts[v + 1]):
         if cursor[v] == starts[v + 1]:
             e = search.entry[v]
@@ -154,7 +162,9 @@ def _arrive(starts: Array, darts: Array, search: _Search, beside: Array, rank: A
 
     On either side, those that the search meets later come earlier.
     """
-    cursor, v, met = starts.copy(), wide(0), 0
+    cursor = starts.copy()
+    v = wide(0)
+    met = 0
     while v or cursor[v] < starts[v + 1]:
         if cursor[v] == starts[v + 1]:
             v = search.head[search.twin[search.entry[v]]]
@@ -174,26 +184,36 @@ def embedding(graph: Adjacency) -> Embedding | None:
     """None if the graph is not planar. It must be connected, and have an edge."""
     if graph.m > max(3, 3 * graph.n - 6):
         return None
-    tail, size = graph.sources.astype(np.int64), 2 * graph.m
+    tail = graph.sources.astype(np.int64)
+    size = 2 * graph.m
     twin = np.argsort(graph.indices, kind="stable")
-    by_node, by_dart = np.full((2, graph.n), -1), np.full((6, size + 1), -1)
+    by_node = np.full((2, graph.n), -1)
+    by_dart = np.full((6, size + 1), -1)
     search = _Search(graph.indices.astype(np.int64), twin, *by_node, *by_dart)
     _direct(graph.indptr, search)
     darts = np.flatnonzero(search.low[:-1] >= 0)
     starts = offsets(np.bincount(tail[darts], minlength=graph.n))
     depth = 2 * search.low[darts] + (search.second[darts] < search.height[tail[darts]])
-    side, guide, place = search.side, search.guide, 4 * graph.n * tail[darts]
-    side[:], search.low[-1] = 1, graph.n
-    nested, stack = darts[np.argsort(place + depth, kind="stable")], np.empty((size, 4), np.int64)
+    side = search.side
+    guide = search.guide
+    place = 4 * graph.n * tail[darts]
+    side[:] = 1
+    search.low[-1] = graph.n
+    nested = darts[np.argsort(place + depth, kind="stable")]
+    stack = np.empty((size, 4), np.int64)
     if not _choose_sides(starts, nested, search, stack):
         return None
-    side[-1], guide[-1] = 1, -1
+    side[-1] = 1
+    guide[-1] = -1
     while guide.max() >= 0:
         side[:], guide[:] = side * side[guide], guide[guide]
-    beside, rank = np.full(size, -1), np.zeros(size, np.int64)
+    beside = np.full(size, -1)
+    rank = np.zeros(size, np.int64)
     clockwise = darts[np.argsort(place + depth * side[darts], kind="stable")]
     _arrive(starts, clockwise, search, beside, rank)
-    around, following, turn = np.lexsort((rank, beside, tail)), np.arange(1, size + 1), rank
+    around = np.lexsort((rank, beside, tail))
+    following = np.arange(1, size + 1)
+    turn = rank
     following[graph.indptr[1:] - 1] = graph.indptr[:-1]
     turn[around] = around[following]
     return Embedding(twin, turn)

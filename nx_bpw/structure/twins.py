@@ -35,7 +35,8 @@ def _are_twins(graph: Adjacency, u: int, v: int, closed: bool) -> bool:
 @kernel
 def _runs(graph: Adjacency, prints: Array, order: Array, closed: bool) -> Array:
     """For each place in `order`, which is by `prints`, where its run of twins starts."""
-    starts, first = np.zeros(len(order), np.int64), 0
+    starts = np.zeros(len(order), np.int64)
+    first = 0
     for i in range(1, len(order)):
         u, v = order[first], order[i]
         if prints[u] != prints[v] or not _are_twins(graph, u, v, closed):

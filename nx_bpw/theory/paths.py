@@ -31,7 +31,8 @@ def _bags(graph: Adjacency, nodes: Array, watch: Watch) -> list[set[int]]:
 
 def canonical_steps(graph: Adjacency, x: Array, y: Array, watch: Watch) -> Iterator[Step]:
     """Yield Z, W, R and the bag just before each move, and at the end. The sets are reused."""
-    state, encoding = set(np.flatnonzero(x).tolist()), set(np.flatnonzero(y).tolist())
+    state = set(np.flatnonzero(x).tolist())
+    encoding = set(np.flatnonzero(y).tolist())
     differing = np.flatnonzero(x ^ y)
     parts = components(graph.induced(differing))
     near = graph.lists()

@@ -17,7 +17,9 @@ class LazyBags(Sequence[set[Hashable]]):
     """A path decomposition that makes each bag when it is asked for."""
 
     def __init__(self, nodes: Sequence[Hashable], first: Array, last: Array) -> None:
-        self._nodes, self._first, self._last = nodes, first, last
+        self._nodes = nodes
+        self._first = first
+        self._last = last
         self._length = int(last.max()) + 1
 
     def __len__(self) -> int:

@@ -36,8 +36,12 @@ class BipartitePathwidth:
     """
 
     def __init__(self, graph: Adjacency, watch: Watch, budget: float = math.inf) -> None:
-        self.graph, self.watch, self.budget, self.spent = graph, watch, budget, 0.0
-        self.lower, self.witness = 0, np.arange(min(graph.n, 1))
+        self.graph = graph
+        self.watch = watch
+        self.budget = budget
+        self.spent = 0.0
+        self.lower = 0
+        self.witness = np.arange(min(graph.n, 1))
         self._settled = 0, _NO_EDGES
         self._queue: list[tuple[int, int, Piece]] = []
         self._tickets = itertools.count()
@@ -55,7 +59,8 @@ class BipartitePathwidth:
         self.add_claw_free(nodes[~clawed[parts.label]])
         nodes = nodes[(odd & clawed)[parts.label]]
         graph = self.graph.induced(nodes)
-        uppers, parts = Pathwidth(graph, watch).uppers, components(graph)
+        uppers = Pathwidth(graph, watch).uppers
+        parts = components(graph)
         for upper, members in zip(uppers.tolist(), parts.members(np.arange(parts.total))):
             half = len(members) // 2, "the smaller side of a subgraph has no more nodes than that"
             self._push(Piece(nodes[members], *min((upper, BY_PATHWIDTH), half), claw_free=False))
@@ -68,7 +73,8 @@ class BipartitePathwidth:
 
     def record(self, width: int, nodes: Array) -> None:
         if width > self.lower:
-            self.lower, self.witness = width, nodes
+            self.lower = width
+            self.witness = nodes
 
     def _record_even(self) -> None:
         if len(self._even_nodes):
@@ -124,12 +130,17 @@ class LineWidth:
     """As `BipartitePathwidth`, for a known line graph. It is settled from the start."""
 
     def __init__(self, lines: Lines) -> None:
-        self.lower, self.witness, self.reason = 0, np.arange(min(lines.n, 1)), _NO_EDGES
+        self.lower = 0
+        self.witness = np.arange(min(lines.n, 1))
+        self.reason = _NO_EDGES
         if len(hole := even_hole(lines)):
-            self.lower, self.witness, self.reason = 2, hole, _CLAW_FREE
+            self.lower = 2
+            self.witness = hole
+            self.reason = _CLAW_FREE
         elif lines.m:
             v = int(lines.degrees.argmax())
-            self.lower, self.reason = 1, NO_EVEN_HOLE
+            self.lower = 1
+            self.reason = NO_EVEN_HOLE
             self.witness = np.array([v, lines.neighbours(v)[0]])
         self.upper = self.lower
 

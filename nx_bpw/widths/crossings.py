@@ -19,7 +19,8 @@ from .polish import swept
 _OUTSIDE, _INNER, _SOURCE, _SINK = range(4)
 _UNUSED, _FIRST = -1, -2  # in place of the node before
 FIRST_TRIALS = 4
-_VECTORS, _BANDS = 8, 24
+_VECTORS = 8
+_BANDS = 24
 _MARGIN = 0.05  # at first, the part of the nodes that lies beyond each side
 
 
@@ -27,7 +28,9 @@ _MARGIN = 0.05  # at first, the part of the nodes that lies beyond each side
 def _filter(graph: Adjacency, old: Array, new: Array, scale: float, shift: float) -> None:
     """A step of Chebyshev's recurrence in shift - scale * Laplacian, which replaces `old`."""
     for v in range(len(old)):
-        row, own, around = old[v], new[v], neighbours(graph, v)
+        row = old[v]
+        own = new[v]
+        around = neighbours(graph, v)
         for i in range(_VECTORS):
             row[i] = 2 * (shift - scale * len(around)) * own[i] - row[i]
         for u in around:
@@ -66,32 +69,36 @@ def _drawing(graph: Adjacency, watch: Watch) -> Array:
 def _disjoint_paths(graph: Adjacency, role: Array, signal: Array) -> Array:
     """Each node's path, or -1, in a largest family. State 2 v enters node v; 2 v + 1 leaves it."""
     n = len(role)
-    before, parent, queue = (
-        np.full(n, _UNUSED),
-        np.empty(2 * n, np.int64),
-        np.empty(2 * n, np.int64),
-    )
+    before = np.full(n, _UNUSED)
+    parent = np.empty(2 * n, np.int64)
+    queue = np.empty(2 * n, np.int64)
     end = 0
     while end >= 0 and not stopped(signal):
-        head, tail, end = 0, 0, -1
+        head = 0
+        tail = 0
+        end = -1
         for v in range(n):
             parent[2 * v] = _FIRST if role[v] == _SOURCE else _UNUSED if role[v] else 0
-            parent[2 * v + 1], queue[tail] = _UNUSED, 2 * v
+            parent[2 * v + 1] = _UNUSED
+            queue[tail] = 2 * v
             tail += role[v] == _SOURCE
         while head < tail and end < 0:
-            state, v = queue[head], queue[head] >> 1
+            state = queue[head]
+            v = queue[head] >> 1
             head += 1
             if not state & 1:
                 u = v if before[v] == _UNUSED else before[v]
                 if u >= 0 and parent[2 * u + 1] == _UNUSED:
-                    parent[2 * u + 1], queue[tail] = state, 2 * u + 1
+                    parent[2 * u + 1] = state
+                    queue[tail] = 2 * u + 1
                     tail += 1
                 continue
             end = state if role[v] == _SINK else -1
             for i in range(graph.indptr[v] - (before[v] != _UNUSED), graph.indptr[v + 1]):
                 u = graph.indices[i] if i >= graph.indptr[v] else v
                 if parent[2 * u] == _UNUSED:
-                    parent[2 * u], queue[tail] = state, 2 * u
+                    parent[2 * u] = state
+                    queue[tail] = 2 * u
                     tail += 1
         state = end
         while state >= 0:
@@ -99,7 +106,8 @@ def _disjoint_paths(graph: Adjacency, role: Array, signal: Array) -> Array:
                 u = parent[state] >> 1 if parent[state] >= 0 else _FIRST
                 before[state >> 1] = _UNUSED if u == state >> 1 else u
             state = parent[state]
-    path, total = np.full(n, -1), 0
+    path = np.full(n, -1)
+    total = 0
     for v in range(n):
         if role[v] == _SINK and before[v] != _UNUSED:
             while v >= 0:
@@ -125,9 +133,12 @@ class Crossings:
 
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
         watch.reserve(16 * _VECTORS * (graph.n + 3 * graph.m), "A drawing of the graph")
-        self.graph, self._watch, self._points = graph, watch, _drawing(graph, watch)
+        self.graph = graph
+        self._watch = watch
+        self._points = _drawing(graph, watch)
         self._random = np.random.Generator(np.random.PCG64(0))
-        self._angle, self._margins = 0.0, np.full((2, 2), _MARGIN)
+        self._angle = 0.0
+        self._margins = np.full((2, 2), _MARGIN)
         self.lower = self.trials = self.last_gain = 0
 
     def _axes(self, angle: float) -> tuple[Array, Array]:
@@ -137,13 +148,16 @@ class Crossings:
 
     def order(self) -> Array:
         """Each trial gives another."""
-        n, key = self.graph.n, rng.derive(np.uint64(0), self.trials)
+        n = self.graph.n
+        key = rng.derive(np.uint64(0), self.trials)
         guide = inverse(self._axes(self._angle)[self.trials % 2])
         guide = guide[:: (-1) ** (self.trials // 2)]
         return swept(self.graph, guide, range(n), 6 * math.isqrt(n), key, self._watch)
 
     def _paths(self, angle: float, margins: Array) -> int:
-        graph, ranks, families = self.graph, np.array(self._axes(angle)), []
+        graph = self.graph
+        ranks = np.array(self._axes(angle))
+        families = []
         low, high = ranks <= graph.n * margins[:, :1], ranks >= graph.n * (1 - margins[:, 1:]) - 1
         for axis in range(2):
             role = np.where(low[axis], _SOURCE, np.where(high[axis], _SINK, _INNER))
@@ -154,7 +168,8 @@ class Crossings:
 
     def attempt(self) -> None:
         """First a few angles, and then random changes to the best frame."""
-        angle, margins = self._angle, self._margins
+        angle = self._angle
+        margins = self._margins
         if self.trials < FIRST_TRIALS:
             angle = self.trials * math.pi / 2 / FIRST_TRIALS
         elif self.trials % 4 == 0:
@@ -165,4 +180,6 @@ class Crossings:
         self.trials += 1
         if (lower := self._paths(angle, margins) - 1) >= self.lower:
             self.last_gain = self.trials if lower > self.lower else self.last_gain
-            self.lower, self._angle, self._margins = lower, angle, margins
+            self.lower = lower
+            self._angle = angle
+            self._margins = margins

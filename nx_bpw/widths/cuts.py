@@ -18,10 +18,14 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 
 # A frame has two bitsets of each kind, one for each side: row kind + side.
-_HELD, _ALLOWED, _COUNTED, _OPEN = 0, 2, 4, 6
+_HELD = 0
+_ALLOWED = 2
+_COUNTED = 4
+_OPEN = 6
 _BRANCHES = 3000  # for one load, after which its bound is used
 _MEMO = 1 << 18
-_HEAT, _KEPT = 0.25, 3
+_HEAT = 0.25
+_KEPT = 3
 _BRANCH_WORK = 150  # for each word
 
 
@@ -55,8 +59,11 @@ def _common(first: Array, second: Array, third: Array) -> int:
 @helper
 def _neediest(state: _State, frame: Array) -> tuple[int, int, int]:
     """A neighbour that a counted node could take, its side, and how many it has to choose from."""
-    rows, ends = state.rows, state.ends
-    choice, choice_side, fewest = -1, 0, len(rows)
+    rows = state.rows
+    ends = state.ends
+    choice = -1
+    choice_side = 0
+    fewest = len(rows)
     for side in range(2):
         u = bits.next_bit(frame[_COUNTED + 1 - side], 0)
         while u >= 0:
@@ -66,7 +73,8 @@ def _neediest(state: _State, frame: Array) -> tuple[int, int, int]:
                     for w in range(rows.shape[1] if options < fewest else 0):
                         word = rows[u, w] & ends[end, w] & frame[_ALLOWED + side, w]
                         if word:
-                            choice, choice_side = 64 * w + bits.lowest(word), side
+                            choice = 64 * w + bits.lowest(word)
+                            choice_side = side
                     fewest = min(fewest, options)
             u = bits.next_bit(frame[_COUNTED + 1 - side], u + 1)
     return choice, choice_side, fewest
@@ -75,10 +83,17 @@ def _neediest(state: _State, frame: Array) -> tuple[int, int, int]:
 @helper
 def _promise(state: _State, frame: Array) -> tuple[int, int, int]:
     """How many more nodes may be counted, by a cover with cliques; its last node; and its side."""
-    rows, ends = state.rows, state.ends
-    left, clique, cliques, last, last_side, either = ends[2], ends[3], 0, -1, 0, 0
+    rows = state.rows
+    ends = state.ends
+    left = ends[2]
+    clique = ends[3]
+    cliques = 0
+    last = -1
+    last_side = 0
+    either = 0
     for side in range(2):
-        open_, across = frame[_OPEN + side], frame[_ALLOWED + 1 - side]
+        open_ = frame[_OPEN + side]
+        across = frame[_ALLOWED + 1 - side]
         u = bits.next_bit(open_, 0)
         while u >= 0:
             fits = bits.has(frame[_ALLOWED + side], u) and _common(rows[u], ends[0], across) > 0
@@ -88,14 +103,17 @@ def _promise(state: _State, frame: Array) -> tuple[int, int, int]:
         for w in range(len(left)):
             left[w] = open_[w]
         while bits.next_bit(left, 0) >= 0:
-            cliques, u = cliques + 1, bits.next_bit(left, 0)
+            cliques = cliques + 1
+            u = bits.next_bit(left, 0)
             for w in range(len(left)):
                 clique[w] = left[w]
             while u >= 0:
                 bits.discard(left, u)
                 for w in range(len(left)):
                     clique[w] &= rows[u, w]
-                last, last_side, u = u, side, bits.next_bit(clique, u)
+                last = u
+                last_side = side
+                u = bits.next_bit(clique, u)
     for w in range(len(left)):
         either += bits.popcount(frame[_OPEN, w] | frame[_OPEN + 1, w])
     return min(cliques, either), last, last_side
@@ -104,20 +122,25 @@ def _promise(state: _State, frame: Array) -> tuple[int, int, int]:
 @helper
 def _load(state: _State, v: int, floor: int) -> int:
     """Of the step that `ends` describe, or `floor` if that is more."""
-    rows, frames, words = state.rows, state.frames, state.rows.shape[1]
+    rows = state.rows
+    frames = state.frames
+    words = state.rows.shape[1]
     for w in range(words):
         for side in range(2):
             frames[0, _HELD + side, w] = frames[0, _COUNTED + side, w] = ZERO
             frames[0, _ALLOWED + side, w] = state.ends[0, w] | state.ends[1, w]
             frames[0, _OPEN + side, w] = state.ends[1, w] & ~state.ends[0, w]
     _hold(rows, frames[0], v, 0)
-    best, most, height = floor, -1, 1
+    best = floor
+    most = -1
+    height = 1
     for _ in range(_BRANCHES):
         if not height:
             return best
         height -= 1
         state.counters[0] += 1
-        frame, taken = frames[height], frames[height + 1]
+        frame = frames[height]
+        taken = frames[height + 1]
         u, side, options = _neediest(state, frame)
         if not options:
             continue
@@ -134,7 +157,8 @@ def _load(state: _State, v: int, floor: int) -> int:
         if u >= 0:
             bits.discard(frame[_ALLOWED + side], u)
         else:
-            u, side = candidate, its_side
+            u = candidate
+            side = its_side
             bits.discard(frame[_OPEN + side], u)
             bits.discard(taken[_OPEN + side], u)
             bits.add(taken[_COUNTED + side], u)
@@ -151,7 +175,10 @@ def _penalty(load: int, target: int) -> float:
 @helper
 def _measure(state: _State, low: int, high: int, target: int, room: float) -> bool:
     """Find the trial's loads from `low` to `high`, unless their penalties pass `room`."""
-    order, loads, ends, code = state.trial[0], state.trial[1], state.ends, ZERO
+    order = state.trial[0]
+    loads = state.trial[1]
+    ends = state.ends
+    code = ZERO
     for w in range(ends.shape[1]):
         ends[0, w] = ends[1, w] = ZERO
     for i in range(len(order)):
@@ -176,7 +203,10 @@ def _measure(state: _State, low: int, high: int, target: int, room: float) -> bo
 @lean_kernel
 def _anneal(state: _State, target: int, branches: int, key: Word, signal: Array) -> int:
     """Move nodes near the steps that are too heavy. Returns a bound on the greatest load."""
-    order, loads, trial, n = state.order, state.loads, state.trial, len(state.order)
+    order = state.order
+    loads = state.loads
+    trial = state.trial
+    n = len(state.order)
     for i in range(n):
         trial[0, i] = order[i]
     for i in range(n):
@@ -184,13 +214,18 @@ def _anneal(state: _State, target: int, branches: int, key: Word, signal: Array)
             return n
         _measure(state, i, i + 1, target, np.inf)
         loads[i] = trial[1, i]
-    limit, greatest = state.counters[0] + branches, n
+    limit = state.counters[0] + branches
+    greatest = n
     while not stopped(signal):
         state.counters[1] += 1
         state.counters[0] += 1 + n // 50
-        stream, greatest, heavy, seen = rng.subkey(key, state.counters[1]), 0, 0, 0
+        stream = rng.subkey(key, state.counters[1])
+        greatest = 0
+        heavy = 0
+        seen = 0
         for i in range(n):
-            greatest, seen = max(greatest, loads[i]), seen + (loads[i] > target)
+            greatest = max(greatest, loads[i])
+            seen = seen + (loads[i] > target)
             heavy = i if loads[i] > target and rng.uniform(stream, 8 + i) * seen < 1 else heavy
         if not seen or state.counters[0] > limit:
             break
@@ -218,12 +253,16 @@ class LightOrders:
     """
 
     def __init__(self, graph: Adjacency, budget: float, watch: Watch) -> None:
-        n, words = graph.n, bits.words_for(graph.n)
+        n = graph.n
+        words = bits.words_for(graph.n)
         watch.reserve(16 * _MEMO + 300 * n * words, "The search for a decomposition")
-        self._watch, self._branch_work = watch, _BRANCH_WORK * words
-        frames, ends = np.empty((4 * n + 2, 8, words), np.uint64), np.empty((4, words), np.uint64)
+        self._watch = watch
+        self._branch_work = _BRANCH_WORK * words
+        frames = np.empty((4 * n + 2, 8, words), np.uint64)
+        ends = np.empty((4, words), np.uint64)
         order, loads = np.zeros((2, n), np.int64)
-        memo, trial = np.zeros((_MEMO, 2), np.uint64), np.zeros((2, n), np.int64)
+        memo = np.zeros((_MEMO, 2), np.uint64)
+        trial = np.zeros((2, n), np.int64)
         counters = np.array([0, 0, min(budget / self._branch_work, 1 << 62)], np.int64)
         self._state = _State(graph.bit_rows(), frames, ends, memo, order, loads, trial, counters)
         self._orders: list[Array] = []

@@ -37,8 +37,11 @@ def separations(graph: Adjacency, order: Array) -> Array:
 def _widest_bipartite(graph: Adjacency, order: Array, signal: Array) -> int:
     """The boundary is kept split into cliques. A node enters the largest one that it can join."""
     n = len(order)
-    clique, size = np.full(n, -1, np.int64), np.zeros(n, np.int64)
-    votes, total, widest = np.zeros(n, np.int64), 0, 0
+    clique = np.full(n, -1, np.int64)
+    size = np.zeros(n, np.int64)
+    votes = np.zeros(n, np.int64)
+    total = 0
+    widest = 0
     for step in range(n):
         v = order[step]
         if clique[v] >= 0:
@@ -85,7 +88,8 @@ def bag_intervals(graph: Adjacency, order: Array) -> tuple[Array, Array]:
     steps = np.arange(graph.n)
     size = (entered - steps).max(initial=0)
     following = np.searchsorted(entered, steps + size, "right").tolist()
-    opens, step = np.zeros(graph.n, bool), 0
+    opens = np.zeros(graph.n, bool)
+    step = 0
     while step < graph.n:
         opens[step], step = True, following[step]
     bag_of_step = offsets(opens)[1:] - 1

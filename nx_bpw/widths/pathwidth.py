@@ -41,15 +41,20 @@ class _Decider:
 
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
         watch.reserve(6 * graph.n**2, "The search for a decomposition")
-        self.n, self.space, self.watch = graph.n, separation.workspace(graph), watch
+        self.n = graph.n
+        self.space = separation.workspace(graph)
+        self.watch = watch
         self._memo = np.zeros((1, bits.words_for(graph.n) + 1), np.uint64)
-        self._k, self._stamp, self._depth = graph.n, 1, 0
+        self._k = graph.n
+        self._stamp = 1
+        self._depth = 0
 
     def decide(self, k: int, work: float) -> int:
         steps = int(min(work, 1e17) / separation.state_work(self.n)) + 2 * self.n
         self._stamp += k > self._k
         self._k = k
-        rows, row_bytes = len(self._memo), self._memo[0].nbytes
+        rows = len(self._memo)
+        row_bytes = self._memo[0].nbytes
         if 4 * rows < steps and 16 * rows * row_bytes <= _MEMO_BYTES:
             rows = 1 << min(4 * steps, _MEMO_BYTES // row_bytes).bit_length() - 1
             self.watch.reserve(rows * row_bytes, "The search for a decomposition")
@@ -90,7 +95,9 @@ class _Ladder:
     """Raises the lower bound by exact search on ever larger minors from one family."""
 
     def __init__(self, minor: Callable[[int], Adjacency], largest: int, watch: Watch) -> None:
-        self._minor, self._largest, self._watch = minor, largest, watch
+        self._minor = minor
+        self._largest = largest
+        self._watch = watch
         self._size = 16
         self._decider: _Decider | None = None
 
@@ -106,7 +113,8 @@ class _Ladder:
             if outcome == FAILS:
                 piece.lower += 1
             else:
-                self._size, self._decider = self._size + 1 + self._size // 8, None
+                self._size = self._size + 1 + self._size // 8
+                self._decider = None
                 if (work := work - 2e5 - 100 * piece.graph.m) < 0:
                     return
 
@@ -115,9 +123,12 @@ class _Piece:
     """The search on one connected graph that is not a tree."""
 
     def __init__(self, graph: Adjacency, order: Array, watch: Watch) -> None:
-        self.graph, self.watch = graph, watch
-        self.order, self.upper = order, int(separations(graph, order).max())
-        self.lower, self.rounds = 2, 0
+        self.graph = graph
+        self.watch = watch
+        self.order = order
+        self.upper = int(separations(graph, order).max())
+        self.lower = 2
+        self.rounds = 0
         self._trials = 0
         self._decider: _Decider | None = None
         self._ladders: list[_Ladder] = []
@@ -130,7 +141,8 @@ class _Piece:
 
     def _offer(self, order: Array, ties: bool = False) -> None:
         if (width := int(separations(self.graph, order).max())) < self.upper + ties:
-            self.order, self.upper = order, width
+            self.order = order
+            self.upper = width
 
     def _ball(self, size: int) -> Adjacency:
         """The nodes nearest to where the order is widest."""
@@ -139,7 +151,8 @@ class _Piece:
         return self.graph.induced(np.sort(components(self.graph, widest).order[:size]))
 
     def _prepare(self) -> None:
-        graph, watch = self.graph, self.watch
+        graph = self.graph
+        watch = self.watch
         removal = contract(graph, np.arange(graph.n, dtype=np.int32), watch)
         self.lower = max(self.lower, int(removal.later.max()))
         self._ladders = [
@@ -149,7 +162,8 @@ class _Piece:
             self._ladders.append(_Ladder(self._ball, graph.n // 2, watch))
 
     def _greedy(self, work: float) -> None:
-        graph, watch = self.graph, self.watch
+        graph = self.graph
+        watch = self.watch
         while self.lower < self.upper and work > 0 and self._trials < 8 * (self.rounds + 1):
             self._trials += 1
             work -= 2e5 + 200 * (graph.n + graph.m)
@@ -175,14 +189,16 @@ class _Piece:
             if found.trials > FIRST_TRIALS and 3 * found.lower < 2 * self.lower:
                 return
             found.attempt()
-            self.lower, work = max(self.lower, found.lower), work - 600 * found.graph.m
+            self.lower = max(self.lower, found.lower)
+            work = work - 600 * found.graph.m
             if found.graph is graph and found.trials < 4 * FIRST_TRIALS:
                 self._offer(found.order())
 
     def round(self, upper_only: bool) -> None:
         if not self.rounds:
             self._prepare()
-        work, small = self.work, searchable(self.graph.n, self.work)
+        work = self.work
+        small = searchable(self.graph.n, self.work)
         self._greedy(work / (20 if small else 2))
         if not upper_only:
             self._cross(work)
@@ -208,12 +224,15 @@ class Pathwidth:
     """Bounds on a graph's pathwidth. Making them is one near-linear pass; `round` tightens them."""
 
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
-        self.graph, self.watch, self.spent = graph, watch, 0.0
+        self.graph = graph
+        self.watch = watch
+        self.spent = 0.0
         parts = components(graph)
         sizes = parts.sizes
         is_tree = np.bincount(parts.label, graph.degrees, parts.total) < 2 * sizes
         in_tree = is_tree[parts.label]
-        trees, others = np.flatnonzero(in_tree), np.flatnonzero(~in_tree)
+        trees = np.flatnonzero(in_tree)
+        others = np.flatnonzero(~in_tree)
         orders = [trees[forest_order(graph.induced(trees))] if len(trees) else trees]
         if len(others):
             orders.append(others[sweep_order(graph.induced(others), 0, watch)])
@@ -250,7 +269,8 @@ class Pathwidth:
     def round(self, upper_only: bool = False) -> None:
         """Work on the component that may be widest."""
         c = int(self.uppers.argmax())
-        nodes, span = self._nodes(c), slice(self._starts[c], self._starts[c + 1])
+        nodes = self._nodes(c)
+        span = slice(self._starts[c], self._starts[c + 1])
         if c not in self._pieces:
             order = np.searchsorted(nodes, self._order[span]).astype(np.int32)
             self._pieces[c] = _Piece(self.graph.induced(nodes), order, self.watch)
@@ -261,9 +281,11 @@ class Pathwidth:
         try:
             piece.round(upper_only)
         finally:
-            self._order[span], self.uppers[c] = nodes[piece.order], piece.upper
+            self._order[span] = nodes[piece.order]
+            self.uppers[c] = piece.upper
             if piece.lower > self._lower:
-                self._lower, self._widest = piece.lower, c
+                self._lower = piece.lower
+                self._widest = c
         if piece.lower >= piece.upper:
             del self._pieces[c]
 

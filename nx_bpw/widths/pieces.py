@@ -45,7 +45,10 @@ class Piece:
     """A connected subgraph, on `nodes`, that is not bipartite."""
 
     def __init__(self, nodes: Array, upper: int, reason: str, claw_free: bool) -> None:
-        self.nodes, self.upper, self.reason, self.claw_free = nodes, upper, reason, claw_free
+        self.nodes = nodes
+        self.upper = upper
+        self.reason = reason
+        self.claw_free = claw_free
         self.rounds = self._trials = 0
         self._spent = 0.0
         self._search: SubgraphSearch | None = None
@@ -56,7 +59,8 @@ class Piece:
 
     def _bound(self, upper: int, reason: str) -> None:
         if upper < self.upper:
-            self.upper, self.reason = upper, reason
+            self.upper = upper
+            self.reason = reason
 
     def _settle(self, owner: Owner, nodes: Array, width: Pathwidth, work: float) -> bool:
         """Spend `work` on whether a bipartite subgraph beats the record. True once decided."""
@@ -131,7 +135,8 @@ class Piece:
 
     def round(self, owner: Owner) -> float:
         """Returns the work spent, roughly."""
-        graph, watch = owner.graph.induced(self.nodes), owner.watch
+        graph = owner.graph.induced(self.nodes)
+        watch = owner.watch
         work = min(2e6 * 3.0 ** min(self.rounds, 20), _LONGEST_ROUND)
         if self.claw_free:
             self._decide(owner, graph)

@@ -19,7 +19,9 @@ def _sweep(
     graph: Adjacency, order: Array, first: int, last: int, window: int, key: Word, signal: Array
 ) -> None:
     """Of the next few nodes, always place one that touches few others and lags far behind."""
-    touched, cost, pull = np.zeros(len(order), np.uint8), np.zeros(len(order)), rng.uniform(key, -1)
+    touched = np.zeros(len(order), np.uint8)
+    cost = np.zeros(len(order))
+    pull = rng.uniform(key, -1)
     for i in range(first, last):
         lag = 2 * pull * (i - first) / window + _NOISE * rng.uniform(key, i)
         cost[order[i]] = len(neighbours(graph, order[i])) + lag
@@ -27,7 +29,8 @@ def _sweep(
         best = done
         for i in range(done, min(done + window, last) if done >= first else 0):
             best = i if cost[np.uint32(order[i])] < cost[np.uint32(order[best])] else best
-        v, order[best] = order[best], order[done]
+        v = order[best]
+        order[best] = order[done]
         order[done] = v
         for i in range(graph.indptr[v] - 1, graph.indptr[v + 1]):
             u = graph.indices[i] if i >= graph.indptr[v] else v
@@ -42,29 +45,32 @@ def _sweep(
 def swept(
     graph: Adjacency, order: Array, stretch: range, window: int, key: Word, watch: Watch
 ) -> Array:
-    order, work = order.copy(), len(stretch) * window + 10 * graph.m
+    order = order.copy()
+    work = len(stretch) * window + 10 * graph.m
     watch.run(work, _sweep, graph, order, stretch.start, stretch.stop, window, key)
     return order
 
 
 def polished(graph: Adjacency, order: Array, work: float, seed: int, watch: Watch) -> Array:
     """An order that is no wider. A change is kept if it lowers a soft maximum of the bags."""
-    random, widths = np.random.Generator(np.random.PCG64(seed)), separations(graph, order)
+    random = np.random.Generator(np.random.PCG64(seed))
+    widths = separations(graph, order)
     while work > 0:
-        top, (size, place, reach) = int(widths.max()), random.random(3)
-        length, window = int(top * 30**size) + 2, min(int(top * 8**reach), 2000)
+        top = int(widths.max())
+        (size, place, reach) = random.random(3)
+        length = int(top * 30**size) + 2
+        window = min(int(top * 8**reach), 2000)
         peak = int(random.choice(np.flatnonzero(widths >= top - 1)))
         first = max(0, peak - int(length * place))
-        stretch, key = (
-            range(first, min(first + length, graph.n)),
-            random.integers(1 << 63, dtype=np.uint64),
-        )
+        stretch = range(first, min(first + length, graph.n))
+        key = random.integers(1 << 63, dtype=np.uint64)
         trial = swept(graph, order, stretch, window, key, watch)
         found = separations(graph, trial)
         if (
             found.max() <= top
             and np.exp((found - top) / 2).sum() <= np.exp((widths - top) / 2).sum()
         ):
-            order, widths = trial, found
+            order = trial
+            widths = found
         work -= 1e5 + len(stretch) * window + 20 * graph.m + 30 * graph.n
     return order

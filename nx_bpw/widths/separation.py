@@ -39,7 +39,8 @@ class Workspace(NamedTuple):
 
 
 def workspace(graph: Adjacency) -> Workspace:
-    n, words = graph.n, bits.words_for(graph.n)
+    n = graph.n
+    words = bits.words_for(graph.n)
     columns = np.zeros((words, 64 * words), np.uint64)
     columns[:, :n] = (graph.bit_rows() | bits.pack(np.eye(n, dtype=bool))).T
     space = Workspace(
@@ -67,11 +68,13 @@ def searchable(n: int, work: float) -> bool:
 
 @helper
 def _count_untouched(space: Workspace, touched: Array) -> None:
-    out, first = space.out, space.columns[0]
+    out = space.out
+    first = space.columns[0]
     for v in range(len(out)):
         out[v] = bits.popcount(first[v] & ~touched[0])
     for w in range(1, len(touched)):
-        column, untouched = space.columns[w], ~touched[w]
+        column = space.columns[w]
+        untouched = ~touched[w]
         if untouched:
             for v in range(len(out)):
                 out[v] += bits.popcount(column[v] & untouched)
@@ -80,7 +83,8 @@ def _count_untouched(space: Workspace, touched: Array) -> None:
 @helper
 def _at_most(space: Workspace, w: int, limit: int) -> Word:
     """The nodes of word w with out(v) <= limit."""
-    out, mask = space.out[64 * w :], ZERO
+    out = space.out[64 * w :]
+    mask = ZERO
     for i in range(64):
         mask |= np.uint64(out[i] <= limit) << np.uint64(i)
     return mask
@@ -103,7 +107,8 @@ def _close(space: Workspace, state: Array, boundary: int, k: int, log: int) -> t
 
     If `log` is not negative, the moves are written to the order from there; its end is returned.
     """
-    first, changed = True, True
+    first = True
+    changed = True
     while changed:
         _count_untouched(space, state[_TOUCHED])
         for w in range(state.shape[1] if first else 0):
@@ -145,7 +150,8 @@ def _list_moves(space: Workspace, state: Array, boundary: int, k: int, moves: Ar
         while allowed:
             v = 64 * w + bits.lowest(allowed)
             allowed &= allowed - ONE
-            move, i = (2 * space.out[v] - bits.has(state[_TOUCHED], v)) << 16 | v, total
+            move = (2 * space.out[v] - bits.has(state[_TOUCHED], v)) << 16 | v
+            i = total
             while i and moves[i - 1] > move:
                 moves[i] = moves[i - 1]
                 i -= 1
@@ -197,9 +203,13 @@ def search(
     space: Workspace, k: int, memo: Array, stamp: int, steps: int, signal: Array
 ) -> tuple[int, int]:
     """Search from ``space.states[0]``. Returns the outcome, and on success the depth reached."""
-    states, cursor, everything = space.states, space.cursor, len(space.out)
+    states = space.states
+    cursor = space.cursor
+    everything = len(space.out)
     depth = 0
-    cursor[0, 0], cursor[0, 1], cursor[0, 2] = 0, 1, 0
+    cursor[0, 0] = 0
+    cursor[0, 1] = 1
+    cursor[0, 2] = 0
     while steps > 0 and not stopped(signal):
         if cursor[depth, 0] == cursor[depth, 1]:
             if depth == 0:
@@ -221,7 +231,9 @@ def search(
         total = _list_moves(space, child, boundary, k, space.moves[depth + 1])
         if total and not _failed_before(memo, child, stamp, False):
             depth += 1
-            cursor[depth, 0], cursor[depth, 1], cursor[depth, 2] = 0, total, boundary
+            cursor[depth, 0] = 0
+            cursor[depth, 1] = total
+            cursor[depth, 2] = boundary
     return UNDECIDED, 0
 
 
@@ -258,14 +270,21 @@ def _score(space: Workspace, state: Array, boundary: int) -> int:
 @kernel
 def beam(space: Workspace, k: int, width: int, key: Word, signal: Array) -> tuple[bool, Array]:
     """Look for choices that keep within k, holding `width` states for each number placed."""
-    n, words = len(space.order), space.states.shape[2]
+    n = len(space.order)
+    words = space.states.shape[2]
     kept = np.empty(((n + 1) * width, 3, words), np.uint64)
     notes = np.empty(((n + 1) * width, 3), np.int64)  # score, previous state, move
-    filled, choices = np.zeros(n + 1, np.int64), np.empty(n, np.int32)
+    filled = np.zeros(n + 1, np.int64)
+    choices = np.empty(n, np.int32)
     seen = np.zeros(64 * width + 16 * n + 1, np.uint64)
-    current, child, moves = space.states[1], space.states[2], space.moves[0]
+    current = space.states[1]
+    child = space.states[2]
+    moves = space.moves[0]
     _move(space, space.states[0], kept[0], 0, -1, k)
-    notes[0, 0], notes[0, 1], filled[0], draws = 0, -1, 1, 0
+    notes[0, 0] = 0
+    notes[0, 1] = -1
+    filled[0] = 1
+    draws = 0
     if _placed(kept[0]) == 64 * words:
         return True, choices[:0]
     for size in range(n):
@@ -275,10 +294,13 @@ def beam(space: Workspace, k: int, width: int, key: Word, signal: Array) -> tupl
                 min(_list_moves(space, current, boundary, k, moves), n if size == 0 else 24)
             ):
                 v = moves[i] & 0xFFFF
-                after, code = _move(space, current, child, boundary, v, k), _hash(child[_TOUCHED])
+                after = _move(space, current, child, boundary, v, k)
+                code = _hash(child[_TOUCHED])
                 level = _placed(child) - (64 * words - n)
                 if level == n:
-                    choices[n - 1], first, state = v, n - 1, here
+                    choices[n - 1] = v
+                    first = n - 1
+                    state = here
                     while notes[state, 1] >= 0:
                         first -= 1
                         choices[first], state = notes[state, 2], notes[state, 1]
@@ -291,17 +313,21 @@ def beam(space: Workspace, k: int, width: int, key: Word, signal: Array) -> tupl
                 if filled[level] < width:
                     filled[level] += 1
                 else:  # replace the worst of a few, if this is better
-                    slot, worst = -1, score
+                    slot = -1
+                    worst = score
                     for _ in range(4):
                         draws += 1
                         rival = level * width + rng.below(key, draws, width)
                         if notes[rival, 0] > worst:
-                            slot, worst = rival, notes[rival, 0]
+                            slot = rival
+                            worst = notes[rival, 0]
                 if slot >= 0:
                     for w in range(words):
                         for part in range(3):
                             kept[slot, part, w] = child[part, w]
-                    notes[slot, 0], notes[slot, 1], notes[slot, 2] = score, here, v
+                    notes[slot, 0] = score
+                    notes[slot, 1] = here
+                    notes[slot, 2] = v
             if stopped(signal):
                 return False, choices[:0]
     return False, choices[:0]

@@ -21,7 +21,9 @@ from .separation import FITS, Workspace
 
 EXHAUSTED, CANDIDATE, PAUSED = range(3)
 # A frame is six bitsets, one of each kind for each side: row kind + side.
-_CHOSEN, _OPEN, _REFUSED = 0, 2, 4
+_CHOSEN = 0
+_OPEN = 2
+_REFUSED = 4
 
 
 class _Search(NamedTuple):
@@ -57,7 +59,8 @@ def _keep_reachable(rows: Array, frame: Array, scratch: Array) -> None:
         idle += 1
         for x in range(words):
             while scratch[side, x]:
-                v, idle = 64 * x + bits.lowest(scratch[side, x]), 0
+                v = 64 * x + bits.lowest(scratch[side, x])
+                idle = 0
                 scratch[side, x] &= scratch[side, x] - ONE
                 for w in range(words):
                     scratch[1 - side, w] |= rows[v, w] & scratch[3 - side, w]
@@ -70,7 +73,10 @@ def _keep_reachable(rows: Array, frame: Array, scratch: Array) -> None:
 
 @helper
 def _side_is_hopeless(rows: Array, frame: Array, side: int, k: int, scratch: Array) -> bool:
-    chosen, open_, left, clique = frame[_CHOSEN + side], frame[_OPEN + side], scratch[0], scratch[1]
+    chosen = frame[_CHOSEN + side]
+    open_ = frame[_OPEN + side]
+    left = scratch[0]
+    clique = scratch[1]
     v = bits.next_bit(frame[_REFUSED + side], 0)
     while v >= 0:
         if not bits.count_common(rows[v], chosen) + bits.count_common(rows[v], open_):
@@ -96,7 +102,10 @@ def _side_is_hopeless(rows: Array, frame: Array, side: int, k: int, scratch: Arr
 def _pivot(rows: Array, frame: Array) -> tuple[int, int]:
     """Take the adjacent candidates that shut none out. Returns one to branch on, and its side."""
     while True:
-        best, best_side, most, took = -1, 0, 0, False
+        best = -1
+        best_side = 0
+        most = 0
+        took = False
         for side in range(2):
             v = bits.next_bit(frame[_OPEN + side], 0)
             while v >= 0:
@@ -107,7 +116,9 @@ def _pivot(rows: Array, frame: Array) -> tuple[int, int]:
                         _take(rows, frame, v, side)
                         took = True
                     elif score > most:
-                        best, best_side, most = v, side, score
+                        best = v
+                        best_side = side
+                        most = score
                 v = bits.next_bit(frame[_OPEN + side], v + 1)
         if not took:
             return best, best_side
@@ -169,7 +180,8 @@ class SubgraphSearch:
     """The search on one graph, which can be resumed with the same or a larger k."""
 
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
-        n, words = graph.n, bits.words_for(graph.n)
+        n = graph.n
+        words = bits.words_for(graph.n)
         watch.reserve(8 * n * n + (words + 1 << 19), "The search of bipartite subgraphs")
         self._order = hubs_first(graph)
         frames = np.zeros((n + 2, 6, words), np.uint64)
@@ -202,23 +214,32 @@ def greedy_bipartite(graph: Adjacency, order: Array) -> Array:
     `above` is a union-find forest, and `flipped` says whether a node is across from its parent.
     """
     n = len(order)
-    above, flipped = np.full(n, -1, np.int64), np.zeros(n, np.int64)
-    seen, wanted, size = np.full(n, -1, np.int64), np.zeros(n, np.int64), np.ones(n, np.int64)
+    above = np.full(n, -1, np.int64)
+    flipped = np.zeros(n, np.int64)
+    seen = np.full(n, -1, np.int64)
+    wanted = np.zeros(n, np.int64)
+    size = np.ones(n, np.int64)
     roots = np.empty(n, np.int64)
     for v in order:
-        total, top, fits = 0, wide(v), True
+        total = 0
+        top = wide(v)
+        fits = True
         for u in neighbours(graph, v):
             if above[u] >= 0:
-                root, side = wide(u), 1
+                root = wide(u)
+                side = 1
                 while above[root] != root:
                     root, side = above[root], side ^ flipped[root]
                 if seen[root] != v:
-                    seen[root], wanted[root], roots[total] = v, side, root
+                    seen[root] = v
+                    wanted[root] = side
+                    roots[total] = root
                     total += 1
                     top = root if size[root] >= size[top] else top
                 fits = fits and wanted[root] == side
         if fits:
-            wanted[v], roots[total] = 0, v
+            wanted[v] = 0
+            roots[total] = v
             for root in roots[: total + 1]:
                 above[root], flipped[root] = top, wanted[root] ^ wanted[top]
                 size[top] += size[root] if root != top else 0

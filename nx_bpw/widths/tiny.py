@@ -17,16 +17,19 @@ MOST_NODES = 16
 @helper
 def _fits(closed: Array, nodes: int, k: int, stack: Array, seen: Array, stamp: int) -> bool:
     """Whether `nodes` have pathwidth at most k. A state is placed << 32 | untouched."""
-    stack[0], height = nodes, 1
+    stack[0] = nodes
+    height = 1
     while height:
         height -= 1
-        placed, untouched = stack[height] >> 32, stack[height] & nodes
+        placed = stack[height] >> 32
+        untouched = stack[height] & nodes
         rest = nodes & ~placed
         while rest:
             v = lowest(rest)
             rest &= rest - 1
             if popcount(closed[v] & untouched) <= 1:
-                placed, untouched = placed | 1 << v, untouched & ~closed[v]
+                placed = placed | 1 << v
+                untouched = untouched & ~closed[v]
                 rest = nodes & ~placed
         if placed == nodes:
             return True
@@ -45,7 +48,10 @@ def _fits(closed: Array, nodes: int, k: int, stack: Array, seen: Array, stamp: i
 def _widest(indptr: Array, indices: Array, scratch: Array) -> int:
     """The greatest pathwidth over the symmetric differences of two maximal independent sets."""
     n = len(indptr) - 1
-    closed, sets, stack, seen = scratch[0], scratch[1], scratch[2], scratch[3]
+    closed = scratch[0]
+    sets = scratch[1]
+    stack = scratch[2]
+    seen = scratch[3]
     total = 1  # of the independent sets, each as set << 32 | its closed neighbourhood
     for v in range(n):
         closed[v] = 1 << v

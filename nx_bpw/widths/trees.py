@@ -15,7 +15,8 @@ from ..structure.adjacency import Adjacency, components, inverse, neighbours
 @kernel
 def _labels(forest: Adjacency, visits: Array, rank: Array) -> tuple[Array, Array]:
     """A node's children are its neighbours of higher rank."""
-    widths, critical = np.zeros(len(visits), np.int64), np.zeros(len(visits), np.int64)
+    widths = np.zeros(len(visits), np.int64)
+    critical = np.zeros(len(visits), np.int64)
     for v in visits[::-1]:
         once = twice = thrice = marked = 0
         for u in neighbours(forest, v):
@@ -24,18 +25,25 @@ def _labels(forest: Adjacency, visits: Array, rank: Array) -> tuple[Array, Array
                 twice |= once & widths[u]
                 once |= widths[u]
                 marked |= critical[u]
-        own, flags, k = (2 if once & 1 else 1), 0, 2
+        own = 2 if once & 1 else 1
+        flags = 0
+        k = 2
         while k <= once:
             if thrice & k or (marked & k and (twice & k or own & k)):
-                own, flags = 2 * k, 0
+                own = 2 * k
+                flags = 0
             elif twice & k:
-                own, flags = k, k
+                own = k
+                flags = k
             elif marked & k:
-                own, flags = own | k, flags | k
+                own = own | k
+                flags = flags | k
             elif once & k:
-                own, flags = k, 0
+                own = k
+                flags = 0
             k *= 2
-        widths[v], critical[v] = own, flags
+        widths[v] = own
+        critical[v] = flags
     return widths, critical
 
 
@@ -52,7 +60,9 @@ def _main_path(
     forest: Adjacency, rank: Array, widths: Array, critical: Array, root: int, path: Array
 ) -> tuple[int, bool]:
     """Find a path whose removal lowers the width. Returns its length and whether the root stays."""
-    k, v, other = 1, root, -1
+    k = 1
+    v = root
+    other = -1
     while 2 * k <= widths[root]:
         k *= 2
     while critical[root] & k:
@@ -62,15 +72,18 @@ def _main_path(
             break
         widths[v] ^= k  # what is left above the critical node has the rest of the label
         v = first
-    top, length = v, 0
+    top = v
+    length = 0
     while other >= 0:
-        path[length], widths[other] = other, 0
+        path[length] = other
+        widths[other] = 0
         length += 1
         other = _child_with(forest, rank, widths, other, k, -1)
     for i in range(length // 2):
         path[i], path[length - 1 - i] = path[length - 1 - i], path[i]
     while v >= 0:
-        path[length], widths[v] = v, 0
+        path[length] = v
+        widths[v] = 0
         length += 1
         v = _child_with(forest, rank, widths, v, k, -1)
     return length, top != root
@@ -84,7 +97,9 @@ def _lay_out(forest: Adjacency, rank: Array, widths: Array, critical: Array, roo
     on a main path have the label 0.
     """
     n = len(rank)
-    order, stack, path = np.empty(n, np.int32), np.empty(2 * n, np.int64), np.empty(n, np.int64)
+    order = np.empty(n, np.int32)
+    stack = np.empty(2 * n, np.int64)
+    path = np.empty(n, np.int64)
     done = height = 0
     for root in roots[::-1]:
         stack[height] = root

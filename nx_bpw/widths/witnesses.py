@@ -42,7 +42,10 @@ def _flip(state: _State, v: int, side: int, price: float) -> float:
 
 @helper
 def _move(state: _State, v: int, side: int, price: float) -> float:
-    graph, rows, sides, gain = state.graph, state.rows, state.sides, 0.0
+    graph = state.graph
+    rows = state.rows
+    sides = state.sides
+    gain = 0.0
     if bits.has(sides[1 - side], v):
         gain += _flip(state, v, 1 - side, price)
     for u in neighbours(graph, v):
@@ -69,7 +72,10 @@ def _move(state: _State, v: int, side: int, price: float) -> float:
 @lean_kernel
 def _climb(state: _State, k: int, moves: int, price: float, heat: float, signal: Array) -> bool:
     """Anneal the two sides. Returns True once no order of width `k` is quickly found for them."""
-    rows, sides, space, counters = state.rows, state.sides, state.space, state.counters
+    rows = state.rows
+    sides = state.sides
+    space = state.space
+    counters = state.counters
     n, words = rows.shape
     for _ in range(moves):
         counters[0] += 1
@@ -99,12 +105,12 @@ class Climber:
     def __init__(self, graph: Adjacency, watch: Watch) -> None:
         words = bits.words_for(graph.n)
         watch.reserve(8 * graph.n**2 + (words + 1 << 19), "The search of bipartite subgraphs")
-        sides, memo = np.zeros((4, words), np.uint64), np.zeros((1 << 14, words + 1), np.uint64)
-        space, counters = separation.workspace(graph), np.zeros(2, np.int64)
-        self._state, self._watch = (
-            _State(graph, graph.bit_rows(), sides, space, memo, counters),
-            watch,
-        )
+        sides = np.zeros((4, words), np.uint64)
+        memo = np.zeros((1 << 14, words + 1), np.uint64)
+        space = separation.workspace(graph)
+        counters = np.zeros(2, np.int64)
+        self._state = _State(graph, graph.bit_rows(), sides, space, memo, counters)
+        self._watch = watch
 
     @property
     def work(self) -> float:

@@ -55,13 +55,16 @@ def _diagnosed(plan: Plan, nodes: Array, policy: Policy, watch: Watch) -> ChainS
 class Coupling(Solver):
     """Coupling from the past. Where a proof is needed it tries ever harder, to the time limit."""
 
-    wants, methods = frozenset({Want.SAMPLES, Want.MEAN}), frozenset({"auto", "exact", "cftp"})
+    wants = frozenset({Want.SAMPLES, Want.MEAN})
+    methods = frozenset({"auto", "exact", "cftp"})
     kinds: tuple[Callable[[Structure, Array, Watch], couplings.Coupling], ...]
     kinds = couplings.NodeCoupling, couplings.CliqueCoupling
-    _effort, _seconds = 0, 0.0
+    _effort = 0
+    _seconds = 0.0
 
     def bid(self) -> float:
-        question, graph = self.question, self.plan.graph
+        question = self.question
+        graph = self.plan.graph
         if question.size is not None or not question.draws:
             return AFFORDABLE if question.draws else math.inf
         # Before a few samples, only some components get tables. The others must still get a turn.
@@ -71,15 +74,19 @@ class Coupling(Solver):
         )
 
     def attempt(self, rival: float) -> None:
-        plan, watch, effort = self.plan, self.watch, self._effort
+        plan = self.plan
+        watch = self.watch
+        effort = self._effort
         what = f"No exact method has worked yet on {len(plan.rest):,} nodes. The next attempt"
         watch.expect(16e9 * self._seconds, what)
-        fugacity, start = plan.fugacities(), watch.elapsed()
+        fugacity = plan.fugacities()
+        start = watch.elapsed()
         for i, kind in enumerate(self.kinds):
             graph = plan.graph.induced(plan.rest)
             if not graph.n or not (effort or is_light(graph)):
                 break
-            parts, coupling = parts_of(graph), kind(graph, fugacity[plan.rest], watch)
+            parts = parts_of(graph)
+            coupling = kind(graph, fugacity[plan.rest], watch)
             key = rng.derive(self.question.key, effort, i)
             pilot = run_pilot(coupling, parts, effort, key, watch)
             if len(nodes := plan.rest[pilot.met[parts.label]]):
@@ -99,11 +106,15 @@ class Coupling(Solver):
 
     def _cheapest(self, nodes: Array, sampler: CftpSampler) -> list[Any]:
         """A dear coupling may give way. It would answer whatever the limit, so none is timed."""
-        plan, method, count = self.plan, self.question.method, _samples(self.plan)
+        plan = self.plan
+        method = self.question.method
+        count = _samples(self.plan)
         parts: list[Any] = [(nodes, sampler)]
         if method == "cftp" or self._effort or not self.is_dear(sampler, count):
             return parts
-        start, watch, left = self.watch.elapsed(), self.watch.timed(math.inf), nodes
+        start = self.watch.elapsed()
+        watch = self.watch.timed(math.inf)
+        left = nodes
         if self.work < AFFORDABLE:  # so the tables have not had their full turn
             tables, left = tables_on(plan.graph, nodes, TABLE_BUDGET, watch)
         if not len(left):
@@ -121,14 +132,19 @@ class Chains(Solver):
     """Chains from far-apart starts, which must come to agree."""
 
     wants = frozenset({Want.SAMPLES, Want.MEAN, Want.LOG, Want.MARGINALS, Want.WEIGHTS})
-    methods, guarantee = frozenset({"auto", "mcmc", "glauber"}), "diagnosed"
+    methods = frozenset({"auto", "mcmc", "glauber"})
+    guarantee = "diagnosed"
 
     def bid(self) -> float:
         return AFFORDABLE
 
     def attempt(self, rival: float) -> None:
-        plan, question, watch = self.plan, self.question, self.watch
-        fugacity, rest, key = plan.fugacities(), plan.rest, rng.derive(question.key, 0)
+        plan = self.plan
+        question = self.question
+        watch = self.watch
+        fugacity = plan.fugacities()
+        rest = plan.rest
+        key = rng.derive(question.key, 0)
         part: Any
         if question.draws:
             part = [(rest, _diagnosed(plan, rest, plan.policy, watch))]
@@ -147,12 +163,15 @@ class Chains(Solver):
 
     def _mean(self, chains: Diagnoser) -> tuple[Array, Array]:
         """The whole answer, since the tables are drawn from afresh at each snapshot."""
-        plan, question, watch = self.plan, self.question, self.watch
+        plan = self.plan
+        question = self.question
+        watch = self.watch
         agreed = chains.run(1.0, rng.derive(question.key, 1), watch, final=True)
         parts = table_parts(plan.tables, scaled.from_floats(plan.fugacities()), watch)
         columns = plan.rest[chains.schedule.order]
         source = Source(question.observable, JointSampler(parts, plan.graph.n), columns)
-        key, weigh = rng.derive(question.key, 2), plan.policy.weigh
+        key = rng.derive(question.key, 2)
+        weigh = plan.policy.weigh
         found = estimate_means(source, agreed, question.eps, question.delta, weigh, key, watch)
         plan.tables = []
         return found
@@ -167,16 +186,21 @@ class Chains(Solver):
 
     def _estimate(self, chains: Diagnoser) -> Array:
         """With a size, the whole answer: a set of the chains counts if the tables complete it."""
-        plan, question, watch = self.plan, self.question, self.watch
-        args, chances = (question.eps, question.delta, question.key, watch), np.zeros(plan.graph.n)
+        plan = self.plan
+        question = self.question
+        watch = self.watch
+        args = (question.eps, question.delta, question.key, watch)
+        chances = np.zeros(plan.graph.n)
         if plan.tilt is None:
             if question.want is Want.LOG:
                 return np.array(estimate_log(chains, None, *args))
             chances[plan.rest] = self._marginals(chains, None)[0]
             return chances
-        upper, size = sum(sliced.alpha(table, watch) for table in plan.tables), plan.sizes()[0]
+        upper = sum(sliced.alpha(table, watch) for table in plan.tables)
+        size = plan.sizes()[0]
         spectrum = Spectrum(plan.tables, scaled.from_floats(plan.fugacities()), upper, None, watch)
-        needed, accept = size - spectrum.sizes, np.zeros(chains.graph.n + 1)
+        needed = size - spectrum.sizes
+        accept = np.zeros(chains.graph.n + 1)
         fits = (needed >= 0) & (needed < len(accept))
         fits &= spectrum.chances > _NEVER * spectrum.chances.max()
         if not fits.any():
@@ -195,22 +219,30 @@ class Chains(Solver):
 class Steps(Solver):
     """The random-site chain, for the steps that were asked for, or that Theorem 1 asks for."""
 
-    wants, methods, guarantee = frozenset({Want.SAMPLES}), frozenset({"steps"}), "bounded"
+    wants = frozenset({Want.SAMPLES})
+    methods = frozenset({"steps"})
+    guarantee = "bounded"
 
     def attempt(self, rival: float) -> None:
-        plan, model, steps = self.plan, self.question.model, self.question.steps
+        plan = self.plan
+        model = self.question.model
+        steps = self.question.steps
         guarantee = self.guarantee if steps is None else "none"
         lam, steps = self._proved() if steps is None else (self.question.lam, steps)
-        graph, rule = explicit(plan.graph, self.watch), site_rule(*model.chain_rates(lam))
+        graph = explicit(plan.graph, self.watch)
+        rule = site_rule(*model.chain_rates(lam))
         plan.take(plan.rest, [(plan.rest, StepSampler(graph, rule, steps, guarantee))])
 
     def _proved(self) -> tuple[float, int]:
         with importing():  # late, as it loads every kernel of the widths
             from ...theory.mixing import mixing_steps
 
-        plan, question, watch = self.plan, self.question, self.watch
+        plan = self.plan
+        question = self.question
+        watch = self.watch
         total = sum(question.model.whole_weights("Theorem 1"))
-        lam, log_eps = question.lam, math.log(question.eps)
+        lam = question.lam
+        log_eps = math.log(question.eps)
         if question.size is not None:
             # Conditioning on an event of chance q multiplies the distance by at most 2 / q.
             plan.fugacities()

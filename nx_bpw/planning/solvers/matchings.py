@@ -41,12 +41,14 @@ def _before_chains(work: float, piece: Piece, question: Question, pieces: int = 
 class Matchings(Solver):
     """Takes out the edges that no largest matching has, and hands the pieces to the others."""
 
-    wants, methods = WANTS, Tables.methods
+    wants = WANTS
+    methods = Tables.methods
     thin = 100, 3e4  # predicted gates, for each edge and besides, up to which pieces share a table
 
     def bid(self) -> float:
         """A greedy set often shows that the size is not the largest."""
-        graph, size = self.plan.graph, self.question.size
+        graph = self.plan.graph
+        size = self.question.size
         if size is None or not graph.n:
             return math.inf
         if isinstance(size, int) and (pressures(graph, np.arange(graph.n)) < 0).sum() > size:
@@ -57,7 +59,8 @@ class Matchings(Solver):
         return _AT_ONCE if degrees.mean() > _DENSE and len(degrees) > _SMALL else _AFTER_TABLES
 
     def _means_the_largest(self, size: int, lines: Lines) -> bool:
-        plan, watch = self.plan, self.watch
+        plan = self.plan
+        watch = self.watch
         if lines.n < len(plan.rest):
             return False
         largest = int((lines.mate(watch) >= 0).sum()) // 2
@@ -66,7 +69,9 @@ class Matchings(Solver):
         return size == largest
 
     def attempt(self, rival: float) -> None:
-        plan, size, self.work = self.plan, self.question.size, math.inf
+        plan = self.plan
+        size = self.question.size
+        self.work = math.inf
         found, lines = as_lines(plan.graph.induced(plan.rest), self.watch)
         if not lines.n or (isinstance(size, int) and not self._means_the_largest(size, lines)):
             return
@@ -87,14 +92,18 @@ class Matchings(Solver):
 
     def _cut(self, whole: Piece) -> list[Piece]:
         """One piece for each component, but for the thin ones, which come together."""
-        root, watch = whole.lines.root, self.watch
+        root = whole.lines.root
+        watch = self.watch
         if (parts := components(root)).total == 1:
             return [whole]
         route = first_route(whole.lines, whole.sides, watch)
         label = parts.label[whole.lines.ends[:, 0]]
-        gates, sizes = np.bincount(parts.label[route.order], route.gates), np.bincount(label)
-        is_thin, pieces = gates <= self.thin[0] * sizes + self.thin[1], []
-        edges, starts = np.argsort(label, kind="stable"), offsets(sizes)
+        gates = np.bincount(parts.label[route.order], route.gates)
+        sizes = np.bincount(label)
+        is_thin = gates <= self.thin[0] * sizes + self.thin[1]
+        pieces = []
+        edges = np.argsort(label, kind="stable")
+        starts = offsets(sizes)
         for c in np.flatnonzero(~is_thin).tolist():
             watch.check()
             pieces.append(whole.part(edges[starts[c] : starts[c + 1]]))

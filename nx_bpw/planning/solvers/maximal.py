@@ -37,7 +37,8 @@ class MaximalTables(Tables):
 
     def _is_common(self, size: int, upper: int) -> bool:
         """Whether it is at some fugacity, and so exists."""
-        plan, watch = self.plan, self.watch
+        plan = self.plan
+        watch = self.watch
         least = (sliced.best_sums(t, np.full(len(t.nodes), -1), watch)[0] for t in plan.tables)
         if size < -sum(least):
             raise NoSetError

@@ -18,11 +18,15 @@ class Optimum(Solver):
     wants = frozenset({Want.BEST, Want.LARGEST})
 
     def attempt(self, rival: float) -> None:
-        plan, gains, watch = self.plan, self.question.gains, self.watch
+        plan = self.plan
+        gains = self.question.gains
+        watch = self.watch
         positive = [gain > 0 for gain in gains]
         nodes = np.flatnonzero(positive) if gains else plan.rest
         gains = list(compress(gains, positive))
-        graph, whole, search = plan.graph.induced(nodes), Whole(np.ones_like(nodes)), None
+        graph = plan.graph.induced(nodes)
+        whole = Whole(np.ones_like(nodes))
+        search = None
         try:
             whole = whole_weights(gains, watch) if gains else whole
             terms = Terms(float in set(map(type, gains)), self.question.want is Want.LARGEST)
@@ -31,7 +35,8 @@ class Optimum(Solver):
         except LimitExceeded as error:
             whole = whole if search else rough_weights(gains)
             chosen, upper = (search or Heaviest(graph, whole.weights)).so_far(watch.unlimited())
-            error.best, error.upper = nodes[chosen], whole.bound(upper)
+            error.best = nodes[chosen]
+            error.upper = whole.bound(upper)
             raise
         plan.take(plan.rest, best if self.question.want is Want.BEST else len(best))
 

@@ -27,7 +27,8 @@ _GATE_WORK, _GATE_BYTES, _ROOMY = 7, 3, 3e8  # for a predicted gate; gates that 
 class RootTables(OnPieces):
     """Their memory grows with their work, so they get no favour over chains."""
 
-    wants, methods = WANTS, Tables.methods
+    wants = WANTS
+    methods = Tables.methods
 
     def _bid_for(self, work: float, piece: Piece) -> float:
         return work
@@ -37,7 +38,10 @@ class RootTables(OnPieces):
         return each * route.total + 20.0 * self.samples * len(route.order)
 
     def steps(self, piece: Piece) -> Steps:
-        lines, watch, want, passes = piece.lines, self.watch, self.question.want, 0
+        lines = piece.lines
+        watch = self.watch
+        want = self.question.want
+        passes = 0
         if piece.order is not None:
             route = route_of(lines, piece.sides, piece.order, watch)
         else:
@@ -76,7 +80,9 @@ class Planar(OnPieces):
         return None if (log := matrix.logarithm(self.watch)) is None else self.from_log(log)
 
     def steps(self, piece: Piece) -> Steps:
-        lines, watch, want = piece.lines, self.watch, self.question.want
+        lines = piece.lines
+        watch = self.watch
+        want = self.question.want
         if piece.order is not None or not piece.is_perfect or lines.root.m > 3 * lines.roots:
             return None
         yield 2e6 + 3000.0 * lines.n + 1e5 * self.samples
@@ -113,14 +119,16 @@ class Glynn(OnPieces):
         return Fraction(found[0] * size) * Fraction(2) ** (256 * int(exponent))
 
     def _positive(self, piece: Piece) -> Any:
-        weights, watch = self.merged(piece), self.watch
+        weights = self.merged(piece)
+        watch = self.watch
         permanent = glynn.Permanent(padded(piece, weights.logs), np.ones(0), watch)
         if self.question.want is Want.MARGINALS:
             return None if (found := permanent.marginals(watch)) is None else weights.chances(found)
         return None if (value := permanent.value(watch)) is None else self.from_log(value[1])
 
     def steps(self, piece: Piece) -> Steps:
-        size, question = piece.lines.roots - piece.size, self.question
+        size = piece.lines.roots - piece.size
+        question = self.question
         if piece.order is not None or size > glynn.MOST_ROWS or piece.left is None:
             return None
         yield 1e6 + glynn.work_for(size, question.want is Want.MARGINALS)

@@ -26,8 +26,10 @@ class Tiny(Solver):
     wants = frozenset({Want.VALUE, Want.COUNTS, Want.LARGEST})
 
     def attempt(self, rival: float) -> None:
-        question, self.work = self.question, math.inf
-        lam, size = question.lam, question.size
+        question = self.question
+        self.work = math.inf
+        lam = question.lam
+        size = question.size
         if isinstance(lam, complex) or not (counts := question.model.tiny_counts()):
             return
         part: Any
@@ -47,7 +49,9 @@ class Enumeration(Solver):
     wants = frozenset(Want) - {Want.COUNTS, Want.HEAVIEST, Want.BEST, Want.LARGEST}
 
     def bid(self) -> float:
-        question, graph, size = self.question, self.plan.graph, self.question.size
+        question = self.question
+        graph = self.plan.graph
+        size = self.question.size
         if not isinstance(size, int) or not 0 < size < 30:
             return math.inf
         self._size = size  # which the question may come to call "max"
@@ -63,8 +67,11 @@ class Enumeration(Solver):
         return _SET_UP + work * (1 if question.model.weights is None else 3 * size)  # the primes
 
     def attempt(self, rival: float) -> None:
-        plan, question, watch = self.plan, self.question, self.watch
-        graph, size = plan.graph, self._size
+        plan = self.plan
+        question = self.question
+        watch = self.watch
+        graph = plan.graph
+        size = self._size
         part: Any
         if question.want is Want.SETS:
             part = families.written_out(graph, size, watch)
@@ -86,13 +93,16 @@ class Enumeration(Solver):
 class Simplicial(Solver):
     """Sums out the nodes whose neighbours form a clique, before chains would get them."""
 
-    wants, methods = frozenset({Want.LOG}), frozenset({"auto"})
+    wants = frozenset({Want.LOG})
+    methods = frozenset({"auto"})
 
     def bid(self) -> float:
         return AFFORDABLE if self.question.size is None else math.inf
 
     def attempt(self, rival: float) -> None:
-        plan, watch, self.work = self.plan, self.watch, math.inf
+        plan = self.plan
+        watch = self.watch
+        self.work = math.inf
         if not is_light(graph := plan.graph.induced(rest := plan.rest)):
             return
         left = sum_out(explicit(graph, watch), plan.fugacities()[rest], watch)

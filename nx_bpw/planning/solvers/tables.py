@@ -35,7 +35,8 @@ _RARE = 1e-4  # times an even share: the chance of a size whose spectrum is lost
 
 def _use(question: Question, slicing: bool) -> Use:
     """On a snapshot it depends on no fugacity, so that the tables serve the next call too."""
-    want, sized = question.want, question.size is not None
+    want = question.want
+    sized = question.size is not None
     if want is Want.COUNTS:
         use = search.UNSLICED if question.model.symbolic else search.POLYNOMIAL
     elif want in (Want.VALUE, Want.LOG) and not sized:
@@ -56,7 +57,8 @@ def _use(question: Question, slicing: bool) -> Use:
 
 def _small_or_tree_like(graph: Structure) -> Array:
     parts = parts_of(graph)
-    sizes, ends = parts.sizes, np.bincount(parts.label, graph.degrees)
+    sizes = parts.sizes
+    ends = np.bincount(parts.label, graph.degrees)
     return np.flatnonzero(((sizes <= _SMALL) | (ends <= 2.1 * sizes))[parts.label])
 
 
@@ -77,19 +79,24 @@ class Tables(Solver):
         return tables_on(self.plan.graph, nodes, work / search.GATE_PRICE, self.watch, use=use)
 
     def attempt(self, rival: float) -> None:
-        plan, nodes, question = self.plan, self.plan.rest, self.question
+        plan = self.plan
+        nodes = self.plan.rest
+        question = self.question
         if dense := [piece.nodes for piece in plan.pieces.values() if piece.is_dense]:
             nodes = np.setdiff1d(nodes, np.concatenate(dense), True)
         if question.draws and question.samples < 64 and rival < AFFORDABLE and len(nodes) > _SMALL:
             nodes = nodes[_small_or_tree_like(plan.graph.induced(nodes))]  # the search costs too
-        self.work, untried = math.nextafter(rival, math.inf), plan.rest[:0]
+        self.work = math.nextafter(rival, math.inf)
+        untried = plan.rest[:0]
         if len(nodes) < len(plan.rest):
             untried = np.setdiff1d(plan.rest, nodes, True)
         tables, left = self.build(nodes, rival)
-        plan.tables, plan.rest = plan.tables + tables, np.sort(np.append(untried, left))
+        plan.tables = plan.tables + tables
+        plan.rest = np.sort(np.append(untried, left))
 
     def finish(self) -> None:
-        plan, question = self.plan, self.question
+        plan = self.plan
+        question = self.question
         if not plan.tables and (plan.parts or plan.apart):
             return
         if question.want in (Want.VALUE, Want.COUNTS):
@@ -119,8 +126,12 @@ class Tables(Solver):
         return weights
 
     def _exactly(self) -> Any:
-        question, tables, watch = self.question, self.plan.tables, self.watch
-        model, lam, size = question.model, question.lam, question.size
+        question = self.question
+        tables = self.plan.tables
+        watch = self.watch
+        model = question.model
+        lam = question.lam
+        size = question.size
         if model.symbolic:
             with importing():
                 from ...counting import symbolic
@@ -137,8 +148,11 @@ class Tables(Solver):
         return exact.value(tables, model.exact_weights(point), watch)
 
     def _in_floats(self) -> Any:
-        question, plan, watch = self.question, self.plan, self.watch
-        pairs, n = question.model.scaled_fugacities(question.lam), plan.graph.n
+        question = self.question
+        plan = self.plan
+        watch = self.watch
+        pairs = question.model.scaled_fugacities(question.lam)
+        n = plan.graph.n
         if question.want is Want.COUNTS:
             return list(bands.polynomial(self._bands(pairs, n, n, False), n, watch))
         if question.size is not None:
@@ -159,7 +173,9 @@ class Tables(Solver):
 
     def _at(self, pairs: Array) -> Any:
         """The part of the tables at these fugacities, over all sizes."""
-        tables, watch, chances = self.plan.tables, self.watch, np.zeros(self.plan.graph.n)
+        tables = self.plan.tables
+        watch = self.watch
+        chances = np.zeros(self.plan.graph.n)
         if self.question.want is Want.LOG:
             logs = (sliced.log_value(t, scaled.select(pairs, t.nodes), watch) for t in tables)
             return np.full(3, math.fsum(logs))
@@ -180,9 +196,12 @@ class Tables(Solver):
 
     def _at_size(self) -> Any:
         """The largest size takes one pass, sizes near an end take bands, and others are tilted."""
-        plan, question, watch = self.plan, self.question, self.watch
+        plan = self.plan
+        question = self.question
+        watch = self.watch
         (size, upper), is_log = plan.sizes(), question.want is Want.LOG
-        pairs, depth = scaled.from_floats(question.model.fugacities(1)), upper - size
+        pairs = scaled.from_floats(question.model.fugacities(1))
+        depth = upper - size
         if depth and not self.has_short_bands(size, depth, not is_log):
             if question.draws:
                 return self._at(scaled.from_floats(plan.fugacities()))

@@ -17,7 +17,7 @@ def sliced_tables(graph, watch, fixed=3):
     parts = components(graph)
     for nodes in parts.members(range(parts.total)):
         own, cut = graph.induced(nodes), WHOLE
-        for v in hubs_first(own)[: min(fixed, own.n - 1)]:
+        for v in hubs_first(own.degrees)[: min(fixed, own.n - 1)]:
             cut = cut.fixing(own, v)
         others = np.setdiff1d(np.arange(own.n), cut.nodes)
         order = np.arange(len(others), dtype=np.int32)

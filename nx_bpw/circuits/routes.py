@@ -158,7 +158,7 @@ def best_route(lines: Lines, sides: Array, worth: float, watch: Watch) -> Route:
     """For a connected root. The search spends no more than tables of `worth` gates would repay."""
     graph = lines.root
     sweep = first_route(lines, sides, watch)
-    others = hubs_first(graph)[::-1], sweep.order[::-1]
+    others = hubs_first(graph.degrees)[::-1], sweep.order[::-1]
     best = min(sweep, *(route_of(lines, sides, o, watch) for o in others), key=lambda r: r.total)
 
     def allowance() -> float:

@@ -268,7 +268,7 @@ def build(
     if design.root is not None:
         return along_the_root(*design.root, watch)
     if design.layout is None:
-        return branch(graph, hubs_first(graph), design.gates, budget / 2, watch)
+        return branch(graph, hubs_first(graph.degrees), design.gates, budget / 2, watch)
     circuit = expand(design.layout, design.gates, 3 * budget, watch)
     if circuit and len(design.cut.nodes):
         return circuit.renamed(design.nodes)
@@ -280,7 +280,7 @@ def few_subproblems(graph: Adjacency, budget: float, watch: Watch) -> Circuit | 
     if not is_dense(graph):
         return None
     trial = min(budget / 10, 3e7 / graph.n)
-    return branch(graph, hubs_first(graph), trial, trial, watch)
+    return branch(graph, hubs_first(graph.degrees), trial, trial, watch)
 
 
 def compile_connected(

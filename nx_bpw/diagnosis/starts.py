@@ -32,7 +32,7 @@ def far_apart_starts(
     orders = [
         colour_order,
         np.argsort(-fugacity / (graph.degrees + 1), kind="stable"),
-        hubs_first(graph),
+        hubs_first(graph.degrees),
         *(parts_of(graph, random.permutation(graph.n)).order for _ in range(2)),
         *(random.permutation(graph.n) for _ in range(2)),
     ]

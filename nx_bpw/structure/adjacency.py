@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime import bits
 from ..runtime.jit import Array, helper, inlined, kernel
-
-if TYPE_CHECKING:
-    from .lines import Structure
 
 
 class Adjacency(NamedTuple):
@@ -85,9 +82,9 @@ def spans(starts: Array, sizes: Array) -> Array:
     return np.repeat(starts - ends[:-1], sizes) + np.arange(ends[-1])
 
 
-def hubs_first(graph: Structure) -> Array:
-    """The nodes by falling degree."""
-    return np.argsort(-graph.degrees, kind="stable").astype(np.int32)
+def hubs_first(degrees: Array) -> Array:
+    """Return the nodes in the order of falling `degrees`."""
+    return np.argsort(-degrees, kind="stable").astype(np.int32)
 
 
 def inverse(order: Array) -> Array:

@@ -121,7 +121,7 @@ def edge_cover(graph: Adjacency, watch: Watch, stars: bool = False) -> EdgeCover
     work stays linear on dense graphs.
     """
     # Hubs go first, so that the list scanned for common neighbours is always the shorter one.
-    order = hubs_first(graph)
+    order = hubs_first(graph.degrees)
     room = 2 * graph.m + graph.n + 2
     work = 500 * graph.m
     while True:

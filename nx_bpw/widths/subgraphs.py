@@ -183,7 +183,7 @@ class SubgraphSearch:
         n = graph.n
         words = bits.words_for(graph.n)
         watch.reserve(8 * n * n + (words + 1 << 19), "The search of bipartite subgraphs")
-        self._order = hubs_first(graph)
+        self._order = hubs_first(graph.degrees)
         frames = np.zeros((n + 2, 6, words), np.uint64)
         frames[0, _OPEN : _OPEN + 2] = bits.pack(np.ones(n, bool))
         self._state = _Search(

@@ -11,7 +11,7 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from .bits import FULL, ONE, ZERO
-from .jit import Array, Word, helper, wide
+from .jit import Array, Word, helper, kernel, wide
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
@@ -76,6 +76,22 @@ def uniform(key: Word, i: int) -> float:
 def below(key: Word, i: int, size: int) -> int:
     """A whole number from 0 to size - 1."""
     return int(uniform(key, i) * size)
+
+
+def uniforms(key: Word, count: int) -> Array:
+    """Return `count` numbers from 0 up to, but not including, 1, outside kernels."""
+    return fractions(subkeys(key, 0, count))
+
+
+@kernel
+def permutation(key: Word, count: int) -> Array:
+    """Return the numbers 0 to count - 1 in a uniform order, by the shuffle of Fisher and Yates."""
+    order = np.empty(count, np.int32)
+    for i in range(count):
+        place = below(key, i, i + 1)
+        order[i] = order[place]
+        order[place] = i
+    return order
 
 
 @intrinsic

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..runtime import rng
 from ..runtime.jit import Array, kernel, stopped
 from ..runtime.limits import Watch
 from .adjacency import Adjacency, components, degree, neighbours
@@ -93,4 +94,4 @@ def core_order(graph: Adjacency, complement: bool) -> Array:
 
 def shuffled(n: int, seed: int) -> Array:
     """A random permutation that depends on `seed` alone."""
-    return np.random.Generator(np.random.PCG64(seed)).permutation(n).astype(np.int32)
+    return rng.permutation(np.uint64(seed), n)

@@ -17,7 +17,7 @@ from ..structure.adjacency import inverse, offsets
 from ..structure.lines import Lines
 from .circuit import Circuit
 from .interning import Batch, intern, new_batch
-from .routes import Route, best_route
+from .routes import Route, quick_route, searched_route
 
 _BATCH = 256
 _MOST_GATES = 3e8
@@ -240,7 +240,8 @@ def _unroll(diagram: Diagram, out: Circuit, layers: Array, signal: Array) -> Non
 def route_within(lines: Lines, budget: float, watch: Watch) -> Route | None:
     """One for all matchings of a connected root, unless it has well over `budget` gates."""
     most = min(1.5 * budget, _MOST_GATES)
-    route = best_route(lines, np.zeros(lines.roots, np.int64), most, watch)
+    sides = np.zeros(lines.roots, np.int64)
+    route = searched_route(lines, sides, quick_route(lines, sides, watch), watch, most)
     return route if route.total <= most else None
 
 

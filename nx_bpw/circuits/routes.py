@@ -25,6 +25,10 @@ _TOO_MANY = 1e30  # states, for each node that is open beyond the most
 _SHARE, _MOST_SEARCH = 0.6, 5e8  # work on the order: for each predicted gate, and in all
 _FAR_OFF = 1e16  # gates that no search is likely to bring within reach
 _NEARLY_COMPLETE = 0.8  # the density from which all orders are alike
+_SWEEP_WORK = 1e5  # the fixed work of trying one more sweep
+_SWEEP_PREDICTIONS = 30  # the rest of that work, as a number of predictions
+_MOST_SWEEPS = 100  # that a search tries
+_FEWEST_MOVES = 10  # for each node, below which annealing is not begun
 
 
 class Route(NamedTuple):
@@ -154,23 +158,55 @@ def first_route(lines: Lines, sides: Array, watch: Watch) -> Route:
     return route_of(lines, sides, sweep_order(lines.root, 0, watch), watch)
 
 
-def best_route(lines: Lines, sides: Array, worth: float, watch: Watch) -> Route:
-    """For a connected root. The search spends no more than tables of `worth` gates would repay."""
-    graph = lines.root
-    sweep = first_route(lines, sides, watch)
-    others = hubs_first(graph.degrees)[::-1], sweep.order[::-1]
-    best = min(sweep, *(route_of(lines, sides, o, watch) for o in others), key=lambda r: r.total)
+def _better(best: Route, other: Route) -> Route:
+    """Return the route with fewer predicted gates, and `best` at a tie."""
+    return other if other.total < best.total else best
 
-    def allowance() -> float:
-        may_gain = best.total < _FAR_OFF and graph.m < _NEARLY_COMPLETE * graph.n**2 / 2
-        return min(_SHARE * min(best.total, worth), _MOST_SEARCH) * may_gain
 
-    trial = 1
-    each = 1e5 + 30 * _work(graph)
-    while trial * each < allowance() / 2 and trial < 100:
-        found = route_of(lines, sides, sweep_order(graph, trial, watch), watch)
-        best = min(best, found, key=lambda route: route.total)
-        trial = trial + 1
-    if (moves := int(allowance() / _work(graph))) > 10 * graph.n:
-        best = min(best, route_of(lines, sides, best.order, watch, moves), key=lambda r: r.total)
+def quick_route(lines: Lines, sides: Array, watch: Watch) -> Route:
+    """Return the best of three orders of a connected root, without any search.
+
+    They are a sweep, the nodes by rising degree, and the sweep backwards. `sides` is as for
+    `first_route`.
+    """
+    best = first_route(lines, sides, watch)
+    by_degree = hubs_first(lines.root.degrees)[::-1]
+    backwards = best.order[::-1]
+    for order in by_degree, backwards:
+        best = _better(best, route_of(lines, sides, order, watch))
     return best
+
+
+def _allowance(graph: Adjacency, best: Route, worth: float) -> float:
+    """Return the work that a search for a better route than `best` may take."""
+    may_gain = best.total < _FAR_OFF and graph.m < _NEARLY_COMPLETE * graph.n**2 / 2
+    if not may_gain:
+        return 0.0
+    return min(_SHARE * min(best.total, worth), _MOST_SEARCH)
+
+
+def searched_route(
+    lines: Lines, sides: Array, start: Route, watch: Watch, worth: float = math.inf
+) -> Route:
+    """Return a route of a connected root that is no worse than `start`, from `quick_route`.
+
+    The search tries other sweeps, and then anneals the best order. It spends no more than tables
+    of `worth` gates would repay, or those of the best route so far if they are smaller.
+    """
+    graph = lines.root
+    best = start
+    sweep_work = _SWEEP_WORK + _SWEEP_PREDICTIONS * _work(graph)
+    trial = 1
+    while trial * sweep_work < _allowance(graph, best, worth) / 2 and trial < _MOST_SWEEPS:
+        order = sweep_order(graph, trial, watch)
+        best = _better(best, route_of(lines, sides, order, watch))
+        trial += 1
+    moves = int(_allowance(graph, best, worth) / _work(graph))
+    if moves > _FEWEST_MOVES * graph.n:
+        best = _better(best, route_of(lines, sides, best.order, watch, moves))
+    return best
+
+
+def best_route(lines: Lines, sides: Array, worth: float, watch: Watch) -> Route:
+    """Return the route that a search finds from the quick one."""
+    return searched_route(lines, sides, quick_route(lines, sides, watch), watch, worth)

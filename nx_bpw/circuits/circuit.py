@@ -17,13 +17,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..runtime.interpreter import run_on
 from ..runtime.jit import Array, helper, inlined, kernel, lean_kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 
 JOIN = -1
 EITHER = -2
-_NO_SUM = -(1 << 62)
+
+CHOICE_WORK = 3  # for a gate, in `better_inputs`
+_SUM_WORK = 4  # for a gate, in `best_sums`
+_OBJECT_BYTES = 64  # of a sum that is a Python int
+_NO_FLAGS = np.zeros(0, bool)
+_NO_SUMS = np.zeros(0, np.int64)
 
 
 class Circuit(NamedTuple):
@@ -128,31 +134,62 @@ def backward(step: Callable[..., None]) -> Callable[..., Any]:
 
 @helper
 def _best_sum(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
-    gains, best, largest = state
+    """Set a gate's greatest sum from those of its inputs. At a tie, input a is the better one.
+
+    `by_layer` and `takes_b` are filled unless they are empty. This also runs as Python on huge
+    gains, so no machine integer stands in for the sum of a missing input.
+    """
+    gains, best, by_layer, takes_b = state
+    # For speed there is no branch on the data: a missing input reads entry 0, which is then unused.
     total = best[np.uint64(max(a, 0))]
     other = best[np.uint64(max(b, 0))]
     if v == JOIN:
         total += other
     else:
         other += gains[v] if v >= 0 else 0
-        total = max(total if a >= 0 else _NO_SUM, other if b >= 0 else _NO_SUM)
+        is_better = (b >= 0) & ((a < 0) | (other > total))
+        total = other if is_better else total
+        if len(takes_b):
+            takes_b[np.uint64(gate)] = is_better
     best[np.uint64(out)] = total
-    if total > largest[layer]:
-        largest[layer] = total
+    if len(by_layer) and total > by_layer[layer]:
+        by_layer[layer] = total
 
 
 _best_sums = backward(_best_sum)
 
 
 def best_sums(circuit: Circuit, gains: Array, keep: bool, watch: Watch) -> tuple[Array, Array]:
-    """The greatest sum of `gains` over a set, for each gate if `keep`, else for the first alone.
+    """Return the greatest sums of int64 `gains` over a set, by gate and by layer.
 
-    Also the greatest in each layer, or 0 if that is more.
+    The first array has each gate's sum if `keep`, and else the first gate's alone. The second has
+    the greatest sum in each layer, or 0 if that is more.
     """
     place, length = placement(circuit, keep)
     watch.reserve(8 * length, "The counting tables")
     best = np.empty(length, np.int64)
-    by_layer = np.zeros(len(place), np.int64)
     best[place[-1]] = 0
-    watch.run(4 * circuit.gates, _best_sums, circuit, place, (gains, best, by_layer))
-    return best if keep else best[place[:1]], by_layer
+    by_layer = np.zeros(len(place), np.int64)
+    state = gains, best, by_layer, _NO_FLAGS
+    watch.run(_SUM_WORK * circuit.gates, _best_sums, circuit, place, state)
+    if not keep:
+        best = best[place[:1]]
+    return best, by_layer
+
+
+def better_inputs(circuit: Circuit, gains: Array, watch: Watch) -> Array:
+    """Return a flag for each gate: whether its input b has a greater sum of `gains` than its a.
+
+    The gains are int64, or Python ints in an array of objects. The flags of joins mean nothing.
+    No sum is kept longer than it is needed, so a tree takes little more than a byte a gate.
+    """
+    place, length = placement(circuit, keep=False)
+    sum_bytes = _OBJECT_BYTES if gains.dtype == object else 8
+    watch.reserve(circuit.gates + sum_bytes * length, "The tables")
+    best = np.empty(length, gains.dtype)
+    best[place[-1]] = 0
+    best[0] = 0  # Missing inputs read this entry, and Python cannot add to an unset object.
+    takes_b = np.empty(circuit.gates, bool)
+    state = gains, best, _NO_SUMS, takes_b
+    run_on(gains, watch, CHOICE_WORK * circuit.gates, _best_sums, circuit, place, state)
+    return takes_b

@@ -2,31 +2,13 @@
 
 import numpy as np
 
-from ..circuits.circuit import JOIN, Circuit, backward, layer_of, placement
+from ..circuits.circuit import CHOICE_WORK, JOIN, Circuit, better_inputs, layer_of
 from ..circuits.slices import Slice, Table
 from ..counting.sliced import over_slices
-from ..runtime.interpreter import run_on, slowness
-from ..runtime.jit import Array, helper, lean_kernel, wide
+from ..runtime.interpreter import slowness
+from ..runtime.jit import Array, lean_kernel, wide
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost
-
-_GATE_WORK = 3
-
-
-@helper
-def _choose(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
-    weights, best, takes = state
-    total = best[np.uint64(a)]
-    other = best[np.uint64(max(b, 0))]
-    if v == JOIN:
-        best[np.uint64(out)] = total + other
-    else:
-        other = other + weights[v] if b >= 0 else 0
-        best[np.uint64(out)] = max(total, other)
-        takes[np.uint64(gate)] = other > total
-
-
-_choose_all = backward(_choose)
 
 
 @lean_kernel
@@ -47,14 +29,9 @@ def _trace(circuit: Circuit, takes: Array, reached: Array, chosen: Array) -> Non
 def _in_slice(piece: Slice, weights: Array, watch: Watch) -> Array:
     circuit = piece.circuit
     weights = weights.copy()
-    place, length = placement(circuit, False)
-    watch.reserve(circuit.gates + (64 if weights.dtype == object else 8) * length, "The tables")
-    best = np.empty(length, weights.dtype)
-    takes = np.empty(circuit.gates, bool)
-    weights[piece.blocked] = best[place[-1]] = 0
-    state = weights, best, takes
-    run_on(weights, watch, _GATE_WORK * circuit.gates, _choose_all, circuit, place, state)
-    reached = np.full(len(place), -1)
+    weights[piece.blocked] = 0
+    takes = better_inputs(circuit, weights, watch)
+    reached = np.full(len(circuit.node) + 1, -1)
     chosen = np.zeros(len(weights), bool)
     reached[0] = 0
     chosen[piece.chosen] = True
@@ -63,7 +40,7 @@ def _in_slice(piece: Slice, weights: Array, watch: Watch) -> Array:
 
 
 def gate_work(weights: Array) -> float:
-    return _GATE_WORK * slowness(weights)
+    return CHOICE_WORK * slowness(weights)
 
 
 def heaviest_in(table: Table, weights: Array, watch: Watch) -> Array:

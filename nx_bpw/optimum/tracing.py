@@ -22,8 +22,8 @@ def _trace(circuit: Circuit, takes: Array, reached: Array, chosen: Array) -> Non
                 below = wide(circuit.right[layer] if side else circuit.left[layer])
                 target = circuit.start[below] + circuit.inputs[2 * gate + side]
                 reached[layer_of(circuit, target, below)] = target
-        if gate >= 0 and v != JOIN:
-            chosen[v] = takes[gate]
+        if gate >= 0 and v >= 0 and takes[gate]:
+            chosen[v] = True
 
 
 def _in_slice(piece: Slice, weights: Array, watch: Watch) -> Array:

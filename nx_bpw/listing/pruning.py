@@ -45,15 +45,15 @@ def _spend(
             break
 
 
-def kept_gates(piece: Slice, gains: Array, spare: int, watch: Watch) -> tuple[Array, Array]:
+def kept_gates(part: Slice, gains: Array, spare: int, watch: Watch) -> tuple[Array, Array]:
     """The layer of each gate that is kept, and its inputs as indices among those, or -1."""
-    circuit = piece.circuit
+    circuit = part.circuit
     free = np.ones(len(gains), bool)
     watch.reserve(17 * circuit.gates, _WHAT)
-    best = piece.best_sums(gains, True, watch)
+    best = part.best_sums(gains, True, watch)
     slack = np.full(circuit.gates, _UNMET)
     slack[0] = spare
-    free[piece.blocked] = False
+    free[part.blocked] = False
     watch.run(5 * circuit.gates, _spend, circuit, best, gains, free, slack)
     watch.reserve(100 * int(np.count_nonzero(slack != _UNMET)), _WHAT)
     gates = np.flatnonzero(slack != _UNMET)  # the last is the empty graph

@@ -26,15 +26,15 @@ def _trace(circuit: Circuit, takes: Array, reached: Array, chosen: Array) -> Non
             chosen[v] = True
 
 
-def _in_slice(piece: Slice, weights: Array, watch: Watch) -> Array:
-    circuit = piece.circuit
+def _in_slice(part: Slice, weights: Array, watch: Watch) -> Array:
+    circuit = part.circuit
     weights = weights.copy()
-    weights[piece.blocked] = 0
+    weights[part.blocked] = 0
     takes = better_inputs(circuit, weights, watch)
     reached = np.full(len(circuit.node) + 1, -1)
     chosen = np.zeros(len(weights), bool)
     reached[0] = 0
-    chosen[piece.chosen] = True
+    chosen[part.chosen] = True
     _trace(circuit, takes, reached, chosen)
     return np.flatnonzero(chosen).astype(np.int32)
 

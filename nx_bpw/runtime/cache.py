@@ -63,15 +63,7 @@ def _folder() -> Path:
     folder = Path(config.CACHE_DIR or user_cache_dir("numba", False), "nx-bpw", _FINGERPRINT)
     with suppress(OSError):
         os.utime(folder)
-    with suppress(OSError):
-        _remove_first_release_cache()
     return folder
-
-
-def _remove_first_release_cache() -> None:
-    """Release 0.1.0 cached inside the package, and pip leaves those files behind."""
-    for path in _PACKAGE.rglob("__pycache__/*.nb[ic]"):
-        path.unlink()
 
 
 def _make_folder() -> None:

@@ -72,9 +72,7 @@ def test_a_full_disk_and_a_folder_that_cannot_be_made(probe, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache folder")
-def test_nothing_stays_in_the_package_and_old_caches_go(package, probe, tmp_path):
-    (package / "__pycache__").mkdir()
-    (package / "__pycache__/rng.fill_coins-1.py311.nbi").touch()
+def test_nothing_stays_in_the_package_and_unused_folders_go(package, probe, tmp_path):
     folders = tmp_path / "home/numba/nx-bpw"
     for age in range(20):
         (folders / f"{age:024x}").mkdir(parents=True)

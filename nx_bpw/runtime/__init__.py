@@ -1,1 +1,1 @@
-"""Compiling, limits, workers, progress, bitsets and random numbers."""
+"""What every call runs on: threads, compiling, limits, progress, bitsets and random numbers."""

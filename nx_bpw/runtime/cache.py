@@ -33,25 +33,32 @@ from .notices import warn
 
 _PACKAGE = Path(__file__).parent.parent
 _FOLDERS_KEPT = 8  # the most recently used; several environments may share one cache
+# The settings of Numba that change the code that it makes.
 _COMPILER_SETTINGS = "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
+_DIGEST_LENGTH = 24  # hexadecimal digits, in the names of folders and files
+_DIGEST_PATTERN = f"[0-9a-f]{{{_DIGEST_LENGTH}}}"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _failures: list[str] = []  # why kernels could not be stored
-_warning = threading.Lock()  # taken for good by the thread that warns
+_warned = threading.Lock()  # taken for good by the thread that warns
 
 
-def _name(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+def _digest(*parts: object) -> str:
+    """Return a short hash of the parts' reprs, which is fit for the name of a file."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 def _fingerprint() -> str | None:
-    """None if the sources cannot be read, as in a frozen program."""
+    """Return a hash of the package's sources, and of the tools and settings that compile them.
+
+    Return None if the sources cannot be read, as in a frozen program. Then nothing is cached.
+    """
     try:
         sources = [hashlib.sha256(p.read_bytes()).digest() for p in sorted(_PACKAGE.rglob("*.py"))]
     except OSError:
         return None
     tools = sys.version, sys.platform, numba.__version__, llvmlite.__version__, np.__version__
     settings = [getattr(config, name, None) for name in _COMPILER_SETTINGS]
-    return _name(sources, tools, settings) if sources else None
+    return _digest(sources, tools, settings) if sources else None
 
 
 _FINGERPRINT = _fingerprint()
@@ -59,24 +66,27 @@ _FINGERPRINT = _fingerprint()
 
 @cache
 def _folder() -> Path:
+    """Return the folder for kernels of this fingerprint. It may not exist yet."""
     assert _FINGERPRINT is not None
     folder = Path(config.CACHE_DIR or user_cache_dir("numba", False), "nx-bpw", _FINGERPRINT)
     with suppress(OSError):
-        os.utime(folder)
+        os.utime(folder)  # so that other processes count it as recently used
     return folder
 
 
 def _make_folder() -> None:
+    """Make the folder of this fingerprint if it is new, and then remove those longest unused."""
     if _folder().exists():
         return
     _folder().mkdir(parents=True, exist_ok=True)
     with suppress(OSError):  # another process may be removing them too
-        ours = [p for p in _folder().parent.iterdir() if re.fullmatch("[0-9a-f]{24}", p.name)]
+        ours = [p for p in _folder().parent.iterdir() if re.fullmatch(_DIGEST_PATTERN, p.name)]
         for path in sorted(ours, key=os.path.getmtime)[:-_FOLDERS_KEPT]:
             shutil.rmtree(path, ignore_errors=True)
 
 
 def _store(path: Path, data: bytes) -> None:
+    """Write a file in one step, by renaming a draft. Note a failure for `warn_of_failure`."""
     draft = path.with_suffix(f".{uuid.uuid4().hex}")
     try:
         _make_folder()
@@ -90,7 +100,7 @@ def _store(path: Path, data: bytes) -> None:
 
 
 def can_keep() -> bool:
-    """Whether kernels are expected to reach the disk."""
+    """Return whether kernels are expected to reach the disk."""
     if _FINGERPRINT is None or _failures:
         return False
     with suppress(OSError):
@@ -99,8 +109,8 @@ def can_keep() -> bool:
 
 
 def warn_of_failure() -> None:
-    """Once, and not again in each worker."""
-    if _failures and not multiprocessing.parent_process() and _warning.acquire(blocking=False):
+    """Warn if a kernel could not be stored. Do so only once, and never in a worker process."""
+    if _failures and not multiprocessing.parent_process() and _warned.acquire(blocking=False):
         warn(
             f"nx-bpw cannot store its kernels in {_folder().parent} ({_failures[0]}), so each new "
             "process compiles them again. Set NUMBA_CACHE_DIR to a folder that you can write to."
@@ -108,15 +118,17 @@ def warn_of_failure() -> None:
 
 
 class DiskCache(caching.NullCache):
-    """What a Numba dispatcher asks for the compiled forms of one function."""
+    """The stored forms of one kernel, a file for each signature and kind of processor."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = f"{function.__module__}.{function.__qualname__}"
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        return _folder() / f"{self._function}-{_name(signature, codegen.magic_tuple())}.nbc"
+        """Return the file for this signature, on the processor that `codegen` compiles for."""
+        return _folder() / f"{self._function}-{_digest(signature, codegen.magic_tuple())}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the stored kernel for a signature, or None if it is missing or damaged."""
         context.refresh()
         with suppress(Exception):
             data = self._path(signature, context.codegen()).read_bytes()
@@ -129,9 +141,13 @@ class DiskCache(caching.NullCache):
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        """Store a kernel that Numba has just compiled, if another process could use it."""
+        if result.library.has_dynamic_globals:  # addresses that hold in this process only
+            return
         # After an upgrade under a running process, its kernels may be a mix of both versions.
-        if result.library.has_dynamic_globals or _fingerprint() != _FINGERPRINT:
+        if _fingerprint() != _FINGERPRINT:
             return
         with suppress(Exception):
             body = serialize.dumps((signature, result._reduce()))
-            _store(self._path(signature, result.codegen), hashlib.sha256(body).digest() + body)
+            checksum = hashlib.sha256(body).digest()
+            _store(self._path(signature, result.codegen), checksum + body)

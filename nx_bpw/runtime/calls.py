@@ -10,6 +10,8 @@ an interrupt can leave that one's own lock held.
 
 The user's own code may be tied to its thread, as a database connection is. It is sent back there,
 through `in_caller`. ``import networkx`` loads this module, so it imports nothing heavy.
+
+The order of the statements here matters, since an interrupt can fall after any call.
 """
 
 import functools
@@ -25,25 +27,27 @@ from .threads import try_to_start
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
-_WAKING_SECONDS = 0.05  # A signal does not end a wait on Windows, nor if another thread gets it.
-_UNWINDING_SECONDS = 0.1  # that an abandoned call is given, before it is left to itself
+# The longest single wait. A signal does not end a wait on Windows, nor if another thread gets it.
+_WAKING_SECONDS = 0.05
+# How long the main thread waits for an abandoned call to end, before it leaves the call to itself.
+_UNWINDING_SECONDS = 0.1
 
 
 class Abandoned(BaseException):
-    """Unwinds a call that nobody waits for any more. Handlers of errors let it pass."""
+    """Raised to unwind a call that nobody waits for any more. ``except Exception`` lets it pass."""
 
 
 class Call:
-    """What the threads of one call share."""
+    """The state that all the threads of one call into the package share."""
 
-    is_abandoned = False
-    has_limits = True  # those of ``nx.config``
+    is_abandoned = False  # whether Ctrl-C has stopped the call
+    has_limits = True  # whether the time and memory limits of ``nx.config`` apply
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
 
     def check(self) -> None:
-        """Raise if the call is abandoned."""
+        """Raise `Abandoned` if Ctrl-C has stopped the call."""
         if self.is_abandoned:
             raise Abandoned
 
@@ -56,14 +60,14 @@ class Call:
             _current.reset(token)
 
     def in_caller(self, function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
-        """Run the user's code. A call that was not handed over is on the right thread already."""
+        """Run the user's code here, since a call that was not handed over is on its own thread."""
         return function(*args)
 
 
 class _HandedOver(Call):
-    """A call that the main thread waits for."""
+    """A call that runs on another thread, while the main thread waits for it."""
 
-    _thread: int | None = None  # that it was handed to
+    _thread: int | None = None  # the identifier of the thread that the call was handed to
     _result: Any
     _error: BaseException | None = None
     _is_over = False
@@ -73,10 +77,11 @@ class _HandedOver(Call):
         self._function = function
         self._args = args
         self._kwargs = kwargs
-        self._requests: SimpleQueue[Callable[[], None] | None] = SimpleQueue()  # None at the end
+        # What the call asks the main thread to run. None says that the call is over.
+        self._requests: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
 
     def answer(self) -> Any:
-        """On the main thread: hand the call over, and return its result or raise its error."""
+        """Hand the call over from the main thread, and return its result or raise its error."""
         try:
             if not try_to_start(self._work):
                 return self.run(self._function, *self._args, **self._kwargs)
@@ -86,13 +91,14 @@ class _HandedOver(Call):
             self._error = None  # whose traceback would keep the call's work alive
             self._let_unwind()
             raise
-        # Either may lead back to this call through a watch, so keeping it would make a cycle.
+        # An error or a result may lead back to this call through a watch. Keeping either here would
+        # make a cycle of references.
         if self._error is not None:
             raise vars(self).pop("_error")
         return vars(self).pop("_result")
 
     def _serve(self) -> None:
-        """Do what the call asks, until it is over.
+        """Run the call's requests on the main thread, until the call is over.
 
         Keep this a function. In Python 3.11, an interrupt at a loop's jump can miss a ``try`` that
         lies around the loop.
@@ -107,11 +113,13 @@ class _HandedOver(Call):
             request()
 
     def _let_unwind(self) -> None:
+        """Wait a little for the abandoned call to end, and drop any request that it makes."""
         with suppress(Empty):
             while not self._is_over:
                 self._requests.get(True, _UNWINDING_SECONDS)
 
     def _work(self) -> bool:
+        """Run the call on the thread that it was handed to, as a `threads.Job`."""
         self._thread = threading.get_ident()
         _current.set(self)
         try:
@@ -123,13 +131,18 @@ class _HandedOver(Call):
         return True
 
     def in_caller(self, function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
-        """Ask the main thread. The threads of parallel work run the function themselves."""
+        """Have the main thread run the user's code, and return its result or raise its error.
+
+        Only the thread that the call was handed to asks for that. The threads of parallel work run
+        the function themselves.
+        """
         if threading.get_ident() != self._thread:
             return function(*args)
         results: SimpleQueue[Any] = SimpleQueue()
         errors: list[Exception] = []
 
         def request() -> None:
+            """Run the function on the main thread, and send back what came of it."""
             try:
                 results.put(function(*args))
             except Exception as error:  # An interrupt is left to abandon the call.
@@ -149,7 +162,7 @@ class _HandedOver(Call):
         return result
 
 
-_NO_CALL = Call(Clock())
+_NO_CALL = Call(Clock())  # the current call of code that runs outside any
 _current: ContextVar[Call] = ContextVar("nx_bpw.call", default=_NO_CALL)
 current_call = _current.get
 
@@ -157,13 +170,16 @@ current_call = _current.get
 def interruptible(function: _Function) -> _Function:
     """Make a function a way into the package, which Ctrl-C can stop at any moment.
 
-    On any thread but the main one, it simply runs.
+    A call from the main thread is handed over to another. On any other thread the function simply
+    runs, as a call of its own unless it is inside one already.
     """
 
     @functools.wraps(function)
     def entry(*args: Any, **kwargs: Any) -> Any:
+        """Run the function as a call, on another thread if this is the main one."""
         outer = current_call()
         if threading.get_ident() == threading.main_thread().ident:
+            # A call from the user's code inside another call shares that one's clock.
             clock = Clock() if outer is _NO_CALL else outer.clock
             return _HandedOver(clock, function, args, kwargs).answer()
         if outer is _NO_CALL:

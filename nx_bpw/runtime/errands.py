@@ -1,4 +1,4 @@
-"""A part of a call that runs on another thread."""
+"""Errands: parts of a call that run on another thread, like futures that can be interrupted."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ from typing import Any
 
 from . import threads
 
-_INTERRUPTS = 25  # the most that are sent
-_SECONDS_AN_INTERRUPT = 0.02  # for the function to end, before the next is sent
+_INTERRUPTS = 25  # the most interrupts that are sent to one function
+_SECONDS_AN_INTERRUPT = 0.02  # how long the function has to end, before the next one is sent
 
 
 class _Interrupted(SystemExit):
-    """Handlers of errors let it pass, and if it comes too late, the thread ends without a word."""
+    """Raised inside an errand's function to stop it.
+
+    ``except Exception`` lets it pass, and if it comes too late, the thread ends without a word.
+    """
 
 
 class Errand:
@@ -23,17 +26,24 @@ class Errand:
     def __init__(self, function: Callable[..., Any], *args: Any) -> None:
         self._function = function
         self._args = args
+        # Each list holds one item at most. `result` pops it, so the errand does not keep it alive.
         self._results: list[Any] = []
         self._errors: list[BaseException] = []
         self._is_finished = False
-        self._unfinished = threading.Lock()
+        self._unfinished = threading.Lock()  # held until the function has ended
         self._unfinished.acquire()
-        self._thread: threading.Thread | None = None  # once it is in the function
-        self._interrupting = threading.Lock()  # which that thread takes for good when it leaves
+        self._thread: threading.Thread | None = None  # the one that runs the function
+        # Held while an interrupt is sent. The thread takes it for good as it leaves the function,
+        # so that none is sent later.
+        self._interrupting = threading.Lock()
         self._was_interrupted = False
 
     def run(self) -> bool:
-        """Run it on this thread. Return False if an interrupt may still be due there."""
+        """Run the function on this thread, and keep its result or its error.
+
+        Return False if an interrupt may still be due on the thread, which is then unfit for other
+        jobs.
+        """
         try:
             try:
                 self._thread = threading.current_thread()
@@ -49,17 +59,17 @@ class Errand:
         return not self._was_interrupted
 
     def start(self) -> Errand:
-        """Give it to another thread, or run it on this one if there is no other to be had."""
+        """Give the errand to another thread, or run it here if there is none, and return it."""
         if not threads.try_to_start(self.run):
             self.run()
         return self
 
     def wait(self, seconds: float) -> bool:
-        """Wait for up to that long, and return whether it has finished."""
+        """Wait for up to `seconds`, and return whether the errand has finished."""
         return self._is_finished or self._unfinished.acquire(True, seconds)
 
     def result(self) -> Any:
-        """Wait for it to finish. Return what the function returned, or raise what it raised."""
+        """Wait for the errand, and return its result or raise its error. Call this only once."""
         if not self._is_finished:
             self._unfinished.acquire()
         if self._errors:
@@ -78,6 +88,7 @@ class Errand:
                 return
 
     def _raise_in_function(self) -> None:
+        """Raise `_Interrupted` on the errand's thread, if that is inside the function."""
         if self._thread is None or not self._interrupting.acquire(blocking=False):
             return
         try:

@@ -16,15 +16,20 @@ from .compiler import Dispatcher, HelperCompiler, KernelCompiler
 Array = np.ndarray[Any, Any]
 Word = Any  # an unsigned 64-bit integer inside a kernel
 wide: Callable[[Any], Any] = np.int64  # casts to a signed 64-bit integer inside a kernel
-_MADV_HUGEPAGE = 14
+_MADV_HUGEPAGE = 14  # the number of that advice in Linux's `madvise`
+_HUGE_PAGES_FROM = 1 << 20  # items, from which `grown` asks for huge pages
+_LINE_BYTES = 64  # in a cache line
+_DOUBLE_BYTES = 8
+# Under NumPy's error model, a division does not check for zero. "_nrt", below, is Numba's runtime,
+# which allocates arrays and counts references to them.
 _OPTIONS: dict[str, Any] = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile `function` at its first call, to run without the GIL, and cache it on disk.
 
-    The cache and the linker know a kernel by its name, so a closure's gains those of the helpers
-    that it holds. It may hold nothing else.
+    The cache and the linker know a kernel by its name. So the name of a closure is extended by the
+    names of the helpers that it holds, and it may hold nothing else. `options` are Numba's.
     """
     held = [cell.cell_contents.py_func for cell in function.__closure__ or ()]
     names = [function.__qualname__, *(f"{each.__module__}.{each.__qualname__}" for each in held)]
@@ -36,12 +41,12 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
 
 def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel that, like a `helper`, counts no references and so cannot allocate."""
+    """Make a kernel that, like a `helper`, counts no references and so cannot allocate."""
     return kernel(function, _nrt=False)
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A `lean_kernel` whose sums of floats may be regrouped and fused, and so run in vectors."""
+    """Make a `lean_kernel` whose float sums may be regrouped and fused, and so run in vectors."""
     return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
@@ -62,7 +67,10 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @intrinsic
 def stopped(typing: Any, signal: Any) -> Any:
-    """Whether `Watch.signal` is set. The load is atomic, so it is never hoisted from a loop."""
+    """Return whether the first word of `Watch.signal` is set, inside a kernel.
+
+    The load is atomic, so the compiler never hoists it from a loop.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
@@ -74,18 +82,22 @@ def stopped(typing: Any, signal: Any) -> Any:
 
 @intrinsic
 def _ask_for_huge_pages(typing: Any, array: Any) -> Any:
-    """What NumPy does for its own large arrays. It saves most page faults and TLB misses."""
+    """Ask Linux to back an array with huge pages, inside a kernel. Elsewhere, do nothing.
+
+    NumPy does this for its own large arrays. It saves most page faults and TLB misses.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if sys.platform == "linux":
             array = context.make_array(signature.args[0])(context, builder, args[0])
             word = ir.IntType(64)
-            flag = ir.IntType(32)
-            kind = ir.FunctionType(flag, [word, word, flag])
+            c_int = ir.IntType(32)
+            kind = ir.FunctionType(c_int, [word, word, c_int])
             madvise = cgutils.get_or_insert_function(builder.module, kind, "madvise")
+            # The address is rounded down to the start of its page, as `madvise` demands.
             start = builder.and_(builder.ptrtoint(array.data, word), word(-mmap.PAGESIZE))
             size = builder.mul(array.nitems, array.itemsize)
-            builder.call(madvise, [start, size, flag(_MADV_HUGEPAGE)])
+            builder.call(madvise, [start, size, c_int(_MADV_HUGEPAGE)])
         return context.get_dummy_value()
 
     return types.void(array), generate
@@ -93,9 +105,9 @@ def _ask_for_huge_pages(typing: Any, array: Any) -> Any:
 
 @kernel
 def grown(array: Array, size: int) -> Array:
-    """A copy of a flat array with room for `size` items."""
+    """Return a copy of a flat array with room for `size` items. The new items are not set."""
     larger = np.empty(size, array.dtype)
-    if size >= 1 << 20:
+    if size >= _HUGE_PAGES_FROM:
         _ask_for_huge_pages(larger)
     for i in range(len(array)):
         larger[i] = array[i]
@@ -103,7 +115,10 @@ def grown(array: Array, size: int) -> Array:
 
 
 def aligned_rows(count: int, lanes: int) -> Array:
-    """Rows of doubles, a multiple of eight to each, that start on cache lines."""
-    flat = np.empty(count * lanes + 8)
-    skip = -flat.ctypes.data % 64 // 8
+    """Return an unset array of doubles, count x lanes, whose rows start on cache lines.
+
+    `lanes` must be a multiple of eight.
+    """
+    flat = np.empty(count * lanes + _LINE_BYTES // _DOUBLE_BYTES)
+    skip = -flat.ctypes.data % _LINE_BYTES // _DOUBLE_BYTES  # the doubles before the next line
     return flat[skip : skip + count * lanes].reshape(count, lanes)

@@ -7,7 +7,7 @@ _Value = TypeVar("_Value")
 
 
 class cached_property(Generic[_Value]):
-    """As that of `functools`, but without the lock that it has in Python 3.11.
+    """A `functools.cached_property` without the lock that it has in Python 3.11.
 
     All instances share that lock. So one call would wait for another past its time limit, and a
     child that was forked meanwhile would wait for ever.
@@ -20,5 +20,6 @@ class cached_property(Generic[_Value]):
     def __get__(self, instance: Any, owner: type | None = None) -> _Value:
         if instance is None:
             return self  # type: ignore[return-value]
-        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        value = self._compute(instance)
+        vars(instance)[self._compute.__name__] = value  # which hides this descriptor from now on
         return value

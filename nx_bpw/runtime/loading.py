@@ -21,7 +21,7 @@ held_over_forks: list[Any] = [_importing]  # locks, in the order in which they m
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """For an import inside a call. No time limit counts it."""
+    """Take the turn to import, for a ``with`` block inside a call. No time limit counts it."""
     with current_call().clock.paused(), _importing:
         yield
 
@@ -38,11 +38,13 @@ def load(name: str) -> Any:
 
 
 def _take_locks() -> None:
+    """Take every lock in `held_over_forks`, so that no other thread holds one during a fork."""
     for lock in held_over_forks:  # An import that is waited for may add to them.
         lock.acquire()
 
 
 def _release_locks() -> None:
+    """Release every lock in `held_over_forks`, after a fork."""
     for lock in reversed(held_over_forks):
         lock.release()
 

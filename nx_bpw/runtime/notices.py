@@ -12,10 +12,12 @@ def warn(message: str) -> None:
 
 
 def _warn_here(message: str) -> None:
+    """Warn at the nearest frame of this thread that is not in nx-bpw, NetworkX or Numba."""
     frame = inspect.currentframe()
     level = 1
     while frame is not None:
-        module = frame.f_globals.get("__name__", "networkx")  # its decorators compile without one
+        # NetworkX's decorators compile functions whose globals have no name.
+        module = frame.f_globals.get("__name__", "networkx")
         if module.partition(".")[0] not in ("nx_bpw", "networkx", "numba"):
             break
         frame = frame.f_back

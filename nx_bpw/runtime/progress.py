@@ -10,12 +10,13 @@ from typing import Any
 from .loading import load
 
 _WITH_TOTAL = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}<{remaining}]"
-_WITHOUT = "{desc} [{elapsed}]"
+_WITHOUT_TOTAL = "{desc} [{elapsed}]"
+_LARGEST_TOTAL = 1e18  # It stands for any larger or infinite one.
 
 
 @cache
 def _tqdm(process: int) -> Any:
-    """Return tqdm's class, with a lock of our own for each process.
+    """Return a subclass of tqdm with a lock of our own, one for each `process` id.
 
     Its usual lock may be held for good: by a thread of a forked child's parent, or by the main
     thread after Ctrl-C in a bar of the user's.
@@ -37,18 +38,22 @@ class Bar:
             self._bar = _tqdm(os.getpid())(desc="nx-bpw", total=1, bar_format=_WITH_TOTAL)
 
     def stage(self, name: str, total: float = math.inf) -> None:
-        """`total` may be a prediction, which the work can pass or fall short of."""
+        """Start the bar again, for a stage of `total` steps. Without a total, show only the time.
+
+        `total` may be a prediction, which the work can pass or fall short of.
+        """
         if self._bar is not None:
             self._bar.set_description_str(name, refresh=False)
-            self._bar.bar_format = _WITH_TOTAL if total < math.inf else _WITHOUT
-            self._bar.reset(max(1, int(min(total, 1e18))))
+            self._bar.bar_format = _WITH_TOTAL if total < math.inf else _WITHOUT_TOTAL
+            self._bar.reset(max(1, int(min(total, _LARGEST_TOTAL))))
 
     def advance(self, amount: int = 1) -> None:
+        """Move the bar on by `amount` steps, but not past its total."""
         if self._bar is not None:
             self._bar.update(min(amount, self._bar.total - self._bar.n))
 
     def close(self, failed: bool) -> None:
-        """A notebook shows an unfinished bar in red."""
+        """Close the bar. Leave it unfinished, which a notebook shows in red, if `failed`."""
         if self._bar is not None:
             self._bar.n = min(self._bar.n, self._bar.total - 1) if failed else self._bar.total
             self._bar.close()

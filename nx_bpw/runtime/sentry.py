@@ -15,14 +15,16 @@ ROUND_SECONDS = 0.02  # between two looks
 
 
 class _Sentry:
+    """A watchdog, which calls each of its `look` functions in every round, on its own thread."""
+
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
-        """Start afresh. A forked child has none of its parent's threads."""
-        self._changing = threading.Lock()
+        """Forget all looks and go off duty, as a forked child must: it has no other threads."""
+        self._changing = threading.Lock()  # held to add a look, and to go on or off duty
         self._looks: list[Callable[[], None]] = []
-        self._patrol: Errand | None = None
+        self._patrol: Errand | None = None  # the errand that makes the rounds, while on duty
 
     @contextmanager
     def calling(self, look: Callable[[], None]) -> Iterator[None]:
@@ -40,6 +42,7 @@ class _Sentry:
                 self._looks.remove(look)
 
     def _make_rounds(self) -> None:
+        """Call every look once a round, and go off duty at the first round that has none."""
         while True:
             time.sleep(ROUND_SECONDS)
             with self._changing:
@@ -52,7 +55,7 @@ class _Sentry:
                     look()
 
     def wait_if_idle(self) -> None:
-        """Let it go off duty, if it has nothing to look at, so that its thread can be ended."""
+        """Wait for the sentry to go off duty if it has no looks, so that its thread can end."""
         patrol = self._patrol
         if patrol is not None and not self._looks:
             patrol.wait(2 * ROUND_SECONDS)

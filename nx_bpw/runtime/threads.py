@@ -15,8 +15,8 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
-Job = Callable[[], bool]  # It must not raise. It returns whether its thread is fit for another.
-_IDLE_SECONDS = 1.0  # after which a thread ends
+Job = Callable[[], bool]  # A job must not raise. It returns whether its thread is fit for another.
+_IDLE_SECONDS = 1.0  # how long a thread waits for another job, before it ends
 
 
 def _joblib_settings() -> dict[str, Any]:
@@ -42,19 +42,24 @@ class _Runner:
         self.inbox: SimpleQueue[Job] = SimpleQueue()
 
     def start(self, first: Job) -> None:
-        """Start the thread, from a bare one. This waits on an `Event`, which Ctrl-C can jam."""
+        """Start the runner's thread with its first job. Call this from a bare thread of `_thread`.
+
+        `Thread.start` waits on an `Event`, which Ctrl-C could jam on the main thread.
+        """
         self.inbox.put(first)
         self.thread = threading.Thread(target=self._serve, name="nx-bpw", daemon=True)
         try:
             self.thread.start()
-        except RuntimeError:
+        except RuntimeError:  # No further thread can start, so the bare one does the job.
             first()
 
     def _serve(self) -> None:
+        """Run one job after another, until one says that the thread must end."""
         while self._next_job()():
             _idle.append(self)
 
     def _next_job(self) -> Job:
+        """Wait for the next job and return it. Return `_retire` if none comes in time."""
         try:
             return self.inbox.get(True, _IDLE_SECONDS)
         except Empty:
@@ -66,10 +71,11 @@ class _Runner:
         return _retire
 
 
-_idle: list[_Runner] = []
+_idle: list[_Runner] = []  # the runners that wait for a job; whoever pops one must give it one
 
 
 def _retire() -> bool:
+    """End the thread that runs this job."""
     return False
 
 
@@ -80,7 +86,7 @@ def try_to_start(job: Job) -> bool:
     inheriting = partial(_run, job, copy_context(), _joblib_settings().copy())
     try:
         _idle.pop().inbox.put(inheriting)
-    except IndexError:
+    except IndexError:  # No thread is idle.
         try:
             _thread.start_new_thread(_Runner().start, (inheriting,))
         except RuntimeError:
@@ -89,7 +95,7 @@ def try_to_start(job: Job) -> bool:
 
 
 def _end_idle_threads() -> None:
-    """Python warns of a fork in a process that has several threads."""
+    """End the idle threads before a fork, since Python warns of one beside other threads."""
     with suppress(IndexError):
         while True:
             runner = _idle.pop()
@@ -98,7 +104,7 @@ def _end_idle_threads() -> None:
 
 
 def at_fork(**hooks: Callable[[], Any]) -> None:
-    """As `os.register_at_fork`, which Windows lacks."""
+    """Register hooks with `os.register_at_fork`, except on Windows, which has no forks."""
     if sys.platform != "win32":
         os.register_at_fork(**hooks)
 

@@ -10,6 +10,7 @@ from .runtime import loading as _loading
 
 __version__ = "0.4.0"
 
+# The public names, under the module that defines them. The imports below are for type checkers.
 _NAMES_BY_MODULE = {
     "plugin.front": "hardcore_sample independence_polynomial is_claw_free bipartite_pathwidth",
     "api.sampling": "hardcore_samples",
@@ -89,11 +90,14 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
+        """Return a public name, and import its module at the first use."""
         if name == "drawing":
             return _loading.load(".drawing")
         if name not in _HOME:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         # An `except` clause asks for an error, and must not wait for the imports of a stopped call.
         load = import_module if _HOME[name] == "errors" else _loading.load
-        value = globals()[name] = getattr(load(f"{__name__}.{_HOME[name]}"), name)
+        module = load(f"{__name__}.{_HOME[name]}")
+        value = getattr(module, name)
+        globals()[name] = value  # so that the next use does not come here
         return value

@@ -17,21 +17,23 @@ from ..runtime.calls import in_caller
 from ..runtime.notices import warn
 from .arguments import is_pandas, is_symbolic, nonnegative, real
 
+# The views of a NetworkX graph that yield a node or an edge, and then its value.
 _VIEWS = reportviews.NodeDataView, reportviews.DiDegreeView, reportviews.OutEdgeDataView
 
 
 class _Argument(NamedTuple):
     """What the user calls an argument, and the value of a node that it leaves out."""
 
-    name: str
-    default: Any
+    name: str  # as messages spell it
+    default: Any  # None if every node must have a value
 
 
 _WEIGHT = _Argument("weight", 1)
 _MARGINALS = _Argument("marginals", None)
 
 
-def _by_name(graph: Graph, name: Hashable, argument: _Argument) -> list[Any] | None:
+def _by_attribute(graph: Graph, name: Hashable, argument: _Argument) -> list[Any] | None:
+    """Return each node's value of the attribute `name`, or None if that is no attribute here."""
     found = {node: data[name] for node, data in graph._attributes.items() if name in data}
     if not found and name not in graph._defaults:
         return None
@@ -40,6 +42,7 @@ def _by_name(graph: Graph, name: Hashable, argument: _Argument) -> list[Any] | N
 
 
 def _no_attribute(graph: Graph, name: Any, argument: _Argument) -> ValueError:
+    """Return the error for a `name` that is an attribute of no node, or of no edge of a root."""
     if isinstance(graph, LineGraph):
         return ValueError(
             f"{argument.name}={name!r} is not an attribute of any edge. If the graph came from "
@@ -52,6 +55,7 @@ def _no_attribute(graph: Graph, name: Any, argument: _Argument) -> ValueError:
 
 
 def _why_no_key_fits(graph: Graph, key: Any, name: str) -> str:
+    """Return words that say that no key is a node, and guess why from one of them, `key`."""
     node = graph.nodes[0]
     words = f"No key of {name} is a node: its keys are like {key!r}, and the nodes like {node!r}."
     if isinstance(key, tuple) and key and all(end in graph for end in key[:2]):
@@ -63,6 +67,7 @@ def _why_no_key_fits(graph: Graph, key: Any, name: str) -> str:
 
 
 def no_key_fits(graph: Graph, key: Any, name: str) -> ValueError:
+    """Return the error for an argument none of whose keys is a node. `key` is one of them."""
     advice = "If its values are in node order, pass them as a list or an array."
     return ValueError(f"{_why_no_key_fits(graph, key, name)} {advice}")
 
@@ -70,66 +75,97 @@ def no_key_fits(graph: Graph, key: Any, name: str) -> ValueError:
 def _by_key(
     graph: Graph, items: Iterable[tuple[Any, Any]], name: str, strict: bool
 ) -> dict[int, Any]:
-    """The values by node index. Keys that are not nodes are left out."""
+    """Return the values of the pairs (key, value) by node index, without keys that are not nodes.
+
+    If no key is a node, that is an error where `strict`, and else a warning.
+    """
     found: dict[int, Any] = {}
     strays = []
     for key, value in items:
-        if (i := graph._find(key)) < 0:
+        i = graph._find(key)
+        if i < 0:
             strays.append(key)
-        elif found.setdefault(i, value) is not value and found[i] != value:
+            continue
+        first = found.setdefault(i, value)
+        if first is not value and first != value:
             raise ValueError(
-                f"{name} names node {graph.nodes[i]!r} twice, with {found[i]!r} and {value!r}."
+                f"{name} names node {graph.nodes[i]!r} twice, with {first!r} and {value!r}."
             )
-    backward = [key for key in strays if (i := graph._find(turned(key))) >= 0 and i not in found]
-    if backward:
-        warn(
-            f"{name} has {len(backward)} key{'s' * (len(backward) > 1)} the wrong way round, and "
-            f"so ignored: it has the key {backward[0]!r}, but the node is {turned(backward[0])!r}. "
-            "nx_bpw.line_graph takes edges either way round."
-        )
-    elif strays and graph.nodes and not found:
-        if strict:
-            raise no_key_fits(graph, strays[0], name)
-        warn(f"{_why_no_key_fits(graph, strays[0], name)} It is ignored.")
+    if strays:
+        _check_strays(graph, strays, found, name, strict)
     return found
 
 
+def _check_strays(
+    graph: Graph, strays: list[Any], found: dict[int, Any], name: str, strict: bool
+) -> None:
+    """Object to the keys that are not nodes, if they look like a mistake.
+
+    Warn if any is an edge the wrong way round, whose node has no value in `found`. Otherwise, if no
+    key at all was a node, raise where `strict`, and else warn.
+    """
+    backward = []
+    for key in strays:
+        i = graph._find(turned(key))
+        if i >= 0 and i not in found:
+            backward.append(key)
+    if backward:
+        keys = "keys" if len(backward) > 1 else "key"
+        warn(
+            f"{name} has {len(backward)} {keys} the wrong way round, and "
+            f"so ignored: it has the key {backward[0]!r}, but the node is {turned(backward[0])!r}. "
+            "nx_bpw.line_graph takes edges either way round."
+        )
+    elif graph.nodes and not found:
+        if strict:
+            raise no_key_fits(graph, strays[0], name)
+        warn(f"{_why_no_key_fits(graph, strays[0], name)} It is ignored.")
+
+
 def _by_mapping(graph: Graph, weight: Mapping[Any, Any], argument: _Argument) -> list[Any]:
-    found = _by_key(graph, weight.items(), argument.name, False)
+    """Return each node's value in a mapping, which may have its own default, as a Counter has."""
+    found = _by_key(graph, weight.items(), argument.name, strict=False)
     if hasattr(weight, "__missing__"):
         weight = copy.copy(weight)  # asking for a default may store it
         for i, node in enumerate(graph.nodes):
-            with suppress(KeyError):
-                found[i] = found[i] if i in found else weight[node]
+            if i not in found:
+                with suppress(KeyError):
+                    found[i] = weight[node]
     return [found.get(i, argument.default) for i in range(len(graph))]
 
 
 def _by_view(graph: Graph, view: Any, argument: _Argument) -> list[Any]:
-    """Such as ``G.nodes(data="w")``, which gives None where the attribute is missing."""
-    edges = isinstance(view, reportviews.OutEdgeDataView)
-    name = getattr(view, "_data", None)
-    items = [(item[:-1] if edges else item[0], item[-1]) for item in view if item[-1] is not None]
+    """Return each node's value in a view of a NetworkX graph, such as ``G.nodes(data="w")``.
+
+    A view gives None where the attribute is missing, and such a node gets the default.
+    """
+    name = getattr(view, "_data", None)  # of the attribute
+    if isinstance(view, reportviews.OutEdgeDataView):
+        items = [(item[:-1], item[-1]) for item in view if item[-1] is not None]
+    else:
+        items = [(item[0], item[-1]) for item in view if item[-1] is not None]
     if graph.nodes and not items and name not in graph._defaults:
         raise _no_attribute(graph, name, argument)
-    found = _by_key(graph, items, argument.name, True)
+    found = _by_key(graph, items, argument.name, strict=True)
     default = graph._defaults.get(name, argument.default)
     return [found.get(i, default) for i in range(len(graph))]
 
 
-def _given(graph: Graph, weight: Any, argument: _Argument) -> Sequence[Any]:
-    """A value for each node, not yet checked."""
+def _raw_values(graph: Graph, weight: Any, argument: _Argument) -> Sequence[Any]:
+    """Return a value for each node, not yet checked, from an argument in any of its forms."""
     name = argument.name
-    if type(weight) is dict:
+    if type(weight) is dict:  # Any other mapping may run the user's own code.
         return _by_mapping(graph, weight, argument)
     if isinstance(weight, Mapping):
         return in_caller(_by_mapping, graph, weight, argument)
     if isinstance(weight, _VIEWS):
         return _by_view(graph, weight, argument)
     if is_pandas(weight, "Series"):
-        found = _by_key(graph, weight.items(), argument.name, True)
+        found = _by_key(graph, weight.items(), name, strict=True)
         return [found.get(i, argument.default) for i in range(len(graph))]
     with suppress(TypeError):  # it may not be hashable
-        if (named := _by_name(graph, weight, argument)) is not None:
+        named = _by_attribute(graph, weight, argument)
+        if named is not None:
             return named
     if callable(weight):
         return in_caller(list, map(weight, graph.nodes))
@@ -141,6 +177,16 @@ def _given(graph: Graph, weight: Any, argument: _Argument) -> Sequence[Any]:
         if len(weight) != len(graph) and graph.nodes:
             raise ValueError(f"{name} has {len(weight)} values, for {len(graph)} nodes.")
         return weight
+    _refuse(graph, weight, argument)
+    return []
+
+
+def _refuse(graph: Graph, weight: Any, argument: _Argument) -> None:
+    """Raise the error for an argument that has none of the forms that `_raw_values` reads.
+
+    A graph without nodes has no attributes, so there anything passes that could be one's name.
+    """
+    name = argument.name
     if isinstance(weight, ValuesView) and graph.nodes:
         raise TypeError(
             f"{name} is a mapping's values without its keys, and they may not be in node order. "
@@ -158,15 +204,21 @@ def _given(graph: Graph, weight: Any, argument: _Argument) -> Sequence[Any]:
         )
     if graph.nodes:
         raise _no_attribute(graph, weight, argument)
-    return []
 
 
 def _parsed(text: str, name: str) -> Any:
-    """Whole numbers and ratios are exact, and decimals are floats, as they are in Python."""
+    """Return the number that a string spells.
+
+    Whole numbers and ratios are exact, and decimals are floats, as they are in Python.
+    """
     with suppress(ValueError):
         return int(text)
     with suppress(ValueError):
-        return float(text) or Fraction(Decimal(text)) or 0.0
+        rounded = float(text)
+        if rounded != 0:
+            return rounded
+        exact = Fraction(Decimal(text))  # A number that is too small for a float must not become 0.
+        return exact if exact != 0 else 0.0
     with suppress(ValueError, ZeroDivisionError):
         return Fraction(text.replace(" /", "/").replace("/ ", "/"))
     if "," in text and any(map(str.isdigit, text)):
@@ -183,26 +235,28 @@ def _checked(value: Any, name: str, check: Callable[[Any, str], Any]) -> Any:
 
 
 def algebraic(value: Any, name: str) -> Any:
-    """Any real number, or a SymPy expression."""
+    """Return a SymPy expression as it is, and any other value as `real` does."""
     return value if is_symbolic(value, name) else real(value, name)
 
 
 def read_weights(graph: Graph, weight: Any, check: Callable[[Any, str], Any]) -> list[Any]:
-    """The weight of every node, as `check` returns it."""
+    """Return the weight of every node, as ``check(value, name)`` returns it."""
 
     def checked(node: Hashable, value: Any) -> Any:
+        """Return one node's weight, checked under a name that says which node it is."""
         return _checked(value, f"The weight of node {node!r}", check)
 
+    # For speed, a plain number that every check would accept is not passed to one.
     return [
         w if type(w) in (int, float) and 0 <= w <= sys.float_info.max else checked(node, w)
-        for node, w in zip(graph.nodes, _given(graph, weight, _WEIGHT))
+        for node, w in zip(graph.nodes, _raw_values(graph, weight, _WEIGHT))
     ]
 
 
 def read_marginals(graph: Graph, marginals: Any) -> list[float]:
-    """The target of every node, from 0 to 1. Unlike a weight, it has no default."""
+    """Return the target of every node, from 0 to 1. Unlike a weight, a target has no default."""
     targets = []
-    for node, value in zip(graph.nodes, _given(graph, marginals, _MARGINALS)):
+    for node, value in zip(graph.nodes, _raw_values(graph, marginals, _MARGINALS)):
         if value is None:
             raise ValueError(f"marginals has no target for node {node!r}. To leave it out, give 0.")
         name = f"The target of node {node!r}"
@@ -214,10 +268,14 @@ def read_marginals(graph: Graph, marginals: Any) -> list[float]:
 
 
 def read_whole_attribute(graph: Graph, name: Hashable) -> list[int]:
-    """By the stricter rules of ``nx.max_weight_clique``: every node has it, and it is an int."""
+    """Return each node's value of an attribute, by the rules of ``nx.max_weight_clique``.
+
+    Those are stricter than ours: every node must have the attribute, and it must be an int.
+    """
     weights = []
     for node in graph.nodes:
-        if name not in (data := graph._attributes.get(node, {})):
+        data = graph._attributes.get(node, {})
+        if name not in data:
             raise KeyError(f"Node {node!r} has no attribute {name!r}. For ones, pass weight=None.")
         if not isinstance(data[name], int):
             raise ValueError(

@@ -8,8 +8,10 @@ from .front import BORROWED, NAMES, OWN_PREFIX
 
 
 def __getattr__(name: str) -> Any:
-    if name.removeprefix(OWN_PREFIX) in NAMES:
-        return getattr(dispatched, name.removeprefix(OWN_PREFIX))
+    """Return the backend's implementation of the function that the dispatcher asks for."""
+    own_name = name.removeprefix(OWN_PREFIX)
+    if own_name in NAMES:
+        return getattr(dispatched, own_name)
     if name in BORROWED:
         return getattr(load(".api.optimum"), name)
     raise AttributeError(f"The bpw backend does not implement {name!r}")
@@ -32,5 +34,6 @@ def convert_from_nx(G: Any, *args: Any, **kwargs: Any) -> Any:
 
 
 def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
+    """Return a snapshot as a NetworkX graph, and any other result as it is."""
     graph = load(".graph")
     return graph.to_networkx(result) if isinstance(result, graph.Graph) else result

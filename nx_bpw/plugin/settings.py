@@ -1,4 +1,4 @@
-"""``nx.config.backends.bpw``."""
+"""The backend's settings, which users reach as ``nx.config.backends.bpw``."""
 
 from numbers import Integral, Real
 from typing import Any
@@ -37,16 +37,32 @@ class Settings(Config):
         return value
 
     def _on_setattr(self, key: str, value: Any) -> Any:
+        """Check a new value of a setting, and return it for NetworkX to store."""
         if value is None or value is _UNREAD:
             return value
-        whole = key == "n_jobs"
-        if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):
-            kind = "an integer" if whole else "a number"
-            raise TypeError(f"{key} must be {kind} or None, not {value!r}.")
-        if value == 0 if whole else not float(value) > 0:
-            raise ValueError(f"{key} must be {'nonzero' if whole else 'positive'}, not {value!r}.")
+        if key == "n_jobs":
+            _check_n_jobs(value)
+        else:
+            _check_limit(key, value)
         return value
 
 
+def _check_n_jobs(value: Any) -> None:
+    """Raise unless the value is an integer other than 0."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"n_jobs must be an integer or None, not {value!r}.")
+    if value == 0:
+        raise ValueError(f"n_jobs must be nonzero, not {value!r}.")
+
+
+def _check_limit(key: str, value: Any) -> None:
+    """Raise unless the value for the setting `key` is a positive number."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{key} must be a number or None, not {value!r}.")
+    if not float(value) > 0:  # which also refuses NaN
+        raise ValueError(f"{key} must be positive, not {value!r}.")
+
+
 def default_settings() -> Settings:
+    """Return the settings that a process starts with."""
     return Settings(time_limit=60, memory_limit=_UNREAD, n_jobs=None)

@@ -8,20 +8,26 @@ import pickle
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, overload
 
 import numpy as np
 
 from .runtime.jit import Array
 
+_ITEMS_SHOWN = 4  # by the repr of a dict of results
+_NODES_SHOWN = 6  # The repr of a `PathState` gives only the size of a larger set.
+
 
 def turned(edge: Any) -> Any:
-    """An edge, with any key, the other way round. What is not an edge stays as it is."""
-    return (edge[1], edge[0], *edge[2:]) if isinstance(edge, tuple) and 1 < len(edge) < 4 else edge
+    """Return an edge the other way round, with its key if it has one. Leave anything else alone."""
+    if isinstance(edge, tuple) and len(edge) in (2, 3):
+        return (edge[1], edge[0], *edge[2:])
+    return edge
 
 
 def asked_by_pandas(function: str) -> bool:
-    """Whether the method that asks this was called by that function of pandas.
+    """Return whether the method that asks was called by the `function` of pandas so named.
 
     It is a last resort, for where pandas has no protocol and reads a result wrongly without it.
     """
@@ -34,7 +40,7 @@ def asked_by_pandas(function: str) -> bool:
 
 
 def check_version(state: dict[str, Any], newest: int, what: str) -> None:
-    """Refuse a pickled state that a later release wrote."""
+    """Refuse the pickled state of a `what` if its format is past the `newest` that we can read."""
     if state["version"] > newest:
         raise pickle.UnpicklingError(
             f"This {what} was stored in format version {state['version']}, and this release of "
@@ -88,6 +94,26 @@ class Diagnostics:
         return f"Diagnostics(sweeps={self.sweeps}, r_hat={self.r_hat:.3f}, ess={self.ess:.0f})"
 
 
+def _diagnostics_to_state(diagnostics: Diagnostics | None) -> dict[str, Any] | None:
+    """Return the fields of the diagnostics for a pickle, with lists in place of arrays."""
+    if diagnostics is None:
+        return None
+    return {
+        name: value.tolist() if isinstance(value, np.ndarray) else value
+        for name, value in vars(diagnostics).items()
+    }
+
+
+def _diagnostics_from_state(state: dict[str, Any] | None) -> Diagnostics | None:
+    """Return the diagnostics whose fields `_diagnostics_to_state` stored."""
+    if not state:
+        return None
+    fields: dict[str, Any] = {
+        name: np.array(value) if isinstance(value, list) else value for name, value in state.items()
+    }
+    return Diagnostics(**fields)
+
+
 class Samples(Sequence[set[Hashable]]):
     """A sequence of independent sets, stored at one bit a node.
 
@@ -108,7 +134,7 @@ class Samples(Sequence[set[Hashable]]):
     """
 
     __module__ = "nx_bpw"
-    _VERSION = 3
+    _VERSION = 3  # of the pickled state
 
     def __init__(
         self,
@@ -129,10 +155,11 @@ class Samples(Sequence[set[Hashable]]):
         return list(self._nodes)
 
     def _flags(self, rows: Array) -> Array:
+        """Return one packed row, or several, as a bool for each node."""
         return np.unpackbits(rows, axis=-1, count=len(self._nodes), bitorder="little").view(bool)
 
     def to_numpy(self) -> Array:
-        """The samples as a bool array, count x nodes."""
+        """Return the samples as a bool array, count x nodes."""
         return self._flags(self._rows)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -171,9 +198,6 @@ class Samples(Sequence[set[Hashable]]):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        found = self.diagnostics
-        fields = vars(found).items() if found else ()
-        plain = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in fields}
         return {
             "version": self._VERSION,
             "nodes": self.nodes,
@@ -181,7 +205,7 @@ class Samples(Sequence[set[Hashable]]):
             "rows": self._rows.tobytes(),
             "method": self.method,
             "guarantee": self.guarantee,
-            "diagnostics": plain or None,
+            "diagnostics": _diagnostics_to_state(self.diagnostics),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -191,22 +215,20 @@ class Samples(Sequence[set[Hashable]]):
         self._rows = np.frombuffer(state["rows"], np.uint8).reshape(shape)
         self.method = state["method"]
         self.guarantee = state["guarantee"]
-        fields = (state["diagnostics"] or {}).items()
-        found: dict[str, Any] = {k: np.array(v) if isinstance(v, list) else v for k, v in fields}
-        self.diagnostics = Diagnostics(**found) if found else None
+        self.diagnostics = _diagnostics_from_state(state["diagnostics"])
 
 
 class _ByNode(dict[Hashable, float]):
     """A dict from each node to a number, with the guarantee of those numbers."""
 
-    _of_edges = False  # then a key may be given either way round
+    _of_edges = False  # whether the keys are edges, which may be given either way round
 
     def __init__(self, chances: Any = (), guarantee: str = "exact") -> None:
         super().__init__(chances)
         self.guarantee = guarantee
 
     def to_numpy(self) -> Array:
-        """The values as an array, in the order of the graph's nodes."""
+        """Return the values as an array, in the order of the graph's nodes."""
         return np.fromiter(self.values(), float, len(self))
 
     def __contains__(self, node: object) -> bool:
@@ -222,10 +244,11 @@ class _ByNode(dict[Hashable, float]):
         raise KeyError(node)
 
     def get(self, node: Any, default: Any = None, /) -> Any:
+        """Return a node's value, or `default`. Unlike `dict.get`, this finds a turned edge."""
         return self[node] if node in self else default  # noqa: SIM401
 
     def __repr__(self) -> str:
-        shown = [f"{node!r}: {value:.4g}" for _, (node, value) in zip(range(4), self.items())]
+        shown = [f"{node!r}: {value:.4g}" for node, value in islice(self.items(), _ITEMS_SHOWN)]
         if len(self) > len(shown):
             shown.append(f"... {len(self) - len(shown)} more")
         return f"{type(self).__name__}({{{', '.join(shown)}}}, guarantee={self.guarantee!r})"
@@ -259,10 +282,12 @@ class FittedWeights(_ByNode):
 
 
 def _on_value(operation: Any) -> Callable[..., Any]:
+    """Return a method of `Estimate` that applies the operation to its value and any arguments."""
     return lambda self, *others: operation(self.value, *others)
 
 
 def _both_ways(operation: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any], ...]:
+    """Return the methods of `Estimate` for an operator, with the value on the left and right."""
     return _on_value(operation), lambda self, other: operation(other, self.value)
 
 
@@ -292,11 +317,15 @@ class Estimate:
     __floordiv__, __rfloordiv__ = _both_ways(operator.floordiv)
     __mod__, __rmod__ = _both_ways(operator.mod)
     __pow__, __rpow__ = _both_ways(operator.pow)
-    __lt__, __le__, __gt__, __ge__ = map(
-        _on_value, (operator.lt, operator.le, operator.gt, operator.ge)
-    )
-    __neg__, __pos__, __abs__ = map(_on_value, (operator.neg, operator.pos, abs))
-    __int__, __round__ = map(_on_value, (int, round))
+    __lt__ = _on_value(operator.lt)
+    __le__ = _on_value(operator.le)
+    __gt__ = _on_value(operator.gt)
+    __ge__ = _on_value(operator.ge)
+    __neg__ = _on_value(operator.neg)
+    __pos__ = _on_value(operator.pos)
+    __abs__ = _on_value(abs)
+    __int__ = _on_value(int)
+    __round__ = _on_value(round)
 
     def __float__(self) -> float:
         return self.value
@@ -359,6 +388,8 @@ class PathState:
 
     def __repr__(self) -> str:
         def short(nodes: frozenset[Hashable]) -> str:
-            return repr(set(nodes)) if len(nodes) <= 6 else f"<{len(nodes)} nodes>"
+            """Return the members of a small set, or the size of a large one."""
+            return repr(set(nodes)) if len(nodes) <= _NODES_SHOWN else f"<{len(nodes)} nodes>"
 
-        return f"PathState({', '.join(f'{k}={short(v)}' for k, v in vars(self).items())})"
+        fields = [f"{name}={short(nodes)}" for name, nodes in vars(self).items()]
+        return f"PathState({', '.join(fields)})"

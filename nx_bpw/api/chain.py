@@ -22,7 +22,9 @@ from ..structure.adjacency import Adjacency
 from ..structure.lines import Lines, Structure
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
-_INSTEAD = "use fewer chains"
+_INSTEAD = "use fewer chains"  # the advice when a limit strikes
+_BYTES_A_NODE = 3  # in each chain, for the flags of its start and their copies
+_BYTES_A_CHAIN = 8  # besides its nodes
 
 
 def _in_turn(method: _Method) -> _Method:
@@ -31,6 +33,7 @@ def _in_turn(method: _Method) -> _Method:
     @interruptible
     @functools.wraps(method)
     def waiting(chain: "GlauberChain", *args: Any, **kwargs: Any) -> Any:
+        """Call the method under the chain's lock, unless this call was stopped meanwhile."""
         with chain._turns.setdefault(os.getpid(), threading.Lock()):
             current_call().check()
             return method(chain, *args, **kwargs)
@@ -39,26 +42,35 @@ def _in_turn(method: _Method) -> _Method:
 
 
 def _is_matrix(start: Any) -> bool:
+    """Return whether `start` has a row for each chain, instead of being a single set."""
     if isinstance(start, list):
         return bool(start) and all(isinstance(row, list | np.ndarray) for row in start)
     return getattr(start, "ndim", 1) == 2
 
 
+def _read_matrix(start: Any, model: Model, chains: int) -> Array:
+    """Return a matrix `start` as flags in the graph's order: one row, or one for each chain."""
+    graph = model.graph
+    given = np.atleast_2d(start)
+    if given.shape not in ((chains, len(graph)), (1, len(graph))):
+        raise ValueError(
+            f"start has shape {np.shape(start)}, not chains x nodes, {(chains, len(graph))}."
+        )
+    if is_pandas(start, "DataFrame"):
+        given = given[:, np.argsort(flagged_nodes(graph, start.columns, "start"))]
+    flags = given.astype(bool)
+    if (flags != given).any():
+        raise ValueError("start, as an array, must hold only True and False, or 1 and 0.")
+    return flags
+
+
 def _read_start(start: Any, model: Model, chains: int) -> Array:
+    """Check the user's `start`, and return it as flags, chains x the nodes of positive weight."""
     graph = model.graph
     if start is None:
         return np.zeros((chains, len(model.kept)), bool)
     if _is_matrix(start):
-        given = np.atleast_2d(start)
-        if given.shape not in ((chains, len(graph)), (1, len(graph))):
-            raise ValueError(
-                f"start has shape {np.shape(start)}, not chains x nodes, {(chains, len(graph))}."
-            )
-        if is_pandas(start, "DataFrame"):
-            given = given[:, np.argsort(flagged_nodes(graph, start.columns, "start"))]
-        flags = given.astype(bool)
-        if (flags != given).any():
-            raise ValueError("start, as an array, must hold only True and False, or 1 and 0.")
+        flags = _read_matrix(start, model, chains)
     else:
         flags = read_set(graph, start, "start")[None]
     check_independent(graph, flags, "start")
@@ -67,6 +79,17 @@ def _read_start(start: Any, model: Model, chains: int) -> Array:
     if excluded.any():
         raise ValueError(f"start holds node {graph.nodes[excluded.argmax()]!r}, whose weight is 0.")
     return np.broadcast_to(flags[:, model.kept], (chains, len(model.kept))).copy()
+
+
+def _is_in_range(lam: Any, weights: Array) -> bool:
+    """Return whether `lam` is 0, or is not too large and keeps every node's fugacity in range."""
+    if lam > MOST_FUGACITY:  # tested first, since it may not fit a float
+        return False
+    if not lam:
+        return True
+    least = float(lam) * float(weights.min(initial=np.inf))
+    most = float(lam) * float(weights.max(initial=0))
+    return not (least < LEAST_FUGACITY or most > MOST_FUGACITY)
 
 
 class GlauberChain:
@@ -117,7 +140,8 @@ class GlauberChain:
         chains = whole(chains, "chains", least=1)
         model = Model(G, weight)
         with Watch(_INSTEAD) as watch:
-            watch.reserve(chains * (3 * len(model.graph) + 8), f"{chains:,} chains")
+            chain_bytes = _BYTES_A_NODE * len(model.graph) + _BYTES_A_CHAIN
+            watch.reserve(chains * chain_bytes, f"{chains:,} chains")
             sets = _read_start(start, model, chains)
         self._turns = {}
         self._nodes = model.graph.nodes
@@ -138,16 +162,7 @@ class GlauberChain:
     @_in_turn
     def lam(self, lam: Any) -> None:
         lam = nonnegative(lam, "lam")
-        weights = self._chains.weights
-        least = weights.min(initial=np.inf)
-        most = weights.max(initial=0)
-        if lam > MOST_FUGACITY or (
-            lam
-            and (
-                float(lam) * float(least) < LEAST_FUGACITY
-                or float(lam) * float(most) > MOST_FUGACITY
-            )
-        ):
+        if not _is_in_range(lam, self._chains.weights):
             raise ValueError("lam, and lam times each weight, must lie between 1e-305 and 1e305.")
         self._chains.set_lam(float(lam))
 
@@ -216,6 +231,7 @@ class GlauberChain:
         check_version(state, self._VERSION, "GlauberChain")
 
         def array(name: str, code: str) -> Array:
+            """Return a stored little-endian array, as a native one of this type `code`."""
             return np.frombuffer(state[name], f"<{code}").astype(code)
 
         self._turns = {}
@@ -235,4 +251,5 @@ class GlauberChain:
             flags.view(bool).reshape(shape),
             np.uint64(state["key"]),
         )
-        self._chains.steps, self._chains.sweeps = state["steps"], state["sweeps"]
+        self._chains.steps = state["steps"]
+        self._chains.sweeps = state["sweeps"]

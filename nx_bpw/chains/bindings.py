@@ -23,7 +23,7 @@ __all__ = ["FEW_WORDS", "Matrix", "owned", "ss"]
 if sys.version_info < (3, 14):
     from graphblas import Matrix, ss
 
-    FEW_WORDS = 0
+    FEW_WORDS = 0  # no product stalls in GraphBLAS 9
 
     def owned(made: Matrix) -> Any:
         """Return a matrix's `gb_obj` and `nrows`, in an object that is freed with no Python code.
@@ -32,7 +32,8 @@ if sys.version_info < (3, 14):
         drops a Ctrl-C that comes while that is in a finalizer.
         """
         owner = SimpleNamespace(gb_obj=ffi.gc(made.gb_obj, lib.GrB_Matrix_free), nrows=made.nrows)
-        made.gb_obj = made.ss = None
+        made.gb_obj = None
+        made.ss = None
         return owner
 
 else:
@@ -45,7 +46,7 @@ else:
 
     from ..runtime.jit import Array
 
-    FEW_WORDS = 16
+    FEW_WORDS = 16  # a product with a full matrix of fewer columns stalls
     _INDEX_BITS = 32  # where they suffice. That saves memory, and up to a tenth of a sweep's time
 
     class _Engaged(threading.local):
@@ -55,7 +56,7 @@ else:
             self.contexts: list[_Context] = []
 
     class _Context:
-        """Limits the threads of the GraphBLAS calls in a ``with`` block. Blocks may be nested.
+        """A limit on the threads of the GraphBLAS calls in a ``with`` block, which may be nested.
 
         Unlike python-graphblas's, it cannot `engage` itself as soon as it is made.
         """
@@ -72,11 +73,14 @@ else:
         def __exit__(self, *error: object) -> None:
             context.context_disengage(self.gb_obj)
             _engaged.contexts.pop()
-            if _engaged.contexts:
+            if _engaged.contexts:  # go back to the limit of the enclosing block
                 context.context_engage(_engaged.contexts[-1].gb_obj)
 
     def _handed_over(array: Array, kind: str) -> Any:
-        """Return where to find a pointer of this `kind` to a copy, which GraphBLAS is to free."""
+        """Copy `array` for GraphBLAS to own and free, and return a pointer to its address.
+
+        `kind` is the C type of that address.
+        """
         copy = array.copy()
         unclaim_buffer(copy)
         return ffi.new(f"{kind}*", ffi.cast(kind, copy.ctypes.data))
@@ -114,7 +118,7 @@ else:
         return made
 
     class Matrix:
-        """Owns a GraphBLAS matrix of int64, to which `gb_obj` points."""
+        """The owner of a GraphBLAS matrix of int64, to which `gb_obj` points."""
 
         ss = SimpleNamespace(import_csr=_import_csr, import_fullr=_import_fullr)
 
@@ -123,7 +127,7 @@ else:
             self.nrows = nrows
 
     def owned(made: Matrix) -> Any:
-        """Return it as it is. This kind is freed with no Python code."""
+        """Return the matrix as it is, since this kind is already freed with no Python code."""
         return made
 
     ss = SimpleNamespace(Context=_Context)

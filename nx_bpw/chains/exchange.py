@@ -7,11 +7,14 @@ that phase's weight demands. Chains share no replica, so they stay independent o
 
 Sets also pass quickly among the upper rungs, which looks like mixing even if none ever gets down.
 So replicas are marked until they have been at the bottom, and the diagnostics count the marks.
+
+The method is that of Hukushima and Nemoto, "Exchange Monte Carlo method and application to spin
+glass simulations" (1996).
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -28,11 +31,21 @@ from .words import chain_counts
 SWAP_SWEEPS = 8  # between exchanges
 _SPACING = 1.5  # between rungs, in standard deviations of the set size
 _STILL = 0.02  # a change in the mean size, below which rungs may be further apart than _SPACING
+_LONGEST_STEP = 100.0  # in the log of the fugacity
+_WIDEST_GAP = 3 * _SPACING**2  # a step times the fall in the mean size, which aims at _SPACING**2
+_USUAL_STEP = 1.01 * _SPACING  # a longer one stands only if the mean size is still
+
+# Labels of the streams under a group's key. Those of moves count down from -1.
+_SWAP_STREAM = -100
+_TOP_RUNG_STREAM = -101  # the lower rungs count down from it
 
 
 class _Seen(Protocol):
+    """A run of chains whose set sizes were recorded."""
+
     @property
-    def sizes(self) -> Array: ...
+    def sizes(self) -> Array:
+        """The sizes, chains x time."""
 
 
 _Rung = TypeVar("_Rung", bound=_Seen)
@@ -41,21 +54,27 @@ _Rung = TypeVar("_Rung", bound=_Seen)
 def step_down(
     sizes: Array, last_step: float, look: Callable[[float], _Rung]
 ) -> tuple[float, _Rung]:
-    """Place a rung below one whose `sizes` are chains x time. `look` runs chains a step lower."""
+    """Place a rung below one whose `sizes` are chains x time. Return the step and its run.
+
+    ``look(step)`` runs chains at a log fugacity that is lower by `step`. The step starts from the
+    spread of the sizes, or at twice the `last_step` if they hardly vary. It is halved until the
+    sizes of the two rungs are close enough.
+    """
     spread = math.sqrt(sizes.var(axis=1).mean())
     step = _SPACING / max(1.0, spread)
     if spread < _STILL:
-        step = max(step, min(2 * last_step, 100.0))
+        step = max(step, min(2 * last_step, _LONGEST_STEP))
     while True:
         lower = look(step)
         fall = sizes.mean() - lower.sizes.mean()
-        if step * fall <= 3 * _SPACING**2 and (step <= 1.01 * _SPACING or fall <= _STILL):
+        if step * fall <= _WIDEST_GAP and (step <= _USUAL_STEP or fall <= _STILL):
             return step, lower
         step /= 2
 
 
 @helper
 def _traded(first: Word, second: Word, mask: Word) -> tuple[Word, Word]:
+    """Return the two words, with their bits under `mask` exchanged."""
     change = (first ^ second) & mask
     return first ^ change, second ^ change
 
@@ -64,14 +83,19 @@ def _traded(first: Word, second: Word, mask: Word) -> tuple[Word, Word]:
 def _swap(
     states: tuple[Array, Array], marks: Array, sizes: Array, steps: Array, keys: Array, turn: int
 ) -> None:
-    """The two `states` side by side, like `marks` and `sizes`, run over rungs and then groups."""
+    """Offer each chain an exchange between its even pairs of rungs, or its odd ones, by `turn`.
+
+    The two `states` side by side, like `marks` and `sizes`, run over rungs and then groups. `steps`
+    are the differences between the rungs' log fugacities. A mark moves with its set.
+    """
     groups = len(keys)
-    split = states[0].shape[1] // 2
+    split = states[0].shape[1] // 2  # the groups of all rungs in the upper half
     for rung in range(turn & 1, len(steps), 2):
         for g in range(groups):
-            i, j = rung * groups + g, (rung + 1) * groups + g
+            i = rung * groups + g
+            j = (rung + 1) * groups + g
             key = rng.subkey(rng.subkey(keys[g], turn), rung)
-            mask = ZERO
+            mask = ZERO  # the chains that exchange, each with chance min(1, exp(-loss))
             for chain in range(64):
                 loss = steps[rung] * (sizes[64 * i + chain] - sizes[64 * j + chain])
                 mask |= np.uint64(loss < rng.exponential(key, chain)) << np.uint64(chain)
@@ -80,64 +104,79 @@ def _swap(
             a = np.uint64(2 * (i % split))
             lower = states[j // split]
             b = np.uint64(2 * (j % split))
+            # The even chains, and then the odd ones. Only the low bit of a field is ever set.
             for v in range(len(upper)):
                 upper[v, a], lower[v, b] = _traded(upper[v, a], lower[v, b], mask)
                 odd = _traded(upper[v, a + ONE], lower[v, b + ONE], mask >> ONE)
                 upper[v, a + ONE], lower[v, b + ONE] = odd
 
 
-class Replicas:
-    """In place of a `Sweeper`, a ladder for each chain. `rungs` are falling logs of factors.
+class _Half(NamedTuple):
+    """The upper or the lower rungs of the ladders."""
 
-    Its upper and lower halves are swept apart, so that they can have a thread each.
+    sweeper: Sweeper  # whose groups run over rungs, and then over the groups of chains
+    coins: Coins  # of these rungs
+    keys: Array  # one for each group of the sweeper
+
+
+class Replicas:
+    """A ladder of replicas for each chain, which stands in for a `Sweeper`.
+
+    `rungs` are the falling logs of the factors on the fugacities. The upper and lower halves of the
+    ladders are swept apart, so that they can have a thread each.
     """
 
     def __init__(self, schedule: Schedule, coins: Coins, rungs: Array, keys: Array) -> None:
         self._steps = -np.diff(rungs)
-        self._keys = rng.derive_each(keys, -100)
-        own = np.array([rng.derive_each(keys, -101 - rung) for rung in range(len(rungs))])
+        self._keys = rng.derive_each(keys, _SWAP_STREAM)
+        own = np.array([rng.derive_each(keys, _TOP_RUNG_STREAM - i) for i in range(len(rungs))])
         self._marks = np.full(own.size, FULL)
+
+        def half(part: slice) -> _Half:
+            """Return this `part` of the rungs, with empty sets."""
+            sweeper = Sweeper(schedule, own[part].size, record=True)
+            return _Half(sweeper, coins.of(part), own[part].ravel())
+
         split = -(-len(rungs) // 2)
-        self._halves = [
-            (Sweeper(schedule, own[half].size, True), coins.of(half), own[half].ravel())
-            for half in (slice(split), slice(split, None))
-        ]
+        self._upper = half(slice(split))
+        self._lower = half(slice(split, None))
         self._lower_work = SWAP_SWEEPS * schedule.work(own[split:].size)
 
     def put(self, words: Array) -> None:
+        """Set the state from words, nodes x columns. Each column fills an equal run of groups."""
         words = words.repeat(len(self._marks) // words.shape[1], axis=1)
-        for (sweeper, *_), own in zip(self._halves, np.hsplit(words, [self._halves[0][0].groups])):
-            sweeper.put(own)
+        split = self._upper.sweeper.groups
+        self._upper.sweeper.put(words[:, :split])
+        self._lower.sweeper.put(words[:, split:])
 
     def get(self) -> Array:
-        return np.hstack([sweeper.get() for sweeper, *_ in self._halves])
+        """Return the state as words, with a row for each node and the top rung's groups first."""
+        return np.hstack([self._upper.sweeper.get(), self._lower.sweeper.get()])
 
     def run(self, times: Times, out: Snapshots, watch: Watch) -> None:
-        (upper, *above), (lower, *below) = self._halves
+        """Sweep all rungs at these `times`, record them in `out`, and exchange at intervals."""
+        upper = self._upper
+        lower = self._lower
         start = second_thread(self._lower_work, watch)
 
-        def run_lower(*args: Any) -> None:
+        def run_lower(part: Times) -> None:
+            """Sweep the lower half, whose snapshots follow the upper half's."""
+            at = upper.sweeper.groups
             with one_thread():
-                lower.run(*args)
+                lower.sweeper.run(sweep_and_record, lower.coins, lower.keys, part, at, *out)
 
         for part in times.cut(SWAP_SWEEPS):
             watch.check()
-            wait = start(run_lower, sweep_and_record, *below, part, upper.groups, *out)
-            upper.run(sweep_and_record, *above, part, 0, *out)
-            sizes = chain_counts(upper.occupied)
+            wait = start(run_lower, part)
+            upper.sweeper.run(sweep_and_record, upper.coins, upper.keys, part, 0, *out)
+            sizes = chain_counts(upper.sweeper.occupied)
             wait()
             turn, between = divmod(part.last, SWAP_SWEEPS)
             if not between:
-                self._marks[-len(self._keys) :] = 0
-                sizes = np.concatenate([sizes, chain_counts(lower.occupied)])
-                _swap(
-                    (upper.state, lower.state),
-                    self._marks,
-                    sizes,
-                    self._steps,
-                    self._keys,
-                    turn,
-                )
+                self._marks[-len(self._keys) :] = 0  # those on the bottom rung
+                sizes = np.concatenate([sizes, chain_counts(lower.sweeper.occupied)])
+                states = upper.sweeper.state, lower.sweeper.state
+                _swap(states, self._marks, sizes, self._steps, self._keys, turn)
 
     @property
     def stranded(self) -> float:

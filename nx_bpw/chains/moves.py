@@ -22,34 +22,44 @@ from .sweeps import Snapshots, Sweeper, Times, chances_for, coins_for, sweep_and
 
 _SLICE_WORK = 2e7  # between returns to Python
 _BATCH_WORDS = 1 << 16  # in the snapshots that are handed over together, so that they stay cached
-_THREADED_WORK = 3e5
-_MOSTLY_MOVES = 3  # sweeps
-ONE_RUNG = np.zeros(1)
-_HANDOVER_WORK = 40_000
-_HANDOVER_NODE_WORK = 25
+_THREADED_WORK = 3e5  # of a convoy's pass with extra moves, beyond which threads pay
+_MOSTLY_MOVES = 3  # sweeps' worth of extra moves in a pass, beyond which convoys gain nothing
+_HANDOVER_WORK = 40_000  # to take the state out of a sweeper and put it back
+_HANDOVER_NODE_WORK = 25  # more for each word of that state
+ONE_RUNG = np.zeros(1)  # the ladder of chains that exchange no replicas
 
 
 def handover_work(words: int) -> float:
-    """For the state to go to the moves and back."""
+    """Return the work for a state of so many `words` to go to the moves and back."""
     return _HANDOVER_WORK + _HANDOVER_NODE_WORK * words
 
 
 class Mover(Protocol):
+    """A move that is ready to run, at given fugacities and on a given number of groups."""
+
     def apply(self, words: Array, keys: Array, time: int, chains: int, watch: Watch) -> float:
-        """Move the first `chains` at least of words, nodes x groups. Returns the work it took."""
+        """Move at least the first `chains` of `words`, nodes x groups, and return the work.
+
+        The words change in place. Each group's randomness comes from its key and the `time`.
+        """
 
 
 def scaled_by(factor: float, fugacity: Array) -> Array:
+    """Return `factor` times each fugacity, but no less than the least that is allowed."""
     return np.maximum(factor * fugacity, LEAST_FUGACITY)
 
 
 class Move(Protocol):
-    """Holds arrays only, so that it can be shared between threads and sent to workers."""
+    """A kind of move besides the sweep, prepared for one graph.
 
-    name: str
+    It holds arrays only, so that it can be shared between threads and sent to workers.
+    """
+
+    name: str  # as the diagnostics report it
     bytes: int  # that a `Mover` holds
 
-    def start(self, fugacity: Array, groups: int) -> Mover: ...
+    def start(self, fugacity: Array, groups: int) -> Mover:
+        """Return a mover for so many groups, with this `fugacity` at each node."""
 
 
 class Dynamics:
@@ -83,38 +93,43 @@ class Dynamics:
 
     @property
     def names(self) -> tuple[str, ...]:
-        exchange = ["exchange"] * (len(self.rungs) > 1)
-        return "sweeps", *dict.fromkeys(move.name for move in self.moves), *exchange
+        """The kinds of move that a pass makes, each named once."""
+        names = ("sweeps", *dict.fromkeys(move.name for move in self.moves))
+        if len(self.rungs) > 1:
+            return (*names, "exchange")
+        return names
 
     @property
     def is_plain(self) -> bool:
+        """Whether a pass is one sweep and nothing else."""
         return len(self.names) == 1
 
     def sweep_work(self, groups: int) -> float:
+        """Return the work of one sweep of so many groups, on all rungs."""
         return self.schedule.work(groups * len(self.rungs))
 
     @property
     def work(self) -> float:
-        """Of a pass of one group, in a full convoy."""
+        """The work of a pass of one group, in a full convoy."""
         return self.sweep_work(self.convoy) / self.convoy + self.move_work
 
     @property
     def threaded(self) -> bool:
         """Whether a pass is long enough that threads would not just queue for the interpreter."""
-        return (
-            self.work * self.convoy > _THREADED_WORK if self.moves else self.schedule.worth_threads
-        )
+        if self.moves:
+            return self.work * self.convoy > _THREADED_WORK
+        return self.schedule.worth_threads
 
     @property
     def bytes(self) -> int:
-        """Of a convoy."""
+        """The memory that running a convoy takes."""
         return self.schedule.bytes(self.convoy * len(self.rungs)) + sum(m.bytes for m in self.moves)
 
 
 class Walkers:
     """Chains in progress, 64 for each key. They start empty, or from `words`.
 
-    Those are one column, or one for each rung. Only the first `chains` need be right, which may
+    `words` has one column, or one for each rung. Only the first `chains` need be right, which may
     save work. A chain's path depends on its key and its bit alone. Plain sweeps may be lent a
     `sweeper`; snapshots need one that records.
     """
@@ -138,6 +153,7 @@ class Walkers:
                 self._sets = Replicas(dynamics.schedule, dynamics.coins, dynamics.rungs, keys)
             else:
                 self._sets = sweeper or Sweeper(dynamics.schedule, len(keys), record=True)
+            # Moves count their streams down from -1, since the sweeps count theirs up from 0.
             self._movers = [
                 (move.start(dynamics.fugacity, len(keys)), rng.derive_each(keys, -1 - i))
                 for i, move in enumerate(dynamics.moves)
@@ -146,14 +162,16 @@ class Walkers:
             self._sets.put(words)
 
     def words(self) -> Array:
-        """The sets, nodes x groups. Those of any lower rungs follow."""
+        """Return the sets as words, nodes x groups. The groups of any lower rungs follow."""
         return self._sets.get()
 
     @property
     def stranded(self) -> float:
+        """How many replicas of a chain have never been on the bottom rung, on average."""
         return self._sets.stranded if isinstance(self._sets, Replicas) else 0.0
 
     def _move(self, time: int, watch: Watch) -> None:
+        """Make each extra move once, and add up their work."""
         words = self._sets.get()
         for mover, keys in self._movers:
             self.move_work += mover.apply(words, keys, time, self._chains, watch)
@@ -161,10 +179,14 @@ class Walkers:
         self.move_work += handover_work(words.size)
 
     def _run(self, passes: int, spacing: int, out: Snapshots, watch: Watch) -> None:
-        sweeps = 1 + int(_SLICE_WORK / self.dynamics.sweep_work(len(self._keys)))
+        """Make so many passes, with a snapshot into `out` after every `spacing` of them."""
+        if self._movers:
+            at_once = 1
+        else:
+            at_once = 1 + int(_SLICE_WORK / self.dynamics.sweep_work(len(self._keys)))
         times = Times(self.time, self.time + passes, self.time, spacing)
         with one_thread():
-            for part in times.cut(1 if self._movers else sweeps):
+            for part in times.cut(at_once):
                 watch.check()
                 if self._movers:
                     self._move(part.first, watch)
@@ -176,15 +198,20 @@ class Walkers:
         self.time += passes
 
     def _room(self, snapshots: int, groups: int) -> Snapshots:
+        """Return space for so many snapshots of so many groups."""
         return Snapshots(*np.empty((2, snapshots, groups, len(self.dynamics.fugacity)), np.uint64))
 
     def advance(self, passes: int, watch: Watch) -> None:
+        """Make so many passes, and take no snapshot."""
         self._run(passes, passes + 1, self._room(0, 1), watch)
 
     def record(
         self, snapshots: int, spacing: int, watch: Watch, all_rungs: bool = False
     ) -> Iterator[Snapshots]:
-        """Take a snapshot after every `spacing` passes, and yield them in batches."""
+        """Take a snapshot after every `spacing` passes, and yield them in batches.
+
+        They hold just the top rung, unless `all_rungs` is set.
+        """
         groups = len(self._keys) * (len(self.dynamics.rungs) if all_rungs else 1)
         batch = max(1, _BATCH_WORDS // (groups * len(self.dynamics.fugacity)))
         for done in range(0, snapshots, batch):

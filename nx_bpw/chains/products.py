@@ -12,6 +12,9 @@ sign. C leaves that undefined, and a test checks that it wraps round.
 Kernels call SuiteSparse's C interface themselves, since a return to Python would cost more than a
 product on a small graph. Each product uses one thread. Parallel work is spread over convoys of
 chains instead, so OpenMP never starts the thread pool that would hang a forked child.
+
+The library is described by Davis, "Algorithm 1000: SuiteSparse:GraphBLAS: graph algorithms in the
+language of sparse linear algebra" (2019).
 """
 
 import threading
@@ -33,7 +36,9 @@ from ..structure.adjacency import Adjacency, degree
 PRODUCT_WORK = 4000  # what a product costs however small it is
 _PANEL_ROWS = 2048  # keeps a panel's sums in the cache
 _SHORT_ROW = 4  # entries a row, up to which a bitmap is the faster for a state of few words
-_spare = threading.local()
+_TALL_PANEL = 1024  # rows, from which a panel's height is rounded up
+_HEIGHT_STEP = 128  # rows, to a multiple of which it is rounded
+_spare = threading.local()  # holds each thread's spare `context`
 
 
 @cache
@@ -67,14 +72,15 @@ class one_thread:
 def _colour(
     graph: Adjacency, starts: Array, members: Array, held: Array, taken: Array, colours: Array
 ) -> None:
-    """Give each set the least colour that no set on or beside its nodes has.
+    """Fill `colours`, giving each set in turn the least that no set on or beside its nodes has.
 
-    Row v of `held` is a count, and then the colours of v's sets so far.
+    Row v of `held` is a count, and then the colours of v's sets so far. ``taken[c] == s`` marks
+    colour c as barred to set s, so `taken` never needs clearing.
     """
     for s in range(len(colours)):
         for i in range(starts[s], starts[s + 1]):
             v = members[i]
-            for j in range(-1, degree(graph, v)):
+            for j in range(-1, degree(graph, v)):  # v itself, and then its neighbours
                 u = graph.indices[graph.indptr[v] + j] if j >= 0 else v
                 for k in range(1, held[u, 0] + 1):
                     taken[held[u, k]] = s
@@ -90,24 +96,30 @@ def _colour(
 def colour_sets(graph: Adjacency, starts: Array, members: Array, overlap: int) -> Array:
     """Colour sets of nodes greedily, so that those of one colour can be updated together.
 
-    Sets of one colour share no node and have no edge between them. No node is in more than
-    `overlap` sets.
+    Set s is ``members[starts[s]:starts[s + 1]]``, and no node is in more than `overlap` sets. Sets
+    of one colour share no node and have no edge between them.
     """
     colours = np.empty(len(starts) - 1, np.int32)
     held = np.zeros((graph.n, overlap + 1), np.int32)
-    _colour(graph, starts, members, held, np.full(len(starts), -1, np.int32), colours)
+    taken = np.full(len(starts), -1, np.int32)
+    _colour(graph, starts, members, held, taken, colours)
     return colours
 
 
 def panel_bounds(colours: Array, first_row: Array) -> list[int]:
-    """Cut sets, which are sorted by colour, into panels of one colour and a limited height."""
+    """Cut sets, which are sorted by colour, into panels of one colour and a limited height.
+
+    Return the first set of each panel, and then the number of sets. The sets before set i have
+    ``first_row[i]`` rows in all. A set that is too tall gets a panel to itself.
+    """
     cuts = np.flatnonzero(np.diff(colours, prepend=-1, append=-1)).tolist()
     load = np.maximum(np.diff(first_row), 1).cumsum()
     bounds = [0]
     for start, end in pairwise(cuts):
         while start < end:
             room = _PANEL_ROWS + (load[start - 1] if start else 0)
-            start = min(end, max(start + 1, int(np.searchsorted(load, room, "right"))))
+            fitting = int(np.searchsorted(load, room, "right"))
+            start = min(end, max(start + 1, fitting))
             bounds.append(start)
     return bounds
 
@@ -141,15 +153,20 @@ class Panels:
 
     @property
     def rows(self) -> int:
+        """The number of rows in all panels."""
         return len(self._indptr) - 1
 
     @property
     def entries(self) -> int:
+        """The number of ones in all panels."""
         return len(self._indices)
 
     def _matrix(self, first: int, last: int) -> Any:
+        """Return the rows `first` to `last` as a sparse GraphBLAS matrix."""
         # Empty rows round the height up, so that many panels can share one matrix of sums.
-        height = max(2, last - first) if last - first < 1024 else -(-(last - first) // 128) * 128
+        height = max(2, last - first)
+        if height >= _TALL_PANEL:
+            height = -(-height // _HEIGHT_STEP) * _HEIGHT_STEP
         indptr = self._indptr[np.minimum(np.arange(first, first + height + 1), last)]
         graphblas, _, lib = _graphblas()
         matrix = graphblas.Matrix.ss.import_csr(
@@ -165,6 +182,7 @@ class Panels:
         return graphblas.owned(matrix)
 
     def matrices(self) -> list[Any]:
+        """Return each panel's GraphBLAS matrix. They are built at the first call."""
         with self._building:
             if not self._matrices:
                 edges = self.first_row[self.bounds].tolist()
@@ -175,25 +193,29 @@ class Panels:
 class _Library(NamedTuple):
     """The addresses of SuiteSparse's functions and operators."""
 
-    mxm: int
-    unpack: int
-    pack: int
-    accumulator: int
-    semiring: int
+    mxm: int  # the function that multiplies matrices
+    unpack: int  # the function that takes the values out of a full matrix
+    pack: int  # the function that puts them back
+    accumulator: int  # plus
+    semiring: int  # (plus, second)
 
 
 # A panel holds sets `low` to `high`. Its matrix and its sums, of `height` rows, are addresses.
 _PANEL = np.dtype([(name, np.int64) for name in ("low", "high", "matrix", "sums", "height")])
-_VALUES, _SIZE, _STATUS = range(3)
+
+# The places in `Operands.out`.
+_VALUES = 0  # the address of the values that were last unpacked
+_SIZE = 1  # their size in bytes
+_STATUS = 2  # what GraphBLAS last returned
 
 
 class Operands(NamedTuple):
     """What a kernel needs for `multiply`."""
 
     state: Array  # a view of the state matrix's values, which no product moves
-    state_matrix: int
+    state_matrix: int  # the address of that matrix
     panels: Array  # of `_PANEL`
-    library: _Library
+    library: _Library  # what to call
     out: Array  # the address and the size of unpacked values, and the last status
 
 
@@ -202,6 +224,7 @@ def _call(typing: Any, function: Any, args: Any) -> Any:
     """Call a C function whose arguments each fill one register, and return its status."""
 
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        """Emit the call."""
         values = cgutils.unpack_tuple(builder, operands[1])
         kind = ir.FunctionType(ir.IntType(32), [value.type for value in values])
         return builder.call(builder.inttoptr(operands[0], kind.as_pointer()), values)
@@ -211,7 +234,10 @@ def _call(typing: Any, function: Any, args: Any) -> Any:
 
 @intrinsic
 def _pointer(typing: Any, address: Any) -> Any:
+    """Turn an integer address into a pointer, inside a kernel."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """Emit the cast."""
         return builder.inttoptr(args[0], cgutils.voidptr_t)
 
     return types.voidptr(types.int64), generate
@@ -219,7 +245,7 @@ def _pointer(typing: Any, address: Any) -> Any:
 
 @helper
 def multiply(operands: Operands, panel: Any) -> int:
-    """Add the panel times the state to its sums. Returns their address, or 0 on failure.
+    """Add the panel times the state to its sums. Return their address, or 0 on failure.
 
     The values are unpacked only to learn where they are. With no flag for it, a matrix of equal
     values is not shrunk to a single one.
@@ -229,8 +255,13 @@ def multiply(operands: Operands, panel: Any) -> int:
     null = wide(0)
     values_at = wide(out.ctypes.data) + 8 * _VALUES
     size_at = wide(out.ctypes.data) + 8 * _SIZE
-    factors = library.accumulator, library.semiring, panel.matrix, operands.state_matrix
-    status = _call(library.mxm, (panel.sums, null, *factors, null))
+    accumulator = library.accumulator
+    semiring = library.semiring
+    state = operands.state_matrix
+    # The two nulls are the mask and the descriptor.
+    status = _call(
+        library.mxm, (panel.sums, null, accumulator, semiring, panel.matrix, state, null)
+    )
     if status == 0:
         status = _call(library.unpack, (panel.sums, values_at, size_at, null, null))
     address = out[_VALUES]
@@ -242,14 +273,14 @@ def multiply(operands: Operands, panel: Any) -> int:
 
 @inlined
 def sums_at(operands: Operands, panel: Any, address: int) -> Array:
-    """The sums that `multiply` made. The caller reads them and then sets them back to zero."""
+    """Return the sums that `multiply` left at `address`. The caller must set them back to zero."""
     shape = panel.height, operands.state.shape[1]
     return carray(_pointer(address), shape, operands.state.dtype)
 
 
 @inlined
 def flat_rows(operands: Operands, panel: Any, address: int) -> tuple[Array, Array]:
-    """The state's rows `low` to `high`, and the panel's sums, as flat arrays."""
+    """Return the state's rows `low` to `high` of a panel, and its sums, as flat arrays."""
     state = operands.state
     words = operands.state.shape[1]
     first = _pointer(wide(state.ctypes.data) + 8 * words * panel.low)
@@ -257,52 +288,73 @@ def flat_rows(operands: Operands, panel: Any, address: int) -> tuple[Array, Arra
     return rows, carray(_pointer(address), words * panel.height, state.dtype)
 
 
+def _address(pointer: Any) -> int:
+    """Return a C pointer as an integer, which a kernel can take."""
+    return int(_graphblas()[1].cast("intptr_t", pointer))
+
+
+def _zeros(rows: int, words: int) -> Any:
+    """Return a full GraphBLAS matrix of zeros, which is stored by rows."""
+    graphblas = _graphblas()[0]
+    return graphblas.owned(graphblas.Matrix.ss.import_fullr(np.zeros((rows, words), np.int64)))
+
+
+def _values_of(matrix: Any, words: int) -> Any:
+    """Return a buffer on the values of a full matrix of `words` columns, which still owns them."""
+    _, ffi, lib = _graphblas()
+    pointer = ffi.new("void **")
+    size = ffi.new("GrB_Index *")
+    _succeed(lib.GxB_Matrix_unpack_FullR(matrix.gb_obj[0], pointer, size, ffi.NULL, ffi.NULL))
+    values = ffi.buffer(pointer[0], 8 * matrix.nrows * words)
+    _succeed(lib.GxB_Matrix_pack_FullR(matrix.gb_obj[0], pointer, size[0], False, ffi.NULL))
+    return values
+
+
+def _library() -> _Library:
+    """Look up the functions and operators that `multiply` needs."""
+    _, ffi, lib = _graphblas()
+    return _Library(
+        _address(ffi.addressof(lib, "GrB_mxm")),
+        _address(ffi.addressof(lib, "GxB_Matrix_unpack_FullR")),
+        _address(ffi.addressof(lib, "GxB_Matrix_pack_FullR")),
+        _address(lib.GrB_PLUS_INT64),
+        _address(lib.GxB_PLUS_SECOND_INT64),
+    )
+
+
 class Products:
-    """A state matrix of `words` words a node, and its products with panels. Use `one_thread`."""
+    """A state matrix of `words` words a node, and its products with panels.
+
+    `state` is a view of the matrix, as numbers of type `field`. Make and run it under `one_thread`.
+    """
 
     def __init__(self, panels: Panels, words: int, field: type = np.uint64) -> None:
-        graphblas, ffi, lib = _graphblas()
+        graphblas, _, lib = _graphblas()
         # SuiteSparse would store a single column the other way, and transpose it at each product.
         words = max(words, 2)
-
-        def full(rows: int) -> Any:
-            zeros = np.zeros((rows, words), np.int64)
-            return graphblas.owned(graphblas.Matrix.ss.import_fullr(zeros))
-
-        def address(pointer: Any) -> int:
-            return int(ffi.cast("intptr_t", pointer))
-
         matrices = panels.matrices()
-        state = full(panels.columns)
-        sums = {rows: full(rows) for rows in {matrix.nrows for matrix in matrices}}
-        self._owners = matrices, state, sums
-        table = [
-            (
-                *bounds,
-                address(matrix.gb_obj[0]),
-                address(sums[matrix.nrows].gb_obj[0]),
-                matrix.nrows,
-            )
-            for bounds, matrix in zip(pairwise(panels.bounds), matrices)
-        ]
-        names = "GrB_mxm", "GxB_Matrix_unpack_FullR", "GxB_Matrix_pack_FullR"
-        calls = [ffi.addressof(lib, name) for name in names]
-        operators = lib.GrB_PLUS_INT64, lib.GxB_PLUS_SECOND_INT64
+        state = _zeros(panels.columns, words)
+        heights = {matrix.nrows for matrix in matrices}
+        sums = {height: _zeros(height, words) for height in heights}
+        self._owners = matrices, state, sums  # kernels hold only their addresses
 
-        pointer = ffi.new("void **")
-        size = ffi.new("GrB_Index *")
-        _succeed(lib.GxB_Matrix_unpack_FullR(state.gb_obj[0], pointer, size, ffi.NULL, ffi.NULL))
-        values = ffi.buffer(pointer[0], 8 * panels.columns * words)
-        _succeed(lib.GxB_Matrix_pack_FullR(state.gb_obj[0], pointer, size[0], False, ffi.NULL))
+        table = []
+        for (low, high), matrix in zip(pairwise(panels.bounds), matrices):
+            height = matrix.nrows
+            matrix_address = _address(matrix.gb_obj[0])
+            sums_address = _address(sums[height].gb_obj[0])
+            table.append((low, high, matrix_address, sums_address, height))
+
+        values = _values_of(state, words)
         if words < graphblas.FEW_WORDS and panels.entries <= _SHORT_ROW * panels.rows:
             _store_as(state, lib.GxB_BITMAP)  # which leaves the values where they are
         self.state: Array = np.frombuffer(values, field).reshape(panels.columns, -1)
         self.operands = Operands(
-            self.state,
-            address(state.gb_obj[0]),
-            np.array(table, _PANEL),
-            _Library(*map(address, [*calls, *operators])),
-            np.zeros(3, np.int64),
+            state=self.state,
+            state_matrix=_address(state.gb_obj[0]),
+            panels=np.array(table, _PANEL),
+            library=_library(),
+            out=np.zeros(3, np.int64),
         )
 
     def run(self, sweep: Callable[..., bool], *args: Any) -> None:
@@ -318,6 +370,7 @@ def _store_as(matrix: Any, form: int) -> None:
 
 
 def _succeed(status: int) -> None:
+    """Raise an error unless `status`, which GraphBLAS returned, means success."""
     if status == _graphblas()[2].GrB_OUT_OF_MEMORY:
         raise MemoryError("GraphBLAS ran out of memory")
     if status:

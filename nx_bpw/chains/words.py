@@ -8,7 +8,8 @@ from ..runtime.jit import Array, Word, helper, kernel, wide
 
 EVEN = np.uint64(0x5555555555555555)  # the even chains of a group, and the low bit of each field
 FIELD_MOST = 3  # the largest count that a field holds
-_BYTES = np.uint64(0x0101010101010101)
+_BYTES = np.uint64(0x0101010101010101)  # the low bit of each byte
+_CHUNK = 248  # nodes that are counted in bytes at a time, since a byte counts to 255
 
 
 @helper
@@ -18,22 +19,24 @@ def zero_fields(sums: Word) -> Word:
 
 
 def to_words(sets: Array) -> Array:
-    """Flags, chains x nodes, as words, nodes x groups."""
+    """Pack flags, chains x nodes, into words, nodes x groups."""
     return bits.pack(np.ascontiguousarray(sets.T))
 
 
 def to_sets(words: Array, chains: int) -> Array:
+    """Unpack the first `chains` of words, nodes x groups, into flags, chains x nodes."""
     return bits.unpack(words, chains).T
 
 
 @kernel
 def chain_counts(words: Array) -> Array:
-    """For each chain of words that are groups x nodes, how many nodes have its bit."""
+    """Return how many nodes have each chain's bit set, in words that are groups x nodes."""
     counts = np.zeros(64 * len(words), np.int64)
     for g in range(len(words)):
-        for low in range(0, words.shape[1], 248):  # a byte counts to 255
-            chunk = words[g, low : low + 248]
+        for low in range(0, words.shape[1], _CHUNK):
+            chunk = words[g, low : low + _CHUNK]
             for shift in range(8):
+                # Byte b of the total counts for chain 8 b + shift.
                 total = ZERO
                 for i in range(len(chunk)):
                     total += (chunk[i] >> np.uint64(shift)) & _BYTES
@@ -44,7 +47,10 @@ def chain_counts(words: Array) -> Array:
 
 @kernel
 def chain_sums(words: Array, weights: Array) -> Array:
-    """As `chain_counts`, with a weight for each node."""
+    """Return the total weight of the nodes that have each chain's bit set.
+
+    `words` are groups x nodes, and `weights` has a number for each node.
+    """
     sums = np.zeros(64 * len(words))
     for g in range(len(words)):
         mine = sums[64 * g : 64 * g + 64]
@@ -58,27 +64,30 @@ def chain_sums(words: Array, weights: Array) -> Array:
 
 
 def expected_sizes(free: Array, chances: Array) -> Array:
-    """For each chain, the sum of `chances` over its free nodes. Its mean is that of the size."""
+    """Return each chain's sum of `chances` over its free nodes, which has the size's mean.
+
+    `free` is words, groups x nodes. `chances` has a number for each node, or one for all.
+    """
     return chain_sums(free, chances) if len(chances) > 1 else chances[0] * chain_counts(free)
 
 
 class Tally:
-    """For each node and chain, how many of up to 255 snapshots had its bit."""
+    """A count for each node and chain of the snapshots, up to 255, that had its bit set."""
 
     def __init__(self, groups: int, n: int) -> None:
         self.words = np.zeros((groups, n, 8), np.uint64)
 
     def add(self, snapshots: Array) -> None:
-        """Of words, time x groups x nodes."""
+        """Count more snapshots, which are words, time x groups x nodes."""
         _add_to_tally(snapshots, self.words)
 
     def counts(self, group: int) -> Array:
-        """Nodes x 64 chains."""
+        """Return the counts of one group, nodes x 64 chains."""
         by_shift = self.words[group].view(np.uint8).reshape(-1, 8, 8)
         return by_shift.transpose(0, 2, 1).reshape(-1, 64)
 
     def moments(self, group: int) -> Array:
-        """For each node, the sum of the group's counts, and the sum of their squares."""
+        """Return two rows: each node's sum of a group's counts, and of their squares."""
         counts = self.words[group].view(np.uint8)
         squares = np.einsum("ij,ij->i", counts, counts, dtype=np.int64)
         return np.array([counts.sum(axis=1, dtype=np.int64), squares])
@@ -86,7 +95,10 @@ class Tally:
 
 @kernel
 def _add_to_tally(snapshots: Array, tally: Array) -> None:
-    """Chain 8 b + s counts in byte b of a node's word s, so one addition serves eight chains."""
+    """Add the bits of `snapshots` to the counts in `tally`, groups x nodes x 8 words.
+
+    Chain 8 b + s counts in byte b of a node's word s, so one addition serves eight chains.
+    """
     for time in range(len(snapshots)):
         for g in range(len(tally)):
             for v in range(tally.shape[1]):

@@ -27,6 +27,19 @@ from .tables import table_parts
 
 _TRIALS = 256  # samples of the tables at each fugacity that is tried
 _LONGEST_STEP = 3.0  # in ln lam, at first
+_STEP_GROWTH = 1.3  # the factor on that limit, at each stage
+_LOG_RANGE = 690  # bounds the search in ln lam, a little inside the range of a float
+_LEAST_BATCH = 8  # samples of a table that are drawn together
+
+# The search ends as soon as one of these is met.
+_NEAR = 0.75  # standard deviations between the mean size and the wanted one
+_COMMON = 0.5  # the share of the samples that have the wanted size
+_NARROW = 1e-3  # the width of the bracket, in ln lam
+
+# These keep Newton's step finite.
+_TARGET_GAP = 0.25  # by which the mean that is aimed at stays under the bound
+_MEAN_GAP = 0.01  # by which a measured mean is kept from 0 and from the bound
+_LEAST_VARIANCE = 1e-9
 
 
 @contextmanager
@@ -44,13 +57,28 @@ def reaching(largest: list[int], watch: Watch) -> Iterator[None]:
 
 
 def _sizes(tables: list[Table], fugacity: Array, key: Word, watch: Watch) -> Array:
+    """Return the sizes of `_TRIALS` exact samples of all the `tables` together."""
     sizes = np.zeros(_TRIALS, np.int64)
     for i, (_, sampler) in enumerate(table_parts(tables, scaled.from_floats(fugacity), watch)):
-        for first in range(0, _TRIALS, step := min(_TRIALS, max(8, sampler.batch))):
+        step = min(_TRIALS, max(_LEAST_BATCH, sampler.batch))
+        for first in range(0, _TRIALS, step):
             watch.check()
             drawn = sampler.draw(rng.derive(key, i), first, min(step, _TRIALS - first), watch)
             sizes[first : first + step] += drawn.sum(axis=1)
     return sizes
+
+
+def _newton_step(sizes: Array, size: int, upper: int) -> float:
+    """Return the change in ln lam that should bring the mean of `sizes` to `size`.
+
+    The step is on the logit of the mean over `upper`, the bound on the size. The derivative of the
+    mean by ln lam is the variance.
+    """
+    target = min(size, upper - _TARGET_GAP)
+    mean = min(max(float(sizes.mean()), _MEAN_GAP), upper - _MEAN_GAP)
+    rise = math.log(target / (upper - target) * (upper - mean) / mean)
+    slope = max(float(sizes.var()), _LEAST_VARIANCE) * upper / (mean * (upper - mean))
+    return rise / slope
 
 
 def find_fugacity(
@@ -63,17 +91,19 @@ def find_fugacity(
     key: Word,
     watch: Watch,
 ) -> tuple[float, int]:
-    """The factor on `weights`, and the largest size seen. The `goal` is the size and its bound.
+    """Return a factor on `weights` at which a size is common, and the largest size seen.
 
-    Chains run on the `rest`, which is whatever has no `tables`.
+    The `goal` is that size, and an upper bound on all sizes. Chains run on the `rest`, which is
+    whatever has no `tables`.
     """
-    (size, upper), largest = goal, [0]
-    top = 690 - max(0.0, math.log(weights.max()))
+    size, upper = goal
+    largest = [0]
+    # The search is for x, the log of the factor, which may not pass `top`.
+    top = _LOG_RANGE - max(0.0, math.log(weights.max()))
     x = math.log(size / (weights / weights.max()).sum()) - math.log(weights.max())
     low, high = x, math.inf  # at x, even a graph without edges has too small a mean
     if any(table.maximal for table in tables):  # whose sets stay large at any fugacity
-        low = min(x, -690)
-    target = min(size, upper - 0.25)
+        low = min(x, -_LOG_RANGE)
     chains = None
     if len(rest):
         chains = Diagnoser(graph.induced(rest), weights[rest], policy, key, watch)
@@ -83,8 +113,9 @@ def find_fugacity(
             stuck = None
             sizes = _sizes(tables, fugacity, rng.derive(key, 1, stage), watch)
             if chains is not None:
+                own = rng.derive(key, 2, stage)
                 try:
-                    seen = chains.run(math.exp(x), rng.derive(key, 2, stage), watch, True).sizes
+                    seen = chains.run(math.exp(x), own, watch, sizes_only=True).sizes
                 except Disagreement as found:
                     seen = found.verdict.sizes
                     stuck = found.diagnostics
@@ -92,17 +123,18 @@ def find_fugacity(
             largest[0] = max(largest[0], int(sizes.max()))
             mean = float(sizes.mean())
             hits = (sizes == size).mean()
-            near = abs(size - mean) <= 0.75 * sizes.std() and sizes.max() >= size
-            if near or hits >= 0.5 or high - low < 1e-3:
+            near = abs(size - mean) <= _NEAR * sizes.std() and sizes.max() >= size
+            if near or hits >= _COMMON or high - low < _NARROW:
                 return math.exp(x), largest[0]
             if mean < size and (stuck or x == top):
                 policy.weigh(math.inf)
                 raise SlowMixing("The chains get no further. Ask for a smaller size.", stuck)
-            low, high = (x, high) if mean < size else (low, x)
-            mean = min(max(mean, 0.01), upper - 0.01)
-            rise = math.log(target / (upper - target) * (upper - mean) / mean)
-            slope = max(float(sizes.var()), 1e-9) * upper / (mean * (upper - mean))
-            x = min(top, x + min(rise / slope, _LONGEST_STEP * 1.3**stage))
+            if mean < size:
+                low = x
+            else:
+                high = x
+            step = min(_newton_step(sizes, size, upper), _LONGEST_STEP * _STEP_GROWTH**stage)
+            x = min(top, x + step)
             if not low < x < high:
                 x = min(top, low + 1) if high == math.inf else (low + high) / 2
     raise AssertionError("the search ends only by returning or by a limit")

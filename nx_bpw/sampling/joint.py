@@ -6,6 +6,9 @@ keeps groups of 64 chains whole.
 For a size that no sampler keeps to, independent samples are drawn until enough have it. That has
 the right law at any fugacity. Stopping a running chain when it first has the size would not: it
 favours the sets by which that size is entered.
+
+Tuning a fugacity and then rejecting the wrong sizes is the scheme of Duchon, Flajolet, Louchard and
+Schaeffer, "Boltzmann samplers for the random generation of combinatorial structures" (2004).
 """
 
 import math
@@ -25,49 +28,55 @@ from .fugacity import reaching
 from .samplers import ChainSampler, Parts, Sampler
 
 TRIES = 30  # samples that are drawn for each that has the size, roughly
+# From the strongest to the weakest.
 _METHODS = "table", "enumeration", "kasteleyn", "rejection", "cftp", "glauber", "mcmc"
-_JOB_WORK = 5e8
-_BATCH_FLAGS = 1 << 24
-_TRIED_BYTES, _TRIED_WORK = 2e7, 4e9  # in one round of samples that may have the size
+_SPLIT_WORK = 1e6  # under which a run is one job, unless workers were asked for
+_JOB_WORK = 5e8  # that a job aims at
+_MOST_JOBS = 64  # for each worker
+_BATCH_FLAGS = 1 << 24  # samples x nodes that are held unpacked at a time
+_TRIED_BYTES = 2e7  # of one round of samples that may have the size
+_TRIED_WORK = 4e9  # of one such round
 _BYTES_A_FLAG = 6  # for each node of a set being drawn: two copies, and the sampler's own state
+_SAMPLE_STREAM = 1 << 40  # the label of the samples' key
+_LOOKOUT_STREAM = 1 << 41  # the label of the key that checks them
 
 
 class JointSampler(NamedTuple):
-    """Samplers for unions of components of `n` nodes. Other nodes are never chosen.
+    """Samplers for unions of components, which draw one set together."""
 
-    With a `target`, only its first size is kept. Its second is the largest seen so far.
-    """
-
-    parts: Parts
-    n: int
-    target: tuple[int, int] | None = None
+    parts: Parts  # nodes outside these are never chosen
+    n: int  # the number of nodes in the graph
+    target: tuple[int, int] | None = None  # the one size to keep, and the largest seen so far
 
     @property
     def work(self) -> float:
+        """The work of one sample of any size."""
         return sum(sampler.work for _, sampler in self.parts)
 
     @property
     def weakest(self) -> Sampler | None:
-        """The last in the list of methods."""
+        """The sampler whose method promises least, or None if there is no sampler."""
         samplers = (sampler for _, sampler in self.parts)
         return max(samplers, key=lambda sampler: _METHODS.index(sampler.method), default=None)
 
     @property
     def diagnostics(self) -> Diagnostics | None:
-        """Those that prove least."""
+        """The diagnostics that prove least, or None if no part is drawn by diagnosed chains."""
         found = [s.found.diagnostics for _, s in self.parts[::-1] if isinstance(s, ChainSampler)]
         return min(found, key=lambda each: bool(each.single_phase), default=None)
 
     @property
     def _unit(self) -> int:
+        """The number of samples at whose multiples a run may be cut."""
         return max((sampler.unit for _, sampler in self.parts), default=1)
 
     @property
     def _at_once(self) -> int:
+        """How many samples to hold as flags at a time: a multiple of the unit."""
         return self._unit * max(1, _BATCH_FLAGS // (self.n + 1) // self._unit)
 
     def sets(self, key: Word, low: int, high: int, watch: Watch) -> Array:
-        """Samples `low` to `high` of any size, as flags."""
+        """Return samples `low` to `high`, of any size, as flags."""
         sets = np.zeros((high - low, self.n), bool)
         for i, (nodes, sampler) in enumerate(self.parts):
             columns = slice(None) if len(nodes) == self.n else nodes
@@ -79,6 +88,7 @@ class JointSampler(NamedTuple):
         return sets
 
     def _job(self, key: Word, first: int, last: int, watch: Watch) -> Array:
+        """Return samples `first` to `last`, of any size, as rows of bits."""
         rows = np.empty((last - first, (self.n + 7) // 8), np.uint8)
         step = self._at_once
         for low in range(first, last, step):
@@ -87,16 +97,16 @@ class JointSampler(NamedTuple):
         return rows
 
     def _of_any_size(self, key: Word, first: int, count: int, watch: Watch) -> Array:
-        """Samples number `first` onward, which is a multiple of 64."""
+        """Return `count` samples as rows of bits, from number `first`, a multiple of 64."""
         n = self.n
         unit = self._unit
         work = count * (self.work + self.n)
-        if count <= unit or (work < 1e6 and watch.n_jobs is None):
+        if count <= unit or (work < _SPLIT_WORK and watch.n_jobs is None):
             rows = self._job(key, first, first + count, watch)
             watch.bar.advance(count)
             return rows
         workers = worker_count(watch)
-        pieces = workers * min(64, int(work / _JOB_WORK / workers) + 1)
+        pieces = workers * min(_MOST_JOBS, int(work / _JOB_WORK / workers) + 1)
         step = unit * -(-count // (unit * pieces))
         starts = range(first, first + count, step)
         jobs = [(self, key, low, min(low + step, first + count)) for low in starts]
@@ -110,22 +120,24 @@ class JointSampler(NamedTuple):
         return rows
 
     def _of_size(self, key: Word, count: int, renew: bool, watch: Watch) -> Array:
+        """Return the first `count` samples that have the target's size, as rows of bits."""
         size, largest = cast(tuple, self.target)
         rows = np.empty((count, (self.n + 7) // 8), np.uint8)
         found = 0
         tried = 0
-        most = max(2, int(min(_TRIED_BYTES / (self.n // 8 + 1), _TRIED_WORK / self.work)) // 64)
+        affordable = int(min(_TRIED_BYTES / (self.n // 8 + 1), _TRIED_WORK / self.work))
+        most_groups = max(2, affordable // 64)
         while found < count:
             with reaching([largest], watch):
                 watch.check()
             wanted = (count - found) * (tried + 1) / (found + 1)
-            batch = 64 * min(most, math.ceil(wanted / 64))
+            batch = 64 * min(most_groups, math.ceil(wanted / 64))
             drawn = self._of_any_size(key, tried, batch, watch.silent())
             sizes = np.bitwise_count(drawn).sum(axis=1)
             hits = drawn[sizes == size][: count - found]
             rows[found : found + len(hits)] = hits
-            found = found + len(hits)
-            tried = tried + batch
+            found += len(hits)
+            tried += batch
             largest = max(largest, int(sizes.max()))
             watch.bar.advance(len(hits))
             if len(hits) and renew:
@@ -145,11 +157,14 @@ class JointSampler(NamedTuple):
                         lookout.check(words, len(sets), own)
 
     def rows(self, key: Word, count: int, watch: Watch, renew: bool = True) -> Array:
-        """Samples as rows of bits. With `renew`, finding one of the size restarts the time."""
-        own = rng.derive(key, 1 << 40)
+        """Return `count` samples as rows of bits, checked for a phase that chains missed.
+
+        With `renew`, finding one of the target's size restarts the time.
+        """
+        own = rng.derive(key, _SAMPLE_STREAM)
         if self.target is None:
             rows = self._of_any_size(own, 0, count, watch)
         else:
             rows = self._of_size(own, count, renew, watch)
-        self._check(rows, rng.derive(key, 1 << 41), watch.timed(np.inf).silent())
+        self._check(rows, rng.derive(key, _LOOKOUT_STREAM), watch.timed(np.inf).silent())
         return rows

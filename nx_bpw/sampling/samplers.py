@@ -19,35 +19,51 @@ from ..structure.adjacency import Adjacency
 from ..structure.lines import Structure, beside
 
 MOST_STEPS = 1 << 61  # the counter of the random stream has room for no more
+_BATCH_WORK = 5e7  # between returns to Python
+_SAMPLE_WORK = 50  # that any sample in a batch takes, besides its own
+
+# What one sample of `SmallSampler` takes, besides its searches.
+_SMALL_WORK = 1e5  # however small the graph
+_SMALL_NODE_WORK = 20  # for each node
+_SEARCH_WORK = 1e6  # to set up each search
+_SEARCH_NODE_WORK = 4000  # for each node, at each search
+
+_CHAIN_WORK = 1000  # to start one chain of `StepSampler`, besides a unit for each node
 
 
 class Sampler(Protocol):
-    method: str
-    guarantee: str
+    """A source of independent samples on some of a graph's nodes."""
+
+    method: str  # as the result reports it
+    guarantee: str  # as the result reports it
     unit: int  # `first` is a multiple of this
     batch: int  # samples that are best drawn together
     work: float  # for each of them
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
-        """Samples `first` onward as flags, chains x nodes. The time limit does not apply."""
+        """Return samples `first` onward as flags, chains x nodes, whatever the time limit."""
 
 
 Parts = list[tuple[Array, Sampler]]  # each with its nodes
 
 
 def batch_for(work: float) -> int:
-    """As many samples as a kernel may draw without returning to Python."""
-    return max(1, int(5e7 / (work + 50)))
+    """Return how many samples of this `work` a kernel may draw without returning to Python."""
+    return max(1, int(_BATCH_WORK / (work + _SAMPLE_WORK)))
 
 
 def pick(chances: Array, keys: Array) -> Array:
-    """For each key, an index that is drawn in proportion to `chances`."""
+    """Return, for each key, an index that is drawn in proportion to `chances`."""
     ends = chances.cumsum()
     return np.searchsorted(ends, rng.fractions(keys) * ends[-1], "right")
 
 
 class SmallSampler:
-    """Draws a node by its marginal, and then a set of one fewer from the nodes that it leaves."""
+    """A `Sampler` of sets of one small `size`, a node at a time.
+
+    It draws a node by its marginal, and then a set of one fewer from the nodes that it leaves free.
+    `whole` are the weights, and `marginals` are those of the whole graph at that size.
+    """
 
     method = "enumeration"
     guarantee = "exact"
@@ -63,10 +79,15 @@ class SmallSampler:
 
     @staticmethod
     def work_for(graph: Structure, size: int) -> float:
-        searches = (small.work_for(graph, k, True) + 1e6 + 4000 * graph.n for k in range(1, size))
-        return 1e5 + 20 * graph.n + sum(searches)
+        """Return the work of one sample, which needs marginals at each smaller size."""
+        searches = (
+            small.work_for(graph, k, True) + _SEARCH_WORK + _SEARCH_NODE_WORK * graph.n
+            for k in range(1, size)
+        )
+        return _SMALL_WORK + _SMALL_NODE_WORK * graph.n + sum(searches)
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
+        """Return samples `first` onward as flags, chains x nodes."""
         sets = np.zeros((chains, self.graph.n), bool)
         watch = watch.timed(np.inf).for_worker()
         for flags, own in zip(sets, rng.subkeys(key, first, chains)):
@@ -77,7 +98,8 @@ class SmallSampler:
                 chosen = pick(chances, rng.subkeys(own, left, 1))
                 flags[nodes[chosen]] = True
                 if left:
-                    free = np.setdiff1d(np.flatnonzero(~beside(graph, chosen)), chosen, True)
+                    apart = np.flatnonzero(~beside(graph, chosen))
+                    free = np.setdiff1d(apart, chosen, assume_unique=True)
                     nodes = nodes[free]
                     graph = graph.induced(free)
                     chances = small.marginals(graph, self.whole.on(nodes), left, watch)
@@ -85,7 +107,7 @@ class SmallSampler:
 
 
 class ChainSampler:
-    """Each sample is a fresh chain from the empty set, run as long as the diagnosed ones were."""
+    """A `Sampler` that runs fresh chains from the empty set, as long as the diagnosed ones."""
 
     guarantee = "diagnosed"
     unit = 64
@@ -99,18 +121,19 @@ class ChainSampler:
         self.work = self.passes * self.dynamics.work / 64
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
+        """Return samples `first` onward as flags, chains x nodes."""
         keys = rng.subkeys(key, first // 64, -(-chains // 64))
-        with one_thread():
-            unrecorded = (
-                Sweeper(self.dynamics.schedule, len(keys)) if self.dynamics.is_plain else None
-            )
+        unrecorded = None  # plain sweeps are faster if they keep no record
+        if self.dynamics.is_plain:
+            with one_thread():
+                unrecorded = Sweeper(self.dynamics.schedule, len(keys))
         walkers = Walkers(self.dynamics, keys, chains=chains, sweeper=unrecorded)
         walkers.advance(self.passes, watch.timed(np.inf).silent())
         return to_sets(walkers.words(), chains)
 
 
 class StepSampler:
-    """A fixed number of random-site steps from the empty set."""
+    """A `Sampler` that makes a fixed number of random-site steps from the empty set."""
 
     method = "glauber"
     unit = 1
@@ -120,14 +143,14 @@ class StepSampler:
         self.rule = rule
         self.steps = steps
         self.guarantee = guarantee
-        self.work = float(STEP_WORK * steps + graph.n + 1000)
+        self.work = float(STEP_WORK * steps + graph.n + _CHAIN_WORK)
         self.batch = batch_for(self.work)
 
     def draw(self, key: Word, first: int, chains: int, watch: Watch) -> Array:
+        """Return samples `first` onward as flags, chains x nodes."""
         status = np.zeros((chains, self.graph.n), np.int32)
         keys = rng.subkeys(key, first, chains)
         untimed = watch.timed(np.inf)
-        untimed.run(
-            chains * self.work, run_steps, self.graph, self.rule, status, keys, 0, self.steps
-        )
+        work = chains * self.work
+        untimed.run(work, run_steps, self.graph, self.rule, status, keys, 0, self.steps)
         return status == 1

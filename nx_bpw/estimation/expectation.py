@@ -10,6 +10,10 @@ longer as they grow more numerous, which keeps their common start from mattering
 
 The mean of a rare event is skewed, and the margin is widened by the Cornish-Fisher term for that.
 If an observable never varied, the margin allows for a jump of 1 that was too rare to be seen.
+
+The expansion behind the term for skewness is in Cornish and Fisher, "Moments and cumulants in the
+specification of distributions" (1938). For its use on a mean, see Johnson, "Modified t tests and
+confidence intervals for asymmetrical populations" (1978).
 """
 
 import math
@@ -36,23 +40,33 @@ _LONGEST = 64  # times the first window, where no theorem says that the chains m
 _DRAWS = 64 * 10  # independent draws that a window is worth
 _PARTS = 20  # of the standard deviation, in the default error
 _FLAG_WORK = 1.0  # to unpack and observe one node of one state
-_BATCH_FLAGS = 1 << 22
-_SHIFTS = np.arange(8, dtype=np.uint8)[:, None]
+_BATCH_FLAGS = 1 << 22  # states x nodes that the observable is given at a time
+_BYTES_A_FLAG = 4  # for such a batch and its copies
+_OVERSHOOT = 1.1  # the factor on the windows that seem to be needed
+_MOST_GROWTH = 16  # times the windows so far, that one round may add
+_TINY = 1e-300  # stands in for a divisor of 0
+_JOINT_STREAM = 1 << 40  # the label, under a run's first key, of the samplers' key
+_SHIFTS = np.arange(8, dtype=np.uint8)[:, None]  # the places of a byte's bits
 
 
 class Source(NamedTuple):
-    """`joint` draws some nodes of each set, and chains draw `columns`, in the sweep's order."""
+    """An observable, and where the states that it is given come from."""
 
     observable: Any  # a function from states x nodes to states x values
-    joint: JointSampler
-    columns: Array
+    joint: JointSampler  # draws some nodes of each set afresh
+    columns: Array  # the nodes that chains draw, in the order of their sweep
 
     @property
     def n(self) -> int:
+        """The number of nodes in a state."""
         return self.joint.n
 
     def values(self, occupied: Array, key: Word, first: int, watch: Watch) -> Array:
-        """From words, snapshots x columns, to values, snapshots x 64 chains x values."""
+        """Return the observable's values, snapshots x 64 chains x values.
+
+        `occupied` is the chains' words, snapshots x columns. They are the snapshots from number
+        `first` on, which with `key` decides what the samplers add to them.
+        """
         watch.check()
         words = np.zeros((len(occupied), self.n), np.uint64)
         words[:, self.columns] = occupied
@@ -61,7 +75,7 @@ class Source(NamedTuple):
         flags &= 1
         states = flags.view(bool).reshape(64 * len(words), self.n)
         if self.joint.target is not None:
-            rows = self.joint.rows(rng.derive(key, first), len(states), watch.silent(), False)
+            rows = self.joint.rows(rng.derive(key, first), len(states), watch.silent(), renew=False)
             states = np.unpackbits(rows, axis=1, count=self.n, bitorder="little").view(bool)
         elif self.joint.parts:
             states |= self.joint.sets(key, 64 * first, 64 * first + len(states), watch)
@@ -69,14 +83,18 @@ class Source(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """Of values less `origin`, which keeps a small variance from being lost in rounding."""
+    """Sums of the observable's values less `origin`, in 64 chains.
 
-    origin: Array
+    Taking the origin off keeps a small variance from being lost in rounding.
+    """
+
+    origin: Array  # the values of one state
     snapshots: int  # of each chain
     totals: Array  # chains x values
-    squares: Array
+    squares: Array  # for each value, over all chains
 
-    def __or__(self, other: "_Sums") -> "_Sums":
+    def plus(self, other: "_Sums") -> "_Sums":
+        """Return the sums over the snapshots of both, from this one's origin."""
         if len(other.origin) != len(self.origin):
             raise ValueError("observable must return equally many values at every call.")
         shift = other.origin - self.origin
@@ -87,39 +105,51 @@ class _Sums(NamedTuple):
 
     @staticmethod
     def of(values: Array) -> "_Sums":
+        """Return the sums of `values`, which are snapshots x chains x values."""
         offsets = values - values[0, 0]
         squares = np.einsum("ijk,ijk->k", offsets, offsets)
         return _Sums(values[0, 0].copy(), len(values), offsets.sum(axis=0), squares)
 
     @property
     def means(self) -> Array:
+        """Each chain's mean of each value, less the origin."""
         return self.totals / self.snapshots
 
     @property
     def variance(self) -> Array:
+        """The variance of each value, over all snapshots of all chains."""
         return np.maximum(self.squares / (64 * self.snapshots) - self.means.mean(axis=0) ** 2, 0)
 
     @property
     def shares(self) -> Array:
-        return self.means.var(axis=0) / np.maximum(self.variance, 1e-300)
+        """The share of each value's variance that lies between the chains' means."""
+        return self.means.var(axis=0) / np.maximum(self.variance, _TINY)
 
     def margins(self, tail: float, draws: float) -> Array:
+        """Return each mean's margin, which it passes on either side with chance `tail`.
+
+        A value that never varied gets the largest chance of an event that so many independent
+        `draws` could have missed.
+        """
         centred = self.means - self.means.mean(axis=0)
         z = -NormalDist().inv_cdf(tail)
         spread = centred.std(axis=0, ddof=1)
-        skew = abs(((centred / np.maximum(spread, 1e-300)) ** 3).mean(axis=0))
+        skew = abs(((centred / np.maximum(spread, _TINY)) ** 3).mean(axis=0))
+        # Each 8 is the square root of the number of chains.
         margins = spread / 8 * (SAFETY * z + (2 * z * z + 1) / 6 * skew / 8)
         return np.where(self.variance > 0, margins, -math.log(tail) / draws)
 
 
 def _total(pieces: Iterator[_Sums]) -> _Sums:
+    """Return the sums over all `pieces`, of which there must be at least one."""
     total = next(pieces)
     for piece in pieces:
-        total |= piece
+        total = total.plus(piece)
     return total
 
 
 def _observed(source: Source, batches: Iterator[Array], key: Word, watch: Watch) -> Iterator[Array]:
+    """Yield the observable's values on `batches` of the chains' words, a few at a time."""
     done = 0
     step = max(1, _BATCH_FLAGS // (64 * source.n))
     for batch in batches:
@@ -131,21 +161,25 @@ def _observed(source: Source, batches: Iterator[Array], key: Word, watch: Watch)
 def _values(
     walkers: Walkers, run: Run, source: Source, count: int, watch: Watch
 ) -> Iterator[Array]:
+    """Yield the observable's values at `count` snapshots, evenly spaced along a run."""
     batches = walkers.record(count, run.length // count, watch)
     words = (batch.occupied.reshape(-1, len(source.columns)) for batch in batches)
-    return _observed(source, words, rng.derive(run.keys[0], 1 << 40), watch)
+    return _observed(source, words, rng.derive(run.keys[0], _JOINT_STREAM), watch)
 
 
 def _read(walkers: Walkers, run: Run, source: Source, count: int, watch: Watch) -> _Sums:
+    """Return the sums of the observable over `count` snapshots of a run."""
     return _total(map(_Sums.of, _values(walkers, run, source, count, watch)))
 
 
 def _draw(source: Source, key: Word, count: int, watch: Watch) -> _Sums:
+    """Return the sums of the observable over `count` snapshots that the samplers draw alone."""
     no_chains = iter([np.empty((count, 0), np.uint64)])
     return _total(map(_Sums.of, _observed(source, no_chains, key, watch)))
 
 
 def _refusal(run: Run, source: Source, shares: Array, watch: Watch) -> ConvergenceError:
+    """Return the error for chains that disagree on the observable, with the worst traces."""
     worst = int(shares.argmax())
     walkers = Walkers(run.found.dynamics, run.keys, run.found.states)
     batches = _values(walkers, run, source, _SNAPSHOTS, watch)
@@ -165,8 +199,12 @@ def _refusal(run: Run, source: Source, shares: Array, watch: Watch) -> Convergen
 
 
 def _diagnose(source: Source, found: Agreement, key: Word, watch: Watch) -> tuple[Run, _Sums]:
-    """The window over which the chains agree on the observable, from where it ended."""
-    first = length = found.diagnostics.sweeps // 2
+    """Return a window over which the chains agree on the observable, and its sums.
+
+    The window's chains are left where it ended, so that branches can start there.
+    """
+    first = found.diagnostics.sweeps // 2
+    length = first
     while True:
         run = Run(found, rng.subkeys(key, length, 1), 0, length)
         [(sums, ends)] = measure(_read, [(run, (source, _SNAPSHOTS))], Cost(0), watch)
@@ -182,6 +220,20 @@ def _diagnose(source: Source, found: Agreement, key: Word, watch: Watch) -> tupl
         length *= 2
 
 
+def _windows_needed(sums: _Sums, margins: Array, eps: float | None) -> float:
+    """Return how many windows in all should bring every margin within `eps`.
+
+    Without `eps`, a value that varied is allowed a part of its standard deviation, and one that did
+    not is allowed any margin.
+    """
+    varied = sums.variance > 0
+    allowed = eps if eps else np.where(varied, np.sqrt(sums.variance) / _PARTS, math.inf)
+    # A margin falls as 1 / sqrt(windows), or as 1 / windows for a value that never varied.
+    powers = np.where(varied, 2, 1)
+    with np.errstate(over="ignore"):
+        return sums.snapshots // _SNAPSHOTS * float(((margins / allowed) ** powers).max())
+
+
 def estimate_means(
     source: Source,
     found: Agreement | None,
@@ -191,10 +243,14 @@ def estimate_means(
     key: Word,
     watch: Watch,
 ) -> tuple[Array, Array]:
-    """The means and their margins, which all hold except with chance `delta`."""
+    """Return the observable's means and their margins, which all hold but with chance `delta`.
+
+    `found` is the diagnosed chains, or None if the samplers draw every node. The margins are within
+    `eps`, or by default a twentieth of each standard deviation. `weigh` hears of the work ahead.
+    """
     draw_work = source.joint.work * (1 if source.joint.target is None else TRIES)
     window_work = 64 * _SNAPSHOTS * (draw_work + _FLAG_WORK * source.n)
-    memory = 4 * max(_BATCH_FLAGS, 64 * source.n)
+    memory = _BYTES_A_FLAG * max(_BATCH_FLAGS, 64 * source.n)
     watch.reserve(memory, "The states for the observable")
     if found is None:
         sums = _draw(source, rng.derive(key, 0), _SNAPSHOTS, watch)
@@ -205,22 +261,20 @@ def estimate_means(
     while True:
         windows = sums.snapshots // _SNAPSHOTS
         margins = sums.margins(delta / 2 / len(sums.origin), windows * _DRAWS)
-        varied = sums.variance > 0
-        allowed = eps or np.where(varied, np.sqrt(sums.variance) / _PARTS, math.inf)
-        with np.errstate(over="ignore"):
-            needed = windows * float(((margins / allowed) ** (1 + varied)).max())
+        needed = _windows_needed(sums, margins, eps)
         if needed <= windows:
             return sums.origin + sums.means.mean(axis=0), margins
         weigh((needed - windows) * window_work)
         watch.expect((needed - windows) * window_work / CORES, "An average within eps")
-        extra = min(1.1 * needed - windows, 16 * windows)
-        each = math.ceil(math.sqrt(extra) / 2)
+        extra = min(_OVERSHOOT * needed - windows, _MOST_GROWTH * windows)
+        each = math.ceil(math.sqrt(extra) / 2)  # windows in a branch
         keys = rng.subkeys(rng.derive(key, 1), windows, math.ceil(extra / each))
-        args = (source, each * _SNAPSHOTS)
+        snapshots = each * _SNAPSHOTS
         cost = Cost(extra * window_work, memory)
         if found is None:
-            pieces = run_jobs(_draw, [(source, own, args[1]) for own in keys], cost, watch)
+            pieces = run_jobs(_draw, [(source, own, snapshots) for own in keys], cost, watch)
         else:
-            runs = in_convoys(window.found, keys, 0, each * window.length, 2)
-            pieces = (piece for piece, _ in measure(_read, [(r, args) for r in runs], cost, watch))
-        sums |= _total(pieces)
+            runs = in_convoys(window.found, keys, burn_in=0, length=each * window.length, least=2)
+            jobs = [(run, (source, snapshots)) for run in runs]
+            pieces = (piece for piece, _ in measure(_read, jobs, cost, watch))
+        sums = sums.plus(_total(pieces))

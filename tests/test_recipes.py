@@ -19,12 +19,13 @@ import nx_bpw
 from . import reference as ref
 
 DOCS = Path(__file__).parent.parent / "docs"
+PAGES = "examples.md", "sampling.md", "counting.md", "matchings.md", "best-sets.md", "widths.md"
 
 
 @pytest.fixture(scope="module")
 def manual():
     names = {}
-    for page in "examples.md", "methods.md":
+    for page in PAGES:
         for example in doctest.DocTestParser().get_examples((DOCS / page).read_text("utf-8")):
             if re.match("(import|from|def) ", example.source):
                 exec(example.source, names)

@@ -22,7 +22,7 @@ from .. import reference as ref
 from ..reference import PASS
 from ..solvers import WAYS
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
 ROWS = re.findall(
     r"^\| `(\w+)` \|(.*)\|(.*)\|(.*)\|(.*)\|$",
     MANUAL.split("| Function |")[1].split("\n\n")[0],

@@ -31,7 +31,7 @@ def line_graph():
     row(seconds(ours), seconds(theirs), speedup(theirs, ours))
 
 
-def dense_roots():
+def dense_graphs():
     """Conversion included. Memory is the peak that Python traces."""
     whole = graphs.shuffled(nx.complete_bipartite_graph(45, 786))
     half = nx.Graph(random.Random(1).sample(list(whole.edges), len(whole.edges) // 2))
@@ -55,4 +55,4 @@ def complete_graphs():
         row(n, f"{len(L):,}", f"{L.number_of_edges():,}", seconds(sweep), _peak(_sample, G))
 
 
-BENCHMARKS = [line_graph, dense_roots, complete_graphs]
+BENCHMARKS = [line_graph, dense_graphs, complete_graphs]

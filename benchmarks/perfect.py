@@ -8,20 +8,8 @@ import numpy as np
 
 import nx_bpw
 
-from . import graphs, peers, release
+from . import graphs, peers
 from .measure import header, once, outcome, row, seconds, speedup, warm
-
-_WITHOUT_PERFECT_SOLVERS = "280efcc"  # release 0.2.0
-_ON_A_RELEASE = """
-import time, networkx as nx, nx_bpw
-from benchmarks import graphs
-nx_bpw.precompile()
-nx.config.backends.bpw.time_limit = None
-G = graphs.shuffled({graph})
-start = time.perf_counter()
-{call}
-print(time.perf_counter() - start)
-"""
 
 
 def _shuffled(G):
@@ -102,7 +90,7 @@ def planar():
     nx_bpw.precompile()
     angles = 4 * np.cos(np.pi * np.arange(1, 301) / 301) ** 2
     sums = np.add.outer(np.arange(60), np.arange(60)).ravel() + 1
-    header("Root", "Nodes", "ln Z", "Its error", "Marginals", "One sample")
+    header("Graph", "Nodes", "ln Z", "Its error", "Marginals", "One sample")
     for name, G, truth in (
         ("Triangular lattice", graphs.triangular(100, 100), None),
         ("Hexagon of side 60", graphs.hexagon(60), math.fsum(np.log1p(60 / sums))),
@@ -136,24 +124,23 @@ def permutations():
         row(name, outcome(*once(_samples, _shuffled(graphs.of_matrix(matrix)), count)))
 
 
-def beside_the_release():
-    """The same calls under 0.2.0, with no time limit. Its tiling is diagnosed, and ours exact."""
-    header("Work", "nx-bpw", "0.2.0", "Ratio")
-    for name, graph, call in (
+def other_sizes():
+    """Exact answers on line graphs without `size="perfect"`. One call each, with nodes shuffled."""
+    nx_bpw.precompile()
+    header("Work", "Time")
+    for name, G, call in (
         (
             "Exact marginals of all matchings of K(16, 16)",
-            "nx.complete_bipartite_graph(16, 16)",
-            "nx_bpw.hardcore_marginals(nx_bpw.line_graph(G), method='exact')",
+            nx.complete_bipartite_graph(16, 16),
+            lambda G: nx_bpw.hardcore_marginals(nx_bpw.line_graph(G), method="exact"),
         ),
         (
             "One tiling of the 100 x 100 grid",
-            "nx.grid_2d_graph(100, 100)",
-            "nx.hardcore_sample(nx_bpw.line_graph(G), size='max', seed=1)",
+            nx.grid_2d_graph(100, 100),
+            lambda G: nx.hardcore_sample(nx_bpw.line_graph(G), size="max", seed=1),
         ),
     ):
-        code = _ON_A_RELEASE.format(graph=graph, call=call)
-        ours, theirs = release.run(code), release.run(code, _WITHOUT_PERFECT_SOLVERS)
-        row(name, seconds(ours), seconds(theirs), speedup(theirs, ours))
+        row(name, outcome(*once(call, graphs.shuffled(G))))
 
 
-BENCHMARKS = [thewalrus, counts, planar, permutations, beside_the_release]
+BENCHMARKS = [thewalrus, counts, planar, permutations, other_sizes]

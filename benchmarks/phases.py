@@ -74,7 +74,7 @@ def _torus_squared(side, dimensions):
 
 
 def hidden():
-    """One sample where a dense phase outweighs the fluid, or nearly does."""
+    """One sample where a dense phase outweighs the disordered one, or nearly does."""
     header("Graph", "lam", "Its dense set", "Largest held", "Size named", "Outcome")
     for name, make, lam, size in (
         ("Square of the 14^3 torus", partial(_torus_squared, 14, 3), 25, 392),
@@ -100,7 +100,7 @@ def hidden():
 
 
 def unhidden():
-    """One sample by chains where nothing is hidden, and the share of the check for blind spots."""
+    """One sample by chains where nothing is hidden, and the share of its time spent checking."""
     check = Diagnoser.check_blind_spots
     spent = []
 

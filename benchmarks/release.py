@@ -12,7 +12,7 @@ from pathlib import Path
 
 from packaging.specifiers import SpecifierSet
 
-LAST_RELEASE = "97e22e5"
+LAST_RELEASE = "97e22e5"  # 0.3.0
 _ROOT = Path(__file__).parent.parent
 
 

@@ -50,7 +50,7 @@ def _first_call_times(code):
 
 def first_call():
     """The first calls of a new process, imports included, with an empty cache and a filled one.
-    The last release takes turns with this checkout, and each cell is the better of two runs."""
+    The release takes turns with this checkout, and each cell is the better of two runs."""
     header("Work", "Empty cache", "The release's", "Kernels on disk")
     for name, graph, calls in _first_calls():
         code = _TIMED.format(graph=graph, code=calls)
@@ -125,7 +125,7 @@ _TINY_CALLS = [
 
 
 def tiny_calls():
-    """Microseconds on the main thread, which hands each call over. The last release did not.
+    """Microseconds on the main thread, which passes each call to another. The release did not.
     Calls are on the Petersen graph, and lists on a path of 20. Each is the better of two runs."""
     header("Work", "Now", "The release", "More by")
     for name, call, sets in _TINY_CALLS:

@@ -147,10 +147,11 @@ def _best_sum(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: 
         total += other
     else:
         other += gains[v] if v >= 0 else 0
-        is_better = (b >= 0) & ((a < 0) | (other > total))
-        total = other if is_better else total
+        total = total if a >= 0 else other - 1  # A missing input loses to the other one.
+        other = other if b >= 0 else total
         if len(takes_b):
-            takes_b[np.uint64(gate)] = is_better
+            takes_b[np.uint64(gate)] = other > total
+        total = max(total, other)
     best[np.uint64(out)] = total
     if len(by_layer) and total > by_layer[layer]:
         by_layer[layer] = total

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from nx_bpw.circuits.circuit import JOIN
 from nx_bpw.circuits.slices import WHOLE, Table
 from nx_bpw.circuits.tables import along
 from nx_bpw.structure.adjacency import components, hubs_first
@@ -12,16 +11,17 @@ from nx_bpw.structure.lines import explicit
 
 
 def sliced_tables(graph, watch, fixed=3):
-    """A table for each component, which fixes up to so many of its hubs."""
-    graph, tables = explicit(graph, watch), []
+    """Return a table for each component, which fixes up to so many of its hubs."""
+    graph = explicit(graph, watch)
+    tables = []
     parts = components(graph)
     for nodes in parts.members(range(parts.total)):
-        own, cut = graph.induced(nodes), WHOLE
+        own = graph.induced(nodes)
+        cut = WHOLE
         for v in hubs_first(own.degrees)[: min(fixed, own.n - 1)]:
             cut = cut.fixing(own, v)
         others = np.setdiff1d(np.arange(own.n), cut.nodes)
         order = np.arange(len(others), dtype=np.int32)
         circuit = along(own.induced(others), order, 100, math.inf, watch)
-        node = np.append(others, JOIN)[circuit.node].astype(np.int32)
-        tables.append(Table(nodes, circuit._replace(node=node), cut))
+        tables.append(Table(nodes, circuit.renamed(others), cut))
     return tables

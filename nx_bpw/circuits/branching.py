@@ -17,13 +17,20 @@ from .circuit import Circuit
 from .expand import BUILT, OUT_OF_MEMORY, OVER_BUDGET
 
 MOST_TINY = 48  # nodes; then the binomials could overflow, and branching rarely ends in time
+_TINY_STEPS = 4000  # of branching, after which `tiny_counts` gives up
+_FIRST_ROOM = 128  # gates
+_WORD_WORK = 300  # for each word of each gate's set
+_WORD_BYTES = 12  # for each word of a set, with the old copy while the arrays grow
+_GATE_BYTES = 40  # for a gate apart from its set
+_WANTED_BYTES = 100  # that may be wanted for each word of each gate in the budget
 
 
 @helper
 def find(table: Array, sets: Array, new: int, words: int) -> int:
-    """The gate with the same set as `new`, which is entered if there is none.
+    """Return the gate with the same set as gate `new`, which is entered if there is none.
 
-    An entry is 31 bits of the set's hash, which also give its slot, above its gate.
+    `table` is a hash table with linear probing, in which -1 marks a free slot. An entry is 31 bits
+    of the set's hash, which also give its slot, above 32 bits for its gate.
     """
     code = ZERO
     for w in range(words):
@@ -45,6 +52,7 @@ def find(table: Array, sets: Array, new: int, words: int) -> int:
 
 @helper
 def rehash(old: Array, table: Array) -> None:
+    """Clear `table`, and move into it the entries of the `old` one. See `find`."""
     for slot in range(len(table)):
         table[slot] = -1
     for entry in old:
@@ -56,32 +64,50 @@ def rehash(old: Array, table: Array) -> None:
 
 
 class _Gates(NamedTuple):
-    sets: Array  # each gate's remaining nodes
+    """The gates that branching has found, in the order in which it found them."""
+
+    sets: Array  # each gate's remaining nodes, as a bitset
     first: Array  # the first of them, or n
-    successors: Array
-    table: Array
+    successors: Array  # two for each gate: the gates that leave out its first node, and take it
+    table: Array  # of the sets, for `find`
 
 
 @helper
 def _fill(rows: Array, gates: _Gates, gate: int, found: int, signal: Array) -> tuple[int, int]:
-    """Branch on one gate after another, until none is left or the arrays are full."""
-    (n, words), sets = rows.shape, gates.sets
+    """Branch on one gate after another, until none is left or the arrays are full.
+
+    The gates before `gate` have their successors, and `found` gates have their sets. Return both
+    numbers as they are at the end.
+    """
+    n, words = rows.shape
+    sets = gates.sets
     while gate < found and found + 2 <= len(gates.first) and not stopped(signal):
         v = bits.next_bit(sets[gate * words : (gate + 1) * words], 0)
-        gates.first[gate] = v if v >= 0 else n
-        for take in range(2 if v >= 0 else 0):
-            for w in range(words):
-                sets[found * words + w] = sets[gate * words + w] & ~(rows[v, w] * np.uint64(take))
-            sets[found * words + (v >> 6)] ^= bits.bit(v)
-            successor = gates.successors[2 * gate + take] = find(gates.table, sets, found, words)
-            found += successor == found
+        if v < 0:
+            gates.first[gate] = n
+        else:
+            gates.first[gate] = v
+            for take in range(2):
+                # The successor's set is made in the next free place, and stays if it is new.
+                # For speed, products and sums with flags stand in for branches.
+                for w in range(words):
+                    blocked = rows[v, w] * np.uint64(take)
+                    sets[found * words + w] = sets[gate * words + w] & ~blocked
+                sets[found * words + (v >> 6)] ^= bits.bit(v)
+                successor = find(gates.table, sets, found, words)
+                gates.successors[2 * gate + take] = successor
+                found += successor == found
         gate += 1
     return gate, found
 
 
 @kernel
 def _branch(rows: Array, budget: float, room: int, signal: Array) -> tuple[int, Array, Array]:
-    """Find every set that branching reaches. Returns each one's first node and two successors."""
+    """Find every set that branching reaches, on a graph with these adjacency `rows`.
+
+    Return how it ended, and each set's first node and two successors. `budget` is in gates, and
+    `room` in bytes.
+    """
     n, words = rows.shape
     sets = np.zeros(words, np.uint64)
     first = np.empty(1, np.int32)
@@ -92,10 +118,10 @@ def _branch(rows: Array, budget: float, room: int, signal: Array) -> tuple[int, 
     found = wide(1)
     table = np.empty(0, np.int64)
     while gate < found:
-        size = max(2 * len(first), 128)
+        size = max(2 * len(first), _FIRST_ROOM)
         if found > budget or stopped(signal):
             return OVER_BUDGET, first, successors
-        if size * (12 * words + 40) > room or size >= 1 << 30:
+        if size * (_WORD_BYTES * words + _GATE_BYTES) > room or size >= 1 << 30:
             return OUT_OF_MEMORY, first, successors
         sets = grown(sets, size * words)
         first = grown(first, size)
@@ -109,23 +135,32 @@ def _branch(rows: Array, budget: float, room: int, signal: Array) -> tuple[int, 
 
 
 @kernel
-def _by_layer(first: Array, successors: Array, cursor: Array) -> Array:
-    """Renumber the gates so that those of each `first` are consecutive."""
-    last = len(first) - 1
-    inputs = np.empty(2 * len(first), np.int32)
-    for g in range(len(first)):
-        v = first[g]
-        first[g] = cursor[v]
-        cursor[v] += 1
-    for g in range(len(first)):
-        for take in range(2 if first[g] < last else 0):
-            successor = successors[2 * g + take]
-            inputs[2 * first[g] + take] = first[successor] if successor >= 0 else -1
+def _by_layer(layer: Array, successors: Array, cursor: Array) -> Array:
+    """Renumber the gates so that those of each layer are consecutive, and return their inputs.
+
+    `cursor` starts as each layer's first gate. Each gate's new number overwrites its `layer`.
+    """
+    last = len(layer) - 1
+    inputs = np.empty(2 * len(layer), np.int32)
+    number = layer
+    for g in range(len(layer)):
+        own = layer[g]
+        number[g] = cursor[own]
+        cursor[own] += 1
+    for g in range(len(layer)):
+        if number[g] < last:
+            for take in range(2):
+                successor = successors[2 * g + take]
+                inputs[2 * number[g] + take] = number[successor] if successor >= 0 else -1
     return inputs
 
 
 def in_layers(node: Array, layer: Array, successors: Array) -> Circuit:
-    """The circuit of gates in any order, with each one's `layer`. The empty graph's is the last."""
+    """Return the circuit of gates that come in any order, with two `successors` each.
+
+    `layer` has each gate's layer, and is overwritten. The empty graph's layer is the last, and
+    `node` has the node of each other one.
+    """
     start = offsets(np.bincount(layer))
     from_first_gate = np.zeros_like(node)
     inputs = _by_layer(layer, successors, start.copy())
@@ -135,11 +170,11 @@ def in_layers(node: Array, layer: Array, successors: Array) -> Circuit:
 def branch(
     graph: Adjacency, order: Array, predicted: float, budget: float, watch: Watch
 ) -> Circuit | None:
-    """The circuit of branching on the nodes in this order, or None past about `budget` gates."""
+    """Return the circuit of branching in this order, or None past about `budget` gates."""
     watch.reserve(graph.n**2 / 8, "The adjacency matrix")
     rows = graph.bit_rows(order)
-    work = 300 * predicted * rows.shape[1]
-    room = watch.room(100 * budget * rows.shape[1])
+    work = _WORD_WORK * predicted * rows.shape[1]
+    room = watch.room(_WANTED_BYTES * budget * rows.shape[1])
     status, first, successors = watch.run(work, _branch, rows, float(budget), room)
     if status == OUT_OF_MEMORY:
         raise watch.out_of_memory("The counting tables outgrew the memory")
@@ -150,7 +185,12 @@ def branch(
 
 @kernel
 def _count_in_one_word(indptr: Array, indices: Array, steps: int) -> Array:
-    """Branch on a node of greatest degree until no edge is left; the rest is a binomial row."""
+    """Return the counts by size of a graph whose nodes fit a word, or none after so many `steps`.
+
+    It branches on a node of greatest degree until no edge is left, and the rest is a row of
+    binomials. The stack holds the subgraphs still to count, each with how many nodes were chosen on
+    the way to it.
+    """
     n = len(indptr) - 1
     rows = np.zeros(n, np.uint64)
     stack = np.zeros(n + 1, np.uint64)
@@ -186,14 +226,14 @@ def _count_in_one_word(indptr: Array, indices: Array, steps: int) -> Array:
             counts[size + k] += ways
             ways = ways * (free - k) // (k + 1)
         largest = max(largest, size + free)
-        depth = depth - 1
+        depth -= 1
         if depth == 0:
             return counts[: largest + 1]
     return counts[:0]
 
 
 def tiny_counts(graph: Adjacency) -> list[int]:
-    """The unweighted counts by size if a few microseconds find them, else an empty list."""
+    """Return the unweighted counts by size if a few microseconds find them, else an empty list."""
     if graph.n > MOST_TINY:
         return []
-    return _count_in_one_word(graph.indptr, graph.indices, 4000).tolist()
+    return _count_in_one_word(graph.indptr, graph.indices, _TINY_STEPS).tolist()

@@ -4,8 +4,8 @@ A gate stands for the partition function of one induced subgraph. Gates come in 
 gates of a layer do the same thing. In the layer of node v, a gate is ``a + fugacity(v) * b``:
 the subgraph without v, and without v's closed neighbourhood. Its b is -1 where v is blocked. In a
 join layer a gate is ``a * b``, over two parts with no edge between them. Layer 0 has one gate,
-the whole graph. The last layer has one gate, the empty graph, whose value is 1. Inputs always lie
-in later layers, so evaluation runs backward.
+the whole graph. The last layer has one gate, the empty graph, whose value is 1. It is also called
+the unit layer. Inputs always lie in later layers, so evaluation runs backward.
 
 A circuit of maximal sets has two things more. Its a is -1 where v must be chosen. And in an either
 layer a gate is ``a + b``, over two families with no set in common, of which b may be -1. No gate
@@ -22,8 +22,8 @@ from ..runtime.jit import Array, helper, inlined, kernel, lean_kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 
-JOIN = -1
-EITHER = -2
+JOIN = -1  # in place of the node of a join layer
+EITHER = -2  # in place of the node of an either layer
 
 CHOICE_WORK = 3  # for a gate, in `better_inputs`
 _SUM_WORK = 4  # for a gate, in `best_sums`
@@ -33,34 +33,40 @@ _NO_SUMS = np.zeros(0, np.int64)
 
 
 class Circuit(NamedTuple):
+    """The layers of a circuit and the inputs of their gates. Gates are numbered layer by layer."""
+
     node: Array  # for each layer but the last: its node, JOIN or EITHER
-    left: Array  # the layer from whose first gate a is counted
-    right: Array  # the same for b
+    left: Array  # for each of those layers, the layer from whose first gate a is counted
+    right: Array  # the layer from whose first gate b is counted
     start: Array  # each layer's first gate, and the number of gates
     inputs: Array  # gate g has a at 2 g and b at 2 g + 1
     is_tree: bool  # whether each layer is read by one other layer only
 
     @property
     def gates(self) -> int:
+        """The number of gates."""
         return int(self.start[-1])
 
     @property
     def sizes(self) -> Array:
+        """The number of gates in each layer."""
         return self.start[1:] - self.start[:-1]
 
     def renamed(self, nodes: Array) -> "Circuit":
-        """The same with node i called ``nodes[i]``."""
-        return self._replace(node=np.append(nodes, [EITHER, JOIN])[self.node].astype(np.int32))
+        """Return this circuit with node i called ``nodes[i]``."""
+        names = np.append(nodes, [EITHER, JOIN])  # As negative indices, these find themselves.
+        return self._replace(node=names[self.node].astype(np.int32))
 
 
 @inlined
 def layer_inputs(circuit: Circuit, layer: int) -> Array:
+    """Return a view of the inputs of a layer's gates, with a and b in turn."""
     return circuit.inputs[2 * circuit.start[layer] : 2 * circuit.start[layer + 1]]
 
 
 @helper
 def layer_of(circuit: Circuit, gate: int, earliest: int) -> int:
-    """The layer of a gate, which in a tree is `earliest` itself."""
+    """Return the layer of a gate, which is `earliest` or later. In a tree it is `earliest`."""
     if circuit.is_tree:
         return earliest
     low, high = earliest, len(circuit.node)
@@ -75,12 +81,18 @@ def layer_of(circuit: Circuit, gate: int, earliest: int) -> int:
 
 @kernel
 def _two_stacks(left: Array, right: Array, sizes: Array) -> tuple[Array, int]:
-    """Layers at even and odd depth use two stacks, so a layer never overwrites its inputs."""
+    """Return a `placement` for a tree whose layers take `sizes` entries, reusing their space.
+
+    Layers at even and odd depth use two stacks, so a layer never overwrites its inputs. Going
+    backward, a layer's inputs are on top of the other stack, and are popped once it has read them.
+    The unit layer comes before both stacks.
+    """
     unit = len(left)
     place = np.zeros(unit + 1, np.int64)
     side = np.zeros(unit + 1, np.int64)
     for layer in range(unit):
-        side[left[layer]] = side[right[layer]] = 1 - side[layer]
+        side[left[layer]] = 1 - side[layer]
+        side[right[layer]] = 1 - side[layer]
     top = np.zeros(2, np.int64)
     peak = np.zeros(2, np.int64)
     for layer in range(unit - 1, -1, -1):
@@ -95,7 +107,7 @@ def _two_stacks(left: Array, right: Array, sizes: Array) -> tuple[Array, int]:
 
 
 def placement(circuit: Circuit, keep: bool, widths: Array | int = 1) -> tuple[Array, int]:
-    """Where each layer's values start in one array, and that array's length.
+    """Return where each layer's values start in one array, and that array's length.
 
     A gate takes `widths` entries. Unless `keep`, space is used again once a layer has been read.
     """
@@ -107,21 +119,26 @@ def placement(circuit: Circuit, keep: bool, widths: Array | int = 1) -> tuple[Ar
 
 
 def backward(step: Callable[..., None]) -> Callable[..., Any]:
-    """A kernel that calls the helper ``step(state, layer, node, gate, out, a, b)`` at each gate.
+    """Return a kernel that calls a helper at each gate, from the last layer to the first.
 
-    The last three say where the values of the gate and of its inputs lie, by a `placement`. A
-    missing input is -1. The caller stores the value of the empty graph.
+    The call is ``step(state, layer, node, gate, out, a, b)``. The last three say where the values
+    of the gate and of its inputs lie, by a `placement`. A missing input is -1. The caller stores
+    the value of the empty graph.
     """
 
     def walk(circuit: Circuit, place: Array, state: tuple, signal: Array) -> None:
+        """Call the step at each gate but the last, and report the gates done in the signal."""
         for layer in range(len(circuit.node) - 1, -1, -1):
             inputs = layer_inputs(circuit, layer)
             v = circuit.node[layer]
             out = place[layer]
-            first, second = place[circuit.left[layer]], place[circuit.right[layer]]
+            first = place[circuit.left[layer]]
+            second = place[circuit.right[layer]]
             start = circuit.start[layer]
             for g in range(len(inputs) // 2):
-                a, b = inputs[2 * g], inputs[2 * g + 1]
+                a = inputs[2 * g]
+                b = inputs[2 * g + 1]
+                # For speed, the sign bit keeps a missing input at -1 without a branch.
                 passed = (first + a) | (a >> 31)
                 taken = (second + b) | (b >> 31)
                 step(state, layer, v, start + g, out + g, passed, taken)

@@ -13,19 +13,25 @@ from ..runtime.jit import Array, helper, wide
 
 
 class Batch(NamedTuple):
-    keys: Array  # words x batch
+    """Keys that wait for their numbers."""
+
+    keys: Array  # a row for each word, and a column for each key
     origins: Array  # the entries of `inputs` that get their numbers
-    slots: Array
+    slots: Array  # scratch for their hashes
 
 
 def new_batch(words: int, size: int) -> Batch:
+    """Return room for `size` keys, and for one more that is written but not counted."""
     keys = np.empty((words, size + 1), np.uint64)
     return Batch(keys, np.empty(size + 1, np.int64), np.empty(size, np.uint64))
 
 
 @intrinsic
 def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to bring ``array[index]`` into its cache, without waiting for it."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """Emit a call of LLVM's prefetch: for writing, to keep in every cache, of data."""
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
         address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
         flag = ir.IntType(32)
@@ -41,7 +47,12 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
 def intern(
     batch: Batch, count: int, words: int, table: Array, keys: Array, found: int, inputs: Array
 ) -> int:
-    """Number the batch's keys, adding the new ones to `keys`. Returns how many keys there are."""
+    """Number the first `count` keys of a batch, and return how many distinct keys there now are.
+
+    `keys` holds the `found` earlier ones, and gains those that are new. `table` is a hash table of
+    their numbers with linear probing, in which -1 marks a free slot. Its length is a power of 2.
+    Each key's number is written to `inputs` at the key's origin.
+    """
     slots = batch.slots
     mask = np.uint64(len(table) - 1)
     for i in range(count):
@@ -51,14 +62,16 @@ def intern(
             slots[i] = rng.mix(slots[i] ^ batch.keys[w, i])
     for i in range(count):
         _prefetch(table, wide(slots[i] & mask))
-    for i in range(count if words > 1 else 0):
-        _prefetch(keys, max(0, table[slots[i] & mask]) * words)
+    if words > 1:
+        for i in range(count):
+            _prefetch(keys, max(0, table[slots[i] & mask]) * words)
     for i in range(count):
         slot = slots[i] & mask
         while True:
             gate = wide(table[slot])
             if gate < 0:
-                gate = table[slot] = found
+                gate = found
+                table[slot] = gate
                 found += 1
                 for w in range(words):
                     keys[np.uint64(gate * words + w)] = batch.keys[w, i]

@@ -3,6 +3,8 @@
 The bag of a node is the neighbourhood of its subtree. A layer has no more gates than its bag has
 independent subsets, nor than its key has values, nor than 2 to the number of covering cliques
 that the subtree cuts. The first is estimated by Knuth's method, on a fixed random stream.
+
+See Knuth, "Estimating the efficiency of backtrack programs" (1975).
 """
 
 import math
@@ -17,31 +19,48 @@ from ..structure.adjacency import Adjacency, degree, edge_index, inverse, neighb
 from ..structure.cliques import EdgeCover
 from .layout import Layout
 
-_LARGEST_BAG = 600
+BAG_WORK = 20  # a bound on the work of finding bags, for each node times each edge
+LOOKUP_COST = 8  # neighbours that are scanned in the time that one edge is looked up
+_LARGEST_BAG = 600  # nodes
+_POOL_PER_NODE = 32  # entries that all the bags may take, for each node
+_POOL_SPARE = 20_000_000  # entries that they may take besides
+_MOST_BITS = 1000  # of a layer's bound, so that it fits a float
+_FEW_GATES = 4  # a layer's bound that is not worth lowering by an estimate
+_HOPELESS = 1e18  # gates in all, past which nothing more is estimated
+_CAREFUL_PROBES = 4  # for a bag that deserves more than one
+_CAREFUL_GATES = 1e5  # a layer's bound times the nodes, above which its bag deserves them
+_CAREFUL_NODES = 5000  # in the graph, from which no bag gets them
 
 
 class Bags(NamedTuple):
-    """The bag of v is ``pool[first[v]:first[v] + size[v]]``. Size -1 means far too large."""
+    """The bags of an elimination tree. That of v is ``pool[first[v]:first[v] + size[v]]``."""
 
-    first: Array
-    size: Array
-    pool: Array
+    first: Array  # where each node's bag starts
+    size: Array  # of each node's bag, or -1 from the first node whose bag is far too large
+    pool: Array  # the members of all bags
 
 
 @kernel
 def find_bags(graph: Adjacency, order: Array, parent: Array, signal: Array) -> Bags:
-    """A node's bag is its neighbours and its children's bags, less the nodes eliminated."""
+    """Return the bags of an elimination order, whose tree is `parent`.
+
+    A node's bag is its neighbours and its children's bags, less the nodes eliminated.
+    """
     n = len(order)
     first = np.zeros(n, np.int64)
     size = np.full(n, -1, np.int64)
     pool = np.empty(n, np.int32)
-    child = np.full(n + 1, -1, np.int64)
+    child = np.full(n + 1, -1, np.int64)  # The roots hang from the spare last entry.
     sibling = np.empty(n, np.int64)
-    mark, used = np.full(n, -1, np.int64), 0  # n once a node is eliminated
+    mark = np.full(n, -1, np.int64)  # the last bag that a node entered, or n once it is eliminated
+    used = 0
     for v in order:
         if used + n > len(pool):
             pool = grown(pool, 2 * (used + n))
-        first[v], mark[v], members, c = used, n, neighbours(graph, v), child[v]
+        first[v] = used
+        mark[v] = n
+        members = neighbours(graph, v)
+        c = child[v]
         while True:
             for u in members:
                 if mark[u] != n and mark[u] != v:
@@ -52,7 +71,8 @@ def find_bags(graph: Adjacency, order: Array, parent: Array, signal: Array) -> B
                 break
             members = pool[first[c] : first[c] + size[c]]
             c = sibling[c]
-        if used - first[v] > _LARGEST_BAG or used > 32 * n + 20_000_000 or stopped(signal):
+        is_full = used > _POOL_PER_NODE * n + _POOL_SPARE
+        if used - first[v] > _LARGEST_BAG or is_full or stopped(signal):
             break
         size[v] = used - first[v]
         sibling[v] = child[parent[v]]
@@ -62,8 +82,11 @@ def find_bags(graph: Adjacency, order: Array, parent: Array, signal: Array) -> B
 
 @helper
 def _remove(members: Array, at: Array, left: int, u: int) -> int:
-    """Move u out of the first `left` members, whose positions `at` holds."""
-    members[at[u]], at[members[left - 1]] = members[left - 1], at[u]
+    """Move u out of the first `left` members, whose positions `at` holds. Return how many stay."""
+    position = at[u]
+    last = members[left - 1]
+    members[position] = last
+    at[last] = position
     members[left - 1] = u
     at[u] = -1
     return left - 1
@@ -71,10 +94,11 @@ def _remove(members: Array, at: Array, left: int, u: int) -> int:
 
 @kernel
 def independent_subsets(graph: Adjacency, members: Array, at: Array, probes: int) -> float:
-    """Estimate how many subsets of `members` are independent. `at` is all -1, before and after.
+    """Estimate how many subsets of `members` are independent, as the mean of some `probes`.
 
-    Grow a random maximal set. The product of the numbers of choices, over k!, is an unbiased
-    estimate of the number of k-sets.
+    A probe grows a random maximal set. The product of the numbers of choices, over k!, is an
+    unbiased estimate of the number of k-sets. The members are shuffled in place. `at` is scratch
+    for each node, and is all -1 before and after.
     """
     total = 0.0
     key = np.uint64(len(members))
@@ -86,13 +110,13 @@ def independent_subsets(graph: Adjacency, members: Array, at: Array, probes: int
         term = 1.0
         k = 0
         while left:
-            k = k + 1
-            draws = draws + 1
+            k += 1
+            draws += 1
             term *= left / k
             total += term
             v = members[rng.below(key, draws, left)]
             left = _remove(members, at, left, v)
-            if degree(graph, v) <= 8 * left:
+            if degree(graph, v) <= LOOKUP_COST * left:
                 for u in neighbours(graph, v):
                     if at[u] >= 0:
                         left = _remove(members, at, left, u)
@@ -113,18 +137,23 @@ def _total(
     load: Array,
     signal: Array,
 ) -> float:
-    """The predicted gates. No layer has more than 2 to its `bits`. It also fills `load`."""
+    """Return the predicted gates, and fill `load` as `predict_gates` describes.
+
+    The layer of a node has no more gates than 2 to its `bits`.
+    """
     at = np.full(len(order), -1, np.int64)
     total = 0.0
     has_child = np.zeros(len(order) + 1, np.int64)
     for v in order:
-        gates = 2.0 ** min(bits[v], 1000)
-        if bags.size[v] >= 0 and gates > 4 and total < 1e18:
+        gates = 2.0 ** min(bits[v], _MOST_BITS)
+        if bags.size[v] >= 0 and gates > _FEW_GATES and total < _HOPELESS:
             bag = bags.pool[bags.first[v] : bags.first[v] + bags.size[v]]
-            probes = 4 if gates * len(order) > 1e5 and len(order) < 5000 else 1
+            is_careful = gates * len(order) > _CAREFUL_GATES and len(order) < _CAREFUL_NODES
+            probes = _CAREFUL_PROBES if is_careful else 1
             gates = min(gates, independent_subsets(graph, bag, at, probes))
-        gates *= 1 + has_child[parent[v]]  # a second child needs a join layer
-        total = total + gates
+        if has_child[parent[v]]:
+            gates *= 2  # A further child needs a join layer.
+        total += gates
         load[0, v] = gates
         for i in range(bags.size[v]):
             load[1, bags.pool[bags.first[v] + i]] += gates
@@ -143,13 +172,14 @@ def _subtree_sums(order: Array, parent: Array, values: Array) -> None:
 
 
 def _cut_cliques(cover: EdgeCover, order: Array, parent: Array) -> Array:
-    """A clique lies along a branch, and is cut from its lowest node to just below its highest."""
+    """Return, for each node, how many cliques of the cover its subtree cuts.
+
+    A clique lies along a branch, and is cut from its lowest node to just below its highest.
+    """
     positions = inverse(order)[cover.members]
-    lowest, highest = (
-        np.bincount(order[pick.reduceat(positions, cover.starts[:-1])], minlength=len(order))
-        for pick in (np.minimum, np.maximum)
-    )
-    cut = lowest - highest
+    lowest = order[np.minimum.reduceat(positions, cover.starts[:-1])]
+    highest = order[np.maximum.reduceat(positions, cover.starts[:-1])]
+    cut = np.bincount(lowest, minlength=len(order)) - np.bincount(highest, minlength=len(order))
     _subtree_sums(order, parent, cut)
     return cut
 
@@ -162,7 +192,11 @@ def predict_gates(
     cover: EdgeCover | None,
     watch: Watch,
 ) -> tuple[float, Array]:
-    """In all; and for each node, in its own layer and in those whose bags hold it."""
+    """Return the predicted gates of an order's circuit, and each node's load.
+
+    Row 0 of the load has the gates of a node's own layer, with those of its join. Row 1 has the
+    gates of the layers whose bags hold the node. With no layout, the prediction is infinite.
+    """
     load = np.zeros((2, graph.n))
     if layout is None:
         return math.inf, load
@@ -171,6 +205,7 @@ def predict_gates(
     bits[layout.node[of_node]] = layout.classes[:-1][of_node]
     if cover is not None:
         bits = np.minimum(bits, _cut_cliques(cover, order, parent))
-    work = 20 * graph.n * graph.m
+    work = BAG_WORK * graph.n * graph.m
     bags = watch.run(work, find_bags, graph, order, parent)
-    return watch.run(work, _total, graph, order, parent, bags, bits, load), load
+    gates = watch.run(work, _total, graph, order, parent, bags, bits, load)
+    return gates, load

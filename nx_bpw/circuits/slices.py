@@ -17,20 +17,23 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 from .circuit import Circuit, best_sums
 
+_NODE_BYTES = 32  # that a table takes for each node, besides its inputs
+
 
 class Cut(NamedTuple):
-    """A slice is a bitset over the fixed `nodes`."""
+    """The nodes that a table fixes, and the ways to fix them. Bit i stands for ``nodes[i]``."""
 
-    nodes: Array
+    nodes: Array  # that are fixed
     blockers: Array  # for each node of the graph, its fixed neighbours; empty if none is fixed
-    slices: Array
+    slices: Array  # for each slice, the fixed nodes that it chooses
 
     def fixing(self, graph: Adjacency, v: int) -> "Cut":
+        """Return this cut with v fixed too. Each slice that leaves v free gains a copy with v."""
         bit = 1 << len(self.nodes)
         blockers = self.blockers.copy() if len(self.nodes) else np.zeros(graph.n, np.int64)
         blockers[graph.indices[graph.indptr[v] : graph.indptr[v + 1]]] |= bit
-        slices = np.concatenate([self.slices, self.slices[self.slices & blockers[v] == 0] | bit])
-        return Cut(np.append(self.nodes, v), blockers, slices)
+        with_v = self.slices[self.slices & blockers[v] == 0] | bit
+        return Cut(np.append(self.nodes, v), blockers, np.concatenate([self.slices, with_v]))
 
 
 WHOLE = Cut(np.arange(0), np.arange(0), np.zeros(1, np.int64))
@@ -39,12 +42,15 @@ WHOLE = Cut(np.arange(0), np.arange(0), np.zeros(1, np.int64))
 class Slice(NamedTuple):
     """The sets that hold the `chosen` nodes, and a set of the circuit that avoids the `blocked`."""
 
-    circuit: Circuit
-    chosen: Array
-    blocked: Array
+    circuit: Circuit  # of the nodes that are not fixed
+    chosen: Array  # the fixed nodes that are in every set
+    blocked: Array  # their neighbours
 
     def best_sums(self, gains: Array, keep: bool, watch: Watch) -> Array:
-        """As `circuit.best_sums`, without the chosen. A blocked node is never worth taking."""
+        """Return the gates' greatest sums of `gains`, without those of the chosen nodes.
+
+        `keep` is as for `circuit.best_sums`. A blocked node gains -1, so it is never worth taking.
+        """
         gains = gains.copy()
         gains[self.blocked] = -1
         return best_sums(self.circuit, gains, keep, watch)[0]
@@ -62,7 +68,7 @@ class Table:
         self.nodes = nodes
         self.slices = len(cut.slices)
         self.gates = circuit.gates
-        self.bytes = circuit.inputs.nbytes + 32 * len(nodes)
+        self.bytes = circuit.inputs.nbytes + _NODE_BYTES * len(nodes)
         self._circuit = circuit
         self._cut = cut
         self.maximal = maximal
@@ -70,7 +76,7 @@ class Table:
         self.alphas: list[int] | None = None  # each slice's largest size, once it is found
 
     def within(self, nodes: Array) -> "Table":
-        """The same table, in the numbering of the graph that `nodes` index."""
+        """Return this table in the numbering of a larger graph, in which node i is ``nodes[i]``."""
         table = copy.copy(self)
         table.nodes = nodes[self.nodes]
         return table
@@ -82,6 +88,7 @@ class Table:
 
     @property
     def whole(self) -> Circuit:
+        """The circuit of a table that is not sliced."""
         if self.slices > 1:
             raise AssertionError("A sliced table has no circuit that stands for all of it.")
         return self._circuit
@@ -92,18 +99,18 @@ class Table:
         return self._cut.slices
 
     def slice(self, i: int) -> Slice:
-        """Slice 0 chooses nothing, and so blocks nothing."""
+        """Return slice i. Slice 0 chooses nothing, and so blocks nothing."""
         cut = self._cut
         mask = self._cut.slices[i]
         chosen = cut.nodes[mask >> np.arange(len(cut.nodes)) & 1 > 0]
         return Slice(self._circuit, chosen, np.flatnonzero(cut.blockers & mask))
 
     def in_lanes(self, slices: Array) -> tuple[Circuit, Cut]:
-        """The arguments of a kernel that reads these slices at once."""
+        """Return the circuit and a cut with these slices, for a kernel that reads them at once."""
         return self._circuit, self._cut._replace(slices=self._cut.slices[slices])
 
     def degrees(self, watch: Watch) -> Array:
-        """For each layer, the most nodes in a set of any of its gates, in any slice."""
+        """Return, for each layer, the most nodes in a set of any of its gates, in any slice."""
         if self._degrees is None:
             gains = np.ones(len(self.nodes), np.int64)
             self._degrees = best_sums(self._circuit, gains, False, watch)[1]

@@ -38,24 +38,33 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, edge_index
 from .needs import Needs
 
+# A key's bitsets lie one after another. The shut classes come first, and then these.
+_MARKED = 1
+_UNMET = 2
+_DONE = 3  # only while a key is made: the musts whose neighbours are shut out already
+_PARTS = 3  # bitsets in a key that is stored
+
 
 class _State(NamedTuple):
-    graph: Adjacency
-    choosable: Array
-    needs: Needs
-    shut: Shifts  # for a batch of the parent's keys, in the child's classes
-    marked: Shifts
-    batch: Batch
-    beside: Array  # for each class of one node, the others that it is adjacent to
+    """What the kernel needs besides the layout, with its scratch space."""
+
+    graph: Adjacency  # whose maximal sets these are
+    choosable: Array  # flags for the nodes that may be in a set
+    needs: Needs  # of each layer
+    shut: Shifts  # the shut classes of a batch of the parent's keys, in the child's classes
+    marked: Shifts  # the marked classes of that batch
+    batch: Batch  # the child's finished keys
+    beside: Array  # for each class of one node, the other such classes that it is adjacent to
     exposing: Array  # the classes beside one whose node has only now come to be alone
-    key: Array  # the one being made, and then a bitset of the musts that are dealt with
+    key: Array  # the one being made, with its bitset of the musts that are dealt with
 
 
 @intrinsic
 def _on_the_stack(typing: Any) -> Any:
-    """Room for a key of one word a bitset, which the compiler can then hold in registers."""
+    """Return room for a key of one word a bitset, which the compiler can hold in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """Emit the allocation of that room in the caller's frame."""
         return cgutils.alloca_once(builder, context.get_value_type(types.uint64), 4)
 
     return types.CPointer(types.uint64)(), generate
@@ -63,25 +72,28 @@ def _on_the_stack(typing: Any) -> Any:
 
 @helper
 def _add(key: Array, part: int, i: int, words: int) -> None:
-    key[part * words + (i >> 6 if words > 1 else 0)] |= bits.bit(i)
+    """Add i to one of a key's bitsets. With one word, the index is a constant, for speed."""
+    w = i >> 6 if words > 1 else 0
+    key[part * words + w] |= bits.bit(i)
 
 
 @helper
 def _choose(key: Array, near: Array, at: int, words: int) -> bool:
-    """Give the classes in ``near[at:]`` a chosen neighbour. Returns whether that is possible."""
+    """Give the classes in ``near[at:]`` a chosen neighbour. Return False if one is a must."""
     clash = ZERO
     for w in range(words):
         shut = key[w]
-        marked = key[words + w]
+        marked = key[_MARKED * words + w]
         mask = near[np.uint64(at + w)]
         clash |= marked & ~shut & mask
         key[w] = shut | mask
-        key[words + w] = marked & ~mask
+        key[_MARKED * words + w] = marked & ~mask
     return clash == ZERO
 
 
 @helper
 def _find_beside(state: _State, parent: int, child: int, words: int) -> None:
+    """Fill the state's `beside` and `exposing` for the classes of the `child` layer."""
     layout = state.needs.layout
     member = state.needs.member
     beside = state.beside
@@ -92,10 +104,12 @@ def _find_beside(state: _State, parent: int, child: int, words: int) -> None:
     for i in range(classes * words):
         beside[i] = ZERO
     for c in range(classes):
-        source = layout.source[first + c] >> 1
         v = member[first + c]
+        if v < 0:
+            continue
+        source = layout.source[first + c] >> 1
         is_new = source == 0 or member[layout.first[parent] + source - 1] < 0
-        for other in range(classes if v >= 0 else 0):
+        for other in range(classes):
             u = member[first + other]
             if u >= 0 and edge_index(state.graph, v, u) >= 0:
                 bits.add(beside, 64 * words * c + other)
@@ -105,48 +119,53 @@ def _find_beside(state: _State, parent: int, child: int, words: int) -> None:
 
 @helper
 def _settle(state: _State, key: Array, first: int, start: int, words: int) -> bool:
-    """Returns False at a dead end. The layer's classes and needs begin at `first` and `start`."""
+    """Draw the consequences of a key's musts and needs, and return False at a dead end.
+
+    The layer's classes begin at `first`, and its needs at `start`.
+    """
     needs = state.needs
     is_new = True
     while is_new:
         is_new = False
+        # Each must shuts out its neighbours.
         for w in range(words):
-            musts = key[words + w] & ~key[w] & ~key[3 * words + w]
-            key[3 * words + w] |= musts
+            musts = key[_MARKED * words + w] & ~key[w] & ~key[_DONE * words + w]
+            key[_DONE * words + w] |= musts
             while musts:
                 if not _choose(key, state.beside, (64 * w + bits.lowest(musts)) * words, words):
                     return False
                 musts &= musts - ONE
+        # A need is dropped if a must meets it, and makes a must of the one node that is left to.
         for w in range(words):
-            unmet = key[2 * words + w]
+            unmet = key[_UNMET * words + w]
             while unmet:
                 need = 64 * w + bits.lowest(unmet)
-                unmet = unmet & (unmet - ONE)
+                unmet &= unmet - ONE
                 ways = 0
                 last = 0
                 met = ZERO
                 for x in range(words):
                     left = needs.masks[np.uint64((start + need) * words + x)] & ~key[x]
-                    ways = ways + bits.popcount(left)
-                    met = met | (left & key[words + x])
+                    ways += bits.popcount(left)
+                    met |= left & key[_MARKED * words + x]
                     last = 64 * x + bits.lowest(left) if left else last
                 if not ways:
                     return False
                 if ways == 1 and not met and needs.member[np.uint64(first + last)] >= 0:
-                    _add(key, 1, last, words)
+                    _add(key, _MARKED, last, words)
                     met = ONE
                     is_new = True
-                key[2 * words + w] ^= bits.bit(need) if met else ZERO
+                key[_UNMET * words + w] ^= bits.bit(need) if met else ZERO
     return True
 
 
 class _Step(NamedTuple):
-    """From a layer to its child."""
+    """The link from a layer to its child."""
 
-    node: int
-    may_take: bool
-    exposed: Word
-    split: int
+    node: int  # the parent's node, JOIN or EITHER
+    may_take: bool  # whether that node is choosable
+    exposed: Word  # the bit of its class in the parent's key, or 0 if it has none
+    split: int  # the need that an either layer settles, or -1
     start: int  # of the parent's needs
     needs: int  # how many those are
     moves: int  # where their targets are
@@ -155,90 +174,119 @@ class _Step(NamedTuple):
 
 @helper
 def _follow(state: _State, key: Array, step: _Step, old: Array, side: int, words: int) -> bool:
-    """Finish the translated key of an input. Returns False if there is none."""
+    """Finish the translated `key` of an input of the gate `old`. Return whether there is one.
+
+    `side` is 0 for input a and 1 for input b.
+    """
     needs = state.needs
     v = step.node
     split = step.split
     shut = old[0] & step.exposed
-    marked = old[words] & step.exposed
+    marked = old[_MARKED * words] & step.exposed
     takes = v >= 0 and side > 0
-    is_needy = v >= 0 and side == 0 and shut == marked
+    is_needy = v >= 0 and side == 0 and shut == marked  # left out, with no chosen neighbour
     if takes:
         if shut or not step.may_take or not _choose(key, state.shut.blocked, 0, words):
             return False
-    elif marked > shut:
+    elif marked > shut:  # A must cannot be left out.
         return False
     elif v == EITHER:
-        is_needy = old[np.uint64(2 * words + (split >> 6))] & bits.bit(split) != ZERO
-        if side and not is_needy:
-            return False
-        first_part = (step.after + needs.target[step.moves + step.needs]) * words
-        for w in range(words):
-            banned = needs.masks[first_part + w] & ~key[w] if side else ZERO
-            key[w], key[words + w] = key[w] | banned, key[words + w] | banned
+        is_needy = old[np.uint64(_UNMET * words + (split >> 6))] & bits.bit(split) != ZERO
+        if side:  # The first part does not meet the need, so none of its nodes that could is taken.
+            if not is_needy:
+                return False
+            first_part = (step.after + needs.target[step.moves + step.needs]) * words
+            for w in range(words):
+                banned = needs.masks[first_part + w] & ~key[w]
+                key[w] |= banned
+                key[_MARKED * words + w] |= banned
     if is_needy:
         target = needs.target[np.uint64(step.moves + step.needs + side)]
         if target < 0:
             return False
-        _add(key, 2, target, words)
+        _add(key, _UNMET, target, words)
+    # The parent's other unmet needs pass to the child, unless its node meets them.
     for w in range(words):
-        unmet = old[2 * words + w]
+        unmet = old[_UNMET * words + w]
         while unmet:
             need = 64 * w + bits.lowest(unmet)
-            unmet = unmet & (unmet - ONE)
-            is_met = takes and needs.masks[np.uint64((step.start + need) * words)] & step.exposed
-            if need == split or is_met:
+            unmet &= unmet - ONE
+            if need == split:
+                continue
+            if takes and needs.masks[np.uint64((step.start + need) * words)] & step.exposed:
                 continue
             target = needs.target[np.uint64(step.moves + need)]
             if target >= 0:
-                _add(key, 2, target, words)
-            elif v != JOIN:  # where the other part meets it
+                _add(key, _UNMET, target, words)
+            elif v != JOIN:  # At a join, the other part meets it.
                 return False
     return True
 
 
 @helper
 def _descend_in(
-    state: _State, key: Array, link: tuple[int, int], arrays: tuple, words: int, signal: Array
+    state: _State,
+    key: Array,
+    parent: int,
+    child: int,
+    parents: Array,
+    keys: Array,
+    inputs: Array,
+    table: Array,
+    words: int,
+    signal: Array,
 ) -> int:
-    (parent, child), (parents, keys, inputs, table), needs = link, arrays, state.needs
+    """Do the work of `_descend` with bitsets of so many `words`, making each new key in `key`."""
+    needs = state.needs
     layout = needs.layout
     batch = state.batch
-    found = wide(0)
+    stride = _PARTS * words
     v = layout.node[parent]
-    start = needs.start[parent]
     first = layout.first[child]
-    needs_here = start, needs.start[parent + 1] - start, needs.moves[child], needs.start[child]
-    exposed = np.uint64(layout.exposed[parent])
-    step = _Step(v, state.choosable[max(v, 0)], exposed, needs.split[parent], *needs_here)
+    step = _Step(
+        node=v,
+        may_take=state.choosable[max(v, 0)],
+        exposed=np.uint64(layout.exposed[parent]),
+        split=needs.split[parent],
+        start=needs.start[parent],
+        needs=needs.start[parent + 1] - needs.start[parent],
+        moves=needs.moves[child],
+        after=needs.start[child],
+    )
     runs = find_runs(layout.source[first : first + layout.classes[child]], words, state.shut)
     _find_beside(state, parent, child, words)
-    sides = (1, 2) if v == JOIN and child == layout.right[parent] else (0, 2 - (v == JOIN))
+    # Both inputs lead to the child, except at a join, whose parts have one each.
+    first_side = wide(0)
+    last_side = wide(1)
+    if v == JOIN:
+        first_side = wide(child == layout.right[parent])
+        last_side = first_side
+    found = wide(0)
     for low in range(0, len(inputs) // 2, BATCH):
         size = min(BATCH, len(inputs) // 2 - low)
         count = wide(0)
-        olds = parents[3 * words * low :]
-        translate(olds, size, 3 * words, words, runs, state.shut)
-        translate(olds[words:], size, 3 * words, words, runs, state.marked)
-        for side in range(sides[0], sides[1]):
+        olds = parents[stride * low :]
+        translate(olds, size, stride, words, runs, state.shut)
+        translate(olds[_MARKED * words :], size, stride, words, runs, state.marked)
+        for side in range(first_side, last_side + 1):
             for i in range(size):
                 for w in range(words):
                     shut = state.shut.batch.keys[w, i]
                     marked = state.marked.batch.keys[w, i]
                     key[w] = shut
-                    key[words + w] = marked
-                    key[2 * words + w] = ZERO
-                    key[3 * words + w] = marked & ~shut & ~state.exposing[w]
+                    key[_MARKED * words + w] = marked
+                    key[_UNMET * words + w] = ZERO
+                    key[_DONE * words + w] = marked & ~shut & ~state.exposing[w]
                 origin = 2 * (low + i) + side
-                old = olds[3 * words * i :]
+                old = olds[stride * i :]
                 inputs[np.uint64(origin)] = -1
                 exists = _follow(state, key, step, old, side, words)
                 if exists and _settle(state, key, first, step.after, words):
-                    for w in range(3 * words):
+                    for w in range(stride):
                         batch.keys[w, np.uint64(count)] = key[w]
                     batch.origins[np.uint64(count)] = origin
-                    count = count + 1
-        found = intern(batch, count, 3 * words, table, keys, found, inputs)
+                    count += 1
+        found = intern(batch, count, stride, table, keys, found, inputs)
         if stopped(signal):
             break
     return found
@@ -256,12 +304,16 @@ def _descend(
     state: _State,
     signal: Array,
 ) -> int:
-    link = (parent, child)
-    arrays = (parents, keys, inputs, table)
+    """Fill the `inputs` of layer `parent` that lead to `child`, and return the child's gates.
+
+    `parents` has the parent's keys, and `keys` gets the child's. The `layout` goes unused, since
+    it counts a key's bits as classes. The true one is among the needs.
+    """
     words = len(state.exposing)
     if words == 1:  # the same call, which the compiler can then specialise
-        return _descend_in(state, _on_the_stack(), link, arrays, wide(1), signal)
-    return _descend_in(state, state.key, link, arrays, words, signal)
+        key = _on_the_stack()
+        return _descend_in(state, key, parent, child, parents, keys, inputs, table, wide(1), signal)
+    return _descend_in(state, state.key, parent, child, parents, keys, inputs, table, words, signal)
 
 
 _expand = expanding(_descend)
@@ -270,13 +322,24 @@ _expand = expanding(_descend)
 def expand(
     graph: Adjacency, choosable: Array, needs: Needs, predicted: float, budget: float, watch: Watch
 ) -> tuple[int, Array, Array]:
-    """As `run_expansion`. Some gates may have no set."""
+    """Build a circuit of maximal sets, in which some gates may have no set.
+
+    Return how the building ended, each layer's first gate, and the inputs.
+    """
     layout = needs.layout
     words = needs.words
     shut = new_shifts(64 * words, words)
-    marked = shut._replace(batch=new_batch(words, BATCH))
-    batch = new_batch(3 * words, 2 * BATCH)
-    scratch = (np.empty(size * words, np.uint64) for size in (64 * words, 1, 4))
-    state = _State(graph, choosable, needs, shut, marked, batch, *scratch)
-    in_bits = layout._replace(classes=np.full_like(layout.classes, 3 * 64 * words - 1))
+    state = _State(
+        graph,
+        choosable,
+        needs,
+        shut=shut,
+        marked=shut._replace(batch=new_batch(words, BATCH)),  # The two share their runs.
+        batch=new_batch(_PARTS * words, 2 * BATCH),
+        beside=np.empty(64 * words * words, np.uint64),
+        exposing=np.empty(words, np.uint64),
+        key=np.empty((_PARTS + 1) * words, np.uint64),
+    )
+    # The kernel sizes keys by their classes, so it is given as many as fill a key's words.
+    in_bits = layout._replace(classes=np.full_like(layout.classes, _PARTS * 64 * words - 1))
     return run_expansion(_expand, in_bits, state, predicted, budget, watch)

@@ -18,17 +18,22 @@ from ..runtime.bits import ZERO
 from ..runtime.jit import Array, helper, kernel, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
 
-MANY, NONE = -1, -2  # in place of a class's one node: it has several, or none may be chosen
+# In place of a class's one node:
+MANY = -1  # it has several, of which some may be chosen
+NONE = -2  # none of its nodes may be chosen
+_UNSET = -3  # none of its nodes has been seen yet
+
+_ENTRY_WORK = 100  # for each entry that the arrays of needs have room for
 
 
 class Needs(NamedTuple):
-    """Each array by class is laid out like the layout's `source`."""
+    """A layout with either layers, and its needs. Arrays by class are laid out like `source`."""
 
-    layout: Layout
+    layout: Layout  # in which a join has the classes of both its parts, side by side
     member: Array  # by class: its node, MANY or NONE
     start: Array  # each layer's first need, and the number of needs
     masks: Array  # a bitset of classes for each need
-    split: Array  # the need that an either layer settles
+    split: Array  # by layer: the need that an either layer settles, or -1
     moves: Array  # where each layer's part of `target` starts
     target: Array  # what each of the parent's needs becomes, and then two new ones; -1 for none
     words: int  # of a bitset, which would hold any layer's classes or needs
@@ -36,7 +41,8 @@ class Needs(NamedTuple):
 
 @kernel
 def _members(layout: Layout, choosable: Array) -> Array:
-    member = np.full(layout.first[0] + layout.classes[0] + 1, NONE - 1, np.int32)
+    """Return the one node of each class of each layer, or else MANY or NONE."""
+    member = np.full(layout.first[0] + layout.classes[0] + 1, _UNSET, np.int32)
     for layer in range(len(layout.node) - 1, -1, -1):
         here = layout.first[layer]
         v = layout.node[layer]
@@ -45,34 +51,44 @@ def _members(layout: Layout, choosable: Array) -> Array:
         for side in range(2 if v == JOIN else 1):
             child = layout.left[layer] if side else layout.right[layer]
             for i in range(layout.first[child], layout.first[child] + layout.classes[child]):
-                if layout.source[i] > 1:
+                if layout.source[i] > 1:  # The child's class is part of one of this layer's.
                     at = here + (layout.source[i] >> 1) - 1
-                    is_first = member[at] < NONE or member[at] == member[i] == NONE
-                    member[at] = member[i] if is_first else MANY
+                    if member[at] == _UNSET:
+                        member[at] = member[i]
+                    elif member[at] != NONE or member[i] != NONE:
+                        member[at] = MANY
     return member
 
 
 @helper
 def _enter(needs: Needs, layer: int, words: int) -> int:
-    """The number of the need just after the layer's last, which is added if it is new."""
+    """Return the number, within a layer, of the need whose mask lies just after the layer's last.
+
+    The need is added if it is new. One that no class can meet has the number -1.
+    """
     low = needs.start[layer]
     new = needs.start[layer + 1]
     union = ZERO
     for w in range(words):
         union |= needs.masks[new * words + w]
-    for need in range(low, new + 1 if union else low):
+    if not union:
+        return -1
+    for need in range(low, new):
         difference = ZERO
         for w in range(words):
             difference |= needs.masks[need * words + w] ^ needs.masks[new * words + w]
         if not difference:
-            needs.start[layer + 1] += need == new
             return need - low
-    return -1
+    needs.start[layer + 1] += 1
+    return new - low
 
 
 @helper
 def _lowered(needs: Needs, need: int, layer: int, low: int, high: int, words: int) -> int:
-    """Enter a need of the parent, as far as classes `low` to `high` meet it. Its node's is -1."""
+    """Enter a need of the parent in a layer, as far as classes `low` to `high` meet it.
+
+    Need -1 is that of the parent's own node. Return the new number, as `_enter` does.
+    """
     new = needs.masks[needs.start[layer + 1] * words :]
     first = needs.layout.first[layer]
     for w in range(words):
@@ -90,33 +106,40 @@ def _lowered(needs: Needs, need: int, layer: int, low: int, high: int, words: in
 
 @helper
 def _inherit(needs: Needs, parent: int, layer: int, middle: int, words: int) -> None:
-    """Fill in a layer's needs. The first part of a join has the classes before the `middle`."""
+    """Fill in a layer's needs, and the targets of its parent's.
+
+    The two new needs are, below a node, that node's own and none. Below an either layer, they are
+    the split need within each part of the join. The first part has the classes before the `middle`.
+    """
     low = needs.start[parent]
     high = needs.start[parent + 1]
     classes = needs.layout.classes[layer]
     target = needs.target[needs.moves[layer] :]
     v = needs.layout.node[parent]
     split = low + needs.split[parent] if v == EITHER else -1
-    needs.start[layer + 1], needs.moves[layer + 1] = needs.start[layer], needs.moves[layer]
-    needs.moves[layer + 1] += high - low + 2
+    needs.start[layer + 1] = needs.start[layer]
+    needs.moves[layer + 1] = needs.moves[layer] + high - low + 2
     for i in range(high - low + 2):
         need = low + i
         first = wide(0)
-        last = wide(classes)
+        last = wide(classes)  # An empty span of classes gives no need.
         if need == high:
             need = split
-            last = middle if v == EITHER else last * (v >= 0)
+            if v == EITHER:
+                last = middle
+            elif v == JOIN:
+                last = first
         elif need > high:
             need = split
             first = middle if v == EITHER else last
         elif need == split:
-            last = wide(0)
+            last = first
         target[i] = _lowered(needs, need, layer, first, last, words)
 
 
 @helper
 def _shared(needs: Needs, layer: int, middle: int, words: int) -> int:
-    """A need of a join that both parts could meet, or -1."""
+    """Return a need of a join that both parts could meet, or -1. They divide at class `middle`."""
     for need in range(needs.start[layer], needs.start[layer + 1]):
         mask = needs.masks[need * words : (need + 1) * words]
         if bits.next_bit(mask, 0) < middle <= bits.next_bit(mask, middle):
@@ -126,24 +149,31 @@ def _shared(needs: Needs, layer: int, middle: int, words: int) -> int:
 
 @helper
 def _copy_classes(old: Layout, member: Array, t: int, shift: int, needs: Needs, layer: int) -> None:
-    """A join gets its parts' classes, side by side. Its parts find theirs `shift` bits along."""
+    """Give a new layer the classes of the old layer t. A join gets its parts', side by side.
+
+    So a part of a join finds its own `shift` bits along in the join's key. Any other layer has a
+    `shift` of -1, and keeps its sources.
+    """
     new = needs.layout
     is_join = old.node[t] == JOIN
     at = new.first[layer]
-    for side in range(1 + is_join):
-        part = t if not is_join else old.right[t] if side else old.left[t]
+    for side in range(2 if is_join else 1):
+        part = t
+        if is_join:
+            part = old.right[t] if side else old.left[t]
         for i in range(old.first[part], old.first[part] + old.classes[part]):
-            c = (old.source[i] >> 1) - 1 if is_join else i - old.first[t]
+            c = (old.source[i] >> 1) - 1 if is_join else i - old.first[t]  # the class in layer t
             new.source[at] = old.source[old.first[t] + c] if shift < 0 else 2 * (1 + shift + c)
             needs.member[at] = member[i]
-            at = at + 1
+            at += 1
 
 
 @lean_kernel
 def _fill(old: Layout, member: Array, needs: Needs, links: Array, words: int, signal: Array) -> int:
-    """Returns the number of layers, or 0 if the arrays are too short.
+    """Fill `needs` from the `old` layout, and return the layers, or 0 if the arrays are too short.
 
-    A row of `links` has an old layer's parent in the new numbering, and its shift.
+    Each old layer is copied, and a join is preceded by an either layer for each need that its parts
+    share. A row of `links` has an old layer's parent in the new numbering, and its shift.
     """
     new = needs.layout
     layer = wide(0)
@@ -156,18 +186,22 @@ def _fill(old: Layout, member: Array, needs: Needs, links: Array, words: int, si
         classes = middle + old.classes[old.right[t]] if v == JOIN else old.classes[t]
         if t:
             new.right[parent] = layer
-            new.left[parent] = new.left[parent] if new.left[parent] >= 0 else layer
-        while True:
+            if new.left[parent] < 0:
+                new.left[parent] = layer
+        while True:  # A join with a shared need becomes an either layer, and is copied again.
             more = classes + 2 * (needs.start[parent + 1] - needs.start[parent]) + 8
             used = max(layer, new.first[layer], needs.start[layer], needs.moves[layer])
             if used + more > len(needs.member) or stopped(signal):
                 return 0
-            new.node[layer], new.exposed[layer], new.classes[layer] = v, old.exposed[t], classes
+            new.node[layer] = v
+            new.exposed[layer] = old.exposed[t]
+            new.classes[layer] = classes
             new.first[layer + 1] = new.first[layer] + classes
             new.left[layer] = -1
             _copy_classes(old, member, t, shift, needs, layer)
-            for c in range(classes if new.node[parent] == EITHER else 0):
-                new.source[new.first[layer] + c] = 2 * (1 + c)
+            if new.node[parent] == EITHER:
+                for c in range(classes):
+                    new.source[new.first[layer] + c] = 2 * (1 + c)
             if layer:
                 _inherit(needs, parent, layer, middle, words)
             needs.split[layer] = _shared(needs, layer, middle, words) if v == JOIN else -1
@@ -177,7 +211,7 @@ def _fill(old: Layout, member: Array, needs: Needs, links: Array, words: int, si
             new.left[layer] = layer + 1
             new.right[layer] = layer + 1
             parent = layer
-            layer = layer + 1
+            layer += 1
         links[old.left[t], 0] = layer
         links[old.left[t], 1] = 0 if v == JOIN else -1
         links[old.right[t], 0] = layer
@@ -186,7 +220,41 @@ def _fill(old: Layout, member: Array, needs: Needs, links: Array, words: int, si
     return layer
 
 
+def _empty_needs(room: int, words: int) -> Needs:
+    """Return needs for `_fill`, with `room` entries in each array."""
+    columns = np.zeros((12, room), np.int32)
+    member, start, split, moves, target = columns[7:]
+    masks = np.empty(room * words, np.uint64)
+    return Needs(Layout(*columns[:7]), member, start, masks, split, moves, target, words)
+
+
+def _finished(needs: Needs, layers: int) -> Needs:
+    """Return filled needs cut to so many layers and the unit, with bitsets that can hold needs."""
+    new = needs.layout
+    left = new.left[:layers]
+    right = new.right[:layers]
+    is_leaf = left < 0
+    left[is_leaf] = layers
+    right[is_leaf] = layers
+    layout = new._replace(
+        node=new.node[:layers],
+        left=left,
+        right=right,
+        exposed=new.exposed[:layers],
+        classes=new.classes[: layers + 1],
+    )
+    # The unit layer has no needs, and meets none.
+    total = needs.start[layers]
+    needs.start[layers + 1] = total
+    needs.target[needs.moves[layers] :] = -1
+    words = needs.words
+    wider = max(words, int(np.diff(needs.start[: layers + 1]).max()) // 64 + 1)
+    rows = np.pad(needs.masks[: total * words].reshape(-1, words), ((0, 0), (0, wider - words)))
+    return needs._replace(layout=layout, masks=rows.ravel(), words=wider)
+
+
 def with_needs(old: Layout, choosable: Array, watch: Watch) -> Needs:
+    """Return the layers and needs of a circuit of maximal sets, along a plain circuit's layout."""
     member = _members(old, choosable)
     room = 2 * (len(old.node) + int(old.classes.sum())) + 64
     widest = np.where(old.node == JOIN, old.classes[old.left] + old.classes[old.right], 0)
@@ -195,16 +263,7 @@ def with_needs(old: Layout, choosable: Array, watch: Watch) -> Needs:
     while not layers:
         room *= 2
         watch.reserve(room * (48 + 8 * words), "The counting tables")
-        *columns, own, start, split, moves, target = np.zeros((12, room), np.int32)
-        masks = np.empty(room * words, np.uint64)
+        needs = _empty_needs(room, words)
         links = np.zeros((len(old.classes), 2), np.int64)
-        new = Layout(*columns)
-        needs = Needs(new, own, start, masks, split, moves, target, words)
-        layers = watch.run(100 * room, _fill, old, member, needs, links, words)
-    node, left, right, exposed = (column[:layers] for column in columns[:4])
-    right[left < 0] = left[left < 0] = layers
-    start[layers + 1], target[moves[layers] :] = start[layers], -1  # the unit layer meets no need
-    new = Layout(node, left, right, exposed, new.first, new.classes[: layers + 1], new.source)
-    wider = max(words, int(np.diff(start[: layers + 1]).max()) // 64 + 1)
-    rows = np.pad(masks[: start[layers] * words].reshape(-1, words), ((0, 0), (0, wider - words)))
-    return needs._replace(layout=new, masks=rows.ravel(), words=wider)
+        layers = watch.run(_ENTRY_WORK * room, _fill, old, member, needs, links, words)
+    return _finished(needs, layers)

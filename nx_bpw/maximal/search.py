@@ -25,17 +25,49 @@ from .paths import best_path
 from .pivoting import Pivoting
 from .trimming import trimmed
 
-_GATE_WORK = 100
-_GATE_BYTES = 12
-_SHARE, _MOST_SEARCH = 0.12, 5e9  # of the predicted work, spent on a path; the most work
-_SMALL, _WITH_HUBS = 200, 10_000  # nodes, up to which pivots may serve a sparse graph
+_GATE_WORK = 100  # to build and read a gate
+_GATE_BYTES = 12  # the least that a gate takes while it is built
 _TRIAL = 1e7  # gates that a way may take, on the chance that its prediction is far too high
+_TRIAL_PARTS = 10  # and no more than one part in so many of the best prediction
+_FAR_OFF = MOST_GATES / 10  # gates from which the best way gets such a trial too
+
+# Gates that are few enough to look for no other way.
+_ENOUGH_IF_DENSE = 1e6
+_ENOUGH = 1e4  # in a sparse graph
+_ENOUGH_PER_NODE = 50  # more for each of its nodes
+_ENOUGH_PER_EDGE = 20  # more for each of its edges
+
+# Pivots.
+_SMALL = 200  # nodes, up to which they may serve any graph
+_WITH_HUBS = 10_000  # nodes, up to which they may serve a sparse graph with a hub
+_HUB_PARTS = 10  # a hub is adjacent to at least one part in so many of the nodes
+_PIVOT_EXCESS = 2  # the factor by which the probes typically run high
+_PIVOT_DOUBT = 10  # the further factor by which they may
+
+# Trees. Their order is sought as for plain tables, in plain gates.
+_PLAIN_RATIO = 100  # gates of a rival way for each plain gate that is worth a search
+_PLAIN_AFFORDABLE = MOST_GATES / 1000
+_PLAIN_WORK = 200  # that a plain gate stands for
+_PLAIN_DOUBT = 10  # the factor by which predicted plain gates may run high
+_MOST_PLAIN = 1e100  # for a layer, so that its powers fit a float
+_LIKELY_POWER = 1.5  # of a layer's plain gates, which is about its gates here
+_LEAST_POWER = 1.25  # the power under which they seldom fall
+_JOIN_FACTOR = 5  # for the joins and their either layers
+
+# Paths.
+_SHARE = 0.12  # of the predicted work, spent on a search
+_MOST_SEARCH = 5e9  # work
+_HOPELESS = 100 * MOST_GATES
+_HOPELESS_PARTS = 20  # a search at so many gates gets one part in so many of the most work
+_PATH_DOUBT = 2  # the factor by which a prediction may be off, either way
 
 
 class _Way(NamedTuple):
-    gates: float
+    """One way to build the circuit, with its predicted size."""
+
+    gates: float  # by which the ways are ranked
     least: float  # under which the gates seldom fall
-    hope: float  # under which a trial is not worth making
+    hope: float  # gates under which a trial is not worth making
     build: Callable[[float], Circuit | None]  # within a budget
 
 
@@ -47,7 +79,7 @@ def along(
     watch: Watch,
     budget: float = math.inf,
 ) -> Circuit | None:
-    """The circuit of a layout, or None if it has more than `budget` gates."""
+    """Return the circuit of a layout, or None if there is no layout or it passes `budget` gates."""
     if layout is None:
         return None
     watch.bar.stage("Building tables", min(predicted, budget))
@@ -55,58 +87,86 @@ def along(
     status, start, inputs = expand(graph, choosable, needs, predicted, budget, watch)
     if status == OVER_BUDGET:
         return None
-    return trimmed(Circuit(*needs.layout[:3], start, inputs, True), watch)
+    layers = needs.layout
+    return trimmed(Circuit(layers.node, layers.left, layers.right, start, inputs, True), watch)
 
 
 def _by_pivots(graph: Adjacency, choosable: Array, watch: Watch) -> _Way:
+    """Return the way that branches around pivots. A dense graph is always worth a trial."""
     pivoting = Pivoting(graph, choosable, watch)
-    gates = pivoting.gates / 2
-    return _Way(gates, gates / 10, 0 if is_dense(graph) else gates / 10, pivoting.build)
+    gates = pivoting.gates / _PIVOT_EXCESS
+    least = gates / _PIVOT_DOUBT
+    hope = 0 if is_dense(graph) else least
+    return _Way(gates, least, hope, pivoting.build)
 
 
 def _by_tree(graph: Adjacency, choosable: Array, rival: float, watch: Watch) -> _Way:
-    """A bag has about the plain gates to the power 1.5, and a join several times that."""
-    found = best_order(graph, rival / 100, MOST_GATES / 1000, lambda gates: 200 * gates, watch)
-    each = np.minimum(found.load[0], 1e100) if found.layout else np.array([math.inf])
-    gates = 5 * float((each**1.5).sum())
-    least = float((each**1.25).sum())
+    """Return the way along the tree of plain tables. The best other way has `rival` gates."""
+    ceiling = rival / _PLAIN_RATIO
+    found = best_order(graph, ceiling, _PLAIN_AFFORDABLE, lambda gates: _PLAIN_WORK * gates, watch)
+    each = np.minimum(found.load[0], _MOST_PLAIN) if found.layout else np.array([math.inf])
+    gates = _JOIN_FACTOR * float((each**_LIKELY_POWER).sum())
+    least = float((each**_LEAST_POWER).sum())
     build = partial(along, graph, choosable, found.layout, gates, watch)
-    return _Way(gates, least, found.gates / 10, build)
+    return _Way(gates, least, found.gates / _PLAIN_DOUBT, build)
 
 
 def _by_path(graph: Adjacency, choosable: Array, rival: float, watch: Watch) -> _Way:
+    """Return the way along an annealed linear order. The best other way has `rival` gates."""
+
     def allowance(gates: float) -> float:
-        most = _MOST_SEARCH if gates < 100 * MOST_GATES else _MOST_SEARCH / 20
+        """Return the work that the search may take, if its best order has so many gates."""
+        most = _MOST_SEARCH if gates < _HOPELESS else _MOST_SEARCH / _HOPELESS_PARTS
         return min(_SHARE * _GATE_WORK * min(gates, rival), most)
 
+    gates, order = best_path(graph, allowance, watch)
+
     def build(budget: float) -> Circuit | None:
+        """Return the circuit along the order, or None if it has more than `budget` gates."""
         layout = lay_out(graph, order, elimination_tree(graph, order), watch)
         return along(graph, choosable, layout, gates, watch, budget)
 
-    gates, order = best_path(graph, allowance, watch)
-    return _Way(2 * gates, gates / 2, gates / 2, build)
+    least = gates / _PATH_DOUBT
+    return _Way(_PATH_DOUBT * gates, least, least, build)
 
 
-def compile_connected(graph: Adjacency, choosable: Array, watch: Watch) -> Circuit:
-    """Raises `LimitExceeded` up front, if no way is predicted to fit the limits."""
-    has_hubs = graph.n <= min(_WITH_HUBS, 10 * graph.degrees.max())
-    may_pivot = graph.n <= _SMALL or has_hubs or is_dense(graph)
-    ways = [_by_pivots(graph, choosable, watch)] if may_pivot else []
-    enough = 1e6 if is_dense(graph) else 1e4 + 50 * graph.n + 20 * graph.m  # to look no further
+def _ways(graph: Adjacency, choosable: Array, watch: Watch) -> list[_Way]:
+    """Return the ways that are worth predicting, the one with the fewest gates first."""
+    ways = []
+    has_hubs = graph.n <= min(_WITH_HUBS, _HUB_PARTS * graph.degrees.max())
+    if graph.n <= _SMALL or has_hubs or is_dense(graph):
+        ways.append(_by_pivots(graph, choosable, watch))
+    if is_dense(graph):
+        enough = _ENOUGH_IF_DENSE
+    else:
+        enough = _ENOUGH + _ENOUGH_PER_NODE * graph.n + _ENOUGH_PER_EDGE * graph.m
     for design in (_by_tree, _by_path):
         rival = min((way.gates for way in ways), default=math.inf)
         if rival > enough:
             watch.bar.stage("Planning the tables")
             ways.append(design(graph, choosable, rival, watch))
-    ways.sort(key=lambda way: way.gates)
-    trial = min(ways[0].gates / 10, _TRIAL)
-    is_far = ways[0].gates > MOST_GATES / 10
-    for way in ways[0 if is_far else 1 :]:
-        if way.hope < trial and (circuit := way.build(trial)):
-            return circuit
+    return sorted(ways, key=lambda way: way.gates)
+
+
+def compile_connected(graph: Adjacency, choosable: Array, watch: Watch) -> Circuit:
+    """Return the circuit of a connected graph's maximal sets that hold `choosable` nodes only.
+
+    Raise `LimitExceeded` up front, if no way is predicted to fit the limits.
+    """
+    ways = _ways(graph, choosable, watch)
+    trial = min(ways[0].gates / _TRIAL_PARTS, _TRIAL)
+    on_trial = ways if ways[0].gates > _FAR_OFF else ways[1:]
+    for way in on_trial:
+        if way.hope < trial:
+            circuit = way.build(trial)
+            if circuit is not None:
+                return circuit
+    # Each way is given up once it passes the prediction of the next.
+    budgets = [way.gates for way in ways[1:]] + [math.inf]
     what = f"Tables of the maximal sets of a component of {graph.n:,} nodes and {graph.m:,} edges"
-    for way, budget in zip(ways, [*(way.gates for way in ways[1:]), math.inf]):
+    for way, budget in zip(ways, budgets):
         watch.expect(_GATE_WORK * way.least, what, _GATE_BYTES * way.least)
-        if circuit := way.build(budget):
+        circuit = way.build(budget)
+        if circuit is not None:
             return circuit
     raise watch.out_of_memory(f"{what} would have keys that are far too long")

@@ -15,7 +15,7 @@ from ..structure.elimination import elimination_tree
 from .search import along, compile_connected
 
 _GROWTH = 2.5  # of a layer's gates, with each node in its bag
-_EASY = 100, 3e4  # gates for each node, and besides
+_EASY = 100, 3e4  # the most gates of an easy component: for each node, and besides
 
 
 class NoSetError(Exception):
@@ -23,11 +23,15 @@ class NoSetError(Exception):
 
 
 def _compile(graph: Adjacency, choosable: Array, watch: Watch) -> tuple[list[Table], Array]:
+    """Return the tables of `maximal_tables`, and an empty array for the nodes that got none."""
     names = np.cumsum(choosable) - 1
     found = Found(np.inf, watch)
 
     def add(nodes: Array, circuit: Circuit) -> None:
-        """A node that is never chosen has an either layer, whose gates have no input b."""
+        """Keep the circuit of these nodes as a table that numbers the choosable ones alone.
+
+        A node that is never chosen gets an either layer, whose gates have no input b.
+        """
         if not circuit.start[1]:
             raise NoSetError
         own = choosable[nodes]
@@ -35,11 +39,13 @@ def _compile(graph: Adjacency, choosable: Array, watch: Watch) -> tuple[list[Tab
         found.add(Table(names[nodes[own]], circuit, maximal=True))
 
     def build(nodes: Array, order: Array, gates: float) -> Circuit | None:
+        """Return the one circuit of the easy components."""
         part = graph.induced(nodes)
         layout = lay_out(part, order, elimination_tree(part, order), watch)
         return along(part, choosable[nodes], layout, gates, watch)
 
-    easy, hard = split_off_easy(graph, *easy_order(graph, _GROWTH, watch), _EASY, build)
+    order, bound = easy_order(graph, _GROWTH, watch)
+    easy, hard = split_off_easy(graph, order, bound, _EASY, build)
     if easy:
         add(*easy)
     for nodes in hard:
@@ -48,9 +54,10 @@ def _compile(graph: Adjacency, choosable: Array, watch: Watch) -> tuple[list[Tab
 
 
 def maximal_tables(graph: Adjacency, choosable: Array, watch: Watch) -> list[Table]:
-    """Of the maximal sets that hold `choosable` nodes only, of which each component must have one.
+    """Return tables of the maximal sets that hold `choosable` nodes only.
 
-    The tables number those nodes alone. Raises `NoSetError` if there is no such set.
+    Each component must have a choosable node, and the tables number those nodes alone. Raise
+    `NoSetError` if there is no such set.
     """
     make = partial(_compile, graph, choosable, watch)
     return remembered(graph, np.packbits(choosable).tobytes(), make, watch)[0]

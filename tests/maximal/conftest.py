@@ -1,3 +1,5 @@
+"""The ways to build a circuit of maximal sets, each of which a test can force."""
+
 import math
 
 import pytest

@@ -17,61 +17,75 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 
 _CHUNK = 1 << 12  # states that are turned into Python lists at once
-_MANY = 1 << 62
+_MANY = 1 << 62  # sets, at which a count in a machine word is capped
+_NEGLIGIBLE_BITS = 60  # by which a term must be smaller for a sum's logarithm to ignore it
+_OPTION_WORK = 200  # to count an option's sets in Python
+_BITS_PER_BYTE = 7  # of a large Python int
+_STATE_BYTES = 40  # for a state's count, apart from its bits
 
 
 class Choices(NamedTuple):
-    first: Array  # each state's first option
-    node: Array  # or -1
-    a: Array
-    b: Array
+    """The states and options of a family. State 0 is the whole of it."""
+
+    first: Array  # each state's first option, and the number of options
+    node: Array  # each option's node, or -1
+    a: Array  # each option's first state
+    b: Array  # each option's second state, which is the last state if it needs none
     # Options without a node can differ in how a size is shared between a and b. Then the nodes of
     # a are those in `order` from the place of a to that of b. If they have no b, only a search
     # tells which of them holds a set.
-    size: Array
-    place: Array
-    order: Array
+    size: Array  # of each state's sets, where that matters
+    place: Array  # where each state's nodes start in `order`
+    order: Array  # the nodes, with -1 at places that have none
 
     def keeping(self, kept: Array) -> "Choices":
+        """Return these choices with only the options that are flagged in `kept`."""
         first = offsets(kept)[self.first]
-        return Choices(first, self.node[kept], self.a[kept], self.b[kept], *self[4:])
+        return self._replace(first=first, node=self.node[kept], a=self.a[kept], b=self.b[kept])
 
     def within(self, nodes: Array, held: Array) -> "Choices":
-        """The same in the numbering that `nodes` index, with the `held` nodes in every set."""
+        """Return these choices with node i called ``nodes[i]``, and the `held` in every set.
+
+        Each held node gets a new state at the front, with one option.
+        """
         names = np.append(nodes, -1)
         more = len(held)
         steps = np.arange(more)
         unused = np.zeros(more, np.int32)
-        pairs = (
-            (held, names[self.node]),
-            (steps + 1, self.a + more),
-            (unused + len(self.first) - 2 + more, self.b + more),
-            (unused, self.size),
-            (unused, self.place),
-            (unused[:0], names[self.order]),
+        last = len(self.first) - 2 + more
+        return Choices(
+            first=np.append(steps, self.first + more),
+            node=np.concatenate([held, names[self.node]], dtype=np.int32),
+            a=np.concatenate([steps + 1, self.a + more], dtype=np.int32),
+            b=np.concatenate([unused + last, self.b + more], dtype=np.int32),
+            size=np.concatenate([unused, self.size], dtype=np.int32),
+            place=np.concatenate([unused, self.place], dtype=np.int32),
+            order=names[self.order].astype(np.int32),
         )
-        arrays = (np.concatenate(pair, dtype=np.int32) for pair in pairs)
-        return Choices(np.append(steps, self.first + more), *arrays)
 
     def times(self, other: "Choices") -> "Choices":
-        """Each union of a set of these and one of the `other`, which has other nodes."""
-        start = len(self.first) - 1  # of the other's states. Our last state becomes theirs
+        """Return the unions of a set of these choices and one of the `other`, on other nodes.
+
+        A new first state has one option, which leads to both. These states follow, without their
+        last, and then the other's.
+        """
+        start = len(self.first) - 1  # of the other's states
         last = start + len(other.first) - 2
-        none = np.zeros(1, np.int32)
-        names = np.append(np.arange(1, start), last)
-        triples = (
-            ([-1], self.node, other.node),
-            (names[:1], names[self.a], other.a + start),
-            ([start], names[self.b], other.b + start),
-            (none, self.size[:-1], other.size),
-            (none, self.place[:-1], other.place + len(self.order)),
-            (self.order, other.order),
+        zero = np.zeros(1, np.int32)
+        names = np.append(np.arange(1, start), last)  # Our last state becomes theirs.
+        places = other.place + len(self.order)
+        return Choices(
+            first=np.concatenate([zero, 1 + self.first[:-2], 1 + self.first[-1] + other.first]),
+            node=np.concatenate([[-1], self.node, other.node], dtype=np.int32),
+            a=np.concatenate([names[:1], names[self.a], other.a + start], dtype=np.int32),
+            b=np.concatenate([[start], names[self.b], other.b + start], dtype=np.int32),
+            size=np.concatenate([zero, self.size[:-1], other.size], dtype=np.int32),
+            place=np.concatenate([zero, self.place[:-1], places], dtype=np.int32),
+            order=np.concatenate([self.order, other.order], dtype=np.int32),
         )
-        first = np.concatenate([none, 1 + self.first[:-2], 1 + self.first[-1] + other.first])
-        return Choices(first, *(np.concatenate(each, dtype=np.int32) for each in triples))
 
     def backward(self, watch: Watch) -> Iterator[tuple[int, int, int, int, int]]:
-        """Each option, last first, with its state, its node and its a and b."""
+        """Yield each option, last first, with its state, its node and its a and b."""
         for high in range(len(self.first) - 1, 0, -_CHUNK):
             watch.check()
             low = max(0, high - _CHUNK)
@@ -88,29 +102,32 @@ NO_SETS = Choices(np.zeros(3, np.int64), _NONE, _NONE, _NONE, _TWO, _TWO, _NONE)
 
 @lean_kernel
 def _count(choices: Choices, totals: Array) -> None:
-    """Each state's number of sets, or `_MANY` if that is less."""
+    """Fill `totals`, which start at 0, with each state's number of sets, capped at `_MANY`."""
     totals[-1] = 1
     for state in range(len(totals) - 2, -1, -1):
         for option in range(choices.first[state], choices.first[state + 1]):
-            a, b = totals[choices.a[option]], totals[choices.b[option]]
+            a = totals[choices.a[option]]
+            b = totals[choices.b[option]]
             fits = float(a) * b + totals[state] < _MANY
             totals[state] = totals[state] + a * b if fits else _MANY
 
 
 @lean_kernel
 def _count_bits(choices: Choices, logs: Array) -> None:
-    """Roughly, the logarithms of those numbers to base 2."""
+    """Fill `logs`, which start at -inf, with about log2 of each state's number of sets."""
     logs[-1] = 0.0
     for state in range(len(logs) - 2, -1, -1):
         for option in range(choices.first[state], choices.first[state + 1]):
             more = logs[choices.a[option]] + logs[choices.b[option]]
             low, high = min(logs[state], more), max(logs[state], more)
-            logs[state] = high + (np.log2(1 + 2 ** (low - high)) if low > high - 60 else 0.0)
+            logs[state] = high
+            if low > high - _NEGLIGIBLE_BITS:
+                logs[state] += np.log2(1 + 2 ** (low - high))
 
 
 @lean_kernel
 def _overlaps(choices: Choices, flags: Array, most: Array) -> None:
-    """The size of each state's largest set within the `flags`. It is negative if there is none."""
+    """Fill `most` with the size of each state's largest set within the `flags`, or leave it -1."""
     most[-1] = 0
     for state in range(len(most) - 2, -1, -1):
         for option in range(choices.first[state], choices.first[state + 1]):
@@ -142,6 +159,7 @@ class Family:
         self._memory = watch.memory
 
     def _logs(self) -> Array:
+        """Return roughly the logarithm to base 2 of each state's number of sets."""
         logs = np.full(len(self.capped), -np.inf)
         _count_bits(self.choices, logs)
         return logs
@@ -156,8 +174,8 @@ class Family:
         if self._exact is not None:
             return
         logs = self._logs()
-        size = np.maximum(logs, 0).sum() / 7 + 40 * len(logs)
-        watch.expect(200 * len(self.choices.node), "Indexing these sets", size)
+        size = np.maximum(logs, 0).sum() / _BITS_PER_BYTE + _STATE_BYTES * len(logs)
+        watch.expect(_OPTION_WORK * len(self.choices.node), "Indexing these sets", size)
         exact = [0] * (len(logs) - 1) + [1]
         for _, state, _, a, b in self.choices.backward(watch):
             exact[state] += exact[a] * exact[b]
@@ -165,7 +183,10 @@ class Family:
 
     @interruptible
     def _count_late(self) -> None:
-        """The limits are those of now, or of when the family was made if they were higher."""
+        """Count the sets after the call that made the family has returned.
+
+        The limits are those of now, or of when the family was made if they were higher.
+        """
         with Watch("iterate over them, or rank them") as watch:
             watch.seconds = max(watch.seconds, self._seconds)
             watch.memory = max(watch.memory, self._memory)
@@ -173,15 +194,17 @@ class Family:
 
     @property
     def total(self) -> int:
+        """The exact number of sets."""
         if self._exact is None:
             self._count_late()
         return int(self._exact[0])
 
     def _options(self, state: int) -> Iterator[tuple[int, int, int, int]]:
-        """Each one's node, a and b, and the number of its sets."""
+        """Yield the node, the a and b, and the number of sets of each option of a state."""
         choices = self.choices
         for option in range(choices.first[state], choices.first[state + 1]):
-            a, b = choices.a[option], choices.b[option]
+            a = choices.a[option]
+            b = choices.b[option]
             yield choices.node[option], a, b, int(self._exact[a]) * int(self._exact[b])
 
     def at(self, rank: int) -> list[int]:
@@ -192,8 +215,10 @@ class Family:
             state, rank = stack.pop()
             for node, a, b, total in self._options(state):
                 if rank < total:
-                    members += [node] * bool(node >= 0)
-                    stack += zip((a, b), divmod(rank, int(self._exact[b])))
+                    if node >= 0:
+                        members.append(node)
+                    rank_in_a, rank_in_b = divmod(rank, int(self._exact[b]))
+                    stack += [(a, rank_in_a), (b, rank_in_b)]
                     break
                 rank -= total
         return members
@@ -205,27 +230,32 @@ class Family:
         choices = self.choices
         last = len(self.choices.first) - 2
         flags = np.append(flags, False)  # for no node
-        before = offsets(flags[choices.order])
-        left = int(flags.sum())
+        before = offsets(flags[choices.order])  # the set's nodes before each place
+        left = int(flags.sum())  # those that no option has taken yet
         rank = 0
-        stack = [(0, 1)]
-        most = None
+        stack = [(0, 1)]  # states, each with what one of its positions counts for in the whole
+        most = None  # from `_overlaps`, once it is needed
         while stack:
             state, factor = stack.pop()
             options = list(self._options(state))
-            fits = None
+            fits = None  # the only option that can hold the set
             for i, (node, a, b, _) in enumerate(options):
-                shared = len(options) > 1 and b != last
-                held = before[choices.place[b]] - before[choices.place[a]] if shared else 0
-                if flags[node] or (node < 0 and (not shared or held == choices.size[a])):
-                    if node < 0 and fits is not None:
-                        if most is None:
-                            _overlaps(choices, flags, most := np.full(last + 1, -1, np.int32))
-                        if most[a] <= most[options[fits][1]]:
-                            continue
+                if flags[node]:
                     fits = i
-                    if flags[node]:
-                        break
+                    break
+                if node >= 0:
+                    continue
+                if len(options) > 1 and b != last:  # The options share out a size.
+                    held = before[choices.place[b]] - before[choices.place[a]]
+                    if held != choices.size[a]:
+                        continue
+                if fits is not None:  # Of two without a node, take the one with more of the set.
+                    if most is None:
+                        most = np.full(last + 1, -1, np.int32)
+                        _overlaps(choices, flags, most)
+                    if most[a] <= most[options[fits][1]]:
+                        continue
+                fits = i
             if fits is None:
                 if state != last:
                     return None
@@ -237,7 +267,11 @@ class Family:
         return None if left else rank
 
     def sum_of_products(self, weights: list[Any], one: Any, watch: Watch) -> Any:
-        """Over the sets, of their nodes' weights. A value is let go once it has been read."""
+        """Return the sum, over the sets, of the product of their nodes' weights.
+
+        `one` is the empty product. A state's value is let go once it has been read for the last
+        time.
+        """
         choices = self.choices
         states = len(self.choices.first) - 1
         last_read = np.full(states, len(choices.node))
@@ -247,7 +281,10 @@ class Family:
         read_until = last_read.tolist()
         for option, state, node, a, b in choices.backward(watch):
             term = values[a] if b == states - 1 else values[a] * values[b]
-            values[state] = values[state] + (term if node < 0 else term * weights[node])
+            if node >= 0:
+                term = term * weights[node]
+            values[state] = values[state] + term
             for read in (a, b):
-                values[read] = None if read_until[read] == option else values[read]
+                if read_until[read] == option:
+                    values[read] = None
         return values[0]

@@ -6,6 +6,9 @@ detour, after its last, and so weigh no more. Only a set's best child is on the 
 next enters when that leaves. So a set costs two walks, and only its detours are stored.
 
 Sums are exact. A number is a row of digits of 60 bits, the first of them signed.
+
+See Lawler, "A procedure for computing the K best solutions to discrete optimization problems and
+its application to the shortest path problem" (1972).
 """
 
 import heapq
@@ -20,24 +23,29 @@ from ..runtime.jit import Array, helper, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
 from .choices import Choices
 
-_BITS = 60
+_BITS = 60  # of a digit, so that three of them and a carry fit a word
 _MASK = (1 << _BITS) - 1
 Detour = tuple[int, int]  # a step, and the option taken there
 _NO_DETOUR = -1, -1
 _WHAT = "Ranking these sets"
 _CHUNK_DIGITS = 1 << 20  # that are made between two looks at the limits
-_LONG_WALK = 10**6  # steps times digits
+_DIGIT_WORK = 10  # for each digit of each option, to find the best sums
+_LONG_WALK = 10**6  # steps times digits, above which Ctrl-C does not wait for a walk
 _CHILD_BYTES = 350  # on the heap, apart from its digits and detours
 _GROWTH = 1.05  # of the memory, between two looks at its limit
 
 
 class _Best(NamedTuple):
+    """The weights, and the heaviest way from each state. Each number is a row of digits."""
+
     weights: Array  # for each node, and last a 0 for the options that have none
     sums: Array  # each state's greatest
-    option: Array  # the first that gives it
+    option: Array  # each state's first option that gives its sum
 
 
 class _Walk(NamedTuple):
+    """Scratch space for one walk from the first state to a set."""
+
     waiting: Array  # a stack of the states that are still to come
     nodes: Array  # by step, or -1
     losses: Array  # rows for the one on trial, the least so far, and the one to go past
@@ -45,6 +53,7 @@ class _Walk(NamedTuple):
 
 @helper
 def _sum(choices: Choices, best: _Best, option: int, out: Array) -> None:
+    """Set `out` to the greatest sum of a set that takes this option."""
     v = choices.node[option]
     a = choices.a[option]
     b = choices.b[option]
@@ -57,6 +66,7 @@ def _sum(choices: Choices, best: _Best, option: int, out: Array) -> None:
 
 @helper
 def _compare(x: Array, y: Array) -> int:
+    """Return 1, 0 or -1, as the number x is greater than y, equal to it or less."""
     for i in range(len(x)):
         if x[i] != y[i]:
             return 1 if x[i] > y[i] else -1
@@ -65,12 +75,14 @@ def _compare(x: Array, y: Array) -> int:
 
 @helper
 def _copy(x: Array, out: Array) -> None:
+    """Copy the digits of x to `out`."""
     for i in range(len(x)):
         out[i] = x[i]
 
 
 @lean_kernel
 def _find_best(choices: Choices, best: _Best, trial: Array, signal: Array) -> None:
+    """Fill each state's greatest sum and best option, from the last state to the first."""
     for state in range(len(best.sums) - 2, -1, -1):
         for option in range(choices.first[state], choices.first[state + 1]):
             _sum(choices, best, option, trial)
@@ -85,9 +97,11 @@ def _find_best(choices: Choices, best: _Best, trial: Array, signal: Array) -> No
 def _next_detour(
     choices: Choices, best: _Best, walk: _Walk, detours: Array, past: Detour
 ) -> tuple[int, int, int]:
-    """Walk with these detours. Returns the steps, and the next child's detour or -1 and -1.
+    """Walk to the set with these `detours`, and find the detour of its next child.
 
-    Children go by loss, and then by detour. It is the first after `past`, whose loss is given.
+    Children go by loss, and then by detour. The next is the first after `past`, whose loss is in
+    the walk's last row of losses. Return the steps of the walk, and the child's step and option, or
+    -1 and -1. The child's loss is left in the middle row.
     """
     trial = walk.losses[0]
     least = walk.losses[1]
@@ -100,12 +114,12 @@ def _next_detour(
     found = wide(-1), wide(-1)
     while state != last or waiting:
         if state == last:
-            state = wide(walk.waiting[waiting - 1])
-            waiting = waiting - 1
+            waiting -= 1
+            state = wide(walk.waiting[waiting])
         option = wide(best.option[state])
         for other in range(choices.first[state], choices.first[state + 1]):
             if other == option or taken < len(detours):
-                continue
+                continue  # A child's detour comes after all of its parent's.
             _sum(choices, best, other, trial)
             borrow = wide(0)
             for i in range(len(trial) - 1, -1, -1):
@@ -119,11 +133,13 @@ def _next_detour(
                 _copy(trial, least)
         if taken < len(detours) and detours[taken, 0] == steps:
             option = detours[taken, 1]
-            taken = taken + 1
-        walk.nodes[steps], steps, state = choices.node[option], steps + 1, wide(choices.a[option])
+            taken += 1
+        walk.nodes[steps] = choices.node[option]
+        steps += 1
+        state = wide(choices.a[option])
         if choices.b[option] != last:
             walk.waiting[waiting] = choices.b[option]
-            waiting = waiting + 1
+            waiting += 1
     return steps, found[0], found[1]
 
 
@@ -132,20 +148,23 @@ def _digits(numbers: list[int], length: int) -> Array:
     packed = b"".join(x.to_bytes(8 * (length + 1), "little", signed=True) for x in numbers)
     words = np.frombuffer(packed, "<u8").reshape(len(numbers), length + 1)
     word, bit = np.divmod(_BITS * np.arange(length - 1, -1, -1, dtype=np.uint64), 64)
-    digits = words[:, word] >> bit | words[:, word + 1] << 1 << 63 - bit
+    # A digit may span two words. The upper one is shifted twice, so that no shift is by 64.
+    digits = (words[:, word] >> bit) | (words[:, word + 1] << 1 << (63 - bit))
     digits[:, 1:] &= _MASK
     return digits.view(np.int64)
 
 
 def _number(digits: Array) -> int:
+    """Return the number that a row of digits stands for."""
     return sum(digit << _BITS * i for i, digit in enumerate(digits[::-1].tolist()))
 
 
 class Ranking:
-    """For `choices` that hold a set and have no dead option, whose walks are `longest` at most.
+    """The sets of some `choices`, to be gone through from the heaviest down.
 
-    Going through it keeps the memory limit of the `watch`. Its kernel returns no array, so the main
-    thread may run it, and does unless a walk is too long for Ctrl-C to wait.
+    The choices must hold a set and have no dead option, and no walk may have over `longest` steps.
+    Going through them keeps the memory limit of the `watch`. The kernel returns no array, so the
+    main thread may run it, and does unless a walk is too long for Ctrl-C to wait.
     """
 
     def __init__(self, choices: Choices, longest: int, weights: list[int], watch: Watch) -> None:
@@ -164,10 +183,10 @@ class Ranking:
         self._longest = longest
         self._watch = watch
         trial = np.zeros(length, np.int64)
-        watch.run(10 * length * len(choices.node), _find_best, choices, self._best, trial)
+        watch.run(_DIGIT_WORK * length * len(choices.node), _find_best, choices, self._best, trial)
 
     def __iter__(self) -> Iterator[tuple[Array, int]]:
-        """Each set's nodes and sum."""
+        """Yield each set's nodes and sum."""
         length = self._best.sums.shape[1]
         waiting, nodes = np.empty((2, self._longest), np.int32)
         walk = _Walk(waiting, nodes, np.zeros((3, length), np.int64))
@@ -193,7 +212,8 @@ class Ranking:
 
         def members(total: int, detours: tuple[Detour, ...]) -> Array:
             """Return a new set's nodes, and put its first child on the heap."""
-            walked = nodes[: offer(total, detours, _NO_DETOUR, no_loss)]
+            steps = offer(total, detours, _NO_DETOUR, no_loss)
+            walked = nodes[:steps]
             return walked[walked >= 0]
 
         reserved = 0.0

@@ -1,1 +1,1 @@
-"""Graphs as arrays, with their cliques, twins and orders."""
+"""Graphs as arrays, with their cliques, twins, orders, matchings, cuts and embeddings."""

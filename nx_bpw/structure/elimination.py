@@ -1,4 +1,11 @@
-"""Removing nodes of least degree, by elimination or by contraction, and elimination trees."""
+"""Removing nodes of least degree, by elimination or by contraction, and elimination trees.
+
+Eliminating a node joins all its neighbours to each other. See George and Liu, "The evolution of the
+minimum degree ordering algorithm" (1989), and Liu, "The role of elimination trees in sparse
+factorization" (1990). Contracting it joins just one of them to the others. The choice of that one
+is the least-c rule of Bodlaender, Koster and Wolle, "Contraction and treewidth lower bounds"
+(2006).
+"""
 
 from typing import NamedTuple
 
@@ -10,8 +17,26 @@ from ..runtime.limits import Watch
 from .adjacency import Adjacency, degree, edge_index, neighbours
 from .buckets import Buckets, link, new_buckets, unlink
 
+_LEAST_KEY = 2  # smaller degrees are queued as this one
+_BATCH = 64  # nodes that are removed between two looks at the signal
+_MOST_COMPARED = 24  # among more neighbours than this, a contraction goes by degree alone
+_FIRST_SLOTS = 128  # in the set of added edges, which doubles as it fills
+_UNLIMITED = 1 << 62  # more than any budget or score
+_PAIR_WORK = 15  # of testing and joining two neighbours of a removed node
+_NODE_WORK = 200  # of eliminating a node, apart from its pairs of neighbours
+_CONTRACTION_WORK = 1000  # for each node and each edge
+_BUDGET = 3e9  # the work after which an elimination gives up, unless the caller says otherwise
+
+# The slots of a tally, which carries the counts from one batch to the next:
+_REMOVED = 0  # the nodes removed
+_USED = 1  # the items of `_Added.entries` that are in use
+_WANTED = 2  # the items that may be in use once the next node is removed
+_WORK_LEFT = 3  # of the budget
+
 
 class Removal(NamedTuple):
+    """The record of a run of eliminations or contractions."""
+
     order: Array  # the removed nodes
     later: Array  # each node's degree when it went, or -1 if it stayed
     into: Array  # the neighbour that it was contracted into, or -1
@@ -22,12 +47,16 @@ class _Added(NamedTuple):
 
     codes: Array  # an open-addressed set, in which zero marks a free slot
     entries: Array  # pairs of a neighbour and the node's next older entry
-    newest: Array  # each node's first entry
+    newest: Array  # each node's newest entry, or -1
     live: Array  # each node's present degree
 
 
 @helper
 def _slot(table: Array, code: int) -> int:
+    """Return the slot of `code` in an open-addressed set, or the free slot where it belongs.
+
+    The length of `table` is a power of two.
+    """
     slot = wide(rng.mix(np.uint64(code)) >> np.uint64(1)) & (len(table) - 1)
     while table[slot] != 0 and table[slot] != code:
         slot = (slot + 1) & (len(table) - 1)
@@ -36,23 +65,26 @@ def _slot(table: Array, code: int) -> int:
 
 @helper
 def _code(a: int, b: int) -> int:
+    """Return the number that stands for the edge between a and b, which is never zero."""
     return (wide(max(a, b)) << 32) + min(a, b)
 
 
 @helper
 def _adjacent(graph: Adjacency, added: _Added, a: int, b: int) -> bool:
+    """Return whether an edge of the graph, or an added one, joins a and b."""
     return added.codes[_slot(added.codes, _code(a, b))] != 0 or edge_index(graph, a, b) >= 0
 
 
 @helper
 def _least_common(graph: Adjacency, added: _Added, bag: Array) -> int:
-    """The position of the member that is adjacent to fewest others, and then of least degree."""
+    """Return the position in `bag` of the node adjacent to fewest others, then of least degree."""
     best = 0
-    least = 1 << 62
+    least = _UNLIMITED
     for i in range(len(bag)):
         score = wide(added.live[bag[i]])
-        for j in range(len(bag) if len(bag) <= 24 else 0):
-            score += _adjacent(graph, added, bag[i], bag[j]) << 32
+        if len(bag) <= _MOST_COMPARED:
+            for j in range(len(bag)):
+                score += _adjacent(graph, added, bag[i], bag[j]) << 32  # outweighs any degree
         if score < least:
             best = i
             least = score
@@ -60,73 +92,109 @@ def _least_common(graph: Adjacency, added: _Added, bag: Array) -> int:
 
 
 @helper
-def _remove_some(
-    graph: Adjacency, added: _Added, queue: Buckets, out: Removal, bag: Array, tally: Array
-) -> bool:
-    """Remove up to 64 nodes. Returns whether any that may go is left.
+def _live_neighbours(graph: Adjacency, added: _Added, out: Removal, v: int, bag: Array) -> int:
+    """List the neighbours of v that are not yet removed in `bag`, and return their number."""
+    size = 0
+    for u in neighbours(graph, v):
+        bag[size] = u
+        size += out.later[u] < 0  # without a branch, for speed
+    entry = added.newest[v]
+    while entry >= 0:
+        bag[size] = added.entries[entry]
+        size += out.later[added.entries[entry]] < 0
+        entry = added.entries[entry + 1]
+    return size
 
-    `tally` holds the nodes removed, the entries used, the entries wanted, the work left, and
-    whether to contract.
+
+@helper
+def _add_edge(added: _Added, tally: Array, u: int, v: int) -> None:
+    """Add the edge between u and v, which are not adjacent. There must be room for it."""
+    code = _code(u, v)
+    added.codes[_slot(added.codes, code)] = code
+    for a, b in ((u, v), (v, u)):
+        added.entries[tally[_USED]] = b
+        added.entries[tally[_USED] + 1] = added.newest[a]
+        added.newest[a] = tally[_USED]
+        added.live[a] += 1
+        tally[_USED] += 2
+
+
+@helper
+def _remove_some(
+    graph: Adjacency,
+    added: _Added,
+    queue: Buckets,
+    out: Removal,
+    bag: Array,
+    tally: Array,
+    contracting: bool,
+) -> bool:
+    """Remove a batch of nodes of least degree, and return whether to go on.
+
+    The batch ends early if `added` may lack room. `queue` holds the live nodes by degree, up to a
+    cap, and `bag` has room for one more than that.
     """
     n = len(out.later)
     cap = len(bag) - 1
-    key = 2
-    for _ in range(64):
+    key = _LEAST_KEY
+    for _ in range(_BATCH):
         while key <= cap and queue.after[n + key] >= n:
             key += 1
-        if key > cap or tally[3] < 0:
+        if key > cap or tally[_WORK_LEFT] < 0:
             return False
         v = queue.after[n + key]
-        size = 0
-        tally[2] = tally[1] + 4 * key * (1 if tally[4] else key)
-        if tally[2] > len(added.entries):
+        most_edges = key if contracting else key * key
+        tally[_WANTED] = tally[_USED] + 4 * most_edges  # an edge takes two pairs
+        if tally[_WANTED] > len(added.entries):
             return True
+
         unlink(queue, v)
-        for u in neighbours(graph, v):
-            bag[size] = u
-            size += out.later[u] < 0
-        entry = added.newest[v]
-        while entry >= 0:
-            bag[size] = added.entries[entry]
-            size += out.later[added.entries[entry]] < 0
-            entry = added.entries[entry + 1]
-        out.order[tally[0]] = v
+        size = _live_neighbours(graph, added, out, v, bag)
+        out.order[tally[_REMOVED]] = v
         out.later[v] = size
-        tally[0] += 1
-        tally[3] -= 15 * size * (min(size, 24) if tally[4] else size)
-        if tally[4] and size:
+        tally[_REMOVED] += 1
+        compared = min(size, _MOST_COMPARED) if contracting else size
+        tally[_WORK_LEFT] -= _PAIR_WORK * size * compared
+        if contracting and size:
             i = _least_common(graph, added, bag[:size])
             bag[0], bag[i] = bag[i], bag[0]
             out.into[v] = bag[0]
-        complete = 2 < size == n - tally[0]  # since no degree is less
-        for i in range(0 if complete else 1 if tally[4] else size):
+
+        # Join the first few of the neighbours to all the others.
+        if _LEAST_KEY < size == n - tally[_REMOVED]:
+            joined = 0  # no degree is less than v's, so the nodes that are left form a clique
+        elif contracting:
+            joined = 1
+        else:
+            joined = size
+        for i in range(joined):
             for j in range(i + 1, size):
                 if not _adjacent(graph, added, bag[i], bag[j]):
-                    code = _code(bag[i], bag[j])
-                    added.codes[_slot(added.codes, code)] = code
-                    for a, b in ((bag[i], bag[j]), (bag[j], bag[i])):
-                        added.entries[tally[1]], added.entries[tally[1] + 1] = b, added.newest[a]
-                        added.newest[a] = tally[1]
-                        added.live[a] += 1
-                        tally[1] += 2
+                    _add_edge(added, tally, bag[i], bag[j])
+
         for u in bag[:size]:
             added.live[u] -= 1
             unlink(queue, u)
             if added.live[u] <= cap:
-                link(queue, u, n + max(added.live[u], 2), False)
-                key = min(key, max(added.live[u], 2))
+                new_key = max(added.live[u], _LEAST_KEY)
+                link(queue, u, n + new_key, False)
+                key = min(key, new_key)
     return True
 
 
 @kernel
-def _remove(graph: Adjacency, ties: Array, cap: int, tally: Array, signal: Array) -> Removal:
-    """Eliminate by least degree, up to `cap`, growing the table of added edges as it fills."""
+def _remove(
+    graph: Adjacency, ties: Array, cap: int, tally: Array, contracting: bool, signal: Array
+) -> Removal:
+    """Eliminate or contract by least degree, up to `cap`, and grow `_Added` as it fills."""
     n = len(ties)
     out = Removal(np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int32))
     live = np.empty(n, np.int32)
     newest = np.empty(n, np.int32)
     bag = np.empty(cap + 1, np.int32)
-    added = _Added(np.zeros(128, np.int64), np.empty(256, np.int32), newest, live)
+    # An edge takes one slot and four items, so the set is never more than half full.
+    codes = np.zeros(_FIRST_SLOTS, np.int64)
+    added = _Added(codes, np.empty(2 * _FIRST_SLOTS, np.int32), newest, live)
     queue = new_buckets(n, cap + 1)
     for v in ties:
         live[v] = degree(graph, v)
@@ -134,26 +202,37 @@ def _remove(graph: Adjacency, ties: Array, cap: int, tally: Array, signal: Array
         out.later[v] = -1
         out.into[v] = -1
         if live[v] <= cap:
-            link(queue, v, n + max(live[v], 2), False)
-    while _remove_some(graph, added, queue, out, bag, tally) and not stopped(signal):
-        if tally[2] > len(added.entries):
+            link(queue, v, n + max(live[v], _LEAST_KEY), False)
+    while _remove_some(graph, added, queue, out, bag, tally, contracting) and not stopped(signal):
+        if tally[_WANTED] > len(added.entries):
             codes = np.zeros(2 * len(added.codes), np.int64)
             for code in added.codes:
                 codes[_slot(codes, code)] = code
             added = _Added(codes, grown(added.entries, 2 * len(codes)), newest, live)
-    return Removal(out.order[: tally[0]], out.later, out.into)
+    return Removal(out.order[: tally[_REMOVED]], out.later, out.into)
+
+
+def _new_tally(budget: int) -> Array:
+    """Return the tally of a removal that has not begun, and may do this much work."""
+    tally = np.zeros(_WORK_LEFT + 1, np.int64)
+    tally[_WORK_LEFT] = budget
+    return tally
 
 
 def eliminate(
-    graph: Adjacency, ties: Array, cap: int, watch: Watch, budget: float = 3e9
+    graph: Adjacency, ties: Array, cap: int, watch: Watch, budget: float = _BUDGET
 ) -> Removal:
     """Eliminate nodes of least degree while that is at most `cap`, joining their neighbours.
+
+    `ties` lists all the nodes, in the order that breaks ties. The elimination also ends once it has
+    done the work in `budget`.
 
     Degrees up to 2 count as equal, and a node whose neighbour went queues again at the back. So
     paths and trees shrink in rounds, and their elimination trees are shallow.
     """
-    work = 200 * graph.n + 15 * min(graph.n, graph.m) * min(cap, graph.n) ** 2
-    return watch.run(work, _remove, graph, ties, cap, np.array([0, 0, 0, int(budget), 0]))
+    work = _NODE_WORK * graph.n + _PAIR_WORK * min(graph.n, graph.m) * min(cap, graph.n) ** 2
+    contracting = False
+    return watch.run(work, _remove, graph, ties, cap, _new_tally(int(budget)), contracting)
 
 
 def contract(graph: Adjacency, ties: Array, watch: Watch) -> Removal:
@@ -162,17 +241,24 @@ def contract(graph: Adjacency, ties: Array, watch: Watch) -> Removal:
     What remains at any time is a minor. Where a `later` degree is 3 or more, it was that minor's
     least degree.
     """
-    tally = np.array([0, 0, 0, 1 << 62, 1])
-    return watch.run(1000 * (graph.n + graph.m), _remove, graph, ties, graph.n + 2, tally)
+    work = _CONTRACTION_WORK * (graph.n + graph.m)
+    cap = graph.n + _LEAST_KEY  # which no key exceeds
+    contracting = True
+    return watch.run(work, _remove, graph, ties, cap, _new_tally(_UNLIMITED), contracting)
 
 
 @kernel
 def elimination_tree(graph: Adjacency, order: Array) -> Array:
-    """Each node's parent: the first later node that is adjacent to its subtree, or -1."""
+    """Return each node's parent: the first later node that is adjacent to its subtree, or -1.
+
+    `top` leads from a node towards the root of its subtree so far, and is -1 until the node's turn
+    in `order`. Each climb shortens the path that it takes.
+    """
     parent = np.empty(len(order), np.int32)
     top = np.empty(len(order), np.int32)
     for v in order:
-        parent[v] = top[v] = -1
+        parent[v] = -1
+        top[v] = -1
     for v in order:
         top[v] = v
         for u in neighbours(graph, v):
@@ -187,7 +273,10 @@ def elimination_tree(graph: Adjacency, order: Array) -> Array:
 
 @kernel
 def heavy_first_postorder(order: Array, parent: Array) -> Array:
-    """The nodes subtree by subtree, the largest child first. `order` lists children first too."""
+    """Return the nodes of a forest in postorder, with each node's largest subtree first.
+
+    `order` lists all the nodes, children before their parents. A root has the `parent` -1.
+    """
     n = len(order)
     size = np.empty(n + 1, np.int32)
     heavy = np.empty(n + 1, np.int32)
@@ -199,6 +288,8 @@ def heavy_first_postorder(order: Array, parent: Array) -> Array:
         size[p] += size[v]
         if heavy[p] < 0 or size[v] > size[heavy[p]]:
             heavy[p] = v
+    # From the roots down, each subtree gets a stretch of the result with its own root last. The
+    # heavy child takes the start of its parent's stretch, and the others fill it from the end.
     result = np.empty(n, np.int32)
     start = np.empty(n + 1, np.int32)
     end = np.empty(n + 1, np.int32)

@@ -5,6 +5,10 @@ wide, the values are soon all equal. Across a narrow cut they stay apart, and in
 geometric graph they only become smooth. So the edges whose ends agree mark out the well-connected
 parts, at the cost of a few passes. This is the algebraic distance of Ron, Safro and Brandt,
 "Relaxation-based coarsening and multiscale graph organization" (2011).
+
+The eigenvalues come from Lanczos, "An iteration method for the solution of the eigenvalue problem
+of linear differential and integral operators" (1950). For the bound that they give, see Haemers,
+"Hoffman's ratio bound" (2021).
 """
 
 from typing import NamedTuple
@@ -20,7 +24,7 @@ _TRIALS = 8  # random values at each node, which are averaged side by side
 _ROUNDS = 12  # of averaging, which level a part whose spectral gap is 0.15
 _OVERSHOOT = 1.3  # a node moves this many times its distance to the mean, which is best at that gap
 _LEVEL = 3e-3  # the most that the ends of an edge differ by and still agree, relative and squared
-_LANCZOS_STEPS = 40
+_LANCZOS_STEPS = 40  # which give two or three digits of an eigenvalue
 _EXHAUSTED = 1e-9  # the norm of a Lanczos vector once all the eigenvalues have been met
 _ENTRY_WORK = 3  # in one pass over the graph
 _BYTES_AN_ENTRY = 14  # for its flag, and the graph of the edges that agree
@@ -29,7 +33,10 @@ _BYTES_A_VALUE = 24  # while it is drawn
 
 @summing_kernel
 def _average(graph: Adjacency, mass: Array, values: Array, sums: Array, signal: Array) -> None:
-    """Move each node's values towards its neighbours' mean by `mass`, for `_ROUNDS` rounds."""
+    """Move each node's values towards its neighbours' mean by `mass`, for `_ROUNDS` rounds.
+
+    `values` has a row for each node, and `sums` is scratch space for one such row.
+    """
     for _ in range(_ROUNDS):
         for v in range(len(values)):
             if stopped(signal):
@@ -38,7 +45,7 @@ def _average(graph: Adjacency, mass: Array, values: Array, sums: Array, signal: 
             for trial in range(_TRIALS):
                 sums[trial] = 0
             for neighbour in neighbours(graph, v):
-                u = np.uint32(neighbour)
+                u = np.uint32(neighbour)  # an unsigned index needs no test for wrapping round
                 total += mass[u]
                 for trial in range(_TRIALS):
                     sums[trial] += mass[u] * values[u, trial]
@@ -87,6 +94,7 @@ def well_connected_parts(graph: Adjacency, mass: Array, key: Word, watch: Watch)
 
 @kernel
 def _add_neighbours(graph: Adjacency, values: Array, sums: Array, signal: Array) -> None:
+    """Set each node's entry of `sums` to the sum of its neighbours' `values`."""
     for v in range(len(sums)):
         if stopped(signal):
             return
@@ -97,7 +105,7 @@ def _add_neighbours(graph: Adjacency, values: Array, sums: Array, signal: Array)
 
 
 def neighbour_sums(graph: Adjacency, values: Array, watch: Watch) -> Array:
-    """For each node, the sum of its neighbours' `values`, which are floats."""
+    """Return for each node the sum of its neighbours' `values`, which are floats."""
     sums = np.empty(graph.n)
     watch.run(len(graph.indices), _add_neighbours, graph, values, sums)
     return sums
@@ -106,15 +114,15 @@ def neighbour_sums(graph: Adjacency, values: Array, watch: Watch) -> Array:
 class WalkSpectrum(NamedTuple):
     """Two eigenvalues of a random walk's transition matrix, whose largest is 1."""
 
-    least: float
-    second: float
+    least: float  # the most negative
+    second: float  # the second largest
 
 
 def walk_spectrum(graph: Adjacency, mass: Array, key: Word, watch: Watch) -> WalkSpectrum:
-    """Estimate them by Lanczos's method, for a walk that steps in proportion to `mass`.
+    """Estimate the extreme eigenvalues of a walk that steps by `mass`, by Lanczos's method.
 
-    The graph is connected, and every mass is positive. The number of steps is fixed, so the work
-    is known. It gives two or three digits, and errs towards the middle of the spectrum.
+    The graph is connected, and every mass is positive. The number of steps is fixed, so the work is
+    known. It gives two or three digits, and errs towards the middle of the spectrum.
     """
     volume = mass * neighbour_sums(graph, mass, watch)
     scale = mass / np.sqrt(volume)  # which makes the matrix symmetric
@@ -125,7 +133,7 @@ def walk_spectrum(graph: Adjacency, mass: Array, key: Word, watch: Watch) -> Wal
     diagonal: list[float] = []
     norms = []
     for _ in range(_LANCZOS_STEPS):
-        vector -= (vector * top).sum() * top
+        vector -= (vector * top).sum() * top  # so the largest eigenvalue found is the second
         norm = np.sqrt(np.square(vector).sum())
         if norm < _EXHAUSTED:
             break
@@ -142,11 +150,13 @@ def walk_spectrum(graph: Adjacency, mass: Array, key: Word, watch: Watch) -> Wal
 
 
 def hoffman_bound(graph: Adjacency, gains: Array, key: Word, watch: Watch) -> float:
-    """An upper bound on the sum of `gains` over an independent set of a connected graph.
+    """Return an upper bound on the sum of `gains` over an independent set of a connected graph.
 
     If the plain walk's least eigenvalue is -t, such a set has at most t / (1 + t) of the sum of all
-    the degrees (Hoffman's bound, in its form for unequal degrees). That room is filled with
-    the nodes that gain most for their degree.
+    the degrees (Hoffman's bound, in its form for unequal degrees). That room is filled with the
+    nodes that gain most for their degree.
+
+    The eigenvalue is only estimated, so the bound may fall a little short, and is no proof.
     """
     least = walk_spectrum(graph, np.ones(graph.n), key, watch).least
     room = -least / (1 - least) * len(graph.indices)

@@ -3,6 +3,8 @@
 Each unmatched node in turn grows an alternating tree, in which odd cycles are shrunk through a
 union-find forest. A tree that finds no augmenting path never will, so its nodes are left out from
 then on. NetworkX has only the weighted algorithm, which takes minutes on 10,000 nodes.
+
+The method is from Edmonds, "Paths, trees, and flowers" (1965).
 """
 
 from typing import NamedTuple
@@ -13,16 +15,24 @@ from ..runtime.jit import Array, helper, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
 from .adjacency import Adjacency, components, neighbours
 
-_UNSEEN = -1
-_OUTER = 0
-_INNER = 1
+# The labels of nodes:
+_UNSEEN = -1  # not in the tree
+_OUTER = 0  # at the end of an even alternating path from the root
+_INNER = 1  # in the tree but not outer, or else left out of all searches
+
+_NONE_SOUGHT = -1  # as a number of missing nodes, it never counts down to zero
 _EDGE_WORK = 200  # on a lattice; the worst case is far more
 _SCREENING = 2e8  # the work that any graph may spend on finding its useless edges
+_SCREENING_MATCHINGS = 10  # and on top of that, the work of this many matchings
+_TREE_NODE_WORK = 20  # of taking a node into a tree
+_TREE_EDGE_WORK = 10  # of following an edge in a tree
 
 
 class _Forest(NamedTuple):
-    mate: Array
-    label: Array
+    """A matching, and the alternating tree that is being grown. Each array has n entries."""
+
+    mate: Array  # each node's partner, or -1
+    label: Array  # `_UNSEEN`, `_OUTER` or `_INNER`
     parent: Array  # the way back to the root, by an unmatched edge
     blossom: Array  # union-find; a root is its blossom's base
     mark: Array  # the last search for a common ancestor that came by
@@ -33,6 +43,7 @@ class _Forest(NamedTuple):
 
 @helper
 def _base(forest: _Forest, v: int) -> int:
+    """Return the base of the outermost blossom that holds v, and halve the path to it."""
     while forest.blossom[v] != v:
         forest.blossom[v] = forest.blossom[forest.blossom[v]]
         v = forest.blossom[v]
@@ -41,6 +52,11 @@ def _base(forest: _Forest, v: int) -> int:
 
 @helper
 def _common_ancestor(forest: _Forest, v: int, u: int, stamp: int) -> int:
+    """Return the base at which the paths from the outer nodes v and u to the root meet.
+
+    The two climb in turns, and mark their way with `stamp`, which is new. One that has passed the
+    root becomes -1.
+    """
     while True:
         if v >= 0:
             v = _base(forest, v)
@@ -53,9 +69,14 @@ def _common_ancestor(forest: _Forest, v: int, u: int, stamp: int) -> int:
 
 @helper
 def _shrink(forest: _Forest, v: int, u: int, base: int, tail: int) -> int:
-    """Take the path from v up to `base` into its blossom. Returns the queue's new length."""
+    """Take the path from v up to `base` into its blossom, and return the queue's new length.
+
+    The edge from v to u closes the blossom. Inner nodes on the path become outer, and are queued
+    from `tail` on.
+    """
     while _base(forest, v) != base:
-        forest.parent[v], u = u, forest.mate[v]
+        forest.parent[v] = u
+        u = forest.mate[v]
         if forest.label[u] == _INNER:
             forest.label[u] = _OUTER
             forest.queue[tail] = u
@@ -69,11 +90,15 @@ def _shrink(forest: _Forest, v: int, u: int, base: int, tail: int) -> int:
 
 @helper
 def _grow(graph: Adjacency, forest: _Forest, root: int, missing: int) -> tuple[int, int]:
-    """The unmatched node that is reached, or -1, and the tree's size.
+    """Grow an alternating tree from the unmatched `root`, breadth first.
 
-    It stops early once the `missing` nodes that are sought have all become outer.
+    Return the other unmatched node that it reaches, or -1, and the tree's size. It stops early once
+    the `missing` nodes that are sought have all become outer.
     """
-    mate, label, parent, _, _, queue, seen, sought = forest
+    mate = forest.mate
+    label = forest.label
+    queue = forest.queue
+    seen = forest.seen
     label[root] = _OUTER
     queue[0] = root
     seen[0] = root
@@ -89,26 +114,31 @@ def _grow(graph: Adjacency, forest: _Forest, root: int, missing: int) -> tuple[i
         for u in neighbours(graph, v):
             if label[u] == _UNSEEN:
                 label[u] = _INNER
-                parent[u] = v
+                forest.parent[u] = v
                 seen[total] = u
                 total += 1
                 if mate[u] < 0:
                     end = wide(u)
                     break
-                label[mate[u]], queue[tail], seen[total] = _OUTER, mate[u], mate[u]
-                tail = tail + 1
-                total = total + 1
+                partner = mate[u]
+                label[partner] = _OUTER
+                queue[tail] = partner
+                seen[total] = partner
+                tail += 1
+                total += 1
             elif label[u] == _OUTER and _base(forest, u) != _base(forest, v):
                 stamp += 1
                 base = _common_ancestor(forest, v, u, stamp)
-                tail = _shrink(forest, u, v, base, _shrink(forest, v, u, base, tail))
+                tail = _shrink(forest, v, u, base, tail)
+                tail = _shrink(forest, u, v, base, tail)
         for i in range(known, tail):
-            missing -= sought[queue[i]] > 0
+            missing -= forest.sought[queue[i]] > 0  # without a branch, for speed
     return end, total
 
 
 @helper
 def _clear(forest: _Forest, total: int, label: int) -> None:
+    """Undo the blossoms and marks of a tree of `total` nodes, and give them all this `label`."""
     for v in forest.seen[:total]:
         forest.label[v] = label
         forest.blossom[v] = v
@@ -121,11 +151,11 @@ def _match(graph: Adjacency, forest: _Forest, roots: Array, signal: Array) -> No
     mate = forest.mate
     for root in roots:
         if mate[root] < 0 and not stopped(signal):
-            end, total = _grow(graph, forest, wide(root), wide(-1))
+            end, total = _grow(graph, forest, wide(root), wide(_NONE_SOUGHT))
             _clear(forest, total, _INNER if end < 0 else _UNSEEN)
-            while end >= 0:
+            while end >= 0:  # flip the path, from its far end back to the root
                 v = forest.parent[end]
-                following = mate[forest.parent[end]]
+                following = mate[v]
                 mate[v] = end
                 mate[end] = v
                 end = following
@@ -133,7 +163,11 @@ def _match(graph: Adjacency, forest: _Forest, roots: Array, signal: Array) -> No
 
 @lean_kernel
 def _screen(graph: Adjacency, forest: _Forest, useless: Array, nodes: int, signal: Array) -> None:
-    """Flag the edges to later nodes that `useless_edges` finds, in trees of so many `nodes`."""
+    """Flag the entries from each node to later ones whose edges are in no perfect matching.
+
+    The search ends once its trees have held more than `nodes` nodes in all. The forest's perfect
+    matching is the same afterwards.
+    """
     for v in range(len(forest.mate)):
         root = forest.mate[v]
         missing = wide(0)
@@ -142,9 +176,10 @@ def _screen(graph: Adjacency, forest: _Forest, useless: Array, nodes: int, signa
         for u in neighbours(graph, v):
             forest.sought[u] = u > v and u != root
             missing += forest.sought[u]
+        # Take v out, which leaves its partner unmatched.
         forest.mate[root] = -1
         forest.label[v] = _INNER
-        total = _grow(graph, forest, root, missing)[1]
+        _, total = _grow(graph, forest, root, missing)
         for i in range(graph.indptr[v], graph.indptr[v + 1]):
             u = graph.indices[i]
             useless[i] = forest.sought[u] and forest.label[u] != _OUTER
@@ -152,33 +187,37 @@ def _screen(graph: Adjacency, forest: _Forest, useless: Array, nodes: int, signa
         _clear(forest, total, wide(_UNSEEN))
         forest.mate[root] = v
         forest.label[v] = _UNSEEN
-        nodes = nodes - total
+        nodes -= total
 
 
 def _forest(n: int, mate: Array | int) -> _Forest:
+    """Return a forest with no tree yet, and the matching `mate`, which is -1 for the empty one."""
     forest = _Forest(*np.full((len(_Forest._fields), n), -1))
-    forest.mate[:], forest.blossom[:] = mate, np.arange(n)
+    forest.mate[:] = mate
+    forest.blossom[:] = np.arange(n)
     return forest
 
 
 def useless_edges(graph: Adjacency, mate: Array, watch: Watch) -> Array:
-    """Flags, by `indices` from each edge's lower end, for edges in no perfect matching.
+    """Return flags for edges in no perfect matching, at the entries of their lower ends.
 
     `mate` is a perfect matching. With v taken out, its partner grows a tree, and the edge from v to
     u is of use just if u becomes outer. Most trees are small. Where they are not, the work would be
     quadratic, and so it ends early and leaves some edges unflagged.
     """
     useless = np.zeros(2 * graph.m, bool)
-    work = _SCREENING + 10 * _EDGE_WORK * graph.m
-    nodes = int(work / (20 + 10 * graph.m / graph.n))
-    watch.run(
-        min(work, 10 * graph.n * graph.m), _screen, graph, _forest(graph.n, mate), useless, nodes
-    )
+    budget = _SCREENING + _SCREENING_MATCHINGS * _EDGE_WORK * graph.m
+    nodes = int(budget / (_TREE_NODE_WORK + _TREE_EDGE_WORK * graph.m / graph.n))
+    work = min(budget, _TREE_EDGE_WORK * graph.n * graph.m)
+    watch.run(work, _screen, graph, _forest(graph.n, mate), useless, nodes)
     return useless
 
 
 def maximum_matching(graph: Adjacency, watch: Watch, start: Array | int = -1) -> Array:
-    """Each node's partner, or -1. It grows from the matching `start`, if there is one."""
+    """Return each node's partner in a largest matching, or -1.
+
+    The matching grows from the partners in `start`, if they are given.
+    """
     forest = _forest(graph.n, start)
     # Breadth first, the unmatched nodes stay together at a front, and the paths stay short.
     watch.run(_EDGE_WORK * graph.m, _match, graph, forest, components(graph).order)

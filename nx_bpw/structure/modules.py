@@ -16,7 +16,8 @@ from ..runtime.limits import Watch
 from .adjacency import Adjacency, offsets, spans
 from .twins import fingerprints
 
-_WORD = 1 << 64
+_WORD = 1 << 64  # sums of words wrap round at this
+_NODES_A_CHECK = 4096  # between two looks at the limits
 
 
 class Modules(NamedTuple):
@@ -26,43 +27,54 @@ class Modules(NamedTuple):
     members before the cut make up only about log2(size) smaller modules.
     """
 
-    quotient: Adjacency
-    members: Array
-    sizes: Array
+    quotient: Adjacency  # the graph with one node for each module
+    members: Array  # the graph's nodes, module by module
+    sizes: Array  # the number of nodes in each module
 
     def expand(self, order: Array) -> Array:
-        """The order of the graph's nodes that follows an order of the quotient's."""
+        """Return the order of the graph's nodes that follows an `order` of the quotient's."""
         return self.members[spans(offsets(self.sizes)[order], self.sizes[order])]
 
 
+def _all_differ(sums: Array) -> bool:
+    """Return whether no two of these `sums` are equal."""
+    return bool(np.diff(np.sort(sums)).all())
+
+
 def merge_twins(graph: Adjacency, watch: Watch) -> Modules | None:
-    """None if the graph has no twins."""
-    sums = [fingerprints(graph, closed) for closed in (False, True)]
-    if all(np.diff(np.sort(each)).all() for each in sums):
+    """Return the modules that merging twins leads to, or None if the graph has no twins."""
+    open_sums = fingerprints(graph, False)
+    closed_sums = fingerprints(graph, True)
+    if _all_differ(open_sums) and _all_differ(closed_sums):
         return None
+
     # A module has an open sum, and a closed one that adds its own word. Each leads to the other.
-    apart: dict[int, tuple[int, list[int]]] = {}
-    adjacent: dict[int, int] = {}
-    for v, (around, closed) in enumerate(zip(*(each.tolist() for each in sums))):
-        if not v % 4096:
+    # False twins have the same open sum, and true twins the same closed one.
+    by_open: dict[int, tuple[int, list[int]]] = {}  # a module's closed sum and its members
+    by_closed: dict[int, int] = {}  # a module's open sum
+    for v, (around, closed) in enumerate(zip(open_sums.tolist(), closed_sums.tolist())):
+        if v % _NODES_A_CHECK == 0:
             watch.check()
         members = [v]
-        while around in apart or closed in adjacent:
-            is_apart = around in apart
-            its_around = around if is_apart else adjacent[closed]
-            its_closed, others = apart.pop(its_around)
-            del adjacent[its_closed]
-            if is_apart:
+        while around in by_open or closed in by_closed:
+            is_false_twin = around in by_open
+            its_around = around if is_false_twin else by_closed[closed]
+            its_closed, others = by_open.pop(its_around)
+            del by_closed[its_closed]
+            # The twin's word is the difference of its sums. It moves into this module's own word.
+            if is_false_twin:
                 closed = (closed + its_closed - its_around) % _WORD
             else:
                 around = (around + its_around - its_closed) % _WORD
-            members, others = sorted((others, members), key=len, reverse=True)
+            if len(others) >= len(members):
+                members, others = others, members
             members += others
-        apart[around] = (closed, members)
-        adjacent[closed] = around
-    modules = sorted(members for _, members in apart.values())
+        by_open[around] = (closed, members)
+        by_closed[closed] = around
+
+    modules = sorted(members for _, members in by_open.values())
     return Modules(
-        graph.induced(np.array([members[0] for members in modules])),
-        np.array([v for members in modules for v in members], np.int32),
-        np.array(list(map(len, modules))),
+        quotient=graph.induced(np.array([members[0] for members in modules])),
+        members=np.array([v for members in modules for v in members], np.int32),
+        sizes=np.array(list(map(len, modules))),
     )

@@ -12,7 +12,7 @@ from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 
 Nodes = tuple[Hashable, ...]
-_INSTEAD = "test a subgraph"
+_INSTEAD = "test a subgraph"  # the advice when a limit is reached
 
 
 @interruptible
@@ -25,14 +25,16 @@ def find_claw(G: Any) -> Nodes | None:
     (0, 1, 2, 3)
     """
     graph = as_graph(G)
-    if isinstance(graph, LineGraph):
+    if isinstance(graph, LineGraph):  # no line graph has a claw
         return None
     with Watch(_INSTEAD) as watch:
-        claw = find_claws(graph._adjacency, np.zeros(len(graph), np.int64), watch)[0]
+        one_group = np.zeros(len(graph), np.int64)
+        claw = find_claws(graph._adjacency, one_group, watch)[0]
     return tuple(graph._labels(claw)) if claw[0] >= 0 else None
 
 
 def _find(G: Any, names: tuple[str, ...]) -> tuple[str, Nodes] | None:
+    """Return the name and the nodes of the first of these patterns that `G` holds, or None."""
     graph = as_graph(G)
     if isinstance(graph, LineGraph):  # it has no claw, and each pattern holds one
         return None
@@ -51,7 +53,10 @@ def find_fork(G: Any) -> Nodes | None:
     ('a', 'b', 'c', 'd', 'e')
     """
     found = _find(G, ("fork",))
-    return found and found[1]
+    if found is None:
+        return None
+    _, nodes = found
+    return nodes
 
 
 @interruptible

@@ -9,23 +9,36 @@ from ..runtime.jit import Array, helper, kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, degree, edge_index, neighbours
 
+_GREEDY_DEGREE = 32  # above it, a node gets a greedy try before its neighbours' matrix is built
+_SPARE_ROWS = 40  # of that matrix, which cover the nodes that get no such try
+_LOOK_UP_COST = 8  # of an edge, in entries of a list that is scanned
+_CELLS_AN_EDGE = 16  # the most at which the whole graph's adjacency matrix is built
+_STEP_WORK = 10  # for an edge, and each neighbour of one of its ends
+_FIXED_STEPS = 10  # that an edge costs whatever the degrees
+
 
 @helper
 def _greedy_leaves(graph: Adjacency, v: int, leaves: Array) -> bool:
-    """Try v's neighbour a of least degree, then the least of those that a misses, then any third.
+    """Return whether a greedy try finds a claw at v, and if so write its leaves in `leaves`.
 
+    It takes v's neighbour a of least degree, then the least of those that a misses, then any third.
     If this fails, either all d neighbours have degree d / 2 or so, or the d / 2 that a misses do.
     So d is at most about sqrt(8 m), and the neighbours' adjacency matrix is small.
     """
     a = graph.indices[graph.indptr[v]]
     for u in neighbours(graph, v):
-        a = u if degree(graph, u) < degree(graph, a) else a
+        if degree(graph, u) < degree(graph, a):
+            a = u
     b = -1
     for u in neighbours(graph, v):
-        if u != a and edge_index(graph, a, u) < 0:
-            b = u if b < 0 or degree(graph, u) < degree(graph, b) else b
+        if u == a or edge_index(graph, a, u) >= 0:
+            continue
+        if b < 0 or degree(graph, u) < degree(graph, b):
+            b = u
+    if b < 0:
+        return False
     for u in neighbours(graph, v):
-        if b >= 0 and u != a and u != b and edge_index(graph, a, u) < 0 > edge_index(graph, b, u):
+        if u != a and u != b and edge_index(graph, a, u) < 0 and edge_index(graph, b, u) < 0:
             leaves[0] = a
             leaves[1] = b
             leaves[2] = u
@@ -35,7 +48,10 @@ def _greedy_leaves(graph: Adjacency, v: int, leaves: Array) -> bool:
 
 @helper
 def _independent_triple(rows: Array, members: Array, rest: Array, leaves: Array) -> bool:
-    """Search the bitset `members` of an adjacency matrix. `rest` is scratch space."""
+    """Return whether three of the bitset `members` are independent, and write them in `leaves`.
+
+    `rows` is an adjacency matrix of bitsets, and `rest` is scratch space for one more.
+    """
     a = bits.next_bit(members, 0)
     while a >= 0:
         for w in range(len(members)):
@@ -44,11 +60,12 @@ def _independent_triple(rows: Array, members: Array, rest: Array, leaves: Array)
         while b >= 0:
             bits.discard(rest, b)
             for w in range(b >> 6, len(members)):
-                later = (
-                    rest[w] & ~rows[b, w] & (bits.FULL << np.uint64(b & 63 if w == b >> 6 else 0))
-                )
+                skipped = b & 63 if w == b >> 6 else 0  # the bits of this word that come before b
+                later = rest[w] & ~rows[b, w] & (bits.FULL << np.uint64(skipped))
                 if later:
-                    leaves[0], leaves[1], leaves[2] = a, b, 64 * w + bits.lowest(later)
+                    leaves[0] = a
+                    leaves[1] = b
+                    leaves[2] = 64 * w + bits.lowest(later)
                     return True
             b = bits.next_bit(rest, b + 1)
         a = bits.next_bit(members, a + 1)
@@ -57,10 +74,14 @@ def _independent_triple(rows: Array, members: Array, rest: Array, leaves: Array)
 
 @helper
 def _local_leaves(graph: Adjacency, v: int, local: Array, slot: Array, leaves: Array) -> bool:
-    """Search the neighbours' own adjacency matrix. `slot` is all -1, before and after."""
+    """Return whether v is the centre of a claw, and if so write its leaves in `leaves`.
+
+    The adjacency matrix of v's neighbours is built in `local`, which needs two more rows for the
+    search. `slot` numbers the neighbours meanwhile, and is all -1 before and after.
+    """
     around = neighbours(graph, v)
     d = len(around)
-    words = (len(around) + 63) >> 6
+    words = (d + 63) >> 6
     for i in range(d + 2):
         for w in range(words):
             local[i, w] = bits.ZERO
@@ -68,7 +89,7 @@ def _local_leaves(graph: Adjacency, v: int, local: Array, slot: Array, leaves: A
         slot[around[i]] = i
         bits.add(local[d], i)
     for i in range(d):
-        if degree(graph, around[i]) <= 8 * d:
+        if degree(graph, around[i]) <= _LOOK_UP_COST * d:
             for u in neighbours(graph, around[i]):
                 if slot[u] >= 0:
                     bits.add(local[i], slot[u])
@@ -79,8 +100,9 @@ def _local_leaves(graph: Adjacency, v: int, local: Array, slot: Array, leaves: A
     for u in around:
         slot[u] = -1
     found = _independent_triple(local, local[d, :words], local[d + 1, :words], leaves)
-    for i in range(3 if found else 0):
-        leaves[i] = around[leaves[i]]
+    if found:
+        for i in range(3):
+            leaves[i] = around[leaves[i]]
     return found
 
 
@@ -88,7 +110,11 @@ def _local_leaves(graph: Adjacency, v: int, local: Array, slot: Array, leaves: A
 def _find(
     graph: Adjacency, rows: Array, local: Array, group: Array, claws: Array, signal: Array
 ) -> None:
-    """Write a claw, centre first, in the row of `claws` of each `group` of nodes that has one."""
+    """Write a claw, centre first, in the row of `claws` of each `group` of nodes that has one.
+
+    `rows` is the graph's adjacency matrix, or is empty if the graph is too sparse for one. `local`
+    is scratch space.
+    """
     slot = np.full(len(group), -1, np.int64)
     for v in range(len(group)):
         claw = claws[group[v]]
@@ -96,9 +122,10 @@ def _find(
             continue
         if len(rows):
             found = _independent_triple(rows, rows[v], local[0], claw[1:])
+        elif degree(graph, v) > _GREEDY_DEGREE and _greedy_leaves(graph, v, claw[1:]):
+            found = True
         else:
-            found = degree(graph, v) > 32 and _greedy_leaves(graph, v, claw[1:])
-            found = found or _local_leaves(graph, v, local, slot, claw[1:])
+            found = _local_leaves(graph, v, local, slot, claw[1:])
         if found:
             claw[0] = v
         if stopped(signal):
@@ -106,17 +133,21 @@ def _find(
 
 
 def find_claws(graph: Adjacency, group: Array, watch: Watch) -> Array:
-    """For each group of nodes, a claw (centre, a, b, c) centred in it. Centre -1 means none."""
+    """Return a row (centre, a, b, c) for each group of nodes, with a claw that is centred in it.
+
+    `group` gives each node's group. A centre of -1 means that the group has no claw.
+    """
     n = graph.n
     longest = int(graph.degrees.max(initial=0))
-    if n * n <= 16 * graph.m:
+    if n * n <= _CELLS_AN_EDGE * graph.m:
         rows = graph.bit_rows()
         local = np.empty((1, bits.words_for(n)), np.uint64)
     else:
         # A node that the greedy try leaves undecided has a degree of at most about sqrt(8 m).
-        size = min(longest, 40 + 3 * math.isqrt(graph.m))
+        size = min(longest, _SPARE_ROWS + 3 * math.isqrt(graph.m))
         rows = np.empty((0, 0), np.uint64)
         local = np.empty((size + 2, bits.words_for(size)), np.uint64)
     claws = np.full((int(group.max(initial=0)) + 1, 4), -1)
-    watch.run(10 * graph.m * (10 + longest), _find, graph, rows, local, group, claws)
+    work = _STEP_WORK * graph.m * (_FIXED_STEPS + longest)
+    watch.run(work, _find, graph, rows, local, group, claws)
     return claws

@@ -1,4 +1,8 @@
-"""The largest and the heaviest independent sets of line graphs and bipartite graphs."""
+"""The largest and the heaviest independent sets of line graphs and bipartite graphs.
+
+In a line graph they are matchings of the root, and in a bipartite graph they come from a minimum
+cut. Each component is recognised and solved on its own.
+"""
 
 import numpy as np
 
@@ -12,65 +16,83 @@ from ..structure.lines import Lines, Structure, as_lines, explicit
 
 
 def _heaviest_matching(lines: Lines, weights: Array, watch: Watch) -> Array:
+    """Return the edges of a heaviest matching of the root, by the method that suits it."""
     if weights.min() == weights.max():
         return lines.largest_set(watch)
     if lines.n >= assignments.LEAST_EDGES:
         first, second = copies(lines.root)
-        if (first != second).all():
+        if (first != second).all():  # the root is bipartite
             found = assignments.best_assignment(lines, first < second, weights, watch)
             if found is not None:
                 return found
     # Breadth first, the unmatched nodes stay together at a front, and the paths stay short.
     roots = components(lines.root).order
-    return heaviest_matching(lines.ends, lines.cover, weights, roots, watch)[0]
+    edges, _ = heaviest_matching(lines.ends, lines.cover, weights, roots, watch)
+    return edges
 
 
 def maximum_matchings(
     graph: Structure, watch: Watch, weights: Array | None = None
 ) -> tuple[Array, Array]:
-    """Flags: the components that are recognised as line graphs, and a heaviest set of each.
+    """Solve the components that are recognised as line graphs, for whole `weights`.
 
-    `weights` are whole.
+    Return two arrays of flags: for those components' nodes, and for a heaviest set of each. Without
+    weights, the sets are largest ones.
     """
-    (nodes, lines), (is_line, chosen) = as_lines(graph, watch), np.zeros((2, graph.n), bool)
+    nodes, lines = as_lines(graph, watch)
+    is_line = np.zeros(graph.n, bool)
+    chosen = np.zeros(graph.n, bool)
     if len(nodes):
         given = np.ones(len(nodes), np.int64) if weights is None else weights[nodes]
-        is_line[nodes] = chosen[nodes[_heaviest_matching(lines, given, watch)]] = True
+        is_line[nodes] = True
+        chosen[nodes[_heaviest_matching(lines, given, watch)]] = True
     return is_line, chosen
 
 
 def doubled(graph: Adjacency) -> Adjacency:
-    """Two copies of each node, v and n + v, where each edge leads to the other copy."""
+    """Return the bipartite double cover: copies v and n + v of each node, with edges across."""
     indptr = np.concatenate([graph.indptr, graph.indptr[1:] + graph.indptr[-1]])
     return Adjacency(indptr, np.concatenate([graph.indices + graph.n, graph.indices]))
 
 
 def copies(graph: Adjacency) -> Array:
-    """The components of each node's two copies."""
+    """Return two rows, with the components of the double cover that hold each node's two copies.
+
+    They differ just if the node's component is bipartite. Which is the smaller then gives its side.
+    """
     return components(doubled(graph)).label.reshape(2, graph.n)
 
 
 def in_odd_components(graph: Adjacency) -> Array:
-    """For each node, whether its component has an odd cycle, and so joins its two copies."""
+    """Return for each node whether its component has an odd cycle, and so joins its two copies."""
     first, second = copies(graph)
     return first == second
 
 
 def minimum_cuts(graph: Adjacency, watch: Watch, weights: Array) -> tuple[Array, Array]:
-    """As `maximum_matchings`, for the bipartite components."""
+    """Solve the bipartite components, for whole `weights`.
+
+    Return two arrays of flags: for those components' nodes, and for a heaviest set of each.
+    """
     first, second = copies(graph)
-    nodes = np.flatnonzero(first != second)
+    is_bipartite = first != second
+    nodes = np.flatnonzero(is_bipartite)
     chosen = np.zeros(graph.n, bool)
     if len(nodes):
         left = (first < second)[nodes]
         chosen[nodes] = heaviest_by_cut(graph.induced(nodes), left, weights[nodes], watch)
-    return first != second, chosen
+    return is_bipartite, chosen
 
 
 def by_classes(graph: Structure, watch: Watch, weights: Array) -> tuple[Array, Array]:
-    """Flags: the line graphs and the bipartite components, and a heaviest set of each."""
+    """Solve the components that are recognised as line graphs or are bipartite.
+
+    Return two arrays of flags: for those components' nodes, and for a heaviest set of each. The
+    `weights` are whole.
+    """
     solved, chosen = maximum_matchings(graph, watch, weights)
-    if len(others := np.flatnonzero(~solved)):
+    others = np.flatnonzero(~solved)
+    if len(others):
         rest = explicit(graph.induced(others), watch)
         solved[others], chosen[others] = minimum_cuts(rest, watch, weights[others])
     return solved, chosen

@@ -18,7 +18,13 @@ from ..theory import blow_up as blown
 from ..theory.mixing import mixing_steps
 from ..theory.paths import canonical_steps
 
-_BYTES_A_NODE, _BYTES_AN_EDGE = 500, 200  # in an nx.Graph
+_BYTES_A_NODE = 500  # in an nx.Graph
+_BYTES_AN_EDGE = 200  # in an nx.Graph
+_EDGE_WORK = 500  # of adding an edge to an nx.Graph
+_EDGES_A_CHECK = 1 << 16  # that are added between two looks at the limits
+_BYTES_A_STATE = 1000  # of a canonical path, while its sets are empty
+_BYTES_A_MEMBER = 50  # of one of those sets
+_NO_BLOW_UP = "pass weight= to the counting and sampling functions, which need no blow-up"
 
 
 @interruptible
@@ -77,10 +83,12 @@ def mixing_time_bound(
     """
     lam = nonnegative(lam, "lam")
     eps = chance(eps, "eps")
-    if p is not None and whole(p, "p", least=-math.inf) < 2:
-        raise ValueError(f"Theorem 1 needs p >= 2, but p is {p}. Any upper bound will do.")
-    p = p and int(p)
-    alpha = None if alpha is None else whole(alpha, "alpha", least=1)
+    if p is not None:
+        if whole(p, "p", least=-math.inf) < 2:
+            raise ValueError(f"Theorem 1 needs p >= 2, but p is {p}. Any upper bound will do.")
+        p = int(p)
+    if alpha is not None:
+        alpha = whole(alpha, "alpha", least=1)
     model = Model(G, weight)
     n = sum(model.whole_weights("Theorem 1"))
     if n == 0:
@@ -117,11 +125,13 @@ def canonical_path(G: Any, X: Any, Y: Any) -> list[PathState]:
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
     graph = as_graph(G)
-    x, y = read_set(graph, X, "X"), read_set(graph, Y, "Y")
+    x = read_set(graph, X, "X")
+    y = read_set(graph, Y, "Y")
     check_independent(graph, x, "X")
     check_independent(graph, y, "Y")
     with Watch("choose sets that differ less") as watch:
-        size = (int((x ^ y).sum()) + 1) * (1000 + 50 * int(x.sum() + y.sum()))
+        states = int((x ^ y).sum()) + 1
+        size = states * (_BYTES_A_STATE + _BYTES_A_MEMBER * int(x.sum() + y.sum()))
         watch.reserve(size, "The states of this path")
         return [
             PathState(*(frozenset(graph._labels(nodes)) for nodes in step))
@@ -149,19 +159,18 @@ def blow_up(G: Any, weight: Any) -> nx.Graph:
     """
     model = Model(G, weight)
     weights = model.whole_weights("blow_up")
-    with Watch(
-        "pass weight= to the counting and sampling functions, which need no blow-up"
-    ) as watch:
+    with Watch(_NO_BLOW_UP) as watch:
         watch.reserve(_BYTES_AN_EDGE * model.structure.m, "The blow-up")
         graph = explicit(model.structure, watch)
         total = blown.edge_count(graph, weights)
         watch.reserve(_BYTES_A_NODE * sum(weights) + _BYTES_AN_EDGE * total, "The blow-up")
-        watch.expect(500 * total, "The blow-up")
+        watch.expect(_EDGE_WORK * total, "The blow-up")
+
         copies = [[(model.label(v), i) for i in range(w)] for v, w in enumerate(weights)]
         result = nx.Graph()
         result.add_nodes_from(copy for clique in copies for copy in clique)
         edges = blown.edges(graph, copies)
-        while batch := list(islice(edges, 1 << 16)):
+        while batch := list(islice(edges, _EDGES_A_CHECK)):
             watch.check()
             result.add_edges_from(batch)
         return result

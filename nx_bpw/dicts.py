@@ -15,18 +15,21 @@ _PIECE = 1 << 16  # neighbours that are read at once
 
 
 def is_plain(G: Any) -> bool:
-    """Whether reading it runs no code of the user's, as a subclass or a view's filter may."""
+    """Return whether reading `G` runs none of the user's code, as a subclass or a filter may."""
     if type(G) not in (nx.Graph, nx.MultiGraph):
         return False
     if type(G._adj) is dict:
         return True
+    # The view that `G.subgraph` makes of a plain graph has only NetworkX's own filters.
     is_induced = type(getattr(G._adj, "NODE_OK", None)) is nx.filters.show_nodes
     return is_induced and G._adj.EDGE_OK is nx.filters.no_filter and type(G._adj._atlas) is dict
 
 
 def read(G: Any, reader: Callable[..., _Found], *args: Any) -> _Found:
-    """Return ``reader(G, *args)``, from the caller's thread if that may matter."""
-    return reader(G, *args) if is_plain(G) else in_caller(reader, G, *args)
+    """Return ``reader(G, *args)``, on the caller's thread if it may run the user's code."""
+    if is_plain(G):
+        return reader(G, *args)
+    return in_caller(reader, G, *args)
 
 
 def copied_attributes(attributes: Mapping[Hashable, Mapping[Hashable, Any]]) -> dict[Hashable, Any]:
@@ -35,7 +38,7 @@ def copied_attributes(attributes: Mapping[Hashable, Mapping[Hashable, Any]]) -> 
 
 
 def _gathered(numbers: Iterator[int], length: int) -> Array:
-    """As ``np.fromiter``, but in pieces, because Ctrl-C has to wait for each."""
+    """Return an array of `length` of the `numbers`, read in pieces, since Ctrl-C waits for each."""
     if length <= _PIECE:
         return np.fromiter(numbers, np.int32, length)
     gathered = np.empty(length, np.int32)
@@ -46,19 +49,25 @@ def _gathered(numbers: Iterator[int], length: int) -> Array:
 
 
 def lists(G: Any, ignore_loops: bool) -> tuple[dict[Hashable, int], Array, Array]:
-    """Return each node's index, and the two arrays of the lists of neighbours."""
+    """Return each node's index, and the `indptr` and `indices` of the lists of neighbours.
+
+    The lists keep the order of `G`. They hold any self-loops, unless `ignore_loops` is set.
+    """
     index = {node: i for i, node in enumerate(G)}
     adjacency = G._adj if type(G) is nx.Graph else dict(G.adjacency())
     rows = list(map(adjacency.__getitem__, index))
     if ignore_loops:
-        rows = [row if v not in row else row.keys() - {v} for v, row in zip(index, rows)]
+        rows = [row.keys() - {v} if v in row else row for v, row in zip(index, rows)]
     indptr = np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
     neighbours = map(index.__getitem__, chain.from_iterable(rows))
     return index, indptr, _gathered(neighbours, int(indptr[-1]))
 
 
 def parallel_keys(G: Any, index: dict[Hashable, int]) -> list[tuple[Hashable, ...]]:
-    """The keys between each two adjacent nodes of a multigraph. Empty if no edges are parallel."""
+    """Return the keys between each two adjacent nodes of a multigraph, in the order of its edges.
+
+    The list is empty if no edges are parallel.
+    """
     keys = [tuple(own) for u, i in index.items() for v, own in G._adj[u].items() if index[v] > i]
     return keys if any(len(own) > 1 for own in keys) else []
 
@@ -68,7 +77,8 @@ def edge_data(
 ) -> tuple[list[Any], list[dict[Hashable, Any] | None]]:
     """Return a multigraph's keys between each two nodes, and a copy of each edge's attributes.
 
-    `is_first` flags, in the lists of neighbours, the entry at which each edge is first met.
+    Another graph has no keys, and an edge without attributes gets None. `is_first` flags, in the
+    lists of neighbours, the entry at which each edge is first met.
     """
     rows = map(dict(G.adjacency()).__getitem__, nodes)
     data = list(compress(chain.from_iterable(row.values() for row in rows), is_first.tolist()))

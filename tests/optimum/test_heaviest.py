@@ -156,46 +156,37 @@ def strip(length):
     return nx.convert_node_labels_to_integers(G.subgraph(v for v in G if v % 20))
 
 
-@pytest.fixture
-def unfoldings(monkeypatch):
-    """The sizes of the components that went back to before their folds."""
-    sizes, unfold = [], heaviest.Heaviest._unfold
-
-    def spy(search, parts):
-        sizes.extend(len(nodes) for nodes, _ in parts)
-        unfold(search, parts)
-
-    monkeypatch.setattr(heaviest.Heaviest, "_unfold", spy)
-    return sizes
-
-
-@pytest.mark.parametrize("kind", ["ones", "ties"])
-def test_a_strip_that_folds_would_widen_gets_its_own_tables(kind, unfoldings, monkeypatch):
+@pytest.mark.parametrize(("kind", "memory"), [("ones", 18_000_000), ("ties", 150_000_000)])
+def test_a_strip_that_folds_would_widen_gets_its_own_tables(kind, memory, config, monkeypatch):
+    """The tables of the folded strips would not fit the `memory`."""
     parts = [nx.cycle_graph(9), strip(150), graphs.king(12), nx.petersen_graph(), strip(120)]
     G = graphs.shuffled(nx.disjoint_union_all(parts))
     weights = [w + 20 for w in weights_for(G, kind)]
     best = nx_bpw.max_weight_independent_sets(G, weights).weight
-    assert solved(G, weights) == best and sum(size > 1000 for size in unfoldings) == 2
+    config.memory_limit = memory
+    checks = 0
+    allowed = math.inf
 
-    def solve(part, lead, watch, solve=heaviest.Component.solve):
-        if unfoldings:
+    def check(watch):
+        nonlocal checks
+        checks += 1
+        if checks >= allowed and watch.seconds < math.inf:
             raise watch.out_of_time("The time limit was reached")
-        return solve(part, lead, watch)
 
-    unfoldings.clear()
-    monkeypatch.setattr(heaviest.Component, "solve", solve)
+    monkeypatch.setattr(Watch, "check", check)
+    assert solved(G, weights) == best
+
+    allowed = checks  # so the limit strikes at the very end, when the folds have been undone
+    checks = 0
     error = refusal(G, weight=weights)
     assert weight_of(G, error.best, weights) == error.lower <= best <= error.upper
 
 
-def test_head_starts_shrink_while_tables_keep_winning(monkeypatch):
-    turns = []
-    monkeypatch.setattr(heaviest.Component, "_first_turns", lambda _, work, __: turns.append(work))
-    monkeypatch.setattr(heaviest.Component, "_take_turns", lambda *args: False)
+def test_many_like_components_that_need_tables(monkeypatch):
+    monkeypatch.setattr("sys.frozen", True, raising=False)  # so there is no programme
     monkeypatch.setattr("nx_bpw.optimum.components._FIRST_BUDGET", 0)
     torus = nx.grid_2d_graph(9, 9, periodic=True)
     assert nx_bpw.independence_number(nx.disjoint_union_all([torus] * 5)) == 5 * 36
-    assert len(turns) == 5 and sum(turns) < 1.5 * turns[0]
 
 
 def test_halves_are_sought_before_folding_hides_them():

@@ -23,7 +23,7 @@ from .programme import Programme
 from .reductions import EXACT, PEELING, reduced
 from .terms import Terms
 from .tracing import gate_work, heaviest_in
-from .weights import narrowed
+from .weights import coarse, narrowed
 
 _SMALL, _DENSE = 250, 0.06  # nodes, or a density, that suit branch and bound
 _LEAST_SHARE, _MOST_SHARE = 0.05, 0.8  # of a turn, which it gets by density
@@ -37,6 +37,7 @@ _HOPELESS = 6e10  # predicted gates, past which there is no trial
 _OUT_OF_REACH = 1e15  # predicted work that no longer search will bring within the limits
 _USUAL_EXCESS = 4  # of predicted gates over true ones
 _HEAD_START = 0.05  # the others' work before tables, as a share of theirs
+_GUESS_BITS = 40  # of the total weight, for a first guess
 _ROOMY = 5e8  # gates, past which memory counts against tables
 
 
@@ -122,8 +123,7 @@ class Component:
 
     def _guess(self, watch: Watch) -> None:
         """A good set, from reductions that drop a node whenever they are stuck."""
-        shift = max(0, int(self.weights.sum()).bit_length() - 40)
-        rough = ((self.weights >> shift) + (shift > 0)).astype(np.int64)
+        rough = coarse(self.weights, _GUESS_BITS)[0].astype(np.int64)
         guess = reduced(self.graph, rough, EXACT | PEELING, watch).lift(np.zeros(0, bool))
         self._keep(np.flatnonzero(guess))
 

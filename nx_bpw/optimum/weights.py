@@ -138,7 +138,7 @@ def rough_weights(weights: Sequence[Any]) -> Whole:
     return Whole(np.array(units, np.int64), Fraction(2) ** shift)
 
 
-def coarse(weights: Array) -> tuple[Array, int]:
-    """Return them rounded up to a few words, for an order or a bound, and the bits that went."""
-    shift = max(0, int(weights.max(initial=0)).bit_length() - _COARSE_BITS)
+def coarse(weights: Array, bits: int = _COARSE_BITS) -> tuple[Array, int]:
+    """Return the weights rounded up to a total of about `bits` bits, and how many bits went."""
+    shift = max(0, int(weights.sum()).bit_length() - bits)
     return ((weights >> shift) + 1 if shift else weights), shift

@@ -66,37 +66,34 @@ class Component:
     def _keep(self, nodes: Array) -> None:
         self.best = nodes if self.weights[nodes].sum() > self.weight else self.best
 
-    def by_search(self, work: float, watch: Watch) -> bool:
-        """Whether this much more of branch and bound proves the best set."""
+    def by_search(self, work: float, watch: Watch) -> None:
+        """Run branch and bound for this much more work."""
         with self._terms.optional(watch):
             self._search = self._search or Search(self.graph, self.weights, watch)
         if self._search is None:
             self._suits = self._searches = False
-            return False
+            return
         try:
-            done = self._search.run(work, self.best, watch)
+            self.is_solved = self._search.run(work, self.best, watch)
         finally:
             self._keep(self._search.best)
-        self.upper = self.weight if done else self.upper
-        self.is_solved = done
-        return done
+        if self.is_solved:
+            self.upper = self.weight
 
-    def _by_programme(self, work: float, watch: Watch) -> bool:
+    def _by_programme(self, work: float, watch: Watch) -> None:
         try:
             with self._terms.optional(watch):
                 self.is_solved = self._programme.run(work, self.best, watch)
         finally:
             self._keep(self._programme.best)
             self.upper = self._programme.upper
-        return self.is_solved
 
-    def _read(self, circuit: Circuit | None, cut: Cut, watch: Watch) -> bool:
+    def _read(self, circuit: Circuit | None, cut: Cut, watch: Watch) -> None:
         if circuit is not None:
             table = Table(np.arange(self.graph.n), circuit, cut)
             self.best = heaviest_in(table, self.weights, watch)
             self.upper = self.weight
             self.is_solved = True
-        return self.is_solved
 
     def _try_to_build(self, design: Design, budget: float, watch: Watch) -> Circuit | None:
         """A prediction can be thousands of times too high, which only building shows."""
@@ -109,17 +106,18 @@ class Component:
     def _price(self, design: Design) -> float:
         return design.cost(self._use.work, _ROOMY)
 
-    def _take_turns(self, work: float, watch: Watch) -> bool:
+    def _take_turns(self, work: float, watch: Watch) -> None:
         """Until `work` is spent in all. The method that suits the graph gets most of it."""
         watch.bar.stage("Searching")
         while self._spent < work and (self._suits or self._programme.is_open):
             turn = min(_FIRST_TURN + self._spent / 4, _LONGEST_TURN, work - self._spent + 1)
             self._spent += turn
-            if self._searches and self.by_search(self._share * turn, watch):
-                return True
-            if self._programme.is_open and self._by_programme((1 - self._share) * turn, watch):
-                return True
-        return False
+            if self._searches:
+                self.by_search(self._share * turn, watch)
+            if not self.is_solved and self._programme.is_open:
+                self._by_programme((1 - self._share) * turn, watch)
+            if self.is_solved:
+                return
 
     def _guess(self, watch: Watch) -> None:
         """A good set, from reductions that drop a node whenever they are stuck."""
@@ -127,12 +125,14 @@ class Component:
         guess = reduced(self.graph, rough, EXACT | PEELING, watch).lift(np.zeros(0, bool))
         self._keep(np.flatnonzero(guess))
 
-    def solve_if_easy(self, watch: Watch) -> bool:
+    def solve_if_easy(self, watch: Watch) -> None:
         """Try each method for about the work of setting it up."""
         graph = self.graph
         slow = slowness(self.weights)
-        if self._suits and self.by_search(_EDGE_WORK * graph.m * slow, watch):
-            return True
+        if self._suits:
+            self.by_search(_EDGE_WORK * graph.m * slow, watch)
+        if self.is_solved:
+            return
         with self._terms.optional(watch):
             self._guess(watch)
         budget = _FIRST_BUDGET / slow + 15 * graph.n
@@ -142,10 +142,9 @@ class Component:
         self._rough_work = design.work(self._use.work)
         with self._terms.optional(watch):
             self._read(circuit or few_subproblems(graph, 6 * _FIRST_BUDGET, watch), WHOLE, watch)
-        return self.is_solved
 
-    def _first_turns(self, most: float, watch: Watch) -> bool:
-        return self._take_turns(min(self._rough_work * _HEAD_START / 2, most), watch)
+    def _first_turns(self, most: float, watch: Watch) -> None:
+        self._take_turns(min(self._rough_work * _HEAD_START / 2, most), watch)
 
     def is_cheaper_than(self, folded: "list[Component]", watch: Watch) -> bool:
         """Folds can make the tables of a thin graph a thousand times larger.
@@ -158,11 +157,14 @@ class Component:
         price = left = 3.0 * _EDGE_WORK * self.graph.m
         for part in folded:
             with closing(part._programme):
-                left -= 0 if part._first_turns(left, watch) else part._spent
+                part._first_turns(left, watch)
+            if not part.is_solved:
+                left -= part._spent
         rival = sum(part._rough_work for part in folded if not part.is_solved)
-        return rival > price and (
-            self.solve_if_easy(watch.silent()) or self._rough_work < min(rival, _OUT_OF_REACH)
-        )
+        if rival <= price:
+            return False
+        self.solve_if_easy(watch.silent())
+        return self.is_solved or self._rough_work < min(rival, _OUT_OF_REACH)
 
     def solve(self, lead: float, watch: Watch) -> float:
         """After `solve_if_easy`. The others get a head start on each step towards tables.
@@ -171,16 +173,20 @@ class Component:
         while tables keep winning, so that many like components waste little more than one.
         """
         with closing(self._programme):
-            if self.is_solved or self._first_turns(_DESIGN_WORK * lead, watch):
+            if not self.is_solved:
+                self._first_turns(_DESIGN_WORK * lead, watch)
+            if self.is_solved:
                 return 1
             design = design_for(self.graph, MOST_GATES, self._use, watch)
-            if self._take_turns(min(self._price(design) * _HEAD_START, _DESIGN_WORK), watch):
+            self._take_turns(min(self._price(design) * _HEAD_START, _DESIGN_WORK), watch)
+            if self.is_solved:
                 return 1
             is_due = self._spent >= self._price(design) * _HEAD_START
             circuit = None
             if not is_due and (circuit := self._try_to_build(design, _SECOND_BUDGET, watch)):
                 design = design._replace(gates=min(design.gates, _USUAL_EXCESS * circuit.gates))
-            if self._take_turns(self._price(design) * _HEAD_START, watch):
+            self._take_turns(self._price(design) * _HEAD_START, watch)
+            if self.is_solved:
                 return 1
         watch.bar.stage("Building tables", design.gates)
         circuit = circuit or build(self.graph, design, math.inf, self._use, watch)

@@ -89,7 +89,8 @@ class Heaviest:
         n = graph.n if isinstance(graph, Adjacency) else 0
         if n and (n <= _TINY or 2 * graph.m >= _DENSE * n * n):
             whole = Component(graph, weights, self._terms)
-            if whole.by_search(_FIRST_WORK + _EDGE_WORK * graph.m, watch):
+            whole.by_search(_FIRST_WORK + _EDGE_WORK * graph.m, watch)
+            if whole.is_solved:
                 return np.bincount(whole.best, minlength=n) > 0
         watch.bar.stage("Reducing")
         self.shrink(watch)

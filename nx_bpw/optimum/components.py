@@ -34,7 +34,6 @@ _EDGE_WORK, _DESIGN_WORK = 3000, 2e9  # of a short search for tables; of a long 
 _FIRST_BUDGET, _SECOND_BUDGET = 7e5, 4e7  # of the trials after those searches
 _NEAR = 50  # times the first budget, up to which a trial that fails would cost too great a share
 _HOPELESS = 6e10  # predicted gates, past which there is no trial
-_OUT_OF_REACH = 1e15  # predicted work that no longer search will bring within the limits
 _USUAL_EXCESS = 4  # of predicted gates over true ones
 _HEAD_START = 0.05  # the others' work before tables, as a share of theirs
 _GUESS_BITS = 40  # of the total weight, for a first guess
@@ -56,8 +55,8 @@ class Component:
         self._search: Search | None = None
         self._programme = Programme(graph, self.weights, terms.roughly)
         self._use = Use(gate_work(self.weights))
-        self._spent = 0.0
-        self._rough_work = 0.0
+        self.spent = 0.0
+        self.rough_work = 0.0
 
     @property
     def weight(self) -> int:
@@ -109,9 +108,9 @@ class Component:
     def _take_turns(self, work: float, watch: Watch) -> None:
         """Until `work` is spent in all. The method that suits the graph gets most of it."""
         watch.bar.stage("Searching")
-        while self._spent < work and (self._suits or self._programme.is_open):
-            turn = min(_FIRST_TURN + self._spent / 4, _LONGEST_TURN, work - self._spent + 1)
-            self._spent += turn
+        while self.spent < work and (self._suits or self._programme.is_open):
+            turn = min(_FIRST_TURN + self.spent / 4, _LONGEST_TURN, work - self.spent + 1)
+            self.spent += turn
             if self._searches:
                 self.by_search(self._share * turn, watch)
             if not self.is_solved and self._programme.is_open:
@@ -139,32 +138,16 @@ class Component:
         design = design_for(graph, 3 * budget, self._use._replace(sliced=False), watch)
         is_near = 3 * budget < design.gates < _NEAR * budget
         circuit = None if is_near else self._try_to_build(design, budget, watch)
-        self._rough_work = design.work(self._use.work)
+        self.rough_work = design.work(self._use.work)
         with self._terms.optional(watch):
             self._read(circuit or few_subproblems(graph, 6 * _FIRST_BUDGET, watch), WHOLE, watch)
 
-    def _first_turns(self, most: float, watch: Watch) -> None:
-        self._take_turns(min(self._rough_work * _HEAD_START / 2, most), watch)
+    def take_first_turns(self, most: float, watch: Watch) -> None:
+        self._take_turns(min(self.rough_work * _HEAD_START / 2, most), watch)
 
-    def is_cheaper_than(self, folded: "list[Component]", watch: Watch) -> bool:
-        """Folds can make the tables of a thin graph a thousand times larger.
-
-        So this is compared with the hard components that they made of it. Those first get the work
-        of the comparison, which may solve them.
-        """
-        if [(part.graph.n, part.graph.m) for part in folded] == [(self.graph.n, self.graph.m)]:
-            return False
-        price = left = 3.0 * _EDGE_WORK * self.graph.m
-        for part in folded:
-            with closing(part._programme):
-                part._first_turns(left, watch)
-            if not part.is_solved:
-                left -= part._spent
-        rival = sum(part._rough_work for part in folded if not part.is_solved)
-        if rival <= price:
-            return False
-        self.solve_if_easy(watch.silent())
-        return self.is_solved or self._rough_work < min(rival, _OUT_OF_REACH)
+    def close(self) -> None:
+        """End the process of HiGHS, if there is one. A later turn would start another."""
+        self._programme.close()
 
     def solve(self, lead: float, watch: Watch) -> float:
         """After `solve_if_easy`. The others get a head start on each step towards tables.
@@ -174,14 +157,14 @@ class Component:
         """
         with closing(self._programme):
             if not self.is_solved:
-                self._first_turns(_DESIGN_WORK * lead, watch)
+                self.take_first_turns(_DESIGN_WORK * lead, watch)
             if self.is_solved:
                 return 1
             design = design_for(self.graph, MOST_GATES, self._use, watch)
             self._take_turns(min(self._price(design) * _HEAD_START, _DESIGN_WORK), watch)
             if self.is_solved:
                 return 1
-            is_due = self._spent >= self._price(design) * _HEAD_START
+            is_due = self.spent >= self._price(design) * _HEAD_START
             circuit = None
             if not is_due and (circuit := self._try_to_build(design, _SECOND_BUDGET, watch)):
                 design = design._replace(gates=min(design.gates, _USUAL_EXCESS * circuit.gates))

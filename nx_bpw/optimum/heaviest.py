@@ -6,6 +6,7 @@ tables leave whole. The others go to `components.py`.
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import closing, nullcontext
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ _Classes = Callable[[Any, Watch, Array], tuple[Array, Array]]
 _Parts = list[tuple[Array, Component]]  # with their nodes
 _TINY, _DENSE = 48, 0.3  # nodes, or a density, at which a graph is first searched as it is
 _FIRST_WORK, _EDGE_WORK = 1e6, 200  # for about the work of shrinking it
+_COMPARISON_EDGE_WORK = 9000.0  # of predicting the tables of a component before its folds
+_OUT_OF_REACH = 1e15  # predicted work that no longer search will bring within the limits
 _PROGRESS = 0.999  # the share of nodes that a round must get under, for another to follow
 
 
@@ -101,12 +104,13 @@ class Heaviest:
                 part = Component(graph.induced(nodes), weights[nodes], self._terms)
                 self._parts.append((nodes, part))
                 part.solve_if_easy(watch.silent())
+        if not all(part.is_solved for _, part in self._parts):
             self._solve_hard(watch)
         return self.lifted()
 
     def _solve_hard(self, watch: Watch) -> None:
         """Each component is solved as it is, or as it was before the folds."""
-        depth, graph, weights = self._unfolded
+        depth, graph, _ = self._unfolded
         before = components(graph)
         origins = self.unsolved(depth)
         groups = defaultdict(list)
@@ -116,16 +120,46 @@ class Heaviest:
         plain: _Parts = []
         lead = 1.0
         for nodes, folded in zip(before.members(np.array([*groups])), groups.values(), strict=True):
-            whole = Component(graph.induced(nodes), weights[nodes], self._terms)
-            if whole.is_cheaper_than(folded, watch):
-                plain.append((nodes, whole))
-            else:
+            with closing(folded[0]):  # whose HiGHS may be paused between its turns
+                whole = self._better_unfolded(nodes, folded, watch)
+                if whole is not None:
+                    plain.append((nodes, whole))
+                    continue
                 for part in folded:
                     lead = part.solve(lead, watch)
         if plain:
             self._unfold(plain)
         for _, part in plain:
             lead = part.solve(lead, watch)
+
+    def _better_unfolded(
+        self, nodes: Array, folded: list[Component], watch: Watch
+    ) -> Component | None:
+        """Return the component on these `nodes` before the folds, if it is the easier to solve.
+
+        Folds can make the tables of a thin graph a thousand times larger. `folded` are the hard
+        components that they made of it. Those first take turns for about the work of the
+        comparison, which may solve them.
+        """
+        _, graph, weights = self._unfolded
+        edges = int(graph.degrees[nodes].sum()) // 2
+        if [(part.graph.n, part.graph.m) for part in folded] == [(len(nodes), edges)]:
+            return None  # nothing was folded
+        price = _COMPARISON_EDGE_WORK * edges
+        left = price
+        for part in folded:
+            with closing(part) if len(folded) > 1 else nullcontext():  # one HiGHS at a time
+                part.take_first_turns(left, watch)
+            if not part.is_solved:
+                left -= part.spent
+        rival = sum(part.rough_work for part in folded if not part.is_solved)
+        if rival <= price:
+            return None
+        whole = Component(graph.induced(nodes), weights[nodes], self._terms)
+        whole.solve_if_easy(watch.silent())
+        if whole.is_solved or whole.rough_work < min(rival, _OUT_OF_REACH):
+            return whole
+        return None
 
     def _unfold(self, parts: _Parts) -> None:
         """Go back to before the folds, where all but these components are now solved."""

@@ -12,12 +12,17 @@ import sys
 import threading
 from typing import Any, BinaryIO
 
-RUNNING, PAUSED, SOLVED, FAILED = range(4)
+# The states in a reply.
+RUNNING = 0  # more replies follow
+PAUSED = 1  # HiGHS waits for leave to pass more checkpoints
+SOLVED = 2  # HiGHS has proved its set
+FAILED = 3  # HiGHS has ended without a proof
+
 GREETING = b"nx-bpw: the replies start here\n"
 
 
 def _listen(orders: queue.SimpleQueue[int]) -> None:
-    """The end of the input means that the caller is gone."""
+    """Queue the caller's orders, and end the process when the input ends: the caller is gone."""
     try:
         while True:
             orders.put(pickle.load(sys.stdin.buffer))
@@ -26,6 +31,11 @@ def _listen(orders: queue.SimpleQueue[int]) -> None:
 
 
 def _model(starts: Any, members: Any, costs: Any, known: Any) -> Any:
+    """Return a solver that holds the programme, with the `known` nodes as its first solution.
+
+    The `members` of the cliques lie end to end, each from its entry of `starts`. `costs` are the
+    weights of the nodes.
+    """
     import highspy
     import numpy as np
 
@@ -36,7 +46,7 @@ def _model(starts: Any, members: Any, costs: Any, known: Any) -> Any:
         solver.setOptionValue(option, value)
     nodes = np.arange(n, dtype=np.int32)
     solver.addVars(n, np.zeros(n), np.ones(n))
-    solver.changeColsCost(n, nodes, -costs)
+    solver.changeColsCost(n, nodes, -costs)  # HiGHS minimises
     solver.changeColsIntegrality(n, nodes, np.ones(n, np.uint8))
     low = np.full(rows, -np.inf)
     high = np.ones(rows)
@@ -47,21 +57,26 @@ def _model(starts: Any, members: Any, costs: Any, known: Any) -> Any:
 
 
 def _solve(replies: BinaryIO) -> None:
+    """Read a problem and solve it, with a reply at each checkpoint and each better set."""
     sys.path[:] = pickle.load(sys.stdin.buffer)
     solver = _model(*pickle.load(sys.stdin.buffer))
-    allowed = 0
+    allowed = 0  # the checkpoints that may still be passed
     orders: queue.SimpleQueue[int] = queue.SimpleQueue()
     listener = threading.Thread(target=_listen, args=(orders,), daemon=True)
     listener.start()
 
     def reply(state: int, bound: float, values: Any = None) -> None:
+        """Write a state, a bound on the weight, and the nodes whose `values` are 1, if any."""
         nodes = None if values is None else [v for v, x in enumerate(values) if x > 0.5]
         pickle.dump((state, -bound, nodes), replies)
         replies.flush()
 
     def checkpoint(event: Any) -> None:
+        """Wait for leave to pass this checkpoint, and report the bound."""
         nonlocal allowed
-        allowed = (allowed or orders.get()) - 1
+        if not allowed:
+            allowed = orders.get()
+        allowed -= 1
         reply(RUNNING if allowed else PAUSED, event.data_out.mip_dual_bound)
 
     solver.cbMipInterrupt.subscribe(checkpoint)
@@ -77,6 +92,7 @@ def _solve(replies: BinaryIO) -> None:
 
 
 def _main() -> None:
+    """Keep the standard output for the replies, greet the caller, and solve its problem."""
     replies = os.fdopen(os.dup(1), "wb")
     nowhere = os.open(os.devnull, os.O_WRONLY)
     for printed in (1, 2):  # must not end up among the replies

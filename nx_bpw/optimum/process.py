@@ -17,10 +17,12 @@ from ..runtime.errands import Errand
 from ..runtime.limits import Watch
 from . import highs
 
-WHAT = "The integer programme"
+WHAT = "The integer programme"  # as refusals call it
 _KILLED = -9, 128 + 9  # exit codes after SIGKILL, which the system sends when it lacks memory
 _DYING_SECONDS = 0.5  # that a process is given to end, once it has been killed or has gone silent
-Listener = Callable[[float, list[int] | None], None]  # of a bound, and the best set if that is new
+
+Listener = Callable[[float, list[int] | None], None]
+"""A function that hears a bound, and the best set if that is new."""
 
 
 class Process:
@@ -36,7 +38,7 @@ class Process:
         except OSError as error:
             raise ChildProcessError(error) from error
         self._greeted: list[psutil.Process] | None = None  # the family, once the script runs
-        self._last_words = ""
+        self._last_words = ""  # what it said of its failure, or last printed before its greeting
 
     def _family(self) -> list[psutil.Process]:
         """Return the child and its descendants."""
@@ -46,6 +48,7 @@ class Process:
         return []
 
     def _memory(self) -> int:
+        """Return the bytes that the family holds, or 0 before the script has greeted."""
         total = 0
         for member in self._greeted or ():
             with suppress(psutil.Error):
@@ -59,10 +62,15 @@ class Process:
                 self._greeted = self._family()
                 self._last_words = ""
                 return
-            self._last_words = line.decode(errors="replace").strip() or self._last_words
+            words = line.decode(errors="replace").strip()
+            if words:
+                self._last_words = words
 
     def _converse(self, orders: list[Any], hear: Listener) -> int | None:
-        """Return the state in which HiGHS stops, or None if it dies."""
+        """Send the orders and hear the replies. Return the state that HiGHS stops in, or None.
+
+        None means that it has died.
+        """
         if self._greeted is None:
             self._await_greeting()
         with suppress(OSError):  # Its death is dealt with below.
@@ -87,6 +95,7 @@ class Process:
         room = watch.room(watch.memory)
 
         def check_memory() -> None:
+            """Raise if the family holds more memory than there is room for."""
             if self._memory() > room:
                 raise watch.out_of_memory(f"{WHAT} outgrew the memory")
 
@@ -102,7 +111,10 @@ class Process:
         return int(state)
 
     def _cause_of_death(self, watch: Watch) -> Exception:
-        """A lack of memory is a refusal, because a limit must not change an answer."""
+        """Return the error to raise for a process that has died.
+
+        A lack of memory is a refusal, because a limit must not change an answer.
+        """
         with suppress(TimeoutExpired):
             self._child.wait(_DYING_SECONDS)
         code = self._child.returncode
@@ -111,6 +123,7 @@ class Process:
         return ChildProcessError(self._last_words or f"its process ended with the code {code}")
 
     def _kill(self) -> None:
+        """Kill the child and its descendants, unless the child is known to have ended."""
         if self._child.returncode is None:  # or else its number may be another process's by now
             for member in self._greeted or self._family():
                 with suppress(psutil.Error):
@@ -118,7 +131,7 @@ class Process:
             self._child.kill()  # even where psutil may not see it
 
     def close(self) -> None:
-        """End it, and leave nothing behind."""
+        """End the process, and leave nothing behind."""
         self._kill()
         with suppress(OSError), self._child:  # which closes its pipes, and waits for it
             pass

@@ -28,60 +28,85 @@ from ..structure.lines import beside
 from . import highs
 from .process import WHAT, Process
 
-_MOST_WEIGHT, _MOST_TOTAL = 1 << 20, 1 << 30  # where its tolerances of 1e-6 stay under one unit
-_TOLERANCE = Fraction(1, 2 * 10**9)  # for weights that were floats
-_START_WORK, _ENTRY_WORK = 2e8, 1.5e4  # of a process; of a checkpoint, for each entry of the cover
-_ENTRY_BYTES = 1000
+# Up to these, the tolerances of 1e-6 in HiGHS stay under one unit of weight.
+_MOST_WEIGHT = 1 << 20  # of a node
+_MOST_TOTAL = 1 << 30  # of all nodes
+
+_TOLERANCE = Fraction(
+    1, 2 * 10**9
+)  # the relative gap that counts as closed, if weights were floats
+_BOUND_ERROR = 1e-4  # units that are added to a bound of HiGHS for such weights
+_START_WORK = 2e8  # of starting a process
+_ENTRY_WORK = 1.5e4  # of a checkpoint, for each entry of the cover
+_ENTRY_BYTES = 1000  # of HiGHS, for each entry of the cover
+
+
+def _divided_up(amount: Any, unit: int) -> Any:
+    """Return a whole number, or an array of them, divided by `unit` and rounded up."""
+    return -(-amount // unit)
+
+
+def _can_start_python() -> bool:
+    """Return whether `sys.executable` is Python, and not an application that embeds it."""
+    is_python = "python" in os.path.basename(sys.executable or "").lower()
+    return is_python and not getattr(sys, "frozen", False)
 
 
 class Programme:
-    """It keeps the `best` set that it has met, and an `upper` bound on any set's weight.
+    """The search of HiGHS for a heaviest set of one graph, which can pause and go on.
 
-    With `roughly`, a set within the tolerance of that bound counts as the heaviest.
+    With `roughly`, a set within the tolerance of the bound counts as the heaviest.
     """
 
     def __init__(self, graph: Adjacency, weights: Array, roughly: bool) -> None:
-        self.best = np.arange(0)
-        self.upper = int(weights.sum())
-        is_python = "python" in os.path.basename(sys.executable or "").lower()
-        self.is_open = is_python and not getattr(sys, "frozen", False)
+        self.best = np.arange(0)  # the nodes of the heaviest set that it has met
+        self.upper = int(weights.sum())  # a bound on the weight of any set
+        self.is_open = _can_start_python()  # whether more work could lead to a proof
         self._graph = graph
         self._weights = weights
-        self._unit = max(-(-int(weights.max()) // _MOST_WEIGHT), -(-self.upper // _MOST_TOTAL))
+        self._unit = max(
+            _divided_up(int(weights.max()), _MOST_WEIGHT), _divided_up(self.upper, _MOST_TOTAL)
+        )
         self._roughly = roughly and self._unit > 1
-        self._credit = -_START_WORK
-        self._cover: tuple[Array, Array] | None = None
+        self._credit = -_START_WORK  # the work that it was given and has not used
+        self._cover: tuple[Array, Array] | None = None  # the cliques' starts and members
         self._process: Process | None = None
         self._tried = self.best  # the set that the weights were rounded against
         self._slack = 0  # what a bound must be raised by, for the nodes that were rounded down
 
     def _weight(self, nodes: Array) -> int:
+        """Return the true weight of these nodes."""
         return int(self._weights[nodes].sum())
 
     def _problem(self, cover: tuple[Array, Array], watch: Watch) -> list[Any]:
-        """Return what a new process must be told."""
+        """Round the weights against the best set, and return what a new process must be told."""
         watch.reserve(_ENTRY_BYTES * len(cover[1]), WHAT)
         weights = self._weights
         unit = self._unit
-        costs = -(-weights // unit)
         if self._roughly:
             costs = weights / unit
         else:
+            costs = _divided_up(weights, unit)
             costs[self.best] = weights[self.best] // unit
             self._slack = int((weights[self.best] % unit).sum())
         self._tried = self.best
         return [sys.path, (*cover, costs.astype(float), self.best)]
 
     def _hear(self, bound: float, found: list[int] | None) -> None:
+        """Take in a bound from HiGHS, and the set that it `found` if that is heavier and valid."""
         nodes = self.best if found is None else np.array(found, np.int64)
-        if self._weight(nodes) > self._weight(self.best):
-            self.best = self.best if beside(self._graph, nodes)[nodes].any() else nodes
+        is_heavier = self._weight(nodes) > self._weight(self.best)
+        if is_heavier and not beside(self._graph, nodes)[nodes].any():
+            self.best = nodes
         if math.isfinite(bound):
-            whole = Fraction(bound + 1e-4) if self._roughly else math.floor(bound + 0.5)
-            self.upper = min(self.upper, math.floor(whole * self._unit) + self._slack)
+            units = Fraction(bound + _BOUND_ERROR) if self._roughly else math.floor(bound + 0.5)
+            self.upper = min(self.upper, math.floor(units * self._unit) + self._slack)
 
     def run(self, work: float, known: Array, watch: Watch) -> bool:
-        """Go on for this much work, from a `known` set. Returns whether `best` is proved."""
+        """Go on for this much work, from a `known` set. Return whether `best` is proved.
+
+        If HiGHS cannot be run, warn and drop out.
+        """
         try:
             return self._advance(work, known, watch)
         except (LimitExceeded, ChildProcessError) as error:
@@ -93,6 +118,7 @@ class Programme:
             return False
 
     def _advance(self, work: float, known: Array, watch: Watch) -> bool:
+        """Pass as many checkpoints as the work so far pays for. Return whether `best` is proved."""
         self._credit += work
         if self._weight(known) > self._weight(self.best):
             self.best = known
@@ -102,26 +128,30 @@ class Programme:
             cover = edge_cover(self._graph, watch)
             self._cover = cover.starts[:-1].astype(np.int32), cover.members
         price = _ENTRY_WORK * len(self._cover[1])
-        if not (steps := int(self._credit // price)):
+        checkpoints = int(self._credit // price)
+        if not checkpoints:
             return False
-        self._credit -= steps * price
+        self._credit -= checkpoints * price
         orders = []
         if self._process is None:
             orders = self._problem(self._cover, watch)
             self._process = Process()
-        state = self._process.ask([*orders, steps], self._hear, watch)
+        state = self._process.ask([*orders, checkpoints], self._hear, watch)
         weight = self._weight(self.best)
         if self.upper < weight:  # HiGHS is wrong, so nothing that it said is kept
             self.upper = int(self._weights.sum())
             state = highs.FAILED
-        is_proved = self.upper - weight <= weight * _TOLERANCE * self._roughly
+        allowed_gap = weight * _TOLERANCE if self._roughly else 0
+        is_proved = self.upper - weight <= allowed_gap
         if is_proved or state != highs.PAUSED:
             self.close()
+            # A new best set is worth another process, with the weights rounded against that set.
             has_moved = self.best is not self._tried and not self._roughly
             self.is_open = state == highs.SOLVED and has_moved
         return is_proved
 
     def close(self) -> None:
+        """End the process, if there is one. A later run would start HiGHS afresh."""
         if self._process is not None:
             self._process.close()
             self._process = None

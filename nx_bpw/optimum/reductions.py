@@ -12,6 +12,15 @@ Each rule looks at a node v of weight w(v), and N(v) is its neighbours.
 
 Each leaves notes of the form "if a is in the set, then b is in, or out". Read backward, they turn
 any set of the rest into one that falls no further short of the heaviest.
+
+Sources:
+
+- For rules of these kinds: Lamm, Schulz, Strash, Williger and Zhang, "Exactly solving the maximum
+  weight independent set problem on large real-world graphs" (2019).
+- For `by_halves`: Nemhauser and Trotter, "Vertex packings: structural properties and algorithms"
+  (1975).
+- For `PEELING`: Chang, Li and Zhang, "Computing a near-maximum independent set in linear time by
+  reducing-peeling" (2017).
 """
 
 import heapq
@@ -29,10 +38,12 @@ from ..structure.lines import Structure
 from .folding import fold
 from .live import (
     ALWAYS,
+    CHANGED,
     FOLD_DEGREE,
     HEADS,
     NODES,
     NOTED,
+    QUEUED,
     STEPS,
     TAILS,
     Live,
@@ -46,28 +57,41 @@ from .live import (
     weigh,
 )
 
-REPLACEABLE, SIMPLICIAL, TWINS, FOLDED, PEELING = (1 << i for i in range(5))
+# Flags for the rules. The one for heavy nodes always applies.
+REPLACEABLE = 1
+SIMPLICIAL = 2
+TWINS = 4
+FOLDED = 8
+PEELING = 16  # drops a node whenever the rules are stuck, so the set is only a good one
 DELETIONS = REPLACEABLE | SIMPLICIAL | TWINS  # which leave an induced subgraph
-EXACT = DELETIONS | FOLDED
+EXACT = DELETIONS | FOLDED  # which lose no weight
 
 _PROBES = 12  # look-ups that may come to nothing, for each neighbour of a node
 _CREDIT = 15  # steps in all, for each place in the pool
+_STALE = 1.02  # times the least key in the heap, past which a node is put back and not dropped
+_NODE_BYTES = 250  # of a round, for each node
+_EDGE_BYTES = 44  # of a round, for each edge
+_NODE_WORK = 300  # of a round, for each node
+_EDGE_WORK = 600  # of a round, for each edge
 
 
 class Reduction(NamedTuple):
-    """The `rest` has the `kept` nodes, among `total` of which the first `n` were the graph's."""
+    """A smaller graph, and the notes that lead from its sets back to the graph's.
 
-    rest: Any  # a structure of the graph's kind
-    weights: Any
-    kept: Array
+    Nodes are numbered as in the graph, and those that folds made follow.
+    """
+
+    rest: Any  # the smaller graph, which is a structure of the graph's kind
+    weights: Any  # of its nodes
+    kept: Array  # the numbers of its nodes
     origins: Array  # for each of those, a node of the graph in the same component
-    notes: Array
-    n: int
-    total: int
+    notes: Array  # see `live.note`
+    n: int  # the graph's nodes
+    total: int  # those, and the ones that folds made
 
     def lift(self, chosen: Array) -> Array:
-        """From flags on the rest to flags on the graph."""
-        flags = np.zeros(self.total + 1, bool)
+        """Return flags for the set of the graph that these flags on the rest lead back to."""
+        flags = np.zeros(self.total + 1, bool)  # the last stands for `ALWAYS`
         flags[self.kept] = chosen
         flags[ALWAYS] = True
         _read_back(self.notes, flags)
@@ -76,6 +100,7 @@ class Reduction(NamedTuple):
 
 @lean_kernel
 def _read_back(notes: Array, flags: Array) -> None:
+    """Apply the notes to the flags, from the last note to the first."""
     for i in range(len(notes) - 1, -1, -1):
         if flags[notes[i, 0]]:
             flags[notes[i, 1]] = notes[i, 2] > 0
@@ -83,7 +108,10 @@ def _read_back(notes: Array, flags: Array) -> None:
 
 @helper
 def _compare(live: Live, v: int, rules: int) -> bool:
-    """Drop the neighbours that v can replace. Returns whether the others proved a clique."""
+    """Drop the neighbours that v can replace. Return whether the others proved to be a clique.
+
+    The list of v must be tidy. The answer is False too if the look-ups run out.
+    """
     first = live.first[v]
     end = live.end[v]
     weight = live.weight
@@ -92,7 +120,7 @@ def _compare(live: Live, v: int, rules: int) -> bool:
     stop = live.tally[STEPS] + _PROBES * (end - first)
     for u in live.pool[first:end]:
         spare = weight[v] - weight[u]
-        missed = 0
+        missed = 0  # the weight of the other neighbours of v that u is not adjacent to
         before = live.tally[STEPS]
         for _ in range(end - first):  # from the last one that was missed
             x = live.pool[at]
@@ -106,7 +134,7 @@ def _compare(live: Live, v: int, rules: int) -> bool:
         elif missed:
             is_clique = False
             before = live.tally[STEPS]
-        stop += live.tally[STEPS] - before
+        stop += live.tally[STEPS] - before  # only look-ups that came to nothing use up the probes
         if live.tally[STEPS] > min(stop, _CREDIT * len(live.pool)):
             return False
     return is_clique
@@ -114,7 +142,10 @@ def _compare(live: Live, v: int, rules: int) -> bool:
 
 @helper
 def _take(live: Live, v: int, price: int) -> None:
-    """It goes, and is taken unless a neighbour is. Each of those pays the `price`."""
+    """Remove v, which is in the set unless a neighbour is. Each of those pays the `price`.
+
+    A neighbour that weighs no more than the price is gone.
+    """
     live.weight[v] = 0
     for u in live.pool[live.first[v] : live.end[v]]:
         if live.weight[u] > price:
@@ -125,18 +156,22 @@ def _take(live: Live, v: int, price: int) -> None:
 
 @helper
 def _merge_twins(live: Live, v: int) -> None:
-    """They are all in the shortest list of a neighbour."""
+    """Merge into v the nodes that have the same list, which is tidy and not empty.
+
+    They are in the list of every neighbour of v, so only the shortest such list is searched.
+    """
     first = live.first[v]
     size = live.end[v] - live.first[v]
     pool = live.pool
-    near = pool[first]
+    near = pool[first]  # the neighbour with the shortest list
     for i in range(first, first + size):
         u = pool[i]
-        near = u if live.end[u] - live.first[u] < live.end[near] - live.first[near] else near
+        if live.end[u] - live.first[u] < live.end[near] - live.first[near]:
+            near = u
     credit = _PROBES * size
     for i in range(live.first[near], live.end[near]):
         u = pool[i]
-        same = 0
+        same = 0  # the entries on which the lists of u and v agree, from the start
         if u != v and live.end[u] - live.first[u] == size and live.weight[u]:
             while same < size and pool[live.first[u] + same] == pool[first + same]:
                 same += 1
@@ -153,24 +188,30 @@ def _merge_twins(live: Live, v: int) -> None:
 
 @helper
 def _examine(live: Live, v: int, rules: int) -> None:
+    """Take v off the queue, and apply the `rules` to it.
+
+    Once the steps have used up their credit, only heavy nodes are still taken.
+    """
     level = live.waiting[v]
     live.waiting[v] = 0
     around = tidy(live, v)
     noted = live.tally[NOTED]
     size = live.end[v] - live.first[v]
     weight = live.weight[v]
-    for u in live.pool[live.first[v] : live.first[v] + size * (level == 2)]:
-        wake(live, u, wide(1))
-    if not weight or (weight < around and live.tally[STEPS] > _CREDIT * len(live.pool)):
+    if level == CHANGED:
+        for u in live.pool[live.first[v] : live.end[v]]:
+            wake(live, u, wide(QUEUED))
+    if not weight:
         return
-    if weight >= around or (
-        _compare(live, v, rules) and rules & SIMPLICIAL and can_note(live, size)
-    ):
+    is_heavy = weight >= around
+    if not is_heavy and live.tally[STEPS] > _CREDIT * len(live.pool):
+        return
+    if is_heavy or (_compare(live, v, rules) and rules & SIMPLICIAL and can_note(live, size)):
         _take(live, v, weight)
-    elif tidy(live, v) == around:  # otherwise it will be woken again
+    elif tidy(live, v) == around:  # otherwise a neighbour was dropped, which will wake v again
         if size <= FOLD_DEGREE and rules & FOLDED:
             fold(live, v, around)
-        if rules & TWINS and noted == live.tally[NOTED]:
+        if rules & TWINS and noted == live.tally[NOTED]:  # a fold would have left notes
             _merge_twins(live, v)
 
 
@@ -181,11 +222,11 @@ def _reduce(live: Live, rules: int, signal: Array) -> None:
     With `PEELING`, go on by dropping the node that its neighbours outweigh by the largest factor.
     """
     tally = live.tally
-    heap = [(0.0, 0)]
-    known = 0
+    heap = [(0.0, 0)]  # keys and nodes to peel; this entry only tells Numba the type
     heap.clear()
+    known = 0  # the nodes under this number have been put on the heap, unless they were gone
     while not stopped(signal):
-        ring = wide(tally[HEADS] == tally[TAILS])
+        ring = wide(tally[HEADS] == tally[TAILS])  # the hubs', once the first ring is empty
         if tally[HEADS + ring] < tally[TAILS + ring]:
             v = live.queues[ring, tally[HEADS + ring] % len(live.waiting)]
             tally[HEADS + ring] += 1
@@ -194,21 +235,27 @@ def _reduce(live: Live, rules: int, signal: Array) -> None:
         if not rules & PEELING or not (heap or known < tally[NODES]):
             return
         is_new = known < tally[NODES]
-        v = known if is_new else heapq.heappop(heap)[1]
-        known = known + is_new
+        if is_new:
+            v = known
+            known += 1
+        else:
+            v = heapq.heappop(heap)[1]
         if live.weight[v]:
             key = live.weight[v] / (tidy(live, v) + 1)
-            if is_new or (len(heap) > 0 and key > 1.02 * heap[0][0]):
+            if is_new or (len(heap) > 0 and key > _STALE * heap[0][0]):
                 heapq.heappush(heap, (key, v))
             else:
                 weigh(live, v, wide(0))
 
 
 def reduced(graph: Adjacency, weights: Array, rules: int, watch: Watch) -> Reduction:
-    """Apply the `rules` until nothing changes, or for linear work. The weights are positive."""
-    watch.reserve(250 * graph.n + 44 * graph.m, "Reducing the graph")
+    """Return the reduction by the `rules`, applied until nothing changes or for linear work.
+
+    The weights are positive.
+    """
+    watch.reserve(_NODE_BYTES * graph.n + _EDGE_BYTES * graph.m, "Reducing the graph")
     live = new_live(graph, weights)
-    run_on(weights, watch, 300 * graph.n + 600 * graph.m, _reduce, live, rules)
+    run_on(weights, watch, _NODE_WORK * graph.n + _EDGE_WORK * graph.m, _reduce, live, rules)
     kept = np.flatnonzero(live.weight)
     notes = live.notes[: live.tally[NOTED]].copy()
     rest = lists_of(live, kept)
@@ -217,18 +264,21 @@ def reduced(graph: Adjacency, weights: Array, rules: int, watch: Watch) -> Reduc
 
 
 def settled(graph: Structure, weights: Array, known: Array, chosen: Array) -> Reduction:
-    """The reduction in which the `known` nodes leave, and of those the `chosen` are taken."""
+    """Return the reduction in which the `known` nodes leave, with the `chosen` ones in the set."""
     kept = np.flatnonzero(~known)
     notes = np.ones((int(chosen.sum()), 3), np.int32)
-    notes[:, 0], notes[:, 1] = ALWAYS, np.flatnonzero(chosen)
+    notes[:, 0] = ALWAYS
+    notes[:, 1] = np.flatnonzero(chosen)
     return Reduction(graph.induced(kept), weights[kept], kept, kept, notes, graph.n, graph.n)
 
 
 def by_halves(graph: Adjacency, weights: Array, watch: Watch) -> Reduction:
-    """The linear programme has an optimum in halves, which is a minimum cut of two copies.
+    """Return the reduction that settles the nodes at 0 or 1 in the linear programme's optimum.
 
-    Nemhauser and Trotter showed that some heaviest set agrees with its ones and its zeros.
+    That has an optimum in halves, which is a minimum cut of two copies of the graph. Nemhauser and
+    Trotter showed that some heaviest set agrees with its ones and its zeros.
     """
     left = np.arange(2 * graph.n) < graph.n
-    first, second = heaviest_by_cut(doubled(graph), left, np.tile(weights, 2), watch).reshape(2, -1)
+    copies = heaviest_by_cut(doubled(graph), left, np.tile(weights, 2), watch)
+    first, second = copies.reshape(2, -1)
     return settled(graph, weights, first == second, first & second)

@@ -9,18 +9,20 @@ from ..runtime.limits import Watch
 
 
 class Terms(NamedTuple):
+    """The liberties that a search may take, of which there are none by default."""
+
     roughly: bool = False  # the weights were floats, so a bound may have a tolerance
     any_set: bool = False  # only the weight is wanted, so no one sees how ties are broken
 
     @contextmanager
     def optional(self, watch: Watch) -> Iterator[None]:
-        """A step that others can stand in for. With `any_set`, they do if it lacks the memory."""
+        """Mark a step that others can stand in for. With `any_set`, they do if it lacks memory."""
         try:
             yield
         except LimitExceeded:
             if not self.any_set:
                 raise
-            watch.check()
+            watch.check()  # which raises again if it was time that ran out
 
 
 STRICT = Terms()

@@ -16,34 +16,33 @@ from ..runtime.limits import Watch
 
 _TOTAL_BITS = 60
 MOST_TOTAL = (1 << _TOTAL_BITS) - 1  # of weights in machine words, since kernels add a few totals
-_SHARP, _BLURRED = 1024, 0.01  # units that a rounded float should keep; the share that may not
-_LARGE = 1 << 20
-_TRIES = 8
+_SHARP = 1024  # units that a rounded float should keep
+_BLURRED = 0.01  # the share of the floats that may keep fewer
+_LARGE = 1 << 20  # the least base that is worth replacing
+_LEAST_GAIN = 16  # the factor by which a new base must be smaller
+_TRIES = 8  # bases
 _CHUNK_BITS = 1 << 21  # of the weights that are divided between two looks at the limits
-_ROUGH_BITS = 20
-_COARSE_BITS = 128
+_ROUGH_BITS = 20  # of the largest of the `rough_weights`
+_COARSE_BITS = 128  # of the total of `coarse` weights, which is enough for an order or a bound
 
 
 class Whole(NamedTuple):
-    """The `weights` are int64, or else objects. Each stands for at most that many of the `unit`.
+    """Whole numbers that stand for some weights."""
 
-    Where a large base was replaced by a small one, `base` has both, and the most that a set's
-    remainders can fall below 0.
-    """
-
-    weights: Array
-    unit: Fraction = Fraction(1)
+    weights: Array  # int64, or else objects
+    unit: Fraction = Fraction(1)  # each stands for at most that many of it, apart from the base
+    # A large base, the small one that replaced it, and how far a set's remainders can fall below 0.
     base: tuple[int, int, int] = 1, 1, 0
 
     def bound(self, upper: int) -> Fraction:
-        """On the true weight of any set whose `weights` add up to at most `upper`."""
+        """Return a bound on the true weight of a set whose `weights` add up to at most `upper`."""
         large, small, below = self.base
         units = upper + (large - small) * ((upper + below) // small)
         return ratio(units * self.unit.numerator, self.unit.denominator)
 
 
 def narrowed(weights: Array) -> Array:
-    """As int64 if their total allows it, and else as objects."""
+    """Return whole weights as int64 if their total allows it, and else as objects."""
     if weights.dtype != object and weights.sum(dtype=float) < 2.0 ** (_TOTAL_BITS - 1):
         return weights
     weights = weights.astype(object)
@@ -51,9 +50,13 @@ def narrowed(weights: Array) -> Array:
 
 
 def _rounded(floats: Array) -> Whole | None:
-    """Up, to the finest power of two that fits, unless that would blur many of them."""
+    """Round floats up, to the finest power of two at which their total fits a machine word.
+
+    Return None if that would blur many of them.
+    """
     top = math.frexp(floats.max())[1]
-    shift = _TOTAL_BITS - 1 - top - math.frexp(np.ldexp(floats, -top).sum())[1]
+    total_bits = top + math.frexp(np.ldexp(floats, -top).sum())[1]  # a plain sum could overflow
+    shift = _TOTAL_BITS - 1 - total_bits
     units = np.ceil(np.ldexp(floats, shift)).astype(np.int64)
     if (units < _SHARP).mean() > _BLURRED:
         return None
@@ -61,7 +64,7 @@ def _rounded(floats: Array) -> Whole | None:
 
 
 def _chunks(weights: Array, watch: Watch) -> Iterator[Array]:
-    """Cut them up, and look at the limits in between. Dividing huge numbers is slow."""
+    """Yield slices of the weights, and look at the limits between them, as division is slow."""
     length = 1 + _CHUNK_BITS // int(weights.max()).bit_length()
     for low in range(0, len(weights), length):
         watch.check()
@@ -69,6 +72,7 @@ def _chunks(weights: Array, watch: Watch) -> Iterator[Array]:
 
 
 def _common_factor(weights: Array, watch: Watch) -> int:
+    """Return the greatest common divisor of whole weights."""
     if weights.dtype != object:
         return int(np.gcd.reduce(weights))
     common = fmpz(0)
@@ -81,10 +85,11 @@ def _common_factor(weights: Array, watch: Watch) -> int:
 
 
 def _rebased(whole: Whole, watch: Watch) -> Whole:
-    """Weights such as ``10**30 + w`` rank sets by one sum, and then by another.
+    """Return the weights with a small base in place of a large one, if they have such a base.
 
-    If the remainders by some base add up to less than it, any smaller base above their sum gives
-    the same order. Euclid's steps suggest the bases.
+    Weights such as ``10**30 + w`` rank sets by one sum, and then by another. If the remainders by
+    some base add up to less than it, any smaller base above their sum gives the same order.
+    Euclid's steps suggest the bases.
     """
     weights = whole.weights
     large = int(weights.max())
@@ -92,7 +97,9 @@ def _rebased(whole: Whole, watch: Watch) -> Whole:
         if large < _LARGE:
             break
         quotients = []
-        spread = below = most = 0  # the remainders' absolute sum, their sum under 0, their largest
+        spread = 0  # the sum of the remainders' absolute values
+        below = 0  # that sum over the negative remainders
+        most = 0  # the largest absolute value
         for chunk in _chunks(weights, watch):
             quotients.append((chunk + large // 2) // large)
             rest = chunk - quotients[-1] * large
@@ -100,7 +107,7 @@ def _rebased(whole: Whole, watch: Watch) -> Whole:
             below -= int(rest[rest < 0].sum())
             most = max(most, int(abs(rest).max()))
         small = 2 * spread + 1
-        if 16 * small < large:
+        if _LEAST_GAIN * small < large:
             pairs = zip(_chunks(weights, watch), quotients)
             rebased = np.concatenate([chunk - digits * (large - small) for chunk, digits in pairs])
             return Whole(narrowed(rebased), whole.unit, (large, small, below))
@@ -109,7 +116,10 @@ def _rebased(whole: Whole, watch: Watch) -> Whole:
 
 
 def whole_weights(weights: Sequence[Any], watch: Watch) -> Whole:
-    """Only a list with floats in it may be rounded."""
+    """Return small whole numbers that rank sets as these positive weights do.
+
+    Only a list with floats in it may be rounded.
+    """
     kinds = set(map(type, weights))
     whole = None
     with suppress(OverflowError), np.errstate(under="ignore"):
@@ -129,7 +139,10 @@ def whole_weights(weights: Sequence[Any], watch: Watch) -> Whole:
 
 
 def rough_weights(weights: Sequence[Any]) -> Whole:
-    """Enough for a bound, where a limit leaves no room for the exact ones."""
+    """Return the weights rounded up to a few digits, which is enough for a bound.
+
+    They serve where a limit leaves no room for `whole_weights`.
+    """
     ratios = [weight.as_integer_ratio() for weight in weights]
     shift = max(top.bit_length() - bottom.bit_length() for top, bottom in ratios) - _ROUGH_BITS
     up = max(0, -shift)
@@ -141,4 +154,6 @@ def rough_weights(weights: Sequence[Any]) -> Whole:
 def coarse(weights: Array, bits: int = _COARSE_BITS) -> tuple[Array, int]:
     """Return the weights rounded up to a total of about `bits` bits, and how many bits went."""
     shift = max(0, int(weights.sum()).bit_length() - bits)
-    return ((weights >> shift) + 1 if shift else weights), shift
+    if shift:
+        weights = (weights >> shift) + 1
+    return weights, shift

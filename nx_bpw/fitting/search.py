@@ -7,6 +7,8 @@ weight is the node's marginal over the chance that its cliques are vacant.
 
 The weights start at t / (1 - t), under which none can lie, and move in bounded steps. So
 chains are seldom asked to mix at much larger weights than those of the answer.
+
+L-BFGS is from Nocedal, "Updating quasi-Newton matrices with limited storage" (1980).
 """
 
 import math
@@ -27,7 +29,8 @@ _MEMORY = 40  # steps whose curvature is kept
 _LEAST_BEND = 1e-100  # of a step that is kept, so that no square of it underflows
 _FIRST_REACH = 1.5  # the most that a log-weight moves in a step, until such steps prove too short
 _OVERSHOT = 0.5  # the slope uphill at which a step is shortened, over that downhill at its start
-_STILL_STEEP = 0.5  # the same downhill, at which the reach grows
+_STILL_STEEP = 0.5  # the slope downhill at a step's end, over that at its start, for more reach
+_REACH_GROWTH = 2  # the factor on the reach after such a step
 _SHORTER = 0.1, 0.7  # the least and the most that is kept of a step that overshot
 _PROGRESS = 0.9  # the factor by which the largest error must fall for the search to go on
 _RUNAWAY = 1.0  # a rise in a log-weight after which a proof of infeasibility is sought again
@@ -35,8 +38,8 @@ _VACANCY_OF_EPS = 0.1  # a clique that is vacant this part of eps is as good as 
 _ROUNDING = 1e-12  # of a sum of marginals
 _SIZE_ERROR = 2  # times eps, the relative error of the mean size that is aimed at
 _SIZE_PATIENCE = 3  # points without progress, after which that aim is dropped
-_LOWEST = math.log(LEAST_FUGACITY) + 1
-_HIGHEST = math.log(MOST_FUGACITY) - 1
+_LOWEST = math.log(LEAST_FUGACITY) + 1  # the least log-weight
+_HIGHEST = math.log(MOST_FUGACITY) - 1  # the greatest log-weight
 
 
 class Evaluator(Protocol):
@@ -56,9 +59,9 @@ class Evaluator(Protocol):
 class StalledError(Exception):
     """The best weights that were tried leave `node` at `error` from its target."""
 
-    node: int
-    error: float
-    eps: float
+    node: int  # the furthest from its target, by the model's number
+    error: float  # how far it is
+    eps: float  # how far it may be
 
     def explain(self, label: Callable[[int], Hashable]) -> str:
         """Return the message of the user's error, in which the node has its `label`."""
@@ -71,13 +74,15 @@ class StalledError(Exception):
 
 
 class _Point(NamedTuple):
+    """Weights at which the marginals have been found."""
+
     logs: Array  # of the weights
-    chances: Array
-    gradient: Array
+    chances: Array  # the marginals there
+    gradient: Array  # the marginals less the targets
 
 
 def _dot(first: Array, second: Array) -> float:
-    """Unlike BLAS, this adds up in the same order with any number of threads."""
+    """Return the dot product. Unlike BLAS, it adds in the same order with any number of threads."""
     return float(np.einsum("i,i", first, second))
 
 
@@ -92,6 +97,7 @@ class _Curvature:
 
     def __init__(self, targets: Targets) -> None:
         self._targets = targets
+        # For each step: the step, the change in the gradient, and the product of the two.
         self._pairs: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
 
     def learn(self, start: _Point, end: _Point) -> None:
@@ -109,14 +115,21 @@ class _Curvature:
         thousand times too small asks for a step of ln 1000, and not of 1000.
         """
         targets = self._targets
-        ends = targets.chances, np.maximum(point.chances, LEAST_FUGACITY)
-        occupied = _log_mean(*ends)
-        vacant = _log_mean(*(np.maximum(1 - each, least_vacancy) for each in ends))
+        wanted = targets.chances
+        found = np.maximum(point.chances, LEAST_FUGACITY)
+
+        def vacancy(chances: Array) -> Array:
+            """Return the chances of being vacant, for these of being occupied."""
+            return np.maximum(1 - chances, least_vacancy)
+
+        occupied = _log_mean(wanted, found)
+        vacant = _log_mean(vacancy(wanted), vacancy(found))
         all_vacant = _log_mean(
-            *(np.maximum(1 - targets.clique_sums(each), least_vacancy) for each in ends)
+            vacancy(targets.clique_sums(wanted)), vacancy(targets.clique_sums(found))
         )
 
         def apply(change: Array) -> Array:
+            """Return the change in the log-weights for this `change` in the marginals."""
             crowding = targets.node_sums(targets.clique_sums(change) / all_vacant)
             return change / occupied + change / vacant + crowding
 
@@ -140,7 +153,7 @@ class _Curvature:
 
 
 class Search:
-    """Looks for weights whose marginals are within `eps` of the targets, margin included."""
+    """A search for weights whose marginals are within `eps` of the targets, margin included."""
 
     def __init__(self, targets: Targets, evaluator: Evaluator, eps: float) -> None:
         self._targets = targets
@@ -156,6 +169,7 @@ class Search:
         self._refuted_at = np.zeros(targets.graph.n)  # the log-weights at the last try for a proof
 
     def _visit(self, logs: Array) -> _Point:
+        """Return the point at these log-weights, and note its errors and any progress."""
         chances = self._evaluator.at(np.exp(logs), self._error)
         gradient = chances - self._targets.chances
         worst = int(abs(gradient).argmax())
@@ -205,11 +219,12 @@ class Search:
             downhill *= kept
             self._reach = max(_FIRST_REACH, self._reach * kept)
         if -uphill > _STILL_STEEP * downhill and math.isclose(abs(step).max(), self._reach):
-            self._reach *= 2
+            self._reach *= _REACH_GROWTH
         self._curvature.learn(point, end)
         return end
 
     def _has_stalled(self) -> bool:
+        """Return whether the evaluator's patience has run out since the last progress."""
         return self._idle >= self._evaluator.patience
 
     def _refute(self, point: _Point) -> None:
@@ -245,7 +260,8 @@ class Search:
         if not is_off.any():
             return point
         self._best_error = math.inf  # so that patience starts afresh
-        corrected = self._visit(np.clip(point.logs + is_off * shortfall, _LOWEST, _HIGHEST))
+        correction = np.where(is_off, shortfall, 0.0)
+        corrected = self._visit(np.clip(point.logs + correction, _LOWEST, _HIGHEST))
         if self._error < close:
             with suppress(StalledError):
                 return self._descend(corrected)
@@ -254,7 +270,7 @@ class Search:
     def run(self) -> Array:
         """Return the weights. If marginals are estimates, theirs were the last to be made.
 
-        Raises `InfeasibleError` or `StalledError` if there are none.
+        Raise `InfeasibleError` or `StalledError` if there are none.
         """
         wanted = self._targets.chances
         start = np.log(wanted / np.maximum(1 - wanted, self._least_vacancy))

@@ -30,10 +30,10 @@ Bound = Callable[[Array, Array], int]
 class InfeasibleError(Exception):
     """The targets of `nodes`, times their `gains`, add up to `asked`, but no set passes `most`."""
 
-    nodes: Array
-    gains: Array
-    asked: float
-    most: int
+    nodes: Array  # by the model's numbers
+    gains: Array  # a whole number for each of them
+    asked: float  # the mean gain of a set that the targets ask for
+    most: int  # a bound on the gain of any set
 
     def explain(self, label: Callable[[int], Hashable]) -> str:
         """Return the message of the user's error, in which each node has its `label`."""
@@ -56,10 +56,10 @@ class InfeasibleError(Exception):
 class Targets(NamedTuple):
     """The positive `chances` that are wanted on `graph`, the subgraph of a model on `nodes`."""
 
-    graph: Structure
-    cover: EdgeCover
-    nodes: Array
-    chances: Array
+    graph: Structure  # some whole components of the model
+    cover: EdgeCover  # cliques that hold its edges
+    nodes: Array  # the model's number for each of its nodes
+    chances: Array  # the target of each of its nodes
 
     @classmethod
     def on(cls, graph: Structure, chances: Array, nodes: Array, watch: Watch) -> "Targets":

@@ -38,7 +38,7 @@ _LEAST_DEGREE = 16  # of a node
 _LEAST_NODES = 200  # of a part
 _LEAST_CROWDING = 1.5  # the occupied neighbours of a node, averaged over those that the chains use
 _CLEAR_SIGNAL = 0.3  # times the logarithm of the mean degree: see `Part.could_miss`
-_BARRIER_CROSSED = 1 / 3  # times the logarithm of the scouts' sweeps: see the same
+_BARRIER_CROSSED = 1 / 3  # times the logarithm of the scouts' sweeps: see `Part.could_miss`
 
 # The spectral gaps of lattices and geometric graphs in up to four dimensions.
 _LOW_GAP = 0.15  # large ones have less
@@ -51,6 +51,7 @@ _FIRST_CROWDING = 0.02  # occupied neighbours of a node in the first of them
 _FLIP_WORK = 0.2  # for each entry of the graph, in a sweep
 _GAIN_UNITS = 1 << 20  # in a gain of 1, for the bound that takes whole numbers
 _RAREST = 1e-12  # the least chance that a node is taken to have, of being occupied or vacant
+_BARRIER_POINTS = 200  # at which the barrier is integrated
 
 
 class BlindSpot(Objection):
@@ -76,6 +77,7 @@ class BlindSpot(Objection):
         )
 
     def explain(self, label: Hashable, easier: str) -> str:
+        """Return the message of the user's error, which advises to try something `easier`."""
         return (
             f"{self.describe(label)} Try {easier}. If you know that the graph has no such set, "
             'method="mcmc" answers anyway.'
@@ -90,7 +92,7 @@ def _anneal(
 
     `free_gains` gets each sweep's sum of gains over the nodes that have no occupied neighbour.
     """
-    blockers = np.zeros(len(gains), np.int32)
+    blockers = np.zeros(len(gains), np.int32)  # each node's occupied neighbours
     occupied = np.zeros(len(gains), np.int32)
     for sweep in range(len(powers)):
         if stopped(signal):
@@ -100,7 +102,8 @@ def _anneal(
                 continue
             free_gains[sweep] += gains[v]
             vacancy = math.exp(-powers[sweep] * gains[v])
-            change = (rng.uniform(key, sweep * len(gains) + v) >= vacancy) - occupied[v]
+            is_drawn = rng.uniform(key, sweep * len(gains) + v) >= vacancy
+            change = is_drawn - occupied[v]
             if change:
                 occupied[v] += change
                 for u in neighbours(graph, v):
@@ -111,7 +114,7 @@ def _barrier(pull: float) -> float:
     """Return the integral of ln(x / pull) - (x - pull) between its two zeros, or 0 if pull >= 1."""
     if pull >= 1:
         return 0.0
-    x = np.geomspace(pull, 2 * (1 - math.log(pull)), 200)
+    x = np.geomspace(pull, 2 * (1 - math.log(pull)), _BARRIER_POINTS)
     return float(np.trapezoid(np.maximum(np.log(x / pull) - (x - pull), 0), x))
 
 
@@ -126,9 +129,9 @@ class Part:
         self._chances = chances
         self._key = key
         self._watch = watch
-        self.usual_size = float(chances.sum())
+        self.usual_size = float(chances.sum())  # of the chains' sets
         shares = chances / self.usual_size
-        self.usual_gain = float((shares * gains).sum())
+        self.usual_gain = float((shares * gains).sum())  # of a node in those sets
         # As many nodes and as dense a graph, if all nodes were equally likely.
         self._nodes = float(1 / np.square(shares).sum())
         self._density = float((shares * neighbour_sums(graph, shares, watch)).sum())
@@ -203,16 +206,19 @@ class Part:
         size = max(log_weight, unseen) / self.usual_gain
         if not self.could_miss(size) or self.is_like_a_lattice():
             return 0
-        return 0 if self.rules_out(max(_SURELY * log_weight, unseen)) else math.ceil(size)
+        if self.rules_out(max(_SURELY * log_weight, unseen)):
+            return 0
+        return math.ceil(size)
 
 
 def find_blind_spot(
     graph: Adjacency, suspects: Array, found: Agreement, key: Word, watch: Watch
 ) -> BlindSpot | None:
-    """Judge each well-connected part among the `suspects`, which are flags for the nodes.
+    """Return the first blind spot in a well-connected part of the `suspects`, or None.
 
-    The chains that were `found` need not agree yet. Frozen ones may let a blind spot pass.
-    Where the usual fugacity is at most 1, nothing is asked: every large dense graph would fail.
+    `suspects` are flags for the nodes. The chains that were `found` need not agree yet. Frozen ones
+    may let a blind spot pass. Where the usual fugacity is at most 1, nothing is asked: every large
+    dense graph would fail.
     """
     crowded = np.flatnonzero(suspects & (graph.degrees >= _LEAST_DEGREE))
     fugacity = found.dynamics.fugacity
@@ -222,7 +228,7 @@ def find_blind_spot(
     parts = well_connected_parts(graph.induced(crowded), chances[crowded], key, watch)
 
     log_vacancy = np.log1p(-chances)
-    all_vacant = neighbour_sums(graph, log_vacancy, watch)
+    all_vacant = neighbour_sums(graph, log_vacancy, watch)  # as a logarithm, for each node
     sets = np.hstack([found.starts, found.states])
     for members in parts.members(np.flatnonzero(parts.sizes >= _LEAST_NODES)):
         nodes = crowded[members]

@@ -26,33 +26,49 @@ from .starts import DENSE, far_apart_starts, with_heaviest, with_scouts
 from .uniqueness import Uniqueness
 from .vicinities import Vicinities, vicinities
 
-_BLOCK_GATES = 12, 64, 400  # for each node
+# Blocks all over the graph.
+_BLOCK_GATES = 12, 64, 400  # for each node, in small, medium and large blocks
+
+# Guesses at an entrant that has not run yet.
 _LEAST_GUESS = 2e7  # work that is not worth compiling other moves to save
+_LARGER_BLOCKS_FACTOR = 2  # on the work of any but small blocks, since those mostly win
+_LINE_PATHS_FACTOR = 0.5  # on the work of paths on a line graph, where they mostly agree at once
 _GUESSED_RUNGS = 32  # about ten, which need more passes than other moves do
+
+# The ladder of replica exchange.
 _EASY_SWEEPS = 1 << 11  # for each rung above it, within which the bottom one agrees
+_SHORTFALL_DISCOUNT = 8  # by which a rung's predicted need for sweeps may be too high
 _LEAST_LADDER_PASSES = 1 << 11  # that the budget must allow
+
+# Blocks on the places where chains are stuck.
 _LARGEST_PLACE = 4000  # nodes
-_PLACE_GATES, _SPENT_A_GATE = (2e5, 2e6), 400  # for all places; more as more has been spent on them
+_LEAST_PLACE_GATES = 2e5  # for all places
+_MOST_PLACE_GATES = 2e6  # for all places
+_SPENT_A_GATE = 400  # the work of the stuck chains that pays for a gate, between those two
 _MOST_AIDS = 3  # times that the places may grow
 
 
 class _Task(NamedTuple):
-    scale: float
-    key: Word
-    sizes_only: bool
+    """What all the entrants of one race have in common."""
+
+    scale: float  # the factor on the fugacities
+    key: Word  # from which each entrant derives its own
+    sizes_only: bool  # whether just the set sizes must agree, and only roughly
 
 
 class _Recipe(NamedTuple):
     """The moves besides sweeps."""
 
     gates: int = 0  # for each node, in blocks all over the graph
-    paths: bool = False
-    exchange: bool = False
+    paths: bool = False  # whether there are moves along alternating paths
+    exchange: bool = False  # whether each chain is a ladder of replicas
     places: Blocks | None = None  # where chains were stuck
-    aids: int = 0
+    aids: int = 0  # how many times those have been added or have grown
 
 
 class Diagnoser:
+    """Finds moves under which chains agree on one graph, at any multiple of its fugacities."""
+
     def __init__(
         self, graph: Structure, fugacity: Array, policy: Policy, key: Word, watch: Watch
     ) -> None:
@@ -68,25 +84,31 @@ class Diagnoser:
         )
         self.starts = far_apart_starts(graph, self.schedule.order, fugacity, key, watch)
         self._theory = Uniqueness(graph, self._cover, watch)
-        self._scouted = False
-        self._is_line = np.zeros(graph.n, bool)  # as far as is known
+        self._scouted = False  # whether the starts have the scouts' sets
+        self._is_line = np.zeros(graph.n, bool)  # the nodes of known line graphs
         self._unproved = np.ones(graph.n, bool)  # where no theorem covers the latest run
         self._is_blind = False  # whether the policy has heard of a blind spot
-        self._heaviest_at: tuple[bool, int] | None = None
-        self._blocks: dict[int, Blocks] = {}
+        self._heaviest_at: tuple[bool, int] | None = None  # where a heaviest set was last sought
+        self._blocks: dict[int, Blocks] = {}  # by their gates for each node
         self._aided: list[_Recipe] = []  # those of this race, and the winner of the last
         with one_thread():  # for the plain entrant of every run
             self._sweeper = Sweeper(self.schedule, 1, record=True)
 
     def _add_starts(self, scale: float, unproved: Array) -> None:
-        """Chains can all agree just below a heaviest set, or beside a phase, that they miss."""
+        """Add a heaviest set and the scouts' sets to the starts, where those may matter.
+
+        Chains can all agree just below a heaviest set, or beside a phase, that they miss.
+        `unproved` flags the nodes where no theorem rules that out.
+        """
         fugacity = scaled_by(scale, self.fugacity)
         dense = bool(fugacity.max() >= DENSE)
-        uneven = bool(fugacity.min() < fugacity.max())
-        at = dense, round(math.log(scale)) * uneven
+        # Which set is heaviest depends on the scale only if the fugacities differ.
+        uneven = fugacity.min() < fugacity.max()
+        at = dense, (round(math.log(scale)) if uneven else 0)
         if (dense or unproved.any()) and at != self._heaviest_at:
             self.starts, is_line = with_heaviest(self.graph, self.starts, fugacity, self._watch)
-            self._heaviest_at, self._is_line = at, self._is_line | is_line
+            self._heaviest_at = at
+            self._is_line = self._is_line | is_line
         unproved = unproved & ~self._is_line
         if unproved.any() and not self._scouted:
             graph = self.graph.induced(np.flatnonzero(unproved))
@@ -97,38 +119,51 @@ class Diagnoser:
 
     @cached_property
     def _near(self) -> Vicinities:
+        """The vicinities of the graph, whose occupied nodes are compared."""
         return vicinities(self.graph, self.schedule.order, self._watch)
 
     @cached_property
     def _cliques(self) -> Cliques:
+        """The cliques of the cover, as moves along paths need them."""
         return Cliques(self.graph, self._cover, self.fugacity)
 
     def moves(self, gates: int, paths: bool, scale: float, key: Word) -> list[Move]:
+        """Return blocks of so many `gates` a node, unless that is 0, and then paths if wanted.
+
+        Paths are tuned for `scale` times the fugacities, with random numbers from `key`.
+        """
         moves: list[Move] = []
         if gates:
             if gates not in self._blocks:
+                graph = explicit(self.graph, self._watch)
                 own = rng.derive(self._key, gates)
-                self._blocks[gates] = Blocks(
-                    explicit(self.graph, self._watch), gates, own, self._watch
-                )
+                self._blocks[gates] = Blocks(graph, gates, own, self._watch)
             moves.append(self._blocks[gates])
-        return moves + ([Paths(self._cliques, scale, key, self._watch)] if paths else [])
+        if paths:
+            moves.append(Paths(self._cliques, scale, key, self._watch))
+        return moves
 
     def _rungs(self, scale: float, key: Word) -> Array:
-        """A ladder down to where plain sweeps agree soon, or as far as the budget allows."""
+        """Return a ladder down to where plain sweeps agree soon, or as far as the budget allows.
+
+        A rung is the logarithm of a factor on the fugacities, and the first is 0.
+        """
         with one_thread():
             sweeper = Sweeper(self.schedule, 1, record=True)
         rungs = [0.0]
 
         def look(step: float) -> Verdict:
-            dynamics = Dynamics(
-                self.schedule, scaled_by(scale * math.exp(rungs[-1] - step), self.fugacity)
-            )
+            """Run plain sweeps a `step` below the last rung, for as long as they may soon agree."""
+            fugacity = scaled_by(scale * math.exp(rungs[-1] - step), self.fugacity)
+            dynamics = Dynamics(self.schedule, fugacity)
             own = rng.derive(key, len(rungs))
             trial = Comparison(dynamics, self.starts, own, self._near, sweeper)
             verdict = trial.extend(self._watch)
-            patience = _EASY_SWEEPS * len(rungs) * (step > 0)
-            while verdict.excess > 1 and trial.passes * max(2, verdict.shortfall / 8) <= patience:
+            patience = _EASY_SWEEPS * len(rungs) if step > 0 else 0  # the top rung need not agree
+            while verdict.excess > 1:
+                needed = trial.passes * max(2, verdict.shortfall / _SHORTFALL_DISCOUNT)
+                if needed > patience:
+                    break
                 verdict = trial.extend(self._watch)
             return verdict
 
@@ -144,10 +179,12 @@ class Diagnoser:
         return np.array(rungs)
 
     def _comparison(self, task: _Task, recipe: _Recipe) -> Comparison:
-        kind = recipe.paths + 2 * recipe.exchange + 4 * recipe.aids
+        """Build the moves of a recipe, and return chains that make them from the starts."""
+        kind = recipe.paths + 2 * recipe.exchange + 4 * recipe.aids  # a label for its stream
         own = rng.derive(task.key, recipe.gates, kind)
         moves = self.moves(recipe.gates, recipe.paths, task.scale, rng.derive(own, 0))
-        moves += [recipe.places] if recipe.places else []
+        if recipe.places:
+            moves.append(recipe.places)
         rungs = self._rungs(task.scale, rng.derive(own, 2)) if recipe.exchange else ONE_RUNG
         dynamics = Dynamics(self.schedule, scaled_by(task.scale, self.fugacity), moves, rungs)
         sweeper = self._sweeper if dynamics.is_plain else None
@@ -155,31 +192,48 @@ class Diagnoser:
         return Comparison(dynamics, self.starts, rng.derive(own, 1), near, sweeper)
 
     def _entrant(self, task: _Task, recipe: _Recipe) -> Entrant:
-        gates = recipe.gates
+        """Return an entrant for a recipe, whose moves are built only when it first runs."""
         make = partial(self._comparison, task, recipe)
-        may_aid = not self.policy.plain and recipe.aids < _MOST_AIDS and is_light(self.graph)
-        aid = Aid(self._confined, partial(self._aid, task, recipe)) if may_aid else None
+        aid = None
+        if not self.policy.plain and recipe.aids < _MOST_AIDS and is_light(self.graph):
+            aid = Aid(self._confined, partial(self._aid, task, recipe))
         if recipe == _Recipe():
-            return Entrant(make, 0.0, 0.0, aid)
-        set_up, work = Blocks.predicted_work(self.graph.n, gates) if gates else (0.0, 0.0)
-        work += self.schedule.work(1) + recipe.paths * pass_work(self.graph.n, self._cover)
+            return Entrant(make, 0.0, 0.0, aid)  # so plain sweeps go first
+        set_up, pass_guess = self._guessed_work(recipe)
+        return Entrant(make, _LEAST_GUESS + set_up, pass_guess, aid)
+
+    def _guessed_work(self, recipe: _Recipe) -> tuple[float, float]:
+        """Return the work of building a recipe's moves, and that of a pass, weighted by promise."""
+        n = self.graph.n
+        set_up = 0.0
+        work = 0.0
+        if recipe.gates:
+            set_up, work = Blocks.predicted_work(n, recipe.gates)
+        if recipe.gates in self._blocks:  # which are built already
+            set_up = 0.0
+        paths_work = pass_work(n, self._cover) if recipe.paths else 0.0
+        work += self.schedule.work(1) + paths_work
         if recipe.places:
-            work += recipe.places.readers[0].work + handover_work(self.graph.n)
-        elif gates > _BLOCK_GATES[0]:
-            work *= 2  # small blocks mostly win
-        elif recipe.paths and len(self._cover.members) <= 2 * self.graph.n:
-            work /= 2  # on a line graph, paths mostly agree at once
-        return Entrant(make, _LEAST_GUESS + (0.0 if gates in self._blocks else set_up), work, aid)
+            work += recipe.places.readers[0].work + handover_work(n)
+        elif recipe.gates > _BLOCK_GATES[0]:
+            work *= _LARGER_BLOCKS_FACTOR
+        elif recipe.paths and len(self._cover.members) <= 2 * n:
+            work *= _LINE_PATHS_FACTOR
+        return set_up, work
 
     def _confined(self, stuck: Array) -> bool:
+        """Return whether the stuck nodes form places that are each small enough for a block."""
         largest = parts_of(self.graph.induced(stuck)).sizes.max()
         return bool(largest <= min(self.graph.n / 2, _LARGEST_PLACE))
 
     def _aid(self, task: _Task, recipe: _Recipe, stuck: Array, spent: float) -> Entrant | None:
-        """The same moves, and a block on each stuck place."""
+        """Return an entrant with the recipe's moves and a block on each stuck place.
+
+        The blocks may be larger the more work was `spent`. Return None if they cannot be made.
+        """
         if recipe.places:
             stuck = np.union1d(stuck, recipe.places.packings[0].nodes)
-        gates = min(max(_PLACE_GATES[0], spent / _SPENT_A_GATE), _PLACE_GATES[1])
+        gates = min(max(_LEAST_PLACE_GATES, spent / _SPENT_A_GATE), _MOST_PLACE_GATES)
         places = Blocks.holding(explicit(self.graph, self._watch), stuck, gates, self._watch)
         if places is None:
             return None
@@ -187,11 +241,13 @@ class Diagnoser:
         return self._entrant(task, self._aided[-1])
 
     def _entrants(self, task: _Task, exchange: bool) -> list[Entrant]:
+        """Return the entrants that the policy allows, with replica `exchange` if that is wanted."""
         if self.policy.plain:
             return [self._entrant(task, _Recipe())]
         recipes = [_Recipe(), _Recipe(paths=True), *self._aided]
         if is_light(self.graph):
-            recipes += [_Recipe(_BLOCK_GATES[1], True), *map(_Recipe, _BLOCK_GATES)]
+            recipes.append(_Recipe(gates=_BLOCK_GATES[1], paths=True))
+            recipes += [_Recipe(gates=gates) for gates in _BLOCK_GATES]
         entrants = [self._entrant(task, recipe) for recipe in recipes]
         if exchange:
             make = partial(self._comparison, task, _Recipe(exchange=True))
@@ -215,7 +271,9 @@ class Diagnoser:
     def run(
         self, scale: float, key: Word, watch: Watch, sizes_only: bool = False, final: bool = False
     ) -> Agreement:
-        """Raises `Disagreement` if no moves make the chains agree.
+        """Race the moves at `scale` times the fugacities, and return the first chains to agree.
+
+        Raise `Disagreement` if none do. With `sizes_only`, just the set sizes must roughly agree.
 
         A run that is `final` is checked for blind spots. Those that only lead up to it need not be,
         since a dense set weighs less at lower fugacities.
@@ -223,11 +281,13 @@ class Diagnoser:
         fugacity = scaled_by(scale, self.fugacity)
         theorem, unproved = self._theory.prove(fugacity)
         self._unproved = unproved
-        self._add_starts(scale, unproved & (not sizes_only))
+        # Sizes that only guide a search are not worth a look for other phases.
+        self._add_starts(scale, np.zeros_like(unproved) if sizes_only else unproved)
         # On claw-free graphs, paths and blocks beat replica exchange at any fugacities.
         exchange = theorem is None and not self._theory.claw_free[unproved].all()
 
         def review(comparison: Comparison, verdict: Verdict) -> None:
+            """Check the chains of a final run for blind spots, unless a theorem covers them."""
             if final and theorem is None:
                 self.check_blind_spots(comparison.agreement(verdict, None, False), watch)
 

@@ -23,21 +23,28 @@ from ..runtime.limits import Watch
 from .diagnostics import Agreement, Comparison, Disagreement
 from .vicinities import Ranges
 
-_SUSPECT, _STAYED = 4.5, 2.5  # standard deviations
-_ODD = np.uint64(0xAAAAAAAAAAAAAAAA)
+_SUSPECT = 4.5  # standard deviations, from which a set's size or overlap stands out
+_STAYED = 2.5  # standard deviations, past which a chain from such a set has not come back
+_SPREAD_FLOOR = 0.5  # times the most that one node adds to a statistic, added to its deviation
+_ODD = np.uint64(0xAAAAAAAAAAAAAAAA)  # the chains that start from a suspect
+_HALF_OF_ODD = 16  # chains
 _LOOKS = 16  # in half a run, which is as long as a set must linger
 
 
 class _Suspect(NamedTuple):
-    flags: Array
+    """A set that may lie in a phase that the diagnosed chains did not find."""
+
+    flags: Array  # a 0 or a 1 for each node
     stayed: Callable[[Array], bool]  # whether most odd chains of these words stand out as it does
 
 
 def _flags(words: Array, chain: int) -> Array:
+    """Return one chain's set as a 0 or a 1 for each node, from words that are nodes x groups."""
     return (words[:, chain // 64] >> np.uint64(chain % 64)) & ONE
 
 
 def _statistics(found: Agreement, words: Array) -> Array:
+    """Return two rows: the size of each chain's set, and its overlap with the usual sets."""
     rows = np.ascontiguousarray(words.T)
     return np.array([chain_counts(rows), chain_sums(rows, found.occupancy)])
 
@@ -52,7 +59,7 @@ class Lookout:
         if found.diagnostics.single_phase:
             return
         usual = _statistics(found, found.states[:, :1])
-        floor = 0.5 * np.array([1.0, max(found.occupancy.max(), 1e-300)])
+        floor = _SPREAD_FLOOR * np.array([1.0, max(found.occupancy.max(), 1e-300)])
         self._centre = usual.mean(axis=1)[:, None]
         self._spread = (usual.std(axis=1) + floor)[:, None]
         if found.near is not None:
@@ -60,6 +67,7 @@ class Lookout:
             self._ranges = Ranges(found.near, order, found.states[:, 0], watch)
 
     def _overall(self, words: Array, chains: int) -> _Suspect | None:
+        """Return the set whose size or overlap stands out most, if any of the first `chains` do."""
         found = self._found
         centre = self._centre
         spread = self._spread
@@ -69,51 +77,66 @@ class Lookout:
             return None
 
         def stayed(ends: Array) -> bool:
+            """Return whether most odd chains still stand out, in the same direction."""
             later = (_statistics(found, ends) - centre) / spread
             return bool(np.median(later[which, 1::2]) * np.sign(scores[which, chain]) > _STAYED)
 
         return _Suspect(_flags(words, int(chain)), stayed)
 
     def _local(self, words: Array, chains: int, key: Word) -> _Suspect | None:
+        """Return a set among the first `chains` that lingers outside some vicinity's range.
+
+        Return None if they all come back within half a run.
+        """
         found = self._found
         usual = self._ranges
         watch = self._watch
         if usual is None:
             return None
         if chains > 64:
-            scores = np.concatenate([usual.compare(column, FULL)[1] for column in words.T])
+            scores = np.concatenate([usual.compare(column, FULL).scores for column in words.T])
             chosen = np.argsort(-scores[:chains], kind="stable")[:64].tolist()
             words = to_words(np.array([_flags(words, c) for c in chosen], bool))
             chains = 64
-        outside = usual.compare(words[:, 0], FULL >> np.uint64(64 - chains))[0]
-        starts = np.hstack([words, found.states[:, 1:]])
+        outside = usual.compare(words[:, 0], FULL >> np.uint64(64 - chains)).outside
+        starts = np.hstack([words, found.states[:, 1:]])  # lower rungs keep their sets
         walkers = Walkers(found.dynamics, rng.subkeys(key, 0, 1), starts, chains)
         for _ in range(_LOOKS):
             if outside.any():
                 walkers.advance(found.diagnostics.sweeps // (2 * _LOOKS), watch)
-                outside = usual.compare(walkers.words()[:, 0], outside)[0]
+                outside = usual.compare(walkers.words()[:, 0], outside).outside
         if not outside.any():
             return None
-        chain = int(chain_counts(outside[None]).argmax())
+        chain = int(chain_counts(outside[None]).argmax())  # which lingers in the most vicinities
         places = _flags(outside[:, None], chain) * _ODD
-        return _Suspect(
-            _flags(words, chain),
-            lambda ends: np.bitwise_count(usual.compare(ends[:, 0], places)[0]).max() > 16,
-        )
+
+        def stayed(ends: Array) -> bool:
+            """Return whether most odd chains are still out of range in one of those vicinities."""
+            still_outside = usual.compare(ends[:, 0], places).outside
+            return bool(np.bitwise_count(still_outside).max() > _HALF_OF_ODD)
+
+        return _Suspect(_flags(words, chain), stayed)
 
     def check(self, words: Array, chains: int, key: Word) -> None:
-        """Raises `Disagreement` if one of the first `chains` sets, nodes x groups, is new."""
-        found = self._found
-        watch = self._watch
-        if found.diagnostics.single_phase:
+        """Raise `Disagreement` if one of the first `chains` sets is in a new phase.
+
+        The sets are `words`, nodes x groups.
+        """
+        if self._found.diagnostics.single_phase:
             return
         local = self._local(words, chains, rng.derive(key, 1))
-        for suspect in filter(None, [self._overall(words, chains), local]):
-            starts = found.states.copy()
-            starts[:, 0] = starts[:, 0] & ~_ODD | suspect.flags * _ODD
-            trial = Comparison(found.dynamics, starts, rng.derive(key, 0), found.near, None)
-            verdict = trial.extend(watch)
-            while trial.passes < found.diagnostics.sweeps:
-                verdict = trial.extend(watch)
-            if verdict.excess > 1 and suspect.stayed(trial.walkers.words()[:, :1]):
-                raise Disagreement(verdict)
+        for suspect in (self._overall(words, chains), local):
+            if suspect is not None:
+                self._try_from(suspect, rng.derive(key, 0))
+
+    def _try_from(self, suspect: _Suspect, key: Word) -> None:
+        """Start half the chains from a suspect, and raise `Disagreement` if they stay apart."""
+        found = self._found
+        starts = found.states.copy()
+        starts[:, 0] = (starts[:, 0] & ~_ODD) | (suspect.flags * _ODD)
+        trial = Comparison(found.dynamics, starts, key, found.near, None)
+        verdict = trial.extend(self._watch)
+        while trial.passes < found.diagnostics.sweeps:
+            verdict = trial.extend(self._watch)
+        if verdict.excess > 1 and suspect.stayed(trial.walkers.words()[:, :1]):
+            raise Disagreement(verdict)

@@ -23,25 +23,35 @@ from .blindness import BlindSpot
 from .diagnostics import FIRST_PASSES, Comparison, Disagreement, Verdict
 from .uniqueness import Outlook
 
-_BUDGET = 2.5e10
-EXCHANGE_BUDGET = 2e11
-_SWEEPS = 1 << 11, 1 << 17  # the least and the most that the budget is taken to allow
-_PASSES = 1 << 11, 1 << 13  # the same, with other moves
-_EXCHANGE_PASSES = 1 << 12, 1 << 20  # from when a ladder must show progress, and the most
-_PROGRESS = 0.97  # the part of its stranded replicas that a doubling may leave
+# When an entrant retires.
+_BUDGET = 2.5e10  # work, for each entrant
+EXCHANGE_BUDGET = 2e11  # work, for replica exchange, and for any moves on a claw-free component
+_SWEEPS = 1 << 11, 1 << 17  # the least and the most plain sweeps that the budget is taken to allow
+_PASSES = 1 << 11, 1 << 13  # the least and the most passes with other moves
+_UNTRIED_SHARE = 1 / 8  # of its budget, up to which an entrant's guessed work gets it a try
 _UNTRIED_SWEEPS = 1 << 13  # on a large graph, other moves are tried if they may cost no more
-_MOST_SHORTFALL = 32  # chains that look frozen may yet thaw
-_FIRST_SHORTFALL = 8  # the first sweeps mostly show how far apart the starts were
-_GUESSED_PASSES = 2 * FIRST_PASSES
+
+# When a ladder of replicas retires.
+_MOST_EXCHANGE_PASSES = 1 << 20
+_GRACE_PASSES = 1 << 12  # from when it must show progress
+_PROGRESS = 0.97  # the part of its stranded replicas that a doubling may leave
+_FEW_STRANDED = 0.5  # replicas in a chain, up to which it need show none
+
+# Predictions of the work to agreement.
+_MOST_SHORTFALL = 32  # that is believed, since chains that look frozen may yet thaw
+_FIRST_SHORTFALL = 8  # after the first sweeps, which mostly show how far apart the starts were
+_GUESSED_PASSES = 2 * FIRST_PASSES  # of an entrant that has not run
+
 _LASTING = 0.7  # the part of its stuck nodes that a doubling leaves, if they need a block
 _NO_NODES = np.arange(0)
 
 
 def _no_matter(work: float) -> None:
-    pass
+    """Allow any amount of work."""
 
 
 def _refuse(spot: BlindSpot) -> None:
+    """Raise the blind spot, so that the chains give no answer."""
     raise spot
 
 
@@ -54,13 +64,14 @@ class Policy(NamedTuple):
 
 
 class OverBudgetError(Exception):
-    pass
+    """Chains were about to do more work than a `budgeted` policy allows."""
 
 
 def budgeted(budget: float) -> Policy:
-    """A policy that raises `OverBudgetError` before the chains do more work than this in all."""
+    """Return a policy that raises `OverBudgetError` before the chains pass this work in all."""
 
     def weigh(work: float) -> None:
+        """Take the work ahead off the budget, and raise if it does not fit."""
         nonlocal budget
         budget -= work
         if budget < 0:
@@ -70,13 +81,18 @@ def budgeted(budget: float) -> Policy:
 
 
 class Aid(NamedTuple):
-    """For stuck nodes: whether a block may suit them, and given the work spent, its entrant."""
+    """The way to a block on the nodes at which an entrant is stuck."""
 
-    suits: Callable[[Array], bool]
-    entrant: Callable[[Array, float], "Entrant | None"]
+    suits: Callable[[Array], bool]  # whether a block may suit these nodes
+    entrant: Callable[[Array, float], "Entrant | None"]  # for these nodes and the work spent
 
 
 class Entrant:
+    """One choice of moves in a race, whose chains `make` builds when it first runs.
+
+    Until then, its work is guessed from that of the `set_up` and that of a pass.
+    """
+
     def __init__(
         self,
         make: Callable[[], Comparison],
@@ -87,37 +103,45 @@ class Entrant:
         self._make = make
         self._aid = aid
         self._guess = set_up + _GUESSED_PASSES * pass_work
-        self._stuck = _NO_NODES
-        self._suspense = False
+        self._stuck = _NO_NODES  # in the last run, if a block may suit them
+        self._may_need_aid = False  # whether it looks frozen, and the next doubling will tell
         self.comparison: Comparison | None = None
         self.verdict: Verdict | None = None
 
     def extend(self, watch: Watch) -> tuple[Comparison, Verdict]:
-        self.comparison = self.comparison or self._make()
+        """Make the first passes, or as many again. Return the chains, and the verdict on them."""
+        if self.comparison is None:
+            self.comparison = self._make()
         self.verdict = self.comparison.extend(watch)
         return self.comparison, self.verdict
 
     def successors(self, comparison: Comparison, verdict: Verdict) -> list["Entrant"]:
-        """To be asked after each extension. There is one at most, in all."""
+        """Return a new entrant with a block on the stuck nodes, if they stay stuck, or else none.
+
+        Ask after each extension. An entrant has at most one successor in all.
+        """
         before = self._stuck
         self._stuck = _NO_NODES
-        self._suspense = False
+        self._may_need_aid = False
         if self._aid is None or not len(verdict.stuck) or not self._aid.suits(verdict.stuck):
             return []
         self._stuck = verdict.stuck
-        if len(np.intersect1d(before, self._stuck, True)) <= _LASTING * len(before):
-            self._suspense = verdict.shortfall > _MOST_SHORTFALL  # until one more doubling tells
-        elif entrant := self._aid.entrant(self._stuck, comparison.spent):
-            self._aid = None
-            return [entrant]
-        return []
+        still_stuck = np.intersect1d(before, self._stuck, assume_unique=True)
+        if len(still_stuck) <= _LASTING * len(before):
+            self._may_need_aid = verdict.shortfall > _MOST_SHORTFALL
+            return []
+        entrant = self._aid.entrant(self._stuck, comparison.spent)
+        if entrant is None:
+            return []
+        self._aid = None
+        return [entrant]
 
     @property
     def likely_work(self) -> float:
-        """Still to do before these chains agree, or those of a successor."""
+        """The work that is still to do before these chains agree, or those of a successor."""
         if self.comparison is None or self.verdict is None:
             return self._guess
-        if self._suspense:
+        if self._may_need_aid:  # one more doubling, and then the passes of a successor
             return self.comparison.spent * (1 + _GUESSED_PASSES / self.comparison.passes)
         first = self.comparison.passes == FIRST_PASSES and self.comparison.dynamics.is_plain
         most = _FIRST_SHORTFALL if first else _MOST_SHORTFALL
@@ -125,44 +149,53 @@ class Entrant:
 
     @property
     def least_work(self) -> float:
-        """In all, since a share falls no faster than 1 / time."""
+        """The least work in all for these chains to agree. A share falls at best like 1 / time."""
         if self.comparison is None or self.verdict is None:
             return self._guess / 2
         return self.comparison.spent * max(2, self.verdict.excess)
 
     def may_win(self, outlook: Outlook, sweep_work: float) -> bool:
-        """Sweeps get the benefit of the doubt. The other moves are many, and get less."""
-        if outlook is Outlook.SURE or (
-            outlook is Outlook.DISTANT and self.least_work <= EXCHANGE_BUDGET
-        ):
+        """Return whether this entrant could still agree within its budget.
+
+        Plain sweeps get the benefit of the doubt. The other moves are many, and get less.
+        """
+        if outlook is Outlook.SURE:
+            return True
+        if outlook is Outlook.DISTANT and self.least_work <= EXCHANGE_BUDGET:
             return True
         if self.comparison is None:
-            return self._guess <= max(_BUDGET / 8, _UNTRIED_SWEEPS * sweep_work)
+            return self._guess <= max(_UNTRIED_SHARE * _BUDGET, _UNTRIED_SWEEPS * sweep_work)
         spent = self.comparison.spent
-        plain = self.comparison.dynamics.is_plain
-        least, most = (n * spent / self.comparison.passes for n in (_SWEEPS if plain else _PASSES))
-        needed = self.least_work if plain else spent + self.likely_work
+        if self.comparison.dynamics.is_plain:
+            allowed_passes = _SWEEPS
+            needed = self.least_work
+        else:
+            allowed_passes = _PASSES
+            needed = spent + self.likely_work
+        least, most = (passes * spent / self.comparison.passes for passes in allowed_passes)
         return needed <= min(most, max(least, _BUDGET))
 
 
 class Exchanging(Entrant):
-    """The last resort, which goes on while its replicas get down the ladder."""
+    """Replica exchange, the last resort. It goes on while its replicas get down the ladder."""
 
-    _stalled = False
+    _stalled = False  # whether the last doubling left too many replicas stranded
 
     def extend(self, watch: Watch) -> tuple[Comparison, Verdict]:
+        """Extend the run as any entrant does, and note whether the ladder has stalled."""
         before = self.verdict
         comparison, verdict = super().extend(watch)
-        if before is not None and comparison.passes >= _EXCHANGE_PASSES[0]:
-            self._stalled = verdict.stranded > max(0.5, _PROGRESS * before.stranded)
+        if before is not None and comparison.passes >= _GRACE_PASSES:
+            self._stalled = verdict.stranded > max(_FEW_STRANDED, _PROGRESS * before.stranded)
         return comparison, verdict
 
     def may_win(self, outlook: Outlook, sweep_work: float) -> bool:
+        """Return whether the ladder is needed, makes progress, and could agree within budget."""
         if outlook is Outlook.SURE or self._stalled:
             return False
         if self.comparison is None:
-            return self._guess <= EXCHANGE_BUDGET / 8
-        most = _EXCHANGE_PASSES[1] * self.comparison.spent / self.comparison.passes
+            return self._guess <= _UNTRIED_SHARE * EXCHANGE_BUDGET
+        most = _MOST_EXCHANGE_PASSES * self.comparison.spent / self.comparison.passes
         return self.least_work <= min(most, EXCHANGE_BUDGET)
 
 
@@ -174,13 +207,14 @@ def race(
     review: Callable[[Comparison, Verdict], None],
     watch: Watch,
 ) -> tuple[Comparison, Verdict]:
-    """The first chains to agree. Raises `Disagreement` when every entrant has retired.
+    """Return the first chains to agree, with their verdict, or raise `Disagreement` if all retire.
 
+    `outlook_at` tells what theory promises at a node, and `sweep_work` is that of a plain sweep.
     `review` is shown the winner, and may raise. It is also shown the very first run, which saves
     the race if that is enough to raise.
     """
-    field = entrants
-    closest = None
+    field = entrants  # those that have not retired
+    closest = None  # the verdict that came nearest to passing
     while True:
         entrant = min(field, key=lambda entrant: entrant.likely_work)
         policy.weigh(entrant.likely_work)
@@ -190,7 +224,8 @@ def race(
         if closest is None or verdict.excess <= 1:
             review(comparison, verdict)
         if verdict.excess <= 1:
-            watch.mixing = watch.mixing and Mixing("", verdict.diagnostics)
+            if watch.mixing is not None:  # a later refusal must not say that they disagree
+                watch.mixing = Mixing("", verdict.diagnostics)
             return comparison, verdict
         if closest is None or verdict.excess <= closest.excess:
             closest = verdict

@@ -22,27 +22,44 @@ from ..runtime.jit import Array, Word, helper, kernel, lean_kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, neighbours
 
-KEPT = 15  # sets
-_MOST, _SMALLEST_CORE = 1e9, 32  # a fugacity, beyond which all are alike; and nodes
-_LOWEST, _OCTAVES = 8.0, 6  # the scouts' typical fugacities, unless the target is as high
-_LEVELS, _PLACES = 24, 16  # of fugacity, around the typical one; and binary digits of a chance
-_SWEEPS = 128, 1 << 14  # the least and the most
-_SWEEPS_A_THRESHOLD = 96  # see `_crowding`
-_BUDGET = 6e9
-_ENTRY_WORK = 1.2
-_NODE_WORK = 20
+KEPT = 15  # the sets that the scouts are merged into
+
+# The scouts' fugacities.
+_TARGET_FACTOR = 2  # the first scout's typical fugacity, over that of the target
+_LOWEST = 8.0  # the least that this is
+_HIGHEST = 256.0  # the most that this is
+_OCTAVES = 6  # from the first scout to the last
+_LEVELS = 24  # octaves of the nodes' fugacities that are told apart, around the typical one
+_PLACES = 16  # binary digits of a chance
+
+# Crowded cores.
+_MOST = 1e9  # a fugacity, beyond which all are alike
+_SMALLEST_CORE = 32  # nodes
+_MORE_CROWDED = 2  # the factor by which a core is more crowded than the layer around it
+_CUTOFF_GROWTH = 4  # the least factor on the crowding that a node needs, from one try to the next
+
+# How long scouts run.
+_LEAST_SWEEPS = 128
+_MOST_SWEEPS = 1 << 14  # besides the least
+_SWEEPS_A_THRESHOLD = 96  # for each unit of `_crowding`
+_BUDGET = 6e9  # the work of those sweeps, for each layer
+_ENTRY_WORK = 1.2  # of a sweep, for each entry of the graph
+_NODE_WORK = 20  # of a sweep, for each node
 
 
 @helper
 def _toss(digits: Array, chains: Word, random: Word) -> Word:
-    """Of these chains, those whose coin comes up. Each chain has its own binary `digits`."""
+    """Return those of the `chains` whose coin comes up, with random words that follow `random`.
+
+    `digits` are the binary digits of the chances, leading digit first, with a bit for each chain.
+    """
     heads = ZERO
     for digit in digits:
         if not chains:
             break
         random = rng.mix(random)
-        heads = heads | (chains & digit & ~random)
-        chains = chains & ~(digit ^ random)
+        heads |= chains & digit & ~random
+        chains &= ~(digit ^ random)  # a coin is decided at the first digit that differs
     return heads
 
 
@@ -56,13 +73,18 @@ def _roam(
     sweeps: int,
     signal: Array,
 ) -> None:
-    """The last sweep only adds nodes. A heavier node gives way half as often for each level."""
+    """Sweep the 64 scouts in `words`, whose sets stay independent, and end maximal.
+
+    A free node is drawn with the `digits` of its `level`. A heavier node gives way to a neighbour
+    half as often for each level between them. The last sweep only adds nodes.
+    """
     for time in range(sweeps):
         if stopped(signal):
             return
-        signal[1] = time
+        signal[1] = time  # for the progress bar
         for v in range(len(words)):
-            once = twice = ZERO
+            once = ZERO  # the chains in which v has an occupied neighbour
+            twice = ZERO  # those in which it has two or more
             for u in neighbours(graph, v):
                 twice |= once & words[np.uint32(u)]
                 once |= words[np.uint32(u)]
@@ -70,11 +92,13 @@ def _roam(
                 words[v] = ~once
                 continue
             stream = rng.subkey(key, time * len(words) + v)
+            # With chance 3/4, v takes the place of its only occupied neighbour.
             sliding = once & ~twice & (rng.word(stream, 1) | rng.word(stream, 2))
             if len(digits) > 1:
                 for u in neighbours(graph, v):
-                    for i in range(level[u] - level[v] if words[u] & sliding else 0):
-                        sliding &= ~words[u] | rng.word(stream, 3 + i)
+                    if words[u] & sliding:
+                        for i in range(level[u] - level[v]):
+                            sliding &= ~words[u] | rng.word(stream, 3 + i)
             words[v] = sliding | _toss(digits[level[v]], ~once, stream)
             if sliding:
                 for u in neighbours(graph, v):
@@ -85,89 +109,113 @@ def _roam(
 def _merge(graph: Adjacency, gains: Array, words: Array, queue: Array, signal: Array) -> None:
     """Merge every later chain into one of the first `KEPT`, and clear it.
 
-    Two sets differ on pieces with no edge between them, so each piece can go its heavier way.
+    Two sets differ on pieces with no edge between them, so each piece can go its heavier way by the
+    `gains`. `queue` is scratch space, with an entry for each node.
     """
     for chain in range(KEPT, 64):
         mine = bits.bit(chain % KEPT)
         other = bits.bit(chain)
         both = mine | other
-        for v in range(len(words)):
-            words[v] &= ~(other * np.uint64(words[v] & both == both))
-        # Nodes that both sets hold now look like the first's alone, but are pieces by themselves.
-        for first in range(0 if stopped(signal) else len(words)):
+        # Nodes that both sets hold will look like the first's alone, but are pieces by themselves.
+        for v in range(len(words)):  # without a branch, for speed
+            words[v] &= ~(other * np.uint64((words[v] & both) == both))
+        if stopped(signal):
+            return
+        for first in range(len(words)):
             if not words[first] & other:
                 continue
+            # Take a piece out of both sets. The queue has v for the other's nodes, and ~v for mine.
             words[first] &= ~other
-            queue[0], head, tail, gain = first, 0, 1, gains[first]
+            queue[0] = first
+            head = 0
+            tail = 1
+            gain = gains[first]  # of the other's side of the piece over mine
             while head < tail:
                 v = queue[head]
-                head = head + 1
-                for u in neighbours(graph, v if v >= 0 else ~v):
-                    if words[u] & (mine if v >= 0 else other):
+                head += 1
+                is_other = v >= 0
+                for u in neighbours(graph, v if is_other else ~v):
+                    if words[u] & (mine if is_other else other):
                         words[u] &= ~both
-                        queue[tail] = ~u if v >= 0 else u
-                        tail = tail + 1
-                        gain += -gains[u] if v >= 0 else gains[u]
-            for v in queue[:tail]:
+                        queue[tail] = ~u if is_other else u
+                        tail += 1
+                        gain += -gains[u] if is_other else gains[u]
+            for v in queue[:tail]:  # put the heavier side back, without a branch for speed
                 words[v if v >= 0 else ~v] |= mine * np.uint64((v >= 0) == (gain > 0))
 
 
 def _typical(fugacity: Array) -> float:
-    mass = np.log1p(ascending := np.sort(fugacity)).cumsum()  # light nodes hardly count
+    """Return the median fugacity, where a node counts ln(1 + fugacity), so light ones hardly do."""
+    ascending = np.sort(fugacity)
+    mass = np.log1p(ascending).cumsum()
     return float(ascending[np.searchsorted(mass, mass[-1] / 2)])
 
 
 def _crowding(degrees: Array, fugacity: Array) -> float:
-    """In multiples of the tree threshold, which is about e / degree."""
+    """Return the typical fugacity in multiples of the tree threshold, which is about e / degree."""
     return min(_typical(fugacity), _MOST) * float(degrees.mean()) / math.e
 
 
 def _layers(graph: Adjacency, fugacity: Array) -> list[Array]:
-    """All the nodes, and then ever more crowded cores."""
+    """Return all the nodes, and then the nodes of ever more crowded cores."""
     layers = [np.arange(graph.n)]
-    crowding = _crowding(graph.degrees, fugacity)
-    own = np.minimum(fugacity, _MOST) * graph.degrees / math.e
-    least = 2 * max(crowding, 1)
-    while len(core := np.flatnonzero(own > least)) >= _SMALLEST_CORE:
-        if (inside := _crowding(graph.induced(core).degrees, fugacity[core])) > 2 * crowding:
-            layers = [*layers, core]
+    crowding = _crowding(graph.degrees, fugacity)  # of the last layer
+    own = np.minimum(fugacity, _MOST) * graph.degrees / math.e  # each node's crowding
+    cutoff = _MORE_CROWDED * max(crowding, 1)
+    while True:
+        core = np.flatnonzero(own > cutoff)
+        if len(core) < _SMALLEST_CORE:
+            return layers
+        inside = _crowding(graph.induced(core).degrees, fugacity[core])
+        if inside > _MORE_CROWDED * crowding:
+            layers.append(core)
             crowding = inside
-        least = max(4 * least, 2 * crowding, own[core].min())
-    return layers
+        cutoff = max(_CUTOFF_GROWTH * cutoff, _MORE_CROWDED * crowding, own[core].min())
 
 
 def _sweep_work(graph: Adjacency) -> float:
+    """Return the work of one sweep of the scouts."""
     return _ENTRY_WORK * len(graph.indices) + _NODE_WORK * graph.n
 
 
 def scouting_sweeps(graph: Adjacency, degrees: Array, fugacity: Array) -> int:
     """Return how long scouts run on `graph`, for the sake of nodes of these degrees."""
     wanted = _SWEEPS_A_THRESHOLD * _crowding(degrees, fugacity)
-    return _SWEEPS[0] + int(min(wanted, _SWEEPS[1], _BUDGET / _sweep_work(graph)))
+    return _LEAST_SWEEPS + int(min(wanted, _MOST_SWEEPS, _BUDGET / _sweep_work(graph)))
+
+
+def _coins(fugacity: Array, typical: float) -> tuple[Array, Array]:
+    """Return each node's level, and for each level the digits of the 64 scouts' chances.
+
+    A level is an octave of fugacity, from 0 for the lightest nodes. The digits are levels x places,
+    with a bit of each word for each scout.
+    """
+    octaves = np.rint(np.log2(fugacity) - math.log2(typical)).clip(-_LEVELS // 2, _LEVELS // 2)
+    level = (octaves - octaves.min()).astype(np.int64)
+    first = min(max(_LOWEST, _TARGET_FACTOR * typical), _HIGHEST)
+    by_scout = first * 2 ** np.linspace(0, _OCTAVES, 64)  # for a typical node
+    by_level = 2 ** (octaves.min() + np.arange(level.max() + 1))
+    chances = rng.thresholds(by_level[:, None, None] * by_scout)
+    places = np.arange(63, 63 - _PLACES, -1, dtype=np.uint64)[:, None]
+    digits = bits.pack(((chances >> places) & np.uint64(1)) > 0)[..., 0]
+    return level, np.ascontiguousarray(digits)
 
 
 def _scout(
     graph: Adjacency, fugacity: Array, new: Array, words: Array, key: Word, watch: Watch
 ) -> None:
     """Move `words` on, at the fugacities and for the time that suit the `new` nodes."""
-    typical = _typical(fugacity[new])
-    octaves = np.rint(np.log2(fugacity) - math.log2(typical)).clip(-_LEVELS // 2, _LEVELS // 2)
-    level = (octaves - octaves.min()).astype(np.int64)
-    own = min(max(_LOWEST, 2 * typical), 256.0) * 2 ** np.linspace(0, _OCTAVES, 64)
-    raised = 2 ** (octaves.min() + np.arange(level.max() + 1))[:, None, None] * own
-    places = np.arange(63, 63 - _PLACES, -1, dtype=np.uint64)[:, None]
-    digits = bits.pack((rng.thresholds(raised) >> places) & np.uint64(1) > 0)[..., 0]
-
+    level, digits = _coins(fugacity, _typical(fugacity[new]))
     sweeps = scouting_sweeps(graph, graph.degrees[new], fugacity[new])
     work = sweeps * _sweep_work(graph)
     watch.bar.stage("Looking for other phases", sweeps)
-    watch.run(work, _roam, graph, level, np.ascontiguousarray(digits), words, key, sweeps)
+    watch.run(work, _roam, graph, level, digits, words, key, sweeps)
 
 
 def send_scouts(graph: Adjacency, fugacity: Array, key: Word, watch: Watch) -> Array:
-    """`KEPT` sets, in the first chains of one word a node."""
+    """Return `KEPT` dense sets that scouts found, in the first chains of one word a node."""
     words = np.zeros(graph.n, np.uint64)
-    new = np.ones(graph.n, bool)
+    new = np.ones(graph.n, bool)  # the nodes that no scout has been at
     for depth, nodes in reversed(list(enumerate(_layers(graph, fugacity)))):
         own = words[nodes]
         inside = graph.induced(nodes)

@@ -13,16 +13,18 @@ from ..structure.adjacency import hubs_first
 from ..structure.lines import Lines, Structure, parts_of, pressures
 from .scouts import KEPT
 
-_FIRST_START = 0x0001000100010001  # its four chains
+_FIRST_START = 0x0001000100010001  # the four chains of the first start
+_FIRST_SCOUTED = np.uint64(0x0001000000010000)  # the two chains of the scouts' first set
+_LAST_START = np.uint64(_FIRST_START << 15)  # the four chains that get a heaviest set
 DENSE = 50.0  # the fugacity from which chains may miss a heaviest matching
 _WEIGHED_NODES = 100  # for each unit of fugacity; on more, a largest matching is far cheaper
-_GAIN_UNITS = 2.0**30
+_GAIN_UNITS = 2.0**30  # in a gain of 1, since the search for a heaviest set takes whole numbers
 
 
 def far_apart_starts(
     graph: Structure, colour_order: Array, fugacity: Array, key: Word, watch: Watch
 ) -> Array:
-    """Sixteen sets, each the start of four chains, as one word a node. Chain c has set c % 16.
+    """Return sixteen sets, each the start of four chains, as a word a node. Chain c has set c % 16.
 
     One is empty. The others are greedy and maximal: by colour class, by weight, by degree, grown
     breadth first like a crystal, and at random. Most come with an opposite, which takes first the
@@ -49,27 +51,32 @@ def far_apart_starts(
 
 
 def with_scouts(words: Array, where: Array, found: Array) -> Array:
-    """Starts in which nearly half the chains have the sets that scouts `found`.
+    """Return the starts `words` with the sets that scouts `found`, in nearly half of the chains.
 
     Those lie on whole components, given by `where`. Every set starts a chain in each half of 64.
     """
-    twice = np.uint64(0x0001000000010000)
+    replaced = _FIRST_SCOUTED * np.uint64((1 << KEPT) - 1)
     words = words.copy()
-    words[where, 0] = words[where, 0] & ~(twice * np.uint64((1 << KEPT) - 1)) | twice * found
+    words[where, 0] = (words[where, 0] & ~replaced) | (_FIRST_SCOUTED * found)
     return words
 
 
 def _solve(graph: Structure, fugacity: Array, watch: Watch) -> tuple[Array, Array, Array]:
-    """Flags: the line graphs, all components that are soon solved, and a heaviest set of each."""
+    """Return flags for the line graphs, the components that are soon solved, and their sets.
+
+    A node weighs ln(1 + fugacity). Line graphs are sought only from a fugacity of `DENSE`.
+    """
     gains = np.ceil(_GAIN_UNITS * np.log1p(fugacity)).astype(np.int64)
-    is_line, chosen = np.zeros((2, graph.n), bool)
+    is_line = np.zeros(graph.n, bool)
+    chosen = np.zeros(graph.n, bool)
     if fugacity.max() >= DENSE:
         weighed = graph.n <= _WEIGHED_NODES * fugacity.max()
         is_line, chosen = maximum_matchings(graph, watch, gains if weighed else None)
     solved = is_line.copy()
     others = np.flatnonzero(~is_line)
     if len(others) and not isinstance(graph, Lines):
-        search = Heaviest(rest := graph.induced(others), narrowed(gains[others]))
+        rest = graph.induced(others)
+        search = Heaviest(rest, narrowed(gains[others]))
         search.shrink(watch.silent(), minimum_cuts)
         label = parts_of(rest).label
         solved[others] = ~np.isin(label, label[search.unsolved()])
@@ -80,17 +87,19 @@ def _solve(graph: Structure, fugacity: Array, watch: Watch) -> tuple[Array, Arra
 def with_heaviest(
     graph: Structure, words: Array, fugacity: Array, watch: Watch
 ) -> tuple[Array, Array]:
-    """Starts whose last has the greatest product of 1 + fugacity, and the line graphs' nodes.
+    """Return the starts `words` with a heaviest set as the last, and flags for the line graphs.
 
-    That is exact on components that shrink to nothing, as bipartite ones do, and on line graphs
-    from a fugacity of `DENSE`. Elsewhere the heavy nodes alone may form such graphs, and the old
-    start fills in around their sets.
+    The heaviest set has the greatest product of 1 + fugacity. It is exact on components that shrink
+    to nothing, as bipartite ones do, and on line graphs from a fugacity of `DENSE`. Elsewhere the
+    heavy nodes alone may form such graphs, and the old start fills in around their sets.
     """
     is_line, solved, chosen = _solve(graph, fugacity, watch)
     for least in sorted({DENSE, max(DENSE, math.sqrt(fugacity.max()))}):
         heavy = ~solved & (fugacity >= least)
-        if len(nodes := np.flatnonzero(heavy)) and (heavy != ~solved).any():
+        nodes = np.flatnonzero(heavy)
+        if len(nodes) and (heavy != ~solved).any():  # or else they have been tried as they are
             _, solved[nodes], chosen[nodes] = _solve(graph.induced(nodes), fugacity[nodes], watch)
-    last = np.uint64(_FIRST_START << 15)
-    flags = pressures(graph, np.lexsort((words[:, 0] & last == 0, ~chosen))) < 0
-    return words & ~last | last * flags[:, None], is_line
+    # The greedy set takes the chosen nodes first, and those of the old start next.
+    was_vacant = (words[:, 0] & _LAST_START) == 0
+    flags = pressures(graph, np.lexsort((was_vacant, ~chosen))) < 0
+    return (words & ~_LAST_START) | (_LAST_START * flags[:, None]), is_line

@@ -14,6 +14,7 @@ from nx_bpw.chains import exchange
 from nx_bpw.chains.moves import Dynamics, Walkers
 from nx_bpw.chains.words import to_sets
 from nx_bpw.diagnosis import diagnoser, lookout
+from nx_bpw.diagnosis.diagnostics import Comparison
 from nx_bpw.diagnosis.race import Policy
 from nx_bpw.estimation import ladder
 from nx_bpw.runtime import rng, workers
@@ -177,6 +178,23 @@ def test_exchange_by_a_wrong_rule_fails(monkeypatch):
     assert min(p_values_of_rungs(nx.petersen_graph(), [6])) < PASS
 
 
+def test_chains_do_not_pass_until_their_replicas_have_been_down_the_ladder():
+    """Every statistic agrees at once here, but the first passes have fewer swaps than rungs."""
+    chains, found, watch = diagnosed(nx.cycle_graph(30), 0.5)
+
+    def first_run(rungs):
+        dynamics = Dynamics(chains.schedule, chains.fugacity, rungs=rungs)
+        trial = Comparison(dynamics, chains.starts, KEY, found.near, None)
+        return trial, trial.extend(watch)
+
+    assert first_run(RUNGS[:2] / 10)[1].excess <= 1
+    trial, verdict = first_run(LONG_LADDER)
+    assert verdict.excess > 1 and "crossed the transition" in verdict.what
+    while verdict.excess > 1 and trial.passes < 10_000:
+        verdict = trial.extend(watch)
+    assert verdict.excess <= 1 and verdict.stranded < 0.1
+
+
 def start_long_ladders_on_one_side(monkeypatch, side):
     """Their upper sets then agree for a long while, though none has been down to melt."""
     comparison = diagnoser.Comparison
@@ -204,7 +222,7 @@ def test_exchange_weighs_the_sides_of_a_complete_bipartite_graph(no_other_moves,
     found = nx_bpw.log_independent_set_count(G, 10, delta=1e-3, method="mcmc", seed=1)
     assert found.low < math.log(math.comb(20, 10) + math.comb(22, 10)) < found.high
 
-    # Only the count of stranded replicas can tell that these chains have not mixed.
+    # The weights come out right even if no replica starts on the larger side.
     start_long_ladders_on_one_side(monkeypatch, range(20))
     samples = nx_bpw.hardcore_samples(G, 1, 64, method="mcmc", seed=1)
     larger = samples.to_numpy()[:, 20:].any(axis=1)

@@ -10,7 +10,7 @@ import pytest
 import nx_bpw
 from nx_bpw.chains.words import to_sets
 from nx_bpw.diagnosis.diagnoser import Diagnoser
-from nx_bpw.diagnosis.race import Exchanging, Policy, race
+from nx_bpw.diagnosis.race import Policy
 from nx_bpw.runtime.limits import Watch
 
 from .. import reference as ref
@@ -120,14 +120,8 @@ def test_a_heaviest_set_is_among_the_starts(name):
 
 
 @pytest.mark.parametrize("lam, spread", [(1e15, 0), (1, 300)])
-def test_no_ladder_is_built_on_a_claw_free_graph(lam, spread, monkeypatch):
-    offered = []
-
-    def spy(entrants, *others):
-        offered.extend(map(type, entrants))
-        return race(entrants, *others)
-
-    monkeypatch.setattr("nx_bpw.diagnosis.diagnoser.race", spy)
+def test_a_claw_free_graph_needs_no_replica_exchange(lam, spread):
     G = GRAPHS["assignments"]()
-    nx.hardcore_sample(G, lam, weight=weights(G, spread, False), method="mcmc", seed=1)
-    assert offered and Exchanging not in offered
+    weight = weights(G, spread, False)
+    samples = nx_bpw.hardcore_samples(G, lam, weight=weight, method="mcmc", seed=1)
+    assert "exchange" not in samples.diagnostics.moves

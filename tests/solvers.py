@@ -6,12 +6,18 @@ import numpy as np
 
 from nx_bpw.planning import planner
 from nx_bpw.planning.plan import SLOW
-from nx_bpw.planning.solvers.chains import Chains, Coupling
+from nx_bpw.planning.solvers.chains import Chains
+from nx_bpw.planning.solvers.coupling import Coupling
+from nx_bpw.planning.solvers.enumeration import Enumeration
+from nx_bpw.planning.solvers.glynn import Glynn
 from nx_bpw.planning.solvers.matchings import Matchings
 from nx_bpw.planning.solvers.optimum import Optimum
-from nx_bpw.planning.solvers.perfect import Glynn, Planar, Rejection, RootTables
-from nx_bpw.planning.solvers.shortcuts import Enumeration, Simplicial, Tiny
+from nx_bpw.planning.solvers.planar import Planar
+from nx_bpw.planning.solvers.rejection import Rejection
+from nx_bpw.planning.solvers.root_tables import RootTables
+from nx_bpw.planning.solvers.simplicial import Simplicial
 from nx_bpw.planning.solvers.tables import Tables
+from nx_bpw.planning.solvers.tiny import Tiny
 from nx_bpw.sampling.couplings import CliqueCoupling
 from nx_bpw.structure.lines import parts_of
 

@@ -32,8 +32,11 @@ from ..optimum.tracing import heaviest_in
 from ..perfect.kasteleyn import Factored
 from ..planning.plan import Plan
 from ..planning.question import Question, Want
+from ..planning.solvers.glynn import Glynn
 from ..planning.solvers.matchings import Matchings
-from ..planning.solvers.perfect import Glynn, Planar, Rejection, RootTables
+from ..planning.solvers.planar import Planar
+from ..planning.solvers.rejection import Rejection
+from ..planning.solvers.root_tables import RootTables
 from ..runtime.calls import current_call, interruptible
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch

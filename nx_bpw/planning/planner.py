@@ -22,13 +22,20 @@ from ..runtime.limits import Watch
 from ..sampling.joint import TRIES, JointSampler
 from .plan import Plan, Solver
 from .question import Answer, Question, Want
-from .solvers.chains import Chains, Coupling, Steps
+from .solvers.chains import Chains
+from .solvers.coupling import Coupling
+from .solvers.enumeration import Enumeration
+from .solvers.glynn import Glynn
 from .solvers.matchings import Matchings
 from .solvers.maximal import MaximalTables
 from .solvers.optimum import Optimum
-from .solvers.perfect import Glynn, Planar, Rejection, RootTables
-from .solvers.shortcuts import Enumeration, Simplicial, Tiny
+from .solvers.planar import Planar
+from .solvers.rejection import Rejection
+from .solvers.root_tables import RootTables
+from .solvers.simplicial import Simplicial
+from .solvers.steps import Steps
 from .solvers.tables import Tables
+from .solvers.tiny import Tiny
 
 SOLVERS: list[type[Solver]]  # of equal bids, the earlier goes first
 SOLVERS = [Tiny, Optimum, Enumeration, Tables, Matchings, RootTables, Planar, Glynn, Rejection]

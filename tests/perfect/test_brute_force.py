@@ -14,7 +14,7 @@ from benchmarks import graphs
 from nx_bpw.perfect import kasteleyn, rejection
 from nx_bpw.perfect.pieces import reduced
 from nx_bpw.perfect.signs import kasteleyn_signs
-from nx_bpw.planning.solvers import perfect
+from nx_bpw.planning.solvers import planar
 from nx_bpw.runtime.limits import Watch
 
 from .. import reference as ref
@@ -157,7 +157,7 @@ def test_a_wrong_sign_fails(solvers, monkeypatch):
         return signs
 
     solvers(LISTS["Kasteleyn"])
-    monkeypatch.setattr(perfect, "kasteleyn_signs", wrong)
+    monkeypatch.setattr(planar, "kasteleyn_signs", wrong)
     assert p_value(nx.grid_2d_graph(4, 4), "kasteleyn") < PASS
 
 

@@ -11,8 +11,9 @@ import pytest
 import nx_bpw
 from benchmarks import graphs
 from nx_bpw.perfect import glynn, kasteleyn
-from nx_bpw.planning.solvers.matchings import OnPieces
-from nx_bpw.planning.solvers.perfect import Glynn, Planar
+from nx_bpw.planning.solvers.glynn import Glynn
+from nx_bpw.planning.solvers.on_pieces import OnPieces
+from nx_bpw.planning.solvers.planar import Planar
 from nx_bpw.runtime import rng
 from nx_bpw.structure.matching import maximum_matching
 

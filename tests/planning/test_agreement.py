@@ -16,7 +16,7 @@ import nx_bpw
 from benchmarks.survey.calls import CALLS
 from benchmarks.survey.kinds import case_of
 from nx_bpw.planning import planner
-from nx_bpw.planning.solvers.chains import Steps
+from nx_bpw.planning.solvers.steps import Steps
 
 from .. import reference as ref
 from ..reference import PASS

@@ -1,46 +1,19 @@
-"""Exact solvers that need no tables."""
+"""The solver for small sizes."""
 
 import math
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ...circuits.search import GATE_PRICE
 from ...counting import exact, scaled, small
-from ...counting.simplicial import sum_out
 from ...listing import families
 from ...sampling.samplers import SmallSampler
-from ...structure.lines import explicit, is_light
-from ..plan import AFFORDABLE, Solver
+from ..plan import Solver
 from ..question import UnreachableError, Want
 
 _SET_UP = 2e6  # work, which lets tables go first where floats will do
 _MOST_WORK, _MOST_WRITTEN = 3e10, 1e8  # past which tables are insisted on; the same in sets
-_WORTH_SUMMING = 0.95  # the most nodes that may be left, since unequal fugacities slow the chains
-
-
-class Tiny(Solver):
-    """Branching within one machine word, for a few microseconds."""
-
-    wants = frozenset({Want.VALUE, Want.COUNTS, Want.LARGEST})
-
-    def attempt(self, rival: float) -> None:
-        question = self.question
-        self.work = math.inf
-        lam = question.lam
-        size = question.size
-        if isinstance(lam, complex) or not (counts := question.model.tiny_counts()):
-            return
-        part: Any
-        if question.want is not Want.VALUE:
-            part = counts if question.want is Want.COUNTS else len(counts) - 1
-        elif size is None:
-            point = lam if isinstance(lam, int) else Fraction(lam)
-            part = sum(count * point**k for k, count in enumerate(counts))
-        else:
-            part = sum(counts[size : size + 1]) if isinstance(size, int) else counts[-1]
-        self.plan.take(self.plan.rest, part)
 
 
 class Enumeration(Solver):
@@ -88,27 +61,3 @@ class Enumeration(Solver):
             if question.draws:
                 part = [(np.arange(graph.n), SmallSampler(graph, whole, size, part))]
         plan.take_all(part)
-
-
-class Simplicial(Solver):
-    """Sums out the nodes whose neighbours form a clique, before chains would get them."""
-
-    wants = frozenset({Want.LOG})
-    methods = frozenset({"auto"})
-
-    def bid(self) -> float:
-        return AFFORDABLE if self.question.size is None else math.inf
-
-    def attempt(self, rival: float) -> None:
-        plan = self.plan
-        watch = self.watch
-        self.work = math.inf
-        if not is_light(graph := plan.graph.induced(rest := plan.rest)):
-            return
-        left = sum_out(explicit(graph, watch), plan.fugacities()[rest], watch)
-        if len(left.nodes) <= _WORTH_SUMMING * graph.n:
-            plan.take(np.delete(rest, left.nodes), np.full(3, left.log_factor))
-            plan.fugacities()[plan.rest] = left.fugacity
-            plan.saving = (graph.n / max(1, len(left.nodes))) ** 2
-            for other in set(plan.solvers) - {self}:  # what is left is a new graph
-                other.work = other.bid()

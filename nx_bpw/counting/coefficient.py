@@ -16,11 +16,13 @@ from ..circuits.slices import Slice, Table
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost
-from . import direct, exact, huge, modular, scaled, sized, sliced
+from . import direct, exact, huge, scaled, sized, sliced
+from .primes import Family, Rows, recover, residues
 
 _ENTRY_WORK, _LANE_WORK = 8, 0.4  # for 50 bits of a gate's value
 _LAYER_WORK = 60  # the same for a layer, apart from its gates
 _PRIME_BITS = 26
+_PRIMES = Family(below=1 << _PRIME_BITS, bits=_PRIME_BITS - 1, multiple=2)
 
 
 class _Wanted(NamedTuple):
@@ -82,6 +84,10 @@ def _window(
         pairs[piece.blocked] = 0 if len(primes) else scaled.NOTHING
         return sized.evaluate(circuit, band, floor, pairs.ravel(), False, watch, primes).kept
 
+    def modulo(primes: list[int], watch: Watch) -> Rows:
+        pairs = residues(whole, primes).T.astype(float)[kinds]
+        return read(pairs, np.array(primes, float)).reshape(-1, 2).T.astype(int).tolist()
+
     bounds = read(scaled.from_numbers(list(map(abs, whole))).reshape(-1, 2)[kinds], np.empty(0))
     bits = max(0, scaled.log(bounds).max()) / math.log(2) + 2
     each = sized.work_for(circuit, band.widths) + _LAYER_WORK * (len(circuit.node) + len(whole))
@@ -97,14 +103,9 @@ def _window(
             result[: len(found)] = found
             return result
     watch.expect(by_primes / 2, "Exact arithmetic on the tables")
-    primes = modular.small_primes(bits, 1 << _PRIME_BITS)
-    rows = []
-    for pair in zip(primes[::2], primes[1::2]):
-        residues = np.array([[w % p for p in pair] for w in whole], float)[kinds]
-        rows += read(residues, np.array(pair, float)).reshape(-1, 2).T.astype(int).tolist()
     own = math.prod(whole[k] for k in kinds[piece.chosen])
     lowest = len(piece.chosen) + (int(floor[0]) if len(floor) else 0)
-    for k, x in enumerate(modular.remainder(rows, primes, watch), lowest):
+    for k, x in enumerate(recover(modulo, (), _PRIMES, bits, watch, batch=2), lowest):
         if 0 <= (term := alpha - k if wanted.from_top else k) < wanted.width:
             result[term] = own * x
     return result

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import fmpz, fmpz_poly, nmod
+from flint import fmpz, fmpz_poly, nmod, nmod_poly
 
 from ..circuits.slices import Table
 from ..runtime.jit import Array
@@ -14,6 +14,7 @@ from ..runtime.lazy import cached_property
 from ..runtime.limits import Watch
 from . import direct, modular, scaled, sliced
 from .huge import Exact, lowest_terms, product, ratio
+from .primes import FOR_LANES, SIGN_BITS, Reader, Rows, recover
 
 _QUICK_BITS = 1000  # up to which Python divides faster than FLINT
 
@@ -88,7 +89,8 @@ class _Reading:
             self.scale = self.all_scale = product([fmpz(q) ** k for q, k in powers], watch)
             if self.lcm.bit_length() * self.alpha < self.scale.bit_length():
                 self.scale = fmpz(self.lcm) ** self.alpha
-        self.prime_count = math.ceil((self.bits + self.scale.bit_length()) / modular.PRIME_BITS)
+        self._scaled_bits = self.bits + self.scale.bit_length() - SIGN_BITS
+        self.prime_count = FOR_LANES.count_for(self._scaled_bits)
 
     @cached_property
     def alpha(self) -> int:
@@ -122,10 +124,13 @@ class _Reading:
         )
         return value, self.all_scale
 
-    def primes(self) -> list[int]:
+    def by_primes(self, read: Reader, *args: Any) -> list[int]:
+        """Return the numbers whose residues ``read(self, *args, primes, watch)`` finds."""
         work = self.prime_count * (3e4 + self.table.gates / 8)
         self.watch.expect(work, "Exact arithmetic", 100 * self.prime_count * len(self.values))
-        return modular.primes(self.prime_count, self.lcm, check=self.watch.check)
+        return recover(
+            read, (self, *args), FOR_LANES, self._scaled_bits, self.watch, avoiding=self.lcm
+        )
 
     def residues(self, primes: list[int], factors: Sequence[int], points: int) -> list[list[int]]:
         """`scale` times the value modulo each prime, with the weights times that one's factor."""
@@ -143,24 +148,73 @@ class _Reading:
     def value(self) -> tuple[Any, Any]:
         if (work := self.direct_work(polynomial=False)) < math.inf:
             return self.directly(fmpz(1), work)
-        primes = self.primes()
-        residues = self.residues(primes, [1] * len(primes), 1)
-        return fmpz(modular.remainder(residues, primes, self.watch)[0]), self.scale
+        return fmpz(self.by_primes(_value_modulo)[0]), self.scale
 
     def polynomial(self) -> tuple[Any, Any]:
         self.watch.reserve(self.alpha * self.prime_count * 20, "The exact polynomial")
         if (work := self.direct_work(polynomial=True)) < math.inf:
             return self.directly(fmpz_poly([1]), work)
-        primes = self.primes()
-        coefficients = []
-        for row, p in zip(self.residues(primes, [1] * len(primes), self.alpha + 1), primes):
-            self.watch.check()
-            coefficients.append(modular.interpolate(row, p))
-        return fmpz_poly(modular.remainder(coefficients, primes, self.watch)), self.scale
+        return fmpz_poly(self.by_primes(_polynomial_modulo)), self.scale
 
 
 def _modulo(x: Exact, p: int) -> int:
     return x.numerator * pow(x.denominator, -1, p) % p
+
+
+def _interpolate(values: Sequence[int], p: int) -> list[int]:
+    """The coefficients modulo p of the polynomial with these values at 1, 2, 3, ..."""
+    size = len(values)
+    factorial = 1
+    for k in range(2, size):
+        factorial = factorial * k % p
+    inverses = [pow(factorial, -1, p)] * size
+    for k in range(size - 1, 0, -1):
+        inverses[k - 1] = inverses[k] * k % p
+    # Newton's forward differences, over k!, are one convolution.
+    differences = nmod_poly([y * f % p for y, f in zip(values, inverses)], p) * nmod_poly(
+        [p - f if k % 2 else f for k, f in enumerate(inverses)], p
+    )
+    result = nmod_poly([], p)
+    x = nmod_poly([0, 1], p)
+    for k in range(size - 1, -1, -1):
+        result = result * (x - (k + 1)) + differences[k]
+    return [int(result[k]) for k in range(size)]
+
+
+def _value_modulo(reading: _Reading, primes: list[int], watch: Watch) -> Rows:
+    """Return a table's value, times its `scale`, modulo each prime."""
+    return reading.residues(primes, [1] * len(primes), 1)
+
+
+def _polynomial_modulo(reading: _Reading, primes: list[int], watch: Watch) -> Rows:
+    """Return a table's coefficients, times its `scale`, modulo each prime."""
+    at_points = reading.residues(primes, [1] * len(primes), reading.alpha + 1)
+    coefficients = []
+    for row, p in zip(at_points, primes):
+        watch.check()
+        coefficients.append(_interpolate(row, p))
+    return coefficients
+
+
+def _complex_modulo(
+    reading: _Reading, x: Fraction, y: Fraction, primes: list[int], watch: Watch
+) -> Rows:
+    """Return the real and imaginary parts of a table's value at x + iy, modulo each prime.
+
+    Both are times its `scale`. Modulo our primes -1 has two square roots. Putting each for i gives
+    the value and its conjugate, and so the two parts.
+    """
+    roots = [int(nmod(-1, p).sqrt()) for p in primes]
+
+    def values(sign: int) -> Rows:
+        """Return the value at x + sign * iy, modulo each prime."""
+        factors = [_modulo(x, p) + sign * i * _modulo(y, p) for p, i in zip(primes, roots)]
+        return reading.residues(primes, factors, 1)
+
+    return [
+        [(a + b) * pow(2, -1, p) % p, (a - b) * pow(2 * i, -1, p) % p]
+        for [a], [b], p, i in zip(values(1), values(-1), primes, roots)
+    ]
 
 
 def _fraction_product(parts: list[tuple[Any, Any]], one: Any, watch: Watch) -> tuple[Any, Any]:
@@ -215,18 +269,6 @@ def complex_value(tables: list[Table], weights: Weights, lam: complex, watch: Wa
         reading = _Reading(
             table, weights, watch, abs(x) + abs(y), max(x.denominator, y.denominator)
         )
-        primes = reading.primes()
-        roots = [int(nmod(-1, p).sqrt()) for p in primes]
-        plus, minus = (
-            reading.residues(
-                primes, [_modulo(x, p) + s * i * _modulo(y, p) for p, i in zip(primes, roots)], 1
-            )
-            for s in (1, -1)
-        )
-        both = [
-            [(a + b) * pow(2, -1, p) % p, (a - b) * pow(2 * i, -1, p) % p]
-            for [a], [b], p, i in zip(plus, minus, primes, roots)
-        ]
-        real, imaginary = modular.remainder(both, primes, watch)
+        real, imaginary = reading.by_primes(_complex_modulo, x, y)
         parts.append(Gaussian(fmpz(real), fmpz(imaginary), reading.scale))
     return product(parts, watch, Gaussian.times)

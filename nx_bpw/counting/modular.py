@@ -5,58 +5,27 @@ and a polynomial at many points, in many slices. Residues are doubles, and every
 operation. A modulus of 0 reduces nothing, and gives the value in floating point.
 """
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpz, nmod_poly
 
 from ..circuits.circuit import EITHER, JOIN, Circuit, layer_inputs, placement
 from ..circuits.slices import Cut, Table
 from ..runtime.jit import Array, aligned_rows, helper, kernel, stopped
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, paced, run_jobs, run_on_threads
+from .primes import largest_primes, moduli_rows, signed
 from .vectors import LANES, multiply_add
 
 _SUMMED = 4096  # residues that a machine word can add up
-PRIME_BITS = 49.99
 _GATE_WORK, _LAYER_WORK = 3.0, 15.0  # in one pass, which reads all lanes
 _MOST_SPEED_UP = 4  # over that prediction, from threads and caches
 _JOB_WORK = 2e8
 _MOST_JOBS = 64
 _THREADED_PASS_WORK = 1e5  # shorter passes would only queue for the interpreter
-_PRIMES_A_CHECK = 64
-_CHECKED_BITS = 10_000  # from which each step on a number is worth a look at the limits
-_primes: dict[int, list[int]] = {}  # under each power of two: a sentinel, then those found so far
 
-
-def primes(
-    count: int, avoiding: int = 1, below: int = 2**50, check: Callable[[], None] = lambda: None
-) -> list[int]:
-    """The largest primes `below` a power of two that are 1 modulo 4 and prime to `avoiding`.
-
-    `check` is called now and then, and may raise.
-    """
-    chosen: list[int] = []
-    found = _primes.get(below, [below + 1]).copy()  # so that threads need no lock
-    i = 1
-    while len(chosen) < count:
-        if not i % _PRIMES_A_CHECK:
-            check()
-        if i == len(found):
-            candidates = range(found[-1] - 4, 0, -4)
-            found.append(next(p for p in candidates if fmpz(p).is_probable_prime()))
-        if avoiding % found[i]:
-            chosen.append(found[i])
-        i += 1
-    _primes[below] = found
-    return chosen
-
-
-def small_primes(bits: float, below: int) -> list[int]:
-    """An even number of primes, enough for a signed number of that many bits."""
-    return primes(2 * math.ceil((bits + 1) / (math.log2(below) - 1) / 2), 1, below)
+primes = largest_primes  # the name by which tests ask for the lanes' primes
 
 
 @helper
@@ -136,15 +105,14 @@ class _Lanes(NamedTuple):
         used = part < table.slices
         (which, point) = np.divmod(column, self.points)
         slices = part * used
-        p = self.moduli[which].astype(float)
-        moduli = np.stack([p, (p > 0) / np.maximum(p, 1)], axis=1)
-        values = np.empty(p.shape)
+        moduli = moduli_rows(self.moduli[which])
+        values = np.empty(which.shape)
         for i in range(last - first):
             rows[1], rows[2:head] = point[i] + 1, self.weights[which[i]].T
             args = *table.in_lanes(slices[i]), place, self.kinds, rows, moduli[i]
             watch.run(self.work, _evaluate, *args)
             values[i] = rows[place[0]]
-        if not p.any():
+        if not self.moduli.any():
             return values[used]
         sums = np.zeros(total, np.int64)
         moduli = self.moduli.repeat(self.points)
@@ -180,8 +148,7 @@ def evaluate(
 
     Node v weighs ``x * residues[i, kinds[v]]``. Returns moduli x points.
     """
-    signed = (residues - moduli[:, None] * (2 * residues > moduli[:, None])).astype(float)
-    parts = _read(table, kinds, signed, moduli, points, watch)
+    parts = _read(table, kinds, signed(residues, moduli), moduli, points, watch)
     return sum(sums.reshape(-1, points) for sums in parts) % moduli[:, None]
 
 
@@ -189,43 +156,3 @@ def in_doubles(table: Table, weights: Array, watch: Watch) -> Array:
     """Each slice's value, which is not finite if it overflows on the way."""
     parts = _read(table, np.arange(len(weights)), weights[None], np.zeros(1), 1, watch)
     return np.concatenate(list(parts))
-
-
-def interpolate(values: Sequence[int], p: int) -> list[int]:
-    """The coefficients modulo p of the polynomial with these values at 1, 2, 3, ..."""
-    size = len(values)
-    factorial = 1
-    for k in range(2, size):
-        factorial = factorial * k % p
-    inverses = [pow(factorial, -1, p)] * size
-    for k in range(size - 1, 0, -1):
-        inverses[k - 1] = inverses[k] * k % p
-    # Newton's forward differences, over k!, are one convolution.
-    differences = nmod_poly([y * f % p for y, f in zip(values, inverses)], p) * nmod_poly(
-        [p - f if k % 2 else f for k, f in enumerate(inverses)], p
-    )
-    result = nmod_poly([], p)
-    x = nmod_poly([0, 1], p)
-    for k in range(size - 1, -1, -1):
-        result = result * (x - (k + 1)) + differences[k]
-    return [int(result[k]) for k in range(size)]
-
-
-def remainder(residues: Sequence[Sequence[int]], moduli: Sequence[int], watch: Watch) -> list[int]:
-    """The integers of least absolute value with these residues, one row for each modulus."""
-    level = [(fmpz(p), row) for p, row in zip(moduli, residues)]
-    while len(level) > 1:
-        merged = []
-        for (p, xs), (q, ys) in zip(level[::2], level[1::2]):
-            watch.check()
-            inverse = pow(p, -1, q)
-            row = []
-            is_large = q.bit_length() > _CHECKED_BITS
-            for x, y in zip(xs, ys):
-                if is_large:
-                    watch.check()
-                row.append(x + p * ((y - x) * inverse % q))
-            merged.append((p * q, row))
-        level = merged + level[2 * len(merged) :]
-    product, numbers = level[0]
-    return [int(x - product if 2 * x > product else x) for x in numbers]

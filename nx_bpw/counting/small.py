@@ -5,6 +5,7 @@ nodes that are still free, and of the independent pairs of them, so the last two
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from flint import fmpz
@@ -14,8 +15,10 @@ from ..runtime.limits import Watch
 from ..runtime.workers import Cost, run_jobs
 from ..structure.adjacency import Adjacency, neighbours
 from ..structure.lines import Structure, explicit
-from . import exact, huge, modular
+from . import exact, huge
+from .primes import Family, Rows, recover, residues
 
+_PRIMES = Family(below=1 << 31, bits=30, multiple=2)  # A product of two residues fits a word.
 _PRODUCT, _SINGLES, _PAIRS, _NEXT, _TAKEN = range(5)  # a level of the search
 
 
@@ -100,11 +103,20 @@ def _search(
 
 
 def _modulo(
-    graph: Adjacency, weights: Array, size: int, p: int, each: bool, work: float, watch: Watch
-) -> list[int]:
+    graph: Adjacency,
+    whole: exact.Weights,
+    size: int,
+    each: bool,
+    work: float,
+    primes: list[int],
+    watch: Watch,
+) -> Rows:
+    """Return the totals of a search modulo one prime."""
+    [p] = primes
+    weights = residues(whole.values, primes)[0][whole.kinds]
     totals = np.zeros(graph.n if each else 1, np.int64)
     watch.run(work, _search, graph, weights, size, p, each, totals)
-    return totals.tolist()
+    return [totals.tolist()]
 
 
 def _totals(
@@ -115,17 +127,13 @@ def _totals(
         totals = [values[k] * (size == 1) for k in whole.kinds.tolist()]
         return totals if each else [sum(totals)]
     bits = size * math.log2(graph.n * max(map(abs, values))) - math.log2(math.factorial(size)) + 2
-    primes = modular.small_primes(max(bits, 0), 1 << 31)
+    bits = max(bits, 0)
     work = work_for(graph, size, each)
-    watch.expect(len(primes) * work / 4, f"Counting the sets of size {size}")
-    graph = explicit(graph, watch)
-    jobs = []
-    for p in primes:
-        watch.check()
-        residues = np.array([w % p for w in values])[whole.kinds]
-        jobs.append((graph, residues, size, p, each, work))
-    found = list(run_jobs(_modulo, jobs, Cost(len(primes) * work), watch))
-    return modular.remainder(found, primes, watch)
+    cost = Cost(_PRIMES.count_for(bits) * work)
+    watch.expect(cost.work / 4, f"Counting the sets of size {size}")
+    args = (explicit(graph, watch), whole, size, each, work)
+    run = partial(run_jobs, cost=cost, watch=watch)
+    return recover(_modulo, args, _PRIMES, bits, watch, batch=1, run=run)
 
 
 def count(graph: Structure, weights: exact.Weights, size: int, watch: Watch) -> huge.Exact:

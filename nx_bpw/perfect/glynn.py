@@ -18,13 +18,14 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from ..counting import exact, modular
+from ..counting import exact
+from ..counting.primes import Family, Rows, moduli_rows, recover, signed_residues
 from ..counting.vectors import LANES, multiply_add
 from ..runtime import rng
 from ..runtime.jit import Array, aligned_rows, helper, lean_kernel, stopped, summing_kernel
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, paced, run_jobs, run_on_threads, worker_count
-from .weights import TOLERANCE, Padded, moduli, residues
+from .weights import TOLERANCE, Padded
 
 MOST_ROWS = 60
 _WIDE = 32
@@ -34,6 +35,7 @@ _ROWS = _WIDE // LANES  # that a vector of terms fills
 _JOB_WORK = 5e7
 _MOST_JOBS = 256
 _PRIME_BITS, _EXACT = 44, 2.0**49  # so that a column's residues add up to less than the second
+_PRIMES = Family(below=1 << _PRIME_BITS, bits=_PRIME_BITS - 0.01)
 _ROUNDING = 2.0**-53
 _SUM_WORK, _GROUP_WORK, _SLOPE_WORK = 0.07, 0.5, 0.35  # for a term and a column, or a group of them
 
@@ -249,7 +251,7 @@ def _modulo_job(matrix: Array, p: int, first: int, last: int, work: float, watch
     rows[:] = 0.0
     rows[-2] = 1.0
     rows[-1] = -1.0
-    args = _Sums.of(matrix), first, last, _groups(matrix), rows, moduli([p] * LANES)
+    args = _Sums.of(matrix), first, last, _groups(matrix), rows, moduli_rows([p] * LANES)
     watch.run(work, _add_up_modulo, *args)
     return int((rows[2 * _ROWS : 3 * _ROWS].ravel() * _LANE_SIGN).sum())
 
@@ -329,20 +331,25 @@ class WholePermanent:
         self._matrix = _square(shape, entries)
         self._copies = int(shape.copies[-1])
         bound = min(math.prod(map(fmpz, abs(self._matrix).sum(axis=axis))) for axis in (0, 1))
-        self._primes = math.ceil((bound.bit_length() + 1) / (_PRIME_BITS - 0.01))
+        self._bits = bound.bit_length()
         groups = len(_groups(np.minimum(abs(self._matrix), 2 ** (_PRIME_BITS - 1)).astype(float)))
         self._each = _SUM_WORK + _GROUP_WORK * groups / len(self._matrix)
-        self.work = self._primes * (_factors(len(self._matrix)) * self._each + 1e6)
+        self.work = _PRIMES.count_for(self._bits) * (_factors(len(self._matrix)) * self._each + 1e6)
 
-    def count(self, watch: Watch) -> int:
-        watch.expect(self.work / worker_count(watch), "Exact arithmetic on a permanent")
+    def _modulo(self, primes: list[int], watch: Watch) -> Rows:
+        """Return the permanent modulo each prime."""
         n = len(self._matrix)
-        primes = modular.primes(self._primes, below=1 << _PRIME_BITS, check=watch.check)
+        entries = self._matrix.ravel().tolist()
         args = []
         for p in primes:
             watch.check()
-            args.append((residues(self._matrix.flat, [p]).reshape(n, n), p))
+            args.append((signed_residues(entries, [p]).reshape(n, n), p))
         parts = np.array(list(_in_jobs(_modulo_job, args, n, self._each, watch)), object)
         sums = parts.reshape(len(primes), -1).sum(axis=1)
-        found = [[total * pow(2, 1 - n, p) % p] for total, p in zip(sums, primes)]
-        return modular.remainder(found, primes, watch)[0] // math.factorial(self._copies)
+        return [[total * pow(2, 1 - n, p) % p] for total, p in zip(sums, primes)]
+
+    def count(self, watch: Watch) -> int:
+        """Return the total weight of the largest matchings."""
+        watch.expect(self.work / worker_count(watch), "Exact arithmetic on a permanent")
+        [permanent] = recover(self._modulo, (), _PRIMES, self._bits, watch)
+        return permanent // math.factorial(self._copies)

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from ..counting import exact
+from ..counting.primes import Rows, moduli_rows, passes_for, recover_in_passes, signed_residues
 from ..counting.vectors import LANES, multiply_add
 from ..runtime.jit import Array, helper, kernel, stopped, wide
 from ..runtime.limits import Watch
@@ -20,7 +21,6 @@ from ..runtime.workers import Cost
 from ..structure.adjacency import components, from_edges
 from .dissection import Fronts, dissect
 from .pieces import Piece
-from .weights import by_primes, moduli, passes_for, residues
 
 _ZERO, _MINUS, _PIVOT, _HEAD = range(4)  # rows of a front, before its entries
 _DONE, _UNLUCKY, _TOO_LARGE = range(3)
@@ -179,23 +179,31 @@ class Pfaffian:
         self._each = Cost(work + 3000 * len(weights.values), 8 * LANES * 4 * int(areas.max()))
         self.work = self._each.work * passes_for(self._bits)
 
-    def _modulo(self, primes: list[int], watch: Watch) -> list[int]:
+    def _modulo(self, primes: list[int], watch: Watch) -> Rows:
         kinds = self._weights.kinds[self._fronts.edges]
-        entries = residues(self._weights.values, primes)[kinds] * self._signs
+        entries = signed_residues(self._weights.values, primes)[kinds] * self._signs
         pivots = np.zeros((self._n // 2, LANES))
         order = np.zeros(self._n, np.int64)
-        args = self._fronts, entries, moduli(primes), pivots, order, watch.room(self._each.memory)
+        args = (
+            self._fronts,
+            entries,
+            moduli_rows(primes),
+            pivots,
+            order,
+            watch.room(self._each.memory),
+        )
         status = watch.run(self._each.work, _pfaffian, *args)
         if status == _TOO_LARGE:
             raise watch.out_of_memory("Kasteleyn's matrix outgrew the memory")
         if status == _UNLUCKY:  # the lanes could not share their pivots
             return [self._modulo([p] * LANES, watch)[0] for p in primes]
         if not pivots[-1].any():
-            return [0] * LANES
+            return [[0]] * LANES
         totals = [self._sign * _sign(order)] * LANES
         for row in pivots.astype(np.int64).tolist():
             totals = [x * y % p for x, y, p in zip(totals, row, primes)]
-        return totals
+        return [[total] for total in totals]
 
     def count(self, watch: Watch) -> int:
-        return by_primes(Pfaffian._modulo, (self,), self._bits, self._each, watch)
+        what = "Exact arithmetic on the matchings"
+        return recover_in_passes(Pfaffian._modulo, (self,), self._bits, self._each, what, watch)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..circuits.frontier import Diagram
 from ..counting import exact, scaled
+from ..counting.primes import Rows, moduli_rows, recover_in_passes, signed_residues
 from ..counting.vectors import LANES, multiply_add
 from ..listing.choices import Choices
 from ..listing.families import reserve_options
@@ -14,7 +15,6 @@ from ..runtime.jit import Array, Word, aligned_rows, helper, lean_kernel, stoppe
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost
 from ..sampling.samplers import batch_for
-from .weights import by_primes, moduli, residues
 
 _PASS_WORK = 8  # for each option
 
@@ -124,16 +124,16 @@ def _evaluate(
             return
 
 
-def _modulo(diagram: Diagram, whole: exact.Weights, primes: list[int], watch: Watch) -> list[int]:
+def _modulo(diagram: Diagram, whole: exact.Weights, primes: list[int], watch: Watch) -> Rows:
     head = 2 + len(whole.values)
     widest = int(np.diff(diagram.start).max())
     rows = aligned_rows(head + 2 * widest, LANES)
     place = np.array([head, head + widest])
-    rows[:head] = residues([0, 1, *whole.values], primes)
+    rows[:head] = signed_residues([0, 1, *whole.values], primes)
     rows[place[diagram.stages & 1]] = 1.0
-    args = diagram, np.append(1, whole.kinds + 2), place, rows, moduli(primes)
+    args = diagram, np.append(1, whole.kinds + 2), place, rows, moduli_rows(primes)
     watch.run(_PASS_WORK * len(diagram.edge), _evaluate, *args)
-    return rows[head].astype(np.int64).tolist()
+    return rows[head, :, None].astype(np.int64).tolist()
 
 
 def count(diagram: Diagram, whole: exact.Weights, watch: Watch) -> int:
@@ -142,7 +142,8 @@ def count(diagram: Diagram, whole: exact.Weights, watch: Watch) -> int:
     bits = float(scaled.log(Reading(diagram, sizes, watch).value)[0]) / math.log(2)
     work = _PASS_WORK * len(diagram.edge) + 3000 * len(whole.values)
     memory = 8 * LANES * (2 * int(np.diff(diagram.start).max()) + 5 * len(whole.values))
-    return by_primes(_modulo, (diagram, whole), bits, Cost(work, memory), watch)
+    what = "Exact arithmetic on the matchings"
+    return recover_in_passes(_modulo, (diagram, whole), bits, Cost(work, memory), what, watch)
 
 
 def choices_of(diagram: Diagram, nodes: Array, watch: Watch) -> Choices:

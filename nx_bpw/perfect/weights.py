@@ -1,17 +1,15 @@
 """The weights of a piece as a matrix needs them: parallel edges added up, and rows balanced."""
 
 import math
-from collections.abc import Callable, Iterable
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..counting import exact, modular
+from ..counting import exact
+from ..counting.primes import passes_for as passes_for
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
-from ..runtime.workers import Cost, paced, run_on_threads
 from ..structure.adjacency import offsets
 from .pieces import Piece
 
@@ -68,35 +66,6 @@ def summed(piece: Piece, whole: exact.Weights) -> exact.Weights:
         totals := np.zeros(len(member), object), pair, np.array(whole.values, object)[whole.kinds]
     )
     return exact.exact_weights(totals.tolist(), len(totals))
-
-
-def residues(values: Iterable[Any], primes: list[int]) -> Array:
-    """Whole numbers modulo each prime, as the doubles nearest to 0."""
-    return np.array([[(x + p // 2) % p - p // 2 for p in primes] for x in values], float)
-
-
-def moduli(primes: list[int]) -> Array:
-    """As `vectors.multiply_add` takes them."""
-    return np.array([primes, [1 / p for p in primes]], float)
-
-
-def passes_for(bits: float) -> int:
-    """Of eight primes each, for a signed number of so many bits."""
-    return math.ceil((bits + 2) / (modular.PRIME_BITS * modular.LANES))
-
-
-def by_primes(
-    read: Callable[..., list[int]], args: tuple, bits: float, each: Cost, watch: Watch
-) -> int:
-    """The whole number of so many `bits` that ``read(*args, primes, watch)`` finds modulo eight."""
-    passes = passes_for(bits)
-    watch.expect(passes * each.work / 2, "Exact arithmetic on the matchings", each.memory)
-    step = modular.LANES
-    primes = modular.primes(passes * step, check=watch.check)
-    jobs = [(*args, primes[low : low + step]) for low in range(0, len(primes), step)]
-    results = run_on_threads(read, jobs, Cost(passes * each.work, each.memory), watch)
-    found = chain.from_iterable(paced(results, passes, "Counting", watch))
-    return modular.remainder([[x] for x in found], primes, watch)[0]
 
 
 class Padded(NamedTuple):

@@ -139,5 +139,7 @@ def evaluate(
             taken = values[b] if top == 1 else values[b] * top
             taken = taken.left_shift(move_b) if move_b else taken
             value = value + taken if a >= 0 else taken
+        elif a < 0:  # Its node must be chosen, and no size that is kept has room for it.
+            value = 0 * one
         values[out] = value.truncate(width) if width else value
     return values[place[0]]

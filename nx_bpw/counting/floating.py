@@ -5,6 +5,8 @@ from the root by those odds, and the marginals are the flow of all such walks. W
 scaled pairs.
 """
 
+import math
+
 import numpy as np
 
 from ..circuits.circuit import JOIN, Circuit, backward, layer_inputs, layer_of, placement
@@ -52,24 +54,34 @@ def value(circuit: Circuit, weights: Array, watch: Watch) -> Array:
 
 
 @helper
-def _excess(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
-    """A gate's value less 1."""
+def _gate_excess(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
+    """Store a gate's value less 1, or NaN if it or a gate that it reads lacks the empty set."""
     fugacity, values = state
-    x = values[a]
+    x = values[np.uint64(a)] if a >= 0 else np.nan
     if b >= 0:
-        x += values[b] * (1.0 + x) if v == JOIN else fugacity[v] * (1.0 + values[b])
+        if v == JOIN:
+            x += values[b] * (1.0 + x)
+        else:
+            weight = fugacity[np.uint64(v)] if v >= 0 else 1.0
+            x += weight * (1.0 + values[b])
     values[out] = x
 
 
-_excesses = backward(_excess)
+_excesses = backward(_gate_excess)
 
 
 def excess(circuit: Circuit, weights: Array, watch: Watch) -> float:
-    """The partition function less 1, for where it is close to 1. Every gate needs its input a."""
+    """Return the partition function less 1, for where it is close to 1.
+
+    If every gate has the empty set, nothing is subtracted, so a tiny result keeps its digits.
+    """
     place, length = placement(circuit, keep=False)
     values = np.zeros(length)
     watch.run(5 * circuit.gates, _excesses, circuit, place, (scaled.to_floats(weights), values))
-    return float(values[place[0]])
+    found = float(values[place[0]])
+    if math.isnan(found):
+        return float(scaled.to_floats(value(circuit, weights, watch))[0]) - 1.0
+    return found
 
 
 def gate_odds(circuit: Circuit, weights: Array, watch: Watch) -> Array:

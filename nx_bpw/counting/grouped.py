@@ -7,6 +7,9 @@ for every chain that would take the node there, and the walks of all chains are 
 Every value is a partition function, and so at least 1: none can underflow. The value of a layer
 with one gate is a factor of all that read it, and is set back to 1, so only a single block's total
 must fit in a double. Where one does not, the circuit is read again in scaled pairs.
+
+A circuit of maximal sets may have values under 1, which could underflow. So it is read in scaled
+pairs from the start.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +19,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from ..circuits.circuit import JOIN, Circuit, backward, layer_inputs, placement
+from ..circuits.circuit import EITHER, JOIN, Circuit, backward, layer_inputs, placement
 from ..runtime import bits, rng
 from ..runtime.bits import FULL, ZERO
 from ..runtime.jit import Array, Word, aligned_rows, helper, lean_kernel, stopped
@@ -112,20 +115,23 @@ def _decide(
 
 
 @helper
-def _choose(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
+def _decide_gate(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
     weights, allowed, key, pairs, takes, chain = state
-    value = scaled.load(pairs, a)
+    value = scaled.load(pairs, a) if a >= 0 else scaled.NOTHING
     if v == JOIN:
         value = scaled.times(value, scaled.load(pairs, b))
-    elif b >= 0 and allowed[v] & bits.bit(chain):
-        taken = scaled.times(scaled.load(weights, v), scaled.load(pairs, b))
+    elif b >= 0 and (v == EITHER or allowed[v] & bits.bit(chain)):
+        taken = scaled.load(pairs, b)
+        if v != EITHER:
+            taken = scaled.times(scaled.load(weights, v), taken)
         value = scaled.plus(value, taken)
-        u = rng.uniform(key, _CHAINS * layer + chain)
-        takes[gate] |= bits.bit(chain) * (u < scaled.ratio(taken, value))
+        toss = rng.uniform(key, _CHAINS * layer + chain)
+        if taken[0] > 0.0:  # The product is for speed: a branch on the toss would be mispredicted.
+            takes[gate] |= bits.bit(chain) * (toss < scaled.ratio(taken, value))
     scaled.store(pairs, out, value)
 
 
-_choices = backward(_choose)
+_decide_gates = backward(_decide_gate)
 
 
 @lean_kernel
@@ -134,7 +140,7 @@ def _decide_scaled(circuit: Circuit, place: Array, state: tuple, signal: Array) 
     weights, allowed, key, pairs, takes = state
     scaled.store(pairs, place[-1], (1.0, 0.0))
     for chain in range(_CHAINS):
-        _choices(circuit, place, (weights, allowed, key, pairs, takes, chain), signal)
+        _decide_gates(circuit, place, (weights, allowed, key, pairs, takes, chain), signal)
 
 
 @lean_kernel
@@ -156,7 +162,7 @@ def _walk(circuit: Circuit, scratch: Scratch, chosen: Array) -> None:
             reach[np.uint64(first + inputs[2 * g])] |= chains if v == JOIN else chains ^ taken
             reach[np.uint64(second + inputs[2 * g + 1])] |= taken
             total |= taken
-        if v != JOIN:
+        if v >= 0:
             chosen[v] = total
 
 
@@ -169,6 +175,8 @@ class GroupReader:
         self._place = place + _FIRST_GATE
         self.rows = length + _FIRST_GATE
         self.work = GATE_WORK * circuit.gates + LAYER_WORK * len(circuit.node)
+        lacks_an_a = (circuit.inputs[: 2 * (circuit.gates - 1) : 2] < 0).any()
+        self._suits_doubles = not (lacks_an_a or EITHER in circuit.node)
 
     def draw(
         self, fugacity: Array, allowed: Array, key: Word, space: Scratch, watch: Watch
@@ -178,7 +186,12 @@ class GroupReader:
         place = self._place
         work = self.work
         takes = space.takes
-        if not watch.run(work, _decide, circuit, place, fugacity, allowed, key, space.rows, takes):
+        is_decided = False
+        if self._suits_doubles:
+            is_decided = watch.run(
+                work, _decide, circuit, place, fugacity, allowed, key, space.rows, takes
+            )
+        if not is_decided:
             work += _SCALED_GATE_WORK * circuit.gates
             weights = scaled.from_floats(fugacity)
             pairs = np.empty(2 * self.rows)

@@ -10,10 +10,10 @@ from . import scaled, sized, sliced
 
 
 def _evaluate(
-    piece: Slice, band: sized.Band, weights: Array, keep: bool, watch: Watch
+    slice_: Slice, band: sized.Band, weights: Array, keep: bool, watch: Watch
 ) -> sized.SizedValues:
-    floor = sized.floors(piece, len(weights) // 2, band, watch)
-    return sized.evaluate(piece.circuit, band, floor, sliced.within(piece, weights), keep, watch)
+    floor = sized.floors(slice_, len(weights) // 2, band, watch)
+    return sized.evaluate(slice_.circuit, band, floor, sliced.within(slice_, weights), keep, watch)
 
 
 def _padded(polynomial: Array, shift: int, length: int) -> Array:
@@ -23,24 +23,26 @@ def _padded(polynomial: Array, shift: int, length: int) -> Array:
     return result
 
 
-def _polynomial(piece: Slice, band: sized.Band, weights: Array, length: int, watch: Watch) -> Array:
-    own = _evaluate(piece, band, weights, False, watch).polynomial
-    own = watch.run(0, sized.convolve, own, sliced.chosen_weight(piece, weights), length)
-    return _padded(own, len(piece.chosen), length)
+def _polynomial(
+    slice_: Slice, band: sized.Band, weights: Array, length: int, watch: Watch
+) -> Array:
+    own = _evaluate(slice_, band, weights, False, watch).polynomial
+    own = watch.run(0, sized.convolve, own, sliced.chosen_weight(slice_, weights), length)
+    return _padded(own, len(slice_.chosen), length)
 
 
-def _flow(piece: Slice, values: sized.SizedValues, by_size: Array, watch: Watch) -> Array:
+def _flow(slice_: Slice, values: sized.SizedValues, by_size: Array, watch: Watch) -> Array:
     """The part of the marginals that comes from a slice, which has these chances at each size."""
-    entering = by_size[len(piece.chosen) + values.lowest :][: values.width[0]]
-    chances = sized.marginals(piece.circuit, values, entering, watch)
-    chances[piece.chosen] = by_size.sum()
+    entering = by_size[len(slice_.chosen) + values.lowest :][: values.width[0]]
+    chances = sized.marginals(slice_.circuit, values, entering, watch)
+    chances[slice_.chosen] = by_size.sum()
     return chances
 
 
 def _marginals(
-    piece: Slice, band: sized.Band, weights: Array, by_size: Array, watch: Watch
+    slice_: Slice, band: sized.Band, weights: Array, by_size: Array, watch: Watch
 ) -> Array:
-    return _flow(piece, _evaluate(piece, band, weights, True, watch), by_size, watch)
+    return _flow(slice_, _evaluate(slice_, band, weights, True, watch), by_size, watch)
 
 
 class Banded:

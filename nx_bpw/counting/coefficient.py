@@ -61,7 +61,7 @@ def _directly(
 
 
 def _window(
-    piece: Slice,
+    slice_: Slice,
     weights: exact.Weights,
     largest: Array,
     alpha: int,
@@ -71,17 +71,17 @@ def _window(
 ) -> Array:
     """A slice's part of the terms of a table, whose independence number is `alpha`."""
     result = np.zeros(wanted.width, object)
-    size = wanted.size - len(piece.chosen)
+    size = wanted.size - len(slice_.chosen)
     if size < 0:
         return result
-    circuit = piece.circuit
+    circuit = slice_.circuit
     whole = list(map(int, weights.values))
     kinds = weights.kinds
     band = sized.band(circuit, largest, size, wanted.depth)
-    floor = sized.floors(piece, len(kinds), band, watch)
+    floor = sized.floors(slice_, len(kinds), band, watch)
 
     def read(pairs: Array, primes: Array) -> Array:
-        pairs[piece.blocked] = 0 if len(primes) else scaled.NOTHING
+        pairs[slice_.blocked] = 0 if len(primes) else scaled.NOTHING
         return sized.evaluate(circuit, band, floor, pairs.ravel(), False, watch, primes).kept
 
     def modulo(primes: list[int], watch: Watch) -> Rows:
@@ -103,8 +103,8 @@ def _window(
             result[: len(found)] = found
             return result
     watch.expect(by_primes / 2, "Exact arithmetic on the tables")
-    own = math.prod(whole[k] for k in kinds[piece.chosen])
-    lowest = len(piece.chosen) + (int(floor[0]) if len(floor) else 0)
+    own = math.prod(whole[k] for k in kinds[slice_.chosen])
+    lowest = len(slice_.chosen) + (int(floor[0]) if len(floor) else 0)
     for k, x in enumerate(recover(modulo, (), _PRIMES, bits, watch, batch=2), lowest):
         if 0 <= (term := alpha - k if wanted.from_top else k) < wanted.width:
             result[term] = own * x

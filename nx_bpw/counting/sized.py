@@ -59,11 +59,11 @@ def band(circuit: Circuit, degrees: Array, size: int, depth: int) -> Band:
     return Band(widths, depth if from_top else -1)
 
 
-def floors(piece: Slice, n: int, band: Band, watch: Watch) -> Array:
+def floors(slice_: Slice, n: int, band: Band, watch: Watch) -> Array:
     """The least size that each gate keeps, in a slice of a table of `n` nodes."""
     if band.depth < 0:
         return np.empty(0, np.int64)
-    best = piece.best_sums(np.ones(n, np.int64), True, watch)
+    best = slice_.best_sums(np.ones(n, np.int64), True, watch)
     best -= band.depth
     return np.maximum(best, 0, out=best)
 

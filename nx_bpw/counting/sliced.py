@@ -42,21 +42,21 @@ def over_slices(
     return in_slices(read, table, dict.fromkeys(range(table.slices), args), each, watch)
 
 
-def within(piece: Slice, weights: Array) -> Array:
+def within(slice_: Slice, weights: Array) -> Array:
     """The weights with which the circuit is read."""
-    if not len(piece.blocked):
+    if not len(slice_.blocked):
         return weights
     pairs = weights.reshape(-1, 2).copy()
-    pairs[piece.blocked] = scaled.NOTHING
+    pairs[slice_.blocked] = scaled.NOTHING
     return pairs.ravel()
 
 
-def chosen_weight(piece: Slice, weights: Array) -> Array:
-    return reduce(scaled.multiply, weights.reshape(-1, 2)[piece.chosen], scaled.ONE)
+def chosen_weight(slice_: Slice, weights: Array) -> Array:
+    return reduce(scaled.multiply, weights.reshape(-1, 2)[slice_.chosen], scaled.ONE)
 
 
-def _best(piece: Slice, gains: Array, watch: Watch) -> int:
-    return int(piece.best_sums(gains, False, watch)[0] + gains[piece.chosen].sum())
+def _best(slice_: Slice, gains: Array, watch: Watch) -> int:
+    return int(slice_.best_sums(gains, False, watch)[0] + gains[slice_.chosen].sum())
 
 
 def best_sums(table: Table, gains: Array, watch: Watch) -> list[int]:
@@ -83,9 +83,9 @@ def near_the_top(table: Table, depth: int, watch: Watch) -> list[int]:
     return [i for i, size in enumerate(_alphas(table, watch)) if size >= least]
 
 
-def _value(piece: Slice, weights: Array, watch: Watch) -> Array:
-    value = floating.value(piece.circuit, within(piece, weights), watch)
-    return scaled.multiply(chosen_weight(piece, weights), value)
+def _value(slice_: Slice, weights: Array, watch: Watch) -> Array:
+    value = floating.value(slice_.circuit, within(slice_, weights), watch)
+    return scaled.multiply(chosen_weight(slice_, weights), value)
 
 
 def values(table: Table, weights: Array, watch: Watch) -> Array:
@@ -115,9 +115,9 @@ def shares(table: Table, weights: Array, watch: Watch) -> Array:
     return scaled.shares(values(table, weights, watch)) if table.slices > 1 else np.ones(1)
 
 
-def _marginals(piece: Slice, weights: Array, share: float, watch: Watch) -> Array:
-    chances = floating.marginals(piece.circuit, within(piece, weights), watch)
-    chances[piece.chosen] = 1.0
+def _marginals(slice_: Slice, weights: Array, share: float, watch: Watch) -> Array:
+    chances = floating.marginals(slice_.circuit, within(slice_, weights), watch)
+    chances[slice_.chosen] = 1.0
     return chances * share
 
 

@@ -67,13 +67,13 @@ def _flow(circuit: Circuit, state: tuple, flow: Array, chances: Array, signal: A
 
 
 def _passes(
-    piece: Slice, takes: Array, turns: Array, factors: Array, n: int, watch: Watch
+    slice_: Slice, takes: Array, turns: Array, factors: Array, n: int, watch: Watch
 ) -> tuple[Array, Array]:
-    circuit = piece.circuit
+    circuit = slice_.circuit
     keep = bool(len(factors))
     place, length = placement(circuit, keep)
     values = np.empty(length, complex)
-    found = turns ** len(piece.chosen)
+    found = turns ** len(slice_.chosen)
     chances = np.zeros(n)
     values[place[-1]] = 1.0
     for j, turn in enumerate(turns):
@@ -81,26 +81,26 @@ def _passes(
         if keep:
             flow = np.zeros(length, complex)
             flow[0] = factors[j] * found[j]
-            chances[piece.chosen] += (flow[0] * values[0]).real
+            chances[slice_.chosen] += (flow[0] * values[0]).real
             watch.run(_GATE_WORK * length, _flow, circuit, (takes, turn, values), flow, chances)
         found[j] *= values[place[0]]
     return found, chances
 
 
 def _read(
-    piece: Slice, weights: Array, share: float, turns: Array, factors: Array, watch: Watch
+    slice_: Slice, weights: Array, share: float, turns: Array, factors: Array, watch: Watch
 ) -> tuple[Array, Array]:
     """A slice's part of phi at each turn, and for each node, of the sum of `factors` times phi."""
-    circuit = piece.circuit
+    circuit = slice_.circuit
     memory = 32 * circuit.gates if len(factors) else 16 * placement(circuit, False)[1]
     work = _GATE_WORK * (circuit.gates + len(circuit.node)) * (len(turns) + 2 * len(factors))
     watch.expect(work / 2, _WHAT, memory + 8 * circuit.gates)
-    takes = floating.gate_odds(circuit, sliced.within(piece, weights), watch)
+    takes = floating.gate_odds(circuit, sliced.within(slice_, weights), watch)
     np.minimum(takes, 1e300, out=takes)
     takes /= 1.0 + takes
     step = -(-len(turns) // _JOBS)
     spans = [slice(low, low + step) for low in range(0, len(turns), step)]
-    jobs = [(piece, takes, turns[span], factors[span], len(weights) // 2) for span in spans]
+    jobs = [(slice_, takes, turns[span], factors[span], len(weights) // 2) for span in spans]
     results = run_on_threads(_passes, jobs, Cost(work, memory), watch)
     found, chances = zip(*paced(results, len(jobs), "Reading tables", watch))
     return share * np.concatenate(found), share * np.sum(chances, axis=0)

@@ -1,1 +1,1 @@
-"""Reading a circuit: one module for each kind of number."""
+"""Reading a circuit, with a module for each kind of number, and summing out nodes."""

@@ -22,23 +22,29 @@ _LEAST_BITS = 1 << 23  # of a product that is worth predicting
 _MANY_TERMS = 7
 _MANY_BITS = 1 << 16
 _LEAST_DIVISOR_BITS = 1 << 19  # from which a greatest common divisor is worth predicting
-_DIVISOR_PRODUCTS = 30  # that one costs as much as, at the least
+_DIVISOR_PRODUCTS = 30  # that a greatest common divisor costs as much as, at the least
+# As measured, a bit of a product costs a unit more with every few doublings of its size.
+_FREE_DOUBLINGS = 17
+_DOUBLINGS_A_UNIT = 5
 
 
 def _shape(x: Any) -> tuple[int, int]:
-    """Return its number of terms, and the bits of the largest. Other kinds count as small."""
+    """Return the number of terms of x, and the bits of the largest.
+
+    Whatever is not one of FLINT's integers or polynomials over them counts as one term of no bits.
+    """
     if isinstance(x, fmpz_poly):
         return x.length(), x.height_bits()
     return 1, x.bit_length() if isinstance(x, fmpz) else 0
 
 
 def _product_work(bits: int) -> float:
-    """For a result of this many bits, by Fourier transform. The constants are measured."""
-    return bits * max(1, (math.log2(bits) - 17) / 5)
+    """Return the work of a product that has this many bits, by Fourier transform."""
+    return bits * max(1, (math.log2(bits) - _FREE_DOUBLINGS) / _DOUBLINGS_A_UNIT)
 
 
 def times(x: Any, y: Any, watch: Watch, multiply: Callable[..., Any] = operator.mul) -> Any:
-    """Return ``multiply(x, y)``, which costs about as much as their product."""
+    """Return ``multiply(x, y)``, which must cost about as much as their product."""
     x_terms, x_bits = _shape(x)
     y_terms, y_bits = _shape(y)
     bits = (x_terms + y_terms - 1) * (x_bits + y_bits)
@@ -50,33 +56,37 @@ def times(x: Any, y: Any, watch: Watch, multiply: Callable[..., Any] = operator.
 
 
 def product(factors: list[Any], watch: Watch, multiply: Callable[..., Any] = operator.mul) -> Any:
-    """Multiply in pairs, so that large factors meet late."""
+    """Return the product of one or more factors, taken in pairs so that large ones meet late."""
     while len(factors) > 1:
         pairs = zip(factors[::2], factors[1::2])
-        odd_one = factors[len(factors) & ~1 :]
+        odd_one = factors[-1:] if len(factors) % 2 else []
         factors = [times(x, y, watch, multiply) for x, y in pairs] + odd_one
     return factors[0]
 
 
 @Rational.register
 class _Reduced(NamedTuple):
-    """A Fraction takes this as it is. Its own search for a common factor takes quadratic time."""
+    """A ratio in lowest terms, which a Fraction takes as it is.
 
-    numerator: int
-    denominator: int
+    A Fraction's own search for a common factor takes quadratic time.
+    """
+
+    numerator: int  # with the sign
+    denominator: int  # positive, and prime to the numerator
 
 
 def _fraction(reduced: Any) -> Fraction:
+    """Return one of FLINT's rationals as a Fraction, without reducing it again."""
     return Fraction(cast(Rational, _Reduced(int(reduced.p), int(reduced.q))))
 
 
 def ratio(numerator: Any, denominator: Any) -> Fraction:
-    """As ``Fraction(numerator, denominator)``, in nearly linear time."""
+    """Return ``Fraction(numerator, denominator)``, in nearly linear time."""
     return _fraction(fmpq(numerator, denominator))
 
 
 def lowest_terms(numerator: Any, denominator: Any, watch: Watch) -> Exact:
-    """Return their ratio, which is an int if the denominator is 1."""
+    """Return the ratio of two whole numbers, as an int if the given denominator is 1."""
     watch.check()
     if denominator == 1:
         return int(numerator)
@@ -90,6 +100,9 @@ def lowest_terms(numerator: Any, denominator: Any, watch: Watch) -> Exact:
 
 
 def total(values: Iterable[Exact | float], watch: Watch) -> Fraction:
-    """Return their exact sum. One by one, many denominators would take quadratic time."""
+    """Return the exact sum of some numbers.
+
+    They are added in pairs, since many denominators would take quadratic time one by one.
+    """
     terms = [fmpq(*value.as_integer_ratio()) for value in values]
     return _fraction(product([fmpq(0), *terms], watch, operator.add))

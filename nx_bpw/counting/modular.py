@@ -18,11 +18,18 @@ from ..runtime.workers import Cost, paced, run_jobs, run_on_threads
 from .primes import largest_primes, moduli_rows, signed
 from .vectors import LANES, multiply_add
 
+# The rows of a pass. The gates' values follow the weights, and the last row is scratch.
+_ZEROS = 0
+_POINTS = 1  # each lane's point, by which all its weights are multiplied
+_FIRST_WEIGHT = 2  # From here on there is a row for each kind of weight.
+
 _SUMMED = 4096  # residues that a machine word can add up
-_GATE_WORK, _LAYER_WORK = 3.0, 15.0  # in one pass, which reads all lanes
+_GATE_WORK = 3.0  # for a gate in one pass, which reads all lanes
+_LAYER_WORK = 15.0  # for a layer in one pass, apart from its gates
 _MOST_SPEED_UP = 4  # over that prediction, from threads and caches
-_JOB_WORK = 2e8
-_MOST_JOBS = 64
+_JOB_WORK = 2e8  # that a job aims for, and from which the passes go to joblib's workers
+_LEAST_JOBS = 8  # that the passes are cut into, about, if there are so many
+_MOST_JOBS = 64  # however long each then is
 _THREADED_PASS_WORK = 1e5  # shorter passes would only queue for the interpreter
 
 primes = largest_primes  # the name by which tests ask for the lanes' primes
@@ -32,17 +39,18 @@ primes = largest_primes  # the name by which tests ask for the lanes' primes
 def _evaluate_layer(
     circuit: Circuit, layer: int, place: Array, weight: int, rows: Array, moduli: Array
 ) -> None:
+    """Set the rows of a layer's gates from those of their inputs. `weight` is its weight's row."""
     inputs = layer_inputs(circuit, layer)
     out = place[layer]
     first, second = place[circuit.left[layer]], place[circuit.right[layer]]
     if circuit.node[layer] == JOIN:
         for g in range(len(inputs) // 2):
-            multiply_add(
-                rows, out + g, first + inputs[2 * g], second + inputs[2 * g + 1], 0, moduli
-            )
+            a, b = inputs[2 * g], inputs[2 * g + 1]
+            multiply_add(rows, out + g, first + a, second + b, _ZEROS, moduli)
     else:
         for g in range(len(inputs) // 2):
-            a, b = inputs[2 * g], inputs[2 * g + 1]  # one that is missing reads the row of zeros
+            a, b = inputs[2 * g], inputs[2 * g + 1]
+            # For speed, masks and not branches send a missing input to the row of zeros.
             passed = (first + a) & ~(a >> 31)
             taken = (second + b) & ~(b >> 31)
             multiply_add(rows, out + g, weight, taken, passed, moduli)
@@ -58,66 +66,79 @@ def _evaluate(
     moduli: Array,
     signal: Array,
 ) -> None:
-    """Row 0 is zero, row 1 is the lanes' points, and the weight of node v is row 2 + kinds[v].
+    """Leave the value of each lane's slice in row ``place[0]``.
 
-    The cut's slices are those of the lanes.
+    The cut's slices are those of the lanes, and the weight of node v is in the row of its kind.
+    Layers go from last to first, so a gate's inputs are ready when it is reached.
     """
     weight = len(rows) - 1
     for layer in range(len(circuit.node) - 1, -1, -1):
-        v = max(circuit.node[layer], 0)
-        multiply_add(rows, weight, 1, 2 + kinds[v], 0, moduli)
-        for lane in range(LANES if len(cut.nodes) else 0):
-            rows[weight, lane] *= (cut.blockers[v] & cut.slices[lane]) == 0
-        for lane in range(LANES if circuit.node[layer] == EITHER else 0):
-            rows[weight, lane] = 1.0
+        v = max(circuit.node[layer], 0)  # Any node will do for a layer that has none.
+        multiply_add(rows, weight, _POINTS, _FIRST_WEIGHT + kinds[v], _ZEROS, moduli)
+        if len(cut.nodes):
+            for lane in range(LANES):  # For speed, a product gives a blocked node the weight 0.
+                rows[weight, lane] *= (cut.blockers[v] & cut.slices[lane]) == 0
+        if circuit.node[layer] == EITHER:
+            for lane in range(LANES):
+                rows[weight, lane] = 1.0
         _evaluate_layer(circuit, layer, place, weight, rows, moduli)
         if stopped(signal):
             return
+    # Multiply each lane's value by the weights of the fixed nodes that its slice chooses.
     for i in range(len(cut.nodes)):
-        multiply_add(rows, weight, 1, 2 + kinds[cut.nodes[i]], 0, moduli)
+        multiply_add(rows, weight, _POINTS, _FIRST_WEIGHT + kinds[cut.nodes[i]], _ZEROS, moduli)
         for lane in range(LANES):
-            rows[weight, lane] = rows[weight, lane] if cut.slices[lane] >> i & 1 else 1.0
-        multiply_add(rows, place[0], weight, place[0], 0, moduli)
+            if not cut.slices[lane] >> i & 1:
+                rows[weight, lane] = 1.0
+        multiply_add(rows, place[0], weight, place[0], _ZEROS, moduli)
 
 
 class _Lanes(NamedTuple):
-    """Lane i is for a slice, then a modulus, then a point. Weights are moduli x kinds."""
+    """The lanes of all passes over a table. They are numbered by slice, then modulus, then point.
+
+    A column is a modulus and a point.
+    """
 
     table: Table
-    kinds: Array
-    weights: Array
-    moduli: Array
-    points: int
+    kinds: Array  # for each node, its column of `weights`
+    weights: Array  # moduli x kinds, as signed residues
+    moduli: Array  # the primes, or a single 0 for floating point
+    points: int  # how many there are, from 1 upward
     work: float  # of a pass
 
     def passes(self, first: int, last: int, watch: Watch) -> Array:
-        """Their sums over the slices, for each modulus and point. In doubles, each slice's own."""
+        """Make the passes from `first` up to `last`, and return each column's sum over the slices.
+
+        In floating point, return each slice's own value instead.
+        """
         table = self.table
-        head = 2 + self.weights.shape[1]
+        head = _FIRST_WEIGHT + self.weights.shape[1]
         place, length = placement(table.shape, keep=False)
         place = place + head
         rows = aligned_rows(length + head + 1, LANES)
-        rows[0] = 0.0
+        rows[_ZEROS] = 0.0
         rows[place[-1]] = 1.0
-        total = len(self.moduli) * self.points
-        lanes = np.arange(first * LANES, last * LANES)
-        part, column = np.divmod(lanes.reshape(-1, LANES), total)
-        used = part < table.slices
-        (which, point) = np.divmod(column, self.points)
-        slices = part * used
-        moduli = moduli_rows(self.moduli[which])
-        values = np.empty(which.shape)
+        lanes = np.arange(first * LANES, last * LANES).reshape(-1, LANES)
+        slices, column = np.divmod(lanes, len(self.moduli) * self.points)
+        which_modulus, point = np.divmod(column, self.points)
+        used = slices < table.slices
+        slices[~used] = 0  # The last pass may have lanes to spare.
+        moduli = moduli_rows(self.moduli[which_modulus])
+        values = np.empty(lanes.shape)
         for i in range(last - first):
-            rows[1], rows[2:head] = point[i] + 1, self.weights[which[i]].T
-            args = *table.in_lanes(slices[i]), place, self.kinds, rows, moduli[i]
-            watch.run(self.work, _evaluate, *args)
+            rows[_POINTS] = point[i] + 1
+            rows[_FIRST_WEIGHT:head] = self.weights[which_modulus[i]].T
+            circuit, cut = table.in_lanes(slices[i])
+            watch.run(self.work, _evaluate, circuit, cut, place, self.kinds, rows, moduli[i])
             values[i] = rows[place[0]]
         if not self.moduli.any():
             return values[used]
-        sums = np.zeros(total, np.int64)
+        return self._sums(column[used], values[used].astype(np.int64))
+
+    def _sums(self, columns: Array, residues: Array) -> Array:
+        """Return the sum of the `residues` in each column, modulo that column's prime."""
         moduli = self.moduli.repeat(self.points)
-        columns = column[used]
-        residues = values[used].astype(np.int64)
+        sums = np.zeros(len(moduli), np.int64)
         for low in range(0, len(columns), _SUMMED):
             np.add.at(sums, columns[low : low + _SUMMED], residues[low : low + _SUMMED])
             sums %= moduli
@@ -127,16 +148,20 @@ class _Lanes(NamedTuple):
 def _read(
     table: Table, kinds: Array, weights: Array, moduli: Array, points: int, watch: Watch
 ) -> Iterator[Array]:
+    """Cut the passes over a table into jobs, and yield what `_Lanes.passes` returns for each."""
     circuit = table.shape
-    total = len(moduli) * points
-    passes = -(-total * table.slices // LANES)
+    columns = len(moduli) * points
+    passes = -(-columns * table.slices // LANES)
     work = _GATE_WORK * circuit.gates + _LAYER_WORK * len(circuit.node)
-    memory = 8 * (LANES * (placement(circuit, keep=False)[1] + weights.shape[1]) + 2 * total)
+    rows = placement(circuit, keep=False)[1] + weights.shape[1]
+    memory = 8 * (LANES * rows + 2 * columns)
     watch.expect(passes * work / _MOST_SPEED_UP, "Arithmetic on the tables", memory)
-    step = max(-(-passes // _MOST_JOBS), min(-(-passes // 8), int(_JOB_WORK / work)))
+    step = min(-(-passes // _LEAST_JOBS), int(_JOB_WORK / work))
+    step = max(-(-passes // _MOST_JOBS), step)
     lanes = _Lanes(table, kinds, weights, moduli, points, work)
     jobs = [(lanes, first, min(first + step, passes)) for first in range(0, passes, step)]
-    cost = Cost(passes * work * (work > _THREADED_PASS_WORK), memory)
+    # Jobs that claim no work stay on this thread.
+    cost = Cost(passes * work if work > _THREADED_PASS_WORK else 0.0, memory)
     run = run_jobs if cost.work > _JOB_WORK else run_on_threads
     return paced(run(_Lanes.passes, jobs, cost, watch), len(jobs), "Counting", watch)
 
@@ -144,15 +169,15 @@ def _read(
 def evaluate(
     table: Table, kinds: Array, residues: Array, moduli: Array, points: int, watch: Watch
 ) -> Array:
-    """The table's value for each modulus i and each point x from 1 to `points`.
+    """Return the table's value for each modulus i and each point x from 1 to `points`.
 
-    Node v weighs ``x * residues[i, kinds[v]]``. Returns moduli x points.
+    Node v weighs ``x * residues[i, kinds[v]]``. The result is moduli x points.
     """
     parts = _read(table, kinds, signed(residues, moduli), moduli, points, watch)
     return sum(sums.reshape(-1, points) for sums in parts) % moduli[:, None]
 
 
 def in_doubles(table: Table, weights: Array, watch: Watch) -> Array:
-    """Each slice's value, which is not finite if it overflows on the way."""
+    """Return each slice's value in doubles. One that overflows on the way is not finite."""
     parts = _read(table, np.arange(len(weights)), weights[None], np.zeros(1), 1, watch)
     return np.concatenate(list(parts))

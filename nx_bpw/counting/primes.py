@@ -20,7 +20,7 @@ from ..runtime.workers import Cost, paced, run_on_threads
 from .vectors import LANES
 
 Rows = list[list[int]]  # for each prime, the residues of some numbers
-Reader = Callable[..., Rows]
+Reader = Callable[..., Rows]  # whose last arguments are a list of primes and a watch
 
 SIGN_BITS = 1  # that a signed number needs beyond those of its absolute value
 _ROUNDING_BITS = 1  # that make up for the rounding of a bound that was found in floating point
@@ -162,6 +162,7 @@ def recover_in_passes(
     watch.expect(cost.work / 2, what, cost.memory)
 
     def run(read: Reader, jobs: list[tuple]) -> Iterator[Rows]:
+        """Yield the result of each pass, and show their progress."""
         return paced(run_on_threads(read, jobs, cost, watch), passes, "Counting", watch)
 
     return recover(read, args, _FOR_PASSES, bits + _ROUNDING_BITS, watch, batch=LANES, run=run)[0]

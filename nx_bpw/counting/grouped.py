@@ -26,13 +26,22 @@ from ..runtime.jit import Array, Word, aligned_rows, helper, lean_kernel, stoppe
 from ..runtime.limits import Watch
 from . import scaled
 
-_CHAINS = 64
-_ZEROS, _UNIFORM, _WEIGHT, _FIRST_GATE = range(4)  # rows of the values
-GATE_WORK, LAYER_WORK = 18, 50  # for all chains
-_SCALED_GATE_WORK = 250
+_CHAINS = 64  # in a group
+
+# The rows of the values, which have a column for each chain.
+_ZEROS = 0
+_UNIFORM = 1  # the random numbers of the present layer
+_WEIGHT = 2  # the weight of its node, or 0 where that is forbidden
+_FIRST_GATE = 3  # From here on the rows are the gates'.
+
+GATE_WORK = 18  # for a gate, in all chains
+LAYER_WORK = 50  # for a layer in all chains, apart from its gates
+_SCALED_GATE_WORK = 250  # for a gate in all chains, in scaled pairs
 
 
 class Scratch(NamedTuple):
+    """The arrays that a draw works in. Readers that take turns can share them."""
+
     rows: Array  # the chains' values, for the gates in use
     takes: Array  # for each gate, the chains that would take its node
     reach: Array  # for each gate, the chains whose walk comes to it
@@ -40,24 +49,32 @@ class Scratch(NamedTuple):
 
 @intrinsic
 def _gate(typing: Any, rows: Any, out: Any, x: Any, y: Any, z: Any) -> Any:
-    """Set rows[out] to x y + z, and return the chains whose random number falls within x y."""
+    """Set rows[out] to x y + z, and return the chains that take x y.
+
+    The arguments name rows. A chain takes x y if its random number is under that share of the sum.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """Emit the vector operations."""
         vector = ir.VectorType(ir.DoubleType(), _CHAINS)
         word = ir.IntType(64)
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
         start = builder.bitcast(data, vector.as_pointer())
 
         def row(index: Any) -> Any:
+            """Return a pointer to the row with this index."""
             return builder.gep(start, [index], source_etype=vector)
 
-        a, b, c, u = (
-            builder.load(row(i), align=8, typ=vector) for i in (*args[2:], word(_UNIFORM))
-        )
+        def load(index: Any) -> Any:
+            """Load the row with this index, as one vector."""
+            return builder.load(row(index), align=8, typ=vector)
+
+        a, b, c = map(load, args[2:])
+        toss = load(word(_UNIFORM))
         taken = builder.fmul(a, b)
         value = builder.fadd(taken, c)
         builder.store(value, row(args[1]), align=8)
-        below = builder.fcmp_ordered("<", builder.fmul(u, value), taken)
+        below = builder.fcmp_ordered("<", builder.fmul(toss, value), taken)
         return builder.bitcast(below, word)
 
     return types.uint64(rows, *[types.int64] * 4), generate
@@ -65,6 +82,7 @@ def _gate(typing: Any, rows: Any, out: Any, x: Any, y: Any, z: Any) -> Any:
 
 @helper
 def _prepare(rows: Array, weight: float, allowed: Word, key: Word, layer: int) -> None:
+    """Set the rows of a layer's random numbers and of its weight, for the `allowed` chains."""
     for chain in range(_CHAINS):
         rows[_UNIFORM, chain] = rng.uniform(key, _CHAINS * layer + chain)
     for chain in range(_CHAINS):
@@ -73,7 +91,7 @@ def _prepare(rows: Array, weight: float, allowed: Word, key: Word, layer: int) -
 
 @helper
 def _reset(rows: Array, row: int) -> bool:
-    """Set a row to 1. Returns whether it was finite."""
+    """Set a row to 1, and return whether it was finite."""
     finite = True
     for chain in range(_CHAINS):
         finite &= rows[row, chain] < np.inf
@@ -92,7 +110,11 @@ def _decide(
     takes: Array,
     signal: Array,
 ) -> bool:
-    """Fill `takes`. Returns False on overflow."""
+    """Fill `takes` in doubles, and return whether that ended without an overflow.
+
+    Every gate must have its input a, and there may be no either layer. A gate's row holds its value
+    in each chain, over a factor that all gates of its layer share.
+    """
     _reset(rows, place[-1])
     for layer in range(len(circuit.node) - 1, -1, -1):
         inputs = layer_inputs(circuit, layer)
@@ -107,15 +129,20 @@ def _decide(
             mine = takes[circuit.start[layer] :]
             for g in range(len(inputs) // 2):
                 b = inputs[2 * g + 1]
-                taken = (second + b) & ~(b >> 31)  # the row of zeros if the node is blocked
+                # For speed, a mask and not a branch sends a missing b to the row of zeros.
+                taken = (second + b) & ~(b >> 31)
                 mine[g] = _gate(rows, out + g, _WEIGHT, taken, first + inputs[2 * g])
-        if (len(inputs) == 2 and not _reset(rows, out)) or stopped(signal):
+        has_one_gate = len(inputs) == 2
+        if has_one_gate and not _reset(rows, out):
+            return False
+        if stopped(signal):
             return False
     return True
 
 
 @helper
 def _decide_gate(state: tuple, layer: int, v: int, gate: int, out: int, a: int, b: int) -> None:
+    """Store a gate's scaled value in one chain, and set that chain's bit if it takes b there."""
     weights, allowed, key, pairs, takes, chain = state
     value = scaled.load(pairs, a) if a >= 0 else scaled.NOTHING
     if v == JOIN:
@@ -136,7 +163,7 @@ _decide_gates = backward(_decide_gate)
 
 @lean_kernel
 def _decide_scaled(circuit: Circuit, place: Array, state: tuple, signal: Array) -> None:
-    """As `_decide`, a chain at a time and at any magnitude."""
+    """Fill `takes`, which is clear, a chain at a time in scaled pairs, which cannot overflow."""
     weights, allowed, key, pairs, takes = state
     scaled.store(pairs, place[-1], (1.0, 0.0))
     for chain in range(_CHAINS):
@@ -159,6 +186,7 @@ def _walk(circuit: Circuit, scratch: Scratch, chosen: Array) -> None:
         for g in range(len(inputs) // 2):
             chains = reach[np.uint64(here + g)]
             taken = chains if v == JOIN else chains & scratch.takes[np.uint64(here + g)]
+            # No chain goes to a missing input, so for speed those are not told apart.
             reach[np.uint64(first + inputs[2 * g])] |= chains if v == JOIN else chains ^ taken
             reach[np.uint64(second + inputs[2 * g + 1])] |= taken
             total |= taken
@@ -167,7 +195,10 @@ def _walk(circuit: Circuit, scratch: Scratch, chosen: Array) -> None:
 
 
 class GroupReader:
-    """A tree circuit, ready to draw from."""
+    """A circuit that is a tree, ready to draw from.
+
+    `rows` is the number of rows that it needs in a `Scratch`, and `work` that of a draw in doubles.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         place, length = placement(circuit, keep=False)
@@ -181,7 +212,11 @@ class GroupReader:
     def draw(
         self, fugacity: Array, allowed: Array, key: Word, space: Scratch, watch: Watch
     ) -> tuple[Array, float]:
-        """A word for each node, like `allowed`, and the work that it took."""
+        """Draw a set for each chain. Return a word of chains for each node, and the work done.
+
+        `allowed` has such a word too, of the chains that may take the node. It must leave each
+        chain some set, as it always does unless the sets are maximal ones.
+        """
         circuit = self.circuit
         place = self._place
         work = self.work
@@ -203,12 +238,14 @@ class GroupReader:
 
 
 def scratch_bytes(readers: list[GroupReader]) -> int:
+    """Return the size of the scratch that `scratch_for` makes for these readers."""
     return max(8 * (_CHAINS * reader.rows + 2 * reader.circuit.gates) for reader in readers)
 
 
 def scratch_for(readers: list[GroupReader]) -> Scratch:
-    """Space for any one of these at a time."""
+    """Return scratch that serves any one of these readers at a time."""
     rows = aligned_rows(max(reader.rows for reader in readers), _CHAINS)
-    rows[_ZEROS] = rows[_UNIFORM] = 0.0
+    rows[_ZEROS] = 0.0
+    rows[_UNIFORM] = 0.0
     gates = max(reader.circuit.gates for reader in readers)
     return Scratch(rows, np.empty(gates, np.uint64), np.empty(gates, np.uint64))

@@ -17,50 +17,64 @@ from ..runtime.jit import Array, helper, kernel, stopped
 from ..runtime.limits import Watch
 from . import scaled
 
-_NO_PRIMES = np.empty(0)
+_NO_PRIMES = np.empty(0)  # which asks for scaled pairs
+_TERM_WORK = 4  # for one coefficient of a gate, or for one term of it at a join
 
 
 class Band(NamedTuple):
+    """Which coefficients the gates of a circuit keep."""
+
     widths: Array  # how many coefficients the gates of each layer keep
     depth: int  # below a gate's largest size, at which they start; or -1 if they start at 0
 
 
 class SizedValues(NamedTuple):
-    """Coefficient k of a layer's gate g is pair ``place[layer] + g * width[layer] + k - floor``."""
+    """The bands of a circuit's gates, and what they were computed from.
 
-    place: Array
-    width: Array
-    values: Array
-    weights: Array
-    start: Array  # the circuit's
-    floor: Array  # for each gate; empty if all are 0
-    primes: Array  # empty for scaled pairs
+    Coefficient k of a layer's gate g is pair ``place[layer] + g * width[layer] + k - floor``.
+    """
+
+    place: Array  # each layer's first pair in `values`
+    width: Array  # how many coefficients the gates of each layer keep
+    values: Array  # the coefficients, as a flat array of pairs
+    weights: Array  # a pair for each node
+    start: Array  # each layer's first gate, as in the circuit
+    floor: Array  # the least size that each gate keeps; empty if all are 0
+    primes: Array  # the two moduli; empty for scaled pairs
 
     @property
     def lowest(self) -> int:
+        """Return the least size that the whole graph's gate keeps."""
         return int(self.floor[0]) if len(self.floor) else 0
 
     @property
     def kept(self) -> Array:
-        """The whole graph's coefficients, from the `lowest`."""
+        """Return the whole graph's coefficients, from the `lowest` size upward."""
         return self.values[2 * self.place[0] :][: 2 * self.width[0]]
 
     @property
     def polynomial(self) -> Array:
-        """The same as scaled pairs, with 0 below the band."""
+        """Return the whole graph's scaled coefficients from size 0, with 0 below the band."""
         return np.append(np.tile(scaled.NOTHING, self.lowest), self.kept)
 
 
 def band(circuit: Circuit, degrees: Array, size: int, depth: int) -> Band:
-    """For sets of `size`, which is `depth` below the largest."""
+    """Return the band for the sets of `size`, which is `depth` below the largest.
+
+    `degrees` has the largest size in each layer.
+    """
     from_top = depth < min(size, degrees[0])
     widths = np.minimum(degrees, depth if from_top else size) + 1
-    widths = widths if circuit.is_tree else np.full_like(widths, widths[0])
+    if not circuit.is_tree:  # An input may lie in any later layer, so all need one width.
+        widths = np.full_like(widths, widths[0])
     return Band(widths, depth if from_top else -1)
 
 
 def floors(slice_: Slice, n: int, band: Band, watch: Watch) -> Array:
-    """The least size that each gate keeps, in a slice of a table of `n` nodes."""
+    """Return the least size that each gate keeps, in a slice of a table of `n` nodes.
+
+    The array is empty if the bands all start at 0.
+    """
     if band.depth < 0:
         return np.empty(0, np.int64)
     best = slice_.best_sums(np.ones(n, np.int64), True, watch)
@@ -69,20 +83,21 @@ def floors(slice_: Slice, n: int, band: Band, watch: Watch) -> Array:
 
 
 def work_for(circuit: Circuit, widths: Array) -> float:
-    terms = np.where(
-        circuit.node == JOIN, np.minimum(widths[circuit.left], widths[circuit.right]), 1
-    )
-    return 4 * float((circuit.sizes[:-1] * widths[:-1].astype(float) * terms).sum())
+    """Return the predicted work of one pass, if each layer's bands have these widths."""
+    narrower = np.minimum(widths[circuit.left], widths[circuit.right])
+    terms = np.where(circuit.node == JOIN, narrower, 1)
+    return _TERM_WORK * float((circuit.sizes[:-1] * widths[:-1].astype(float) * terms).sum())
 
 
 @helper
 def _floor(table: SizedValues, layer: int, gate: int) -> int:
+    """Return the least size that a gate keeps. The gate is counted from its layer's first."""
     return table.floor[np.uint64(table.start[layer] + gate)] if len(table.floor) else 0
 
 
 @helper
 def _entry(table: SizedValues, layer: int, gate: int, k: int) -> int:
-    """Where a coefficient is, or -1."""
+    """Return which pair holds a gate's coefficient k, or -1 if the gate or the size is missing."""
     if gate < 0:
         return -1
     k -= _floor(table, layer, gate)
@@ -91,28 +106,33 @@ def _entry(table: SizedValues, layer: int, gate: int, k: int) -> int:
 
 @helper
 def _zero(table: SizedValues) -> scaled.Scaled:
+    """Return the coefficient 0, as residues or as a scaled pair."""
     return (0.0, 0.0) if len(table.primes) else scaled.NOTHING
 
 
 @helper
 def _coefficient(table: SizedValues, layer: int, gate: int, k: int) -> scaled.Scaled:
+    """Return a gate's coefficient k, or 0 if the gate is missing or does not keep that size."""
     entry = _entry(table, layer, gate, k)
     return scaled.load(table.values, entry) if entry >= 0 else _zero(table)
 
 
 @helper
 def _reduced(table: SizedValues, x: float, y: float) -> scaled.Scaled:
+    """Return x modulo the first prime, and y modulo the second."""
     p, q = table.primes[0], table.primes[1]
     return x - np.floor(x / p) * p, y - np.floor(y / q) * q
 
 
 @helper
 def _times(table: SizedValues, x: scaled.Scaled, y: scaled.Scaled) -> scaled.Scaled:
+    """Return the product of two coefficients."""
     return _reduced(table, x[0] * y[0], x[1] * y[1]) if len(table.primes) else scaled.times(x, y)
 
 
 @helper
 def _plus(table: SizedValues, x: scaled.Scaled, y: scaled.Scaled) -> scaled.Scaled:
+    """Return the sum of two coefficients."""
     return _reduced(table, x[0] + y[0], x[1] + y[1]) if len(table.primes) else scaled.plus(x, y)
 
 
@@ -120,7 +140,7 @@ def _plus(table: SizedValues, x: scaled.Scaled, y: scaled.Scaled) -> scaled.Scal
 def _terms(
     circuit: Circuit, table: SizedValues, layer: int, a: int, b: int, k: int
 ) -> tuple[int, int]:
-    """The range of j for `_term`."""
+    """Return the range of j over which `_term` adds up to coefficient k of a gate on a and b."""
     if circuit.node[layer] != JOIN:
         return 0, 2
     left, right = circuit.left[layer], circuit.right[layer]
@@ -133,13 +153,13 @@ def _terms(
 def _term(
     circuit: Circuit, table: SizedValues, layer: int, a: int, b: int, k: int, j: int
 ) -> scaled.Scaled:
-    """The weight of the k-sets that have j nodes in the layer's node, or in a join's right part.
+    """Return the weight of a gate's sets of size k that have j nodes on the side of b.
 
-    In an either layer, j names the input.
+    Those j are in the right part of a join, or else are the layer's node. In an either layer, j
+    only names the input.
     """
     v = circuit.node[layer]
-    left = circuit.left[layer]
-    right = circuit.right[layer]
+    left, right = circuit.left[layer], circuit.right[layer]
     if v == EITHER or (v >= 0 and j == 0):
         return _coefficient(table, left, b if j else a, k)
     factor = _coefficient(table, left, a, k - j) if v == JOIN else scaled.load(table.weights, v)
@@ -149,15 +169,14 @@ def _term(
 @kernel
 def _evaluate(circuit: Circuit, table: SizedValues, signal: Array) -> None:
     """Fill the band of each gate from those of its inputs, last layer first."""
-    one = 1.0, 1.0 if len(table.primes) else 0.0
+    one = (1.0, 1.0) if len(table.primes) else (1.0, 0.0)
     for k in range(table.width[-1]):
         scaled.store(table.values, table.place[-1] + k, _zero(table) if k else one)
     for layer in range(len(circuit.node) - 1, -1, -1):
         inputs = layer_inputs(circuit, layer)
         width = table.width[layer]
         for g in range(len(inputs) // 2):
-            a = inputs[2 * g]
-            b = inputs[2 * g + 1]
+            a, b = inputs[2 * g], inputs[2 * g + 1]
             floor = _floor(table, layer, g)
             for k in range(floor, floor + width):
                 total = _zero(table)
@@ -167,7 +186,7 @@ def _evaluate(circuit: Circuit, table: SizedValues, signal: Array) -> None:
                 scaled.store(table.values, table.place[layer] + g * width + k - floor, total)
                 if stopped(signal):
                     return
-        signal[1] = circuit.start[-1] - circuit.start[layer]
+        signal[1] = circuit.start[-1] - circuit.start[layer]  # for the progress bar
 
 
 def evaluate(
@@ -179,7 +198,10 @@ def evaluate(
     watch: Watch,
     primes: Array = _NO_PRIMES,
 ) -> SizedValues:
-    """Evaluate with `weights` as pairs. Drawing samples needs `keep`."""
+    """Return the bands of a circuit whose `weights` are pairs, modulo any `primes`.
+
+    Only the first gate's band is sure to last unless `keep`, which samples and marginals need.
+    """
     place, length = placement(circuit, keep, band.widths)
     work = work_for(circuit, band.widths)
     watch.expect(work, "The tables by size", 16 * length)
@@ -192,7 +214,12 @@ def evaluate(
 
 @kernel
 def draw(circuit: Circuit, table: SizedValues, sizes: Array, keys: Array, sets: Array) -> None:
-    """Fill the rows of `sets`, which are clear, with samples of these sizes."""
+    """Fill the rows of `sets`, which are clear, with samples of these sizes.
+
+    A walk is at a gate that must give k more nodes, and picks a term of that coefficient by its
+    share. If rounding leaves the shares short of the random number, it picks the last term that
+    has any share.
+    """
     unit = len(circuit.node)
     waiting = np.zeros((unit + 1, 2), np.int64)  # the gate and the size that a layer is entered by
     for s in range(len(sets)):
@@ -202,8 +229,7 @@ def draw(circuit: Circuit, table: SizedValues, sizes: Array, keys: Array, sets: 
         k = sizes[s]
         while layer < unit:
             v = circuit.node[layer]
-            left = circuit.left[layer]
-            right = circuit.right[layer]
+            left, right = circuit.left[layer], circuit.right[layer]
             a, b = circuit.inputs[2 * gate], circuit.inputs[2 * gate + 1]
             total = _coefficient(table, layer, gate - circuit.start[layer], k)
             low, high = _terms(circuit, table, layer, a, b, k)
@@ -212,7 +238,7 @@ def draw(circuit: Circuit, table: SizedValues, sizes: Array, keys: Array, sets: 
             for j in range(low, high):
                 share = scaled.ratio(_term(circuit, table, layer, a, b, k, j), total)
                 if share > 0.0 and target > 0.0:
-                    target = target - share
+                    target -= share
                     chosen = j
             if v == JOIN:
                 waiting[right, 0] = circuit.start[right] + b
@@ -220,16 +246,19 @@ def draw(circuit: Circuit, table: SizedValues, sizes: Array, keys: Array, sets: 
             elif v >= 0:
                 sets[s, v] = chosen
             gate = circuit.start[left] + (b if v != JOIN and chosen else a)
-            k -= chosen * (v != EITHER)
+            if v != EITHER:
+                k -= chosen
             if circuit.is_tree and left == unit:
-                layer, gate, k = layer + 1, waiting[layer + 1, 0], waiting[layer + 1, 1]
+                layer += 1  # This branch has ended, so go on with the next one that waits.
+                gate = waiting[layer, 0]
+                k = waiting[layer, 1]
             else:
                 layer = layer_of(circuit, gate, left)
 
 
 @kernel
 def convolve(first: Array, second: Array, width: int, signal: Array) -> Array:
-    """The first `width` coefficients of a product of scaled polynomials."""
+    """Return the first `width` coefficients of the product of two scaled polynomials."""
     m = len(first) // 2
     n = len(second) // 2
     product = np.empty(2 * min(width, m + n - 1))
@@ -245,7 +274,7 @@ def convolve(first: Array, second: Array, width: int, signal: Array) -> Array:
 
 
 def running_products(polynomials: list[Array], width: int, watch: Watch) -> list[Array]:
-    """The products of the first 0, 1, 2, ... scaled polynomials, truncated to `width`."""
+    """Return the products of the first 0, 1, 2, ... scaled polynomials, truncated to `width`."""
     lengths = np.minimum(np.cumsum([len(factor) // 2 for factor in polynomials]), width)
     watch.reserve(16 * float(lengths.sum()), "The tables by size")
     products = [np.array([1.0, 0.0])]
@@ -257,37 +286,41 @@ def running_products(polynomials: list[Array], width: int, watch: Watch) -> list
 
 @kernel
 def _flow(circuit: Circuit, table: SizedValues, flow: Array, chances: Array, signal: Array) -> None:
-    """`flow` is laid out like the values: the chance that `draw` comes to a gate with a size."""
+    """Push `flow` from each gate to its inputs, and add up each node's `chances`.
+
+    `flow` is laid out like the values, and is the chance that `draw` comes to a gate with a size.
+    """
     for layer in range(len(circuit.node)):
         v = circuit.node[layer]
-        left = circuit.left[layer]
-        right = circuit.right[layer]
+        left, right = circuit.left[layer], circuit.right[layer]
         inputs = layer_inputs(circuit, layer)
         width = table.width[layer]
         for entry in range(len(inputs) // 2 * width):
+            if stopped(signal):
+                return
             here = flow[table.place[layer] + entry]
-            (g, k) = divmod(entry, width)
-            a = inputs[2 * g]
-            b = inputs[2 * g + 1]
-            k = k + _floor(table, layer, g)
+            if not here:
+                continue
+            g, k = divmod(entry, width)
+            a, b = inputs[2 * g], inputs[2 * g + 1]
+            k += _floor(table, layer, g)
             low, high = _terms(circuit, table, layer, a, b, k)
-            for j in range(low, high if here else low):
+            for j in range(low, high):
                 term = _term(circuit, table, layer, a, b, k, j)
                 share = here * scaled.ratio(term, _coefficient(table, layer, g, k))
                 if not share:
                     continue
                 gate = b if v != JOIN and j else a
-                flow[_entry(table, left, gate, k - j * (v != EITHER))] += share
+                rest = k if v == EITHER else k - j
+                flow[_entry(table, left, gate, rest)] += share
                 if v == JOIN:
                     flow[_entry(table, right, b, j)] += share
                 elif v >= 0:
                     chances[v] += j * share
-            if stopped(signal):
-                return
 
 
 def marginals(circuit: Circuit, table: SizedValues, entering: Array, watch: Watch) -> Array:
-    """Each node's chance, if the sizes from the `lowest` upward have the chances `entering`."""
+    """Return each node's chance, if the sizes from the `lowest` up have the chances `entering`."""
     watch.reserve(table.values.nbytes / 2, "The tables by size")
     flow = np.zeros(len(table.values) // 2)
     chances = np.zeros(len(table.weights) // 2)

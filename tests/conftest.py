@@ -10,6 +10,7 @@ import nx_bpw
 from nx_bpw.chains.moves import Walkers
 from nx_bpw.diagnosis import race, scouts
 from nx_bpw.planning import planner
+from nx_bpw.planning.reading import Reader
 from nx_bpw.runtime.clock import Clock
 
 from .reference import kernels
@@ -48,6 +49,12 @@ def nothing_compiles(precompiled):
 def solvers(monkeypatch):
     """A function that gives the planner another list of solvers, such as those of `solvers.py`."""
     return lambda chosen: monkeypatch.setattr(planner, "SOLVERS", chosen)
+
+
+@pytest.fixture
+def tilted(monkeypatch):
+    """Tables treat every size under the largest as a middle one, which small graphs never have."""
+    monkeypatch.setattr(Reader, "has_short_bands", lambda *args: False)
 
 
 @pytest.fixture(params=["branching", "tree"])

@@ -1,17 +1,15 @@
 """Solvers for the planner's list, which take one road whatever it costs."""
 
-import math
-
 import numpy as np
 
-from nx_bpw.planning import planner
-from nx_bpw.planning.plan import SLOW
+from nx_bpw.planning import costs, planner
 from nx_bpw.planning.solvers.chains import Chains
 from nx_bpw.planning.solvers.coupling import Coupling
 from nx_bpw.planning.solvers.enumeration import Enumeration
 from nx_bpw.planning.solvers.glynn import Glynn
 from nx_bpw.planning.solvers.matchings import Matchings
 from nx_bpw.planning.solvers.optimum import Optimum
+from nx_bpw.planning.solvers.pivots import Pivots
 from nx_bpw.planning.solvers.planar import Planar
 from nx_bpw.planning.solvers.rejection import Rejection
 from nx_bpw.planning.solvers.root_tables import RootTables
@@ -27,75 +25,65 @@ USUAL = list(planner.SOLVERS)
 
 
 class NoTables(Tables):
-    def build(self, nodes, work):
-        return [], nodes
+    def build(self, nodes, turn):
+        return []
 
 
 class LateTables(Tables):
     """Only the larger ones, which are tried when chains are slow."""
 
-    def build(self, nodes, work):
-        return super().build(nodes, work) if work >= SLOW else ([], nodes)
+    def build(self, nodes, turn):
+        return super().build(nodes, turn) if turn.rival >= costs.SLOW else []
 
 
 class FirstTable(Tables):
     """For the component of the first node, which leaves the others to another solver."""
 
-    def build(self, nodes, work):
-        label = parts_of(self.plan.graph).label[nodes]
+    def build(self, nodes, turn):
+        label = parts_of(self.graph).label[nodes]
         first = label == (label[0] if nodes[0] == 0 else -1)
-        return super().build(nodes[first], work)[0], nodes[~first]
+        return super().build(nodes[first], turn)
 
 
 class SlicedTables(Tables):
-    def build(self, nodes, work):
-        fixed = 0 if self.question.model.symbolic and self.question.size is None else 3
-        tables = sliced_tables(self.plan.graph.induced(nodes), self.watch, fixed)
-        return [table.within(nodes) for table in tables], np.arange(0)
-
-
-class TiltedTables(Tables):
-    """Every size under the largest is treated as a middle one."""
-
-    def has_short_bands(self, size, depth, keep):
-        return False
-
-
-class TiltedSlices(TiltedTables, SlicedTables):
-    pass
+    def build(self, nodes, turn):
+        in_symbols = self.question.model.symbolic and not self.question.size.is_fixed
+        tables = sliced_tables(self.graph.induced(nodes), self.watch, 0 if in_symbols else 3)
+        return [table.within(nodes) for table in tables]
 
 
 class EagerEnumeration(Enumeration):
-    def bid(self):
-        return 0.0 if super().bid() < math.inf else math.inf
+    def first_bid(self):
+        return costs.AT_ONCE if super().first_bid() < costs.NEVER else costs.NEVER
 
 
 class CouplingOfCliques(Coupling):
     kinds = (CliqueCoupling,)
 
 
-class EveryPiece(Matchings):
-    """It goes first on any graph, and no pieces are put together."""
+class ThinPieces(Matchings):
+    """It goes first on any graph."""
 
-    thin = 0, 0
-
-    def bid(self):
-        return math.inf if self.question.size is None else 0.0
+    def first_bid(self):
+        return costs.AT_ONCE
 
 
-class ThinPieces(EveryPiece):
-    thin = Matchings.thin
+class EveryPiece(ThinPieces):
+    """No pieces are put together."""
+
+    def is_thin(self, gates, edges):
+        return np.zeros(len(edges), bool)
 
 
 class LastRootTables(RootTables):
     """For what another solver of perfect matchings leaves."""
 
-    def _bid_for(self, work, piece):
+    def bid_for(self, work, piece, pieces):
         return 1e15 + work
 
 
 class LastTables(Tables):
-    def bid(self):
+    def first_bid(self):
         return 1e20
 
 
@@ -103,15 +91,16 @@ def on_pieces(solver):
     return [EveryPiece, solver, LastRootTables, LastTables]
 
 
-# By the names that the manual gives the solvers.
+# By the names that the manual gives the solvers. A tilted way also needs the fixture `tilted`.
 WAYS = {
     "tables": {
         "whole": [Tables],
         "tiny": [Tiny, Tables],
         "sliced": [SlicedTables],
-        "tilted": [TiltedTables],
-        "tilted slices": [TiltedSlices],
+        "tilted": [Tables],
+        "tilted slices": [SlicedTables],
     },
+    "pivots": {"alone": [Pivots, LastTables], "and a table": [FirstTable, Pivots, LastTables]},
     "enumeration": {"alone": [EagerEnumeration, NoTables]},
     "optimum": {"alone": [Optimum], "tiny": [Tiny, Optimum]},
     "root tables": {

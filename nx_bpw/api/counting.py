@@ -9,9 +9,9 @@ import numpy as np
 from ..counting import exact, scaled
 from ..inputs.arguments import is_symbolic, real, set_size, workers
 from ..inputs.model import Model
-from ..planning.planner import has_estimate, watching
-from ..planning.question import Question, Want
-from ..planning.rewrite import answer
+from ..planning import answers
+from ..planning.asking import answer, watching
+from ..planning.question import Question, Size
 from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 from ..runtime.loading import importing
@@ -39,20 +39,20 @@ def rounded_answer(question: Question, watch: Watch) -> Any:
     found = answer(question, watch).value
     lam = question.lam
     try:
-        if question.want is Want.COUNTS:
+        if question.want is answers.COUNTS:
             return [_number(question, count) for count in found]
         return _number(question, found)
     except scaled.OutOfRange as error:
         what = "The count"
         exactly = "the weights as ints or Fractions"
-        if question.want is Want.COUNTS:
+        if question.want is answers.COUNTS:
             what = "A count"
-        elif question.size is None:
+        elif not question.size.is_fixed:
             number = " as a SymPy number, such as sympy.Rational(1, 2) + sympy.I,"
             what = "The partition function"
             exactly = f"lam{number if isinstance(lam, complex) else ''} and {exactly}"
         logs = ", or call nx_bpw.log_independent_set_count or nx_bpw.log_partition_function"
-        advice = f"Give {exactly}{logs if has_estimate(question) else ''}."
+        advice = f"Give {exactly}{logs if question.has_estimate else ''}."
         raise OverflowError(f"{what} is {error} for a float. {advice}") from None
 
 
@@ -95,7 +95,8 @@ def independence_number(
     model = Model(G, None, given, maximal)
     if not progress and given is None and (counts := model.tiny_counts()):
         return len(counts) - 1
-    with watching(question := Question(Want.LARGEST, model), None, progress) as watch:
+    question = Question(answers.INDEPENDENCE_NUMBER, model)
+    with watching(question, None, progress) as watch:
         return int(answer(question, watch).value)
 
 
@@ -148,9 +149,10 @@ def independent_set_count(
     >>> nx_bpw.independent_set_count(nx_bpw.line_graph(nx.grid_2d_graph(8, 8)), "perfect")
     12988816
     """
-    size = set_size(size)
+    fixed = Size.of(set_size(size))
     model = Model(G, weight, given, maximal, exact=True)
-    with watching(question := Question(Want.VALUE, model, size=size), n_jobs, progress) as watch:
+    question = Question(answers.VALUE, model, size=fixed)
+    with watching(question, n_jobs, progress) as watch:
         return rounded_answer(question, watch)
 
 
@@ -206,7 +208,8 @@ def independent_set_counts(
     n_jobs = workers(n_jobs)
     if not progress and given is None and (counts := model.tiny_counts()):
         return counts
-    with watching(question := Question(Want.COUNTS, model), n_jobs, progress) as watch:
+    question = Question(answers.COUNTS, model)
+    with watching(question, n_jobs, progress) as watch:
         return rounded_answer(question, watch)
 
 
@@ -264,12 +267,12 @@ def partition_function(
         lam = complex(real(lam.real, "lam"), real(lam.imag, "lam"))
     elif not symbol:
         lam = real(lam, "lam")
-    question = Question(Want.VALUE, model := Model(G, weight, given, maximal, exact=True), lam)
+    question = Question(answers.VALUE, model := Model(G, weight, given, maximal, exact=True), lam)
     with watching(question, n_jobs, progress) as watch:
         if not (symbol or model.symbolic):
             return rounded_answer(question, watch)
         with importing():
             from ..counting import symbolic
 
-        counts = rounded_answer(Question(Want.COUNTS, model, int(lam != 0)), watch)
+        counts = rounded_answer(Question(answers.COUNTS, model, int(lam != 0)), watch)
         return symbolic.at(counts, lam, watch)

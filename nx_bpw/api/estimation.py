@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 from ..graph import Graph, LineGraph
 from ..inputs.arguments import chance, key_from, nonnegative, one_of, positive, set_size
 from ..inputs.model import Model
-from ..planning.planner import watching
-from ..planning.question import Question, Want
-from ..planning.rewrite import answer
+from ..planning import answers
+from ..planning.asking import answer, watching
+from ..planning.question import Question, Size
 from ..results import Estimate, FittedWeights, Marginals
 from ..runtime.calls import interruptible
 from ..runtime.jit import Array
@@ -101,7 +101,7 @@ def log_partition_function(
     model = Model(G, weight, given, maximal)
     key = key_from(seed)
     method = one_of(method, "method", METHODS)
-    question = Question(Want.LOG, model, lam, None, method, key, eps=eps, delta=delta)
+    question = Question(answers.LOG, model, lam, method=method, key=key, eps=eps, delta=delta)
     return _logarithm(question, n_jobs, progress)
 
 
@@ -162,13 +162,13 @@ def log_independent_set_count(
     .. [1] M. Dyer, C. Greenhill and H. Müller, "Counting independent sets in graphs with bounded
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
-    size = set_size(size)
+    fixed = Size.of(set_size(size))
     eps = positive(eps, "eps")
     delta = chance(delta, "delta")
     model = Model(G, weight, given, maximal)
     key = key_from(seed)
     method = one_of(method, "method", METHODS)
-    question = Question(Want.LOG, model, 1, size, method, key, eps=eps, delta=delta)
+    question = Question(answers.LOG, model, 1, fixed, method, key, eps=eps, delta=delta)
     return _logarithm(question, n_jobs, progress)
 
 
@@ -232,11 +232,11 @@ def hardcore_marginals(
     lam = nonnegative(lam, "lam")
     eps = positive(eps, "eps")
     delta = chance(delta, "delta")
-    size = None if size is None else set_size(size)
+    fixed = Size.of(None if size is None else set_size(size))
     model = Model(G, weight, given, maximal)
     key = key_from(seed)
     method = one_of(method, "method", METHODS)
-    question = Question(Want.MARGINALS, model, lam, size, method, key, eps=eps, delta=delta)
+    question = Question(answers.MARGINALS, model, lam, fixed, method, key, eps=eps, delta=delta)
     with watching(question, n_jobs, progress) as watch:
         chances, guarantee = answer(question, watch)
     return by_node(Marginals, model.graph, chances, guarantee)

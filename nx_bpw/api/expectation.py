@@ -7,9 +7,9 @@ import numpy as np
 
 from ..inputs.arguments import chance, key_from, nonnegative, one_of, positive, set_size
 from ..inputs.model import Model
-from ..planning.planner import watching
-from ..planning.question import Question, Want
-from ..planning.rewrite import answer
+from ..planning import answers
+from ..planning.asking import answer, watching
+from ..planning.question import Question, Size
 from ..results import Estimate
 from ..runtime.calls import in_caller, interruptible
 from ..runtime.jit import Array
@@ -127,11 +127,13 @@ def hardcore_expectation(
     delta = chance(delta, "delta")
     checked = _Checked(observable)
     eps = None if eps is None else positive(eps, "eps")
-    size = None if size is None else set_size(size)
+    fixed = Size.of(None if size is None else set_size(size))
     method = one_of(method, "method", METHODS)
     model = Model(G, weight, given, maximal)
     key = key_from(seed)
-    question = Question(Want.MEAN, model, lam, size, method, key, _DRAWS, eps, delta, None, checked)
+    question = Question(
+        answers.MEAN, model, lam, fixed, method, key, _DRAWS, eps, delta, None, checked
+    )
     with watching(question, n_jobs, progress) as watch:
         (means, margins), guarantee = answer(question, watch)
     found = [Estimate(x, x - e, x + e, guarantee) for x, e in zip(means.tolist(), margins.tolist())]

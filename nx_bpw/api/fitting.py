@@ -10,9 +10,9 @@ from ..graph import as_graph
 from ..inputs.arguments import key_from, one_of, positive
 from ..inputs.model import Model
 from ..inputs.weights import read_marginals
-from ..planning.planner import watching
-from ..planning.question import Question, Want
-from ..planning.rewrite import answer
+from ..planning import answers
+from ..planning.asking import answer, watching
+from ..planning.question import Question
 from ..results import FittedWeights
 from ..runtime.calls import interruptible
 from .estimation import METHODS, by_node
@@ -88,7 +88,7 @@ def fit_weights(
     graph = as_graph(G)
     targets = read_marginals(graph, marginals)
     model = Model(graph, [max(target, _LEAST_TARGET) if target else 0 for target in targets])
-    question = Question(Want.WEIGHTS, model, method=method, key=key_from(seed), eps=eps)
+    question = Question(answers.FITTED_WEIGHTS, model, method=method, key=key_from(seed), eps=eps)
     try:
         with watching(question, n_jobs, progress) as watch:
             weights, guarantee = answer(question, watch)

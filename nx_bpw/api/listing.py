@@ -27,9 +27,9 @@ from ..listing.choices import Choices, Family
 from ..listing.odometer import batches
 from ..listing.ranking import Ranking
 from ..listing.resuming import Resuming
-from ..planning.planner import watching
-from ..planning.question import Question, Want
-from ..planning.rewrite import answer
+from ..planning import answers
+from ..planning.asking import answer, watching
+from ..planning.question import Question, Size
 from ..results import asked_by_pandas, check_version
 from ..runtime.calls import interruptible
 from ..runtime.jit import Array
@@ -315,9 +315,10 @@ def independent_sets(
     >>> nx_bpw.independent_sets(nx.cycle_graph(50), maximal=True).total
     1276942
     """
-    size = None if size is None else set_size(size)
+    fixed = Size.of(None if size is None else set_size(size))
     model = Model(G, None, given, maximal)
-    with watching(question := Question(Want.SETS, model, size=size), None, progress) as watch:
+    question = Question(answers.SETS, model, size=fixed)
+    with watching(question, None, progress) as watch:
         return _result(model.graph, answer(question, watch).value, watch)
 
 
@@ -363,7 +364,7 @@ def max_weight_independent_sets(
     ([{1}], 5)
     """
     model = Model(graph := as_graph(G), None, given, maximal)
-    question = Question(Want.HEAVIEST, model, gains=_gains(graph, weight))
+    question = Question(answers.HEAVIEST_SETS, model, gains=_gains(graph, weight))
     with watching(question, None, progress) as watch:
         choices, best = answer(question, watch).value
         if best is None:

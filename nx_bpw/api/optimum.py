@@ -12,9 +12,9 @@ from ..inputs.model import Model
 from ..inputs.weights import read_weights, read_whole_attribute
 from ..optimum.cliques import heaviest_clique
 from ..optimum.weights import whole_weights
-from ..planning.planner import watching
-from ..planning.question import Question, Want
-from ..planning.rewrite import answer
+from ..planning import answers
+from ..planning.asking import answer, watching
+from ..planning.question import Question
 from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 from ..structure.lines import explicit
@@ -70,7 +70,8 @@ def maximum_independent_set(
     """
     model = Model(graph := as_graph(G), None, given)
     gains = () if weight is None else read_weights(graph, weight, real)
-    with watching(question := Question(Want.BEST, model, gains=gains), None, progress) as watch:
+    question = Question(answers.BEST_SET, model, gains=gains)
+    with watching(question, None, progress) as watch:
         return set(graph._labels(answer(question, watch).value))
 
 

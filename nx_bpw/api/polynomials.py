@@ -9,8 +9,9 @@ import sympy
 from ..counting import symbolic
 from ..graph import LineGraph, line_graph
 from ..inputs.model import Model
-from ..planning.planner import watching
-from ..planning.question import Question, Want
+from ..planning import answers
+from ..planning.asking import watching
+from ..planning.question import Question
 from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 from .counting import rounded_answer
@@ -45,7 +46,8 @@ def _polynomial(model: Model, arrange: Callable[[list[Any]], list[Any]]) -> Any:
             "A weight holds the symbol x, which is the polynomial's own variable. Use another, or "
             "call nx_bpw.partition_function."
         )
-    with watching(question := Question(Want.COUNTS, model), None, False) as watch:
+    question = Question(answers.COUNTS, model)
+    with watching(question, None, False) as watch:
         coefficients = arrange(rounded_answer(question, watch))
         if model.symbolic:
             return symbolic.at(coefficients, _X, watch)

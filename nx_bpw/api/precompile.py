@@ -1,7 +1,8 @@
 """Compiling every kernel ahead of its use, by making small calls that between them reach all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import networkx as nx
@@ -16,7 +17,7 @@ from ..classes.rings import find_even_hole
 from ..counting.scaled import ONE
 from ..counting.simplicial import sum_out
 from ..counting.spectrum import Spectrum
-from ..diagnosis.blindness import Part
+from ..diagnosis import blindness
 from ..diagnosis.diagnoser import Diagnoser
 from ..diagnosis.race import Policy
 from ..diagnosis.scouts import send_scouts
@@ -31,12 +32,11 @@ from ..optimum.reductions import EXACT, reduced
 from ..optimum.tracing import heaviest_in
 from ..perfect.kasteleyn import Factored
 from ..planning.plan import Plan
-from ..planning.question import Question, Want
-from ..planning.solvers.glynn import Glynn
+from ..planning.planner import SOLVERS
+from ..planning.question import LARGEST_SIZE, Question
 from ..planning.solvers.matchings import Matchings
-from ..planning.solvers.planar import Planar
-from ..planning.solvers.rejection import Rejection
-from ..planning.solvers.root_tables import RootTables
+from ..planning.solvers.on_pieces import OnPieces
+from ..planning.state import Part
 from ..runtime.calls import current_call, interruptible
 from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
@@ -85,7 +85,7 @@ def _judge_blindness(G: nx.Graph, watch: Watch) -> None:
     graph = as_graph(G)._adjacency
     values = np.full(graph.n, 0.1)
     well_connected_parts(graph, values, np.uint64(0), watch)
-    Part(graph, values, values, np.uint64(0), watch).log_weight()
+    blindness.Part(graph, values, values, np.uint64(0), watch).log_weight()
 
 
 def _search_widths(G: nx.Graph, watch: Watch) -> None:
@@ -114,19 +114,28 @@ def _find_heaviest(G: nx.Graph, watch: Watch) -> None:
     heaviest_clique(graph, weights, watch)
 
 
+def _draw_once(parts: Sequence[Part], watch: Watch) -> None:
+    """Draw from each sampler in these parts, and from Kasteleyn's in pairs of doubles too."""
+    for part in parts:
+        [(_, sampler)] = part.value
+        sampler.draw(np.uint64(0), 0, 1, watch)
+        if isinstance(sampler, Factored):
+            precise = sampler.in_pairs()
+            precise.solve(watch)
+            precise.marginals(watch)
+
+
 def _match_perfectly(watch: Watch) -> None:
-    cube = line_graph(nx.cubical_graph())
-    prism = line_graph(nx.circular_ladder_graph(3))
-    for solver in (RootTables, Planar, Glynn, Rejection):
-        for want in solver.wants - {Want.MEAN}:
-            for G in (cube, prism):
-                plan = Plan(Question(want, Model(G, None), size="max"), [Matchings, solver], watch)
-                plan.run()
-                for _, sampler in plan.apart if want is Want.SAMPLES else ():
-                    sampler.draw(np.uint64(0), 0, 1, watch)
-                    if isinstance(sampler, Factored):
-                        (precise := sampler.in_pairs()).solve(watch)
-                        precise.marginals(watch)
+    """Ask each solver of perfect matchings for each answer, on a bipartite root and on another."""
+    roots = nx.cubical_graph(), nx.circular_ladder_graph(3)
+    models = [Model(line_graph(root), None) for root in roots]
+    solvers = [solver for solver in SOLVERS if issubclass(solver, OnPieces)]
+    for solver, model in product(solvers, models):
+        for want in solver.wants:
+            question = Question(want, model, size=LARGEST_SIZE)
+            state = Plan(question, [Matchings, solver], watch).run()
+            if question.draws:
+                _draw_once(state.parts, watch)
 
 
 def _list_maximal_sets(G: nx.Graph, watch: Watch) -> None:

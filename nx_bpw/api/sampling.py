@@ -4,9 +4,9 @@ from typing import Any
 
 from ..inputs.arguments import chance, key_from, nonnegative, one_of, set_size, whole
 from ..inputs.model import Model
-from ..planning.planner import watching
-from ..planning.question import Question, Want
-from ..planning.rewrite import answer
+from ..planning import answers
+from ..planning.asking import answer, watching
+from ..planning.question import Question, Size
 from ..results import Samples
 from ..runtime.calls import interruptible
 from ..sampling.samplers import MOST_STEPS
@@ -86,7 +86,7 @@ def hardcore_samples(
     lam = nonnegative(lam, "lam")
     count = whole(count, "count")
     method = one_of(method, "method", _METHODS)
-    size = None if size is None else set_size(size)
+    fixed = Size.of(None if size is None else set_size(size))
     eps = None if eps is None else chance(eps, "eps")
     if steps is not None:
         steps = _check_steps(steps, method, size, eps)
@@ -99,7 +99,7 @@ def hardcore_samples(
     by_steps = method == "glauber" and (steps, eps) != (None, None)
     way = "steps" if by_steps else method
     key = key_from(seed)
-    question = Question(Want.SAMPLES, model, lam, size, way, key, count, eps, steps=steps)
+    question = Question(answers.SAMPLES, model, lam, fixed, way, key, count, eps, steps=steps)
     with watching(question, n_jobs, progress) as watch:
         watch.reserve(count * max(1, (len(model.graph) + 7) // 8), f"{count:,} samples")
         rows, joint = answer(question, watch).value

@@ -236,8 +236,3 @@ def searched_route(
     if moves > _FEWEST_MOVES * graph.n:
         best = _better(best, route_of(lines, sides, best.order, watch, moves))
     return best
-
-
-def best_route(lines: Lines, sides: Array, worth: float, watch: Watch) -> Route:
-    """Return the route that a search finds from the quick one."""
-    return searched_route(lines, sides, quick_route(lines, sides, watch), watch, worth)

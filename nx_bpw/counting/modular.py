@@ -15,7 +15,7 @@ from ..circuits.slices import Cut, Table
 from ..runtime.jit import Array, aligned_rows, helper, kernel, stopped
 from ..runtime.limits import Watch
 from ..runtime.workers import Cost, paced, run_jobs, run_on_threads
-from .primes import largest_primes, moduli_rows, signed
+from .primes import moduli_rows, signed
 from .vectors import LANES, multiply_add
 
 # The rows of a pass. The gates' values follow the weights, and the last row is scratch.
@@ -31,8 +31,6 @@ _JOB_WORK = 2e8  # that a job aims for, and from which the passes go to joblib's
 _LEAST_JOBS = 8  # that the passes are cut into, about, if there are so many
 _MOST_JOBS = 64  # however long each then is
 _THREADED_PASS_WORK = 1e5  # shorter passes would only queue for the interpreter
-
-primes = largest_primes  # the name by which tests ask for the lanes' primes
 
 
 @helper

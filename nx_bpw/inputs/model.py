@@ -15,7 +15,7 @@ from ..graph import as_graph
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
-from ..structure.lines import Lines, beside, explicit
+from ..structure.lines import Lines, Structure, beside, explicit
 from .arguments import Number, flag, nonnegative
 from .sets import read_given, why_not_independent
 from .weights import algebraic, read_weights
@@ -92,6 +92,12 @@ class Model:
         kept = np.isin(nodes, self.kept)
         bears = kept[graph.sources] | kept[graph.indices]
         return graph.keeping(bears), kept
+
+    def with_waiting(self) -> Structure:
+        """Return the subgraph of the kept and the waiting nodes."""
+        if not len(self.waiting):
+            return self.structure
+        return self.graph._structure.induced(np.union1d(self.kept, self.waiting))
 
     def relaxed(self) -> "Model":
         """The same for sets that need not be maximal."""

@@ -91,6 +91,12 @@ def along(
     return trimmed(Circuit(layers.node, layers.left, layers.right, start, inputs, True), watch)
 
 
+def may_pivot(graph: Adjacency) -> bool:
+    """Return whether a connected graph may have few enough maximal sets to branch around pivots."""
+    has_hubs = graph.n <= min(_WITH_HUBS, _HUB_PARTS * graph.degrees.max())
+    return bool(graph.n <= _SMALL or has_hubs or is_dense(graph))
+
+
 def _by_pivots(graph: Adjacency, choosable: Array, watch: Watch) -> _Way:
     """Return the way that branches around pivots. A dense graph is always worth a trial."""
     pivoting = Pivoting(graph, choosable, watch)
@@ -133,8 +139,7 @@ def _by_path(graph: Adjacency, choosable: Array, rival: float, watch: Watch) -> 
 def _ways(graph: Adjacency, choosable: Array, watch: Watch) -> list[_Way]:
     """Return the ways that are worth predicting, the one with the fewest gates first."""
     ways = []
-    has_hubs = graph.n <= min(_WITH_HUBS, _HUB_PARTS * graph.degrees.max())
-    if graph.n <= _SMALL or has_hubs or is_dense(graph):
+    if may_pivot(graph):
         ways.append(_by_pivots(graph, choosable, watch))
     if is_dense(graph):
         enough = _ENOUGH_IF_DENSE

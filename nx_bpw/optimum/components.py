@@ -21,7 +21,7 @@ from ..structure.adjacency import Adjacency
 from .bounding import Search
 from .programme import Programme
 from .reductions import EXACT, PEELING, reduced
-from .terms import Terms
+from .terms import OutOfReachError, Terms
 from .tracing import gate_work, heaviest_in
 from .weights import coarse, narrowed
 
@@ -49,6 +49,7 @@ _OVERRUN = 3  # times its budget, at which a trial gives up
 _DENSE_BUDGETS = 6  # times the first budget, for a dense graph that may have few subproblems
 _NEAR = 50  # times the first budget, up to which a trial that fails would cost too great a share
 _HOPELESS = 6e10  # predicted gates, past which there is no trial
+_ROUGH_EXCESS = 1000  # the most by which a long search is likely to lower `rough_work`
 _USUAL_EXCESS = 4  # of predicted gates over true ones
 _ROOMY = 5e8  # gates, past which memory counts against tables
 
@@ -184,6 +185,11 @@ class Component:
         """End the process of HiGHS, if there is one. A later turn would start another."""
         self._programme.close()
 
+    def _check_reach(self, work: float) -> None:
+        """Raise `OutOfReachError` if the terms do not allow this much predicted work."""
+        if work > self._terms.most_work:
+            raise OutOfReachError
+
     def solve(self, lead: float, watch: Watch) -> float:
         """Solve the component, after `solve_if_easy`. Turns come before each step towards tables.
 
@@ -192,6 +198,7 @@ class Component:
         """
         with closing(self):
             if not self.is_solved:
+                self._check_reach(self.rough_work / _ROUGH_EXCESS)
                 self.take_first_turns(_DESIGN_WORK * lead, watch)
             if self.is_solved:
                 return 1
@@ -205,6 +212,8 @@ class Component:
                 circuit = self._try_to_build(design, _SECOND_BUDGET, watch)
             if circuit is not None:
                 design = design._replace(gates=min(design.gates, _USUAL_EXCESS * circuit.gates))
+            else:
+                self._check_reach(design.cost(self._use.work, _ROOMY))
             self._take_turns(self._head_start(design), watch)
             if self.is_solved:
                 return 1

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..counting import exact
-from ..counting.primes import passes_for as passes_for
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch

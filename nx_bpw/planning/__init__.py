@@ -1,1 +1,1 @@
-"""Questions, solvers, and the choice among them."""
+"""Questions, the solvers that answer them, and the choice among those. Start at `asking.py`."""

@@ -1,164 +1,113 @@
 """The loop that gives each component to the cheapest solver that can take it.
 
 Each solver bids the work of its next attempt. The lowest bid goes first, and may spend up to the
-next one. It takes the components that it solves, and then bids again, or gives up. Chains bid
-`AFFORDABLE`, the work that exactness is worth. If they turn out slow or stuck, it is worth more,
-and the exact solvers get another turn.
+next one. The plan records what it solved, and asks for bids again. Chains bid `AFFORDABLE`, the
+work that exactness is worth. If they report that they are slow or stuck, exactness is worth more,
+and the exact solvers bid again before the chains go on.
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, cast
 
 import numpy as np
 
-from ..chains.moves import scaled_by
-from ..circuits.search import GATE_BY_GATE, GATE_PRICE
-from ..circuits.slices import Table
-from ..circuits.tables import TABLE_BUDGET, compile_tables, tables_on
-from ..classes.lines import by_classes
-from ..counting import sliced
 from ..diagnosis.blindness import BlindSpot
 from ..diagnosis.diagnostics import Disagreement
 from ..diagnosis.race import Policy
 from ..errors import LimitExceeded
-from ..optimum.heaviest import Heaviest
-from ..optimum.terms import WEIGHT_ALONE
 from ..perfect.pieces import Piece
-from ..runtime import rng
-from ..runtime.jit import Array, Word
+from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..runtime.notices import warn
-from ..sampling.fugacity import find_fugacity
-from ..structure.cliques import independence_bound
-from ..structure.lines import explicit
-from .question import Question, UnreachableError, Want
+from . import costs, reading
+from .question import Question
+from .sizes import Sizes
+from .solvers.base import Solver, Turn
+from .state import NO_NODES, NOTHING, Solved, State
 
-AFFORDABLE = GATE_PRICE * TABLE_BUDGET
-SLOW = 1.5e10  # work of the chains, which is about that of the largest whole tables
-SLICING = 64 * AFFORDABLE  # from which tables may be sliced
-_WITHIN_REACH = 5e10  # a budget for all the tables that default limits would not refuse up front
+_NO_PIECE = -1
 
 
 class _GainedError(Exception):
     """An exact solver has taken components from one that was at work on them."""
 
 
-class Solver:
-    """It answers these `wants`, where the call's method is one of its `methods`."""
-
-    wants: frozenset[Want]
-    methods = frozenset({"auto", "exact"})
-    guarantee = "exact"
-
-    def __init__(self, plan: "Plan") -> None:
-        self.plan = plan
-        self.watch = plan.watch
-        self.work = self.bid()
-
-    @property
-    def question(self) -> Question:
-        return self.plan.question
-
-    def bid(self) -> float:
-        """The work of a first attempt. It is infinite if the question does not suit."""
-        return 0.0
-
-    def attempt(self, rival: float) -> None:
-        """Take what can be had for the work of the `rival`, and then set `work` anew."""
-        raise NotImplementedError
-
-    def finish(self) -> None:
-        """Add any part that had to wait until every component was taken."""
-
-
 class Plan:
-    """The `parts` of the answer so far, which add up to it, and the `rest` of the nodes.
+    """The solvers that accept a question, and the `State` that their attempts have reached."""
 
-    `tables` wait to be read, since a size ties their components to the others. Only the largest
-    size does not, so there components can be set `apart`, with their own nodes and parts.
-    """
+    def __init__(self, question: Question, solvers: Sequence[type[Solver]], watch: Watch) -> None:
+        self._question = question
+        self._n = question.model.structure.n
+        self._watch = watch
+        self._sizes = Sizes(question, watch)
+        self._solvers = [kind(question, watch) for kind in solvers if kind.accepts(question)]
+        self._busy: list[Solver] = []  # in the middle of an attempt, the latest last
+        self._state = State(np.arange(self._n))
+        self._piece_of = NO_NODES  # for each node, once a root is cut: its piece's number
 
-    def __init__(self, question: Question, solvers: list[type[Solver]], watch: Watch) -> None:
-        self.question = question
-        self.graph = question.model.structure
-        self.watch = watch
-        self.rest = np.arange(self.graph.n)
-        self.guarantee = "exact"
-        self.parts: list[Any] = []
-        self.tables: list[Table] = []
-        self.pieces: dict[int, Piece] = {}  # of a root, which are not yet taken
-        self.apart: list[tuple[Array, Any]] = []
-        self.size_apart, self._is_apart = 0, np.zeros(self.graph.n, bool)
-        self.doubt = ""  # why a solver that was cheap enough gave no answer
-        self.saving = 1.0  # the factor by which exact solvers have cut the chains' work
-        self.fugacity: Array | None = None
-        self.tilt: tuple[float, int] | None = None  # a lam for the size, and the largest size seen
-        self._bound = (-1, 0)  # the number of tables and parts apart, and the bound with them
-        self._busy: list[Solver] = []
-        self.solvers = [
-            solver(self)
-            for solver in solvers
-            if question.want in solver.wants and question.method in solver.methods
-        ]
+    def solve(self) -> State:
+        """Return a state whose parts cover every node that is not excluded."""
+        try:
+            self.run()
+            if len(self._state.rest):
+                raise AssertionError("Some solver must take each component, or refuse.")
+            return self._finished()
+        except LimitExceeded as error:
+            self._explain(error)
+            raise
+        finally:
+            for solver in self._solvers:
+                solver.close()
 
-    @property
-    def policy(self) -> Policy:
-        return Policy(self.question.method in ("glauber", "steps"), self._weigh, self._heed)
+    def run(self, ceiling: float = math.inf, is_last_chance: bool = False) -> State:
+        """Make every attempt that costs less than `ceiling`, and return the state that is reached.
 
-    def _heed(self, spot: BlindSpot) -> None:
-        """Refuse if chains on the rest may have missed a phase, or warn if they were asked for."""
-        if self.question.method == "auto":
-            raise spot
-        warn(spot.describe(self.question.model.label(self.rest[spot.node])))
-
-    def take(self, nodes: Array, part: Any) -> None:
-        everything = len(nodes) == len(self.rest)
-        self.rest = self.rest[:0] if everything else np.setdiff1d(self.rest, nodes, True)
-        self.parts.append(part)
-
-    def set_apart(self, nodes: Array, size: int, part: Any = None) -> None:
-        """Each largest set has `size` of these nodes. The `part` covers them alone."""
-        self._is_apart[nodes], self.size_apart = True, self.size_apart + size
-        self.rest = self.rest[~self._is_apart[self.rest]]
-        self.apart += [(nodes, part)] * (size > 0)
-
-    def take_all(self, part: Any) -> None:
-        """The whole answer, in place of any parts so far."""
-        self.tables = []
-        self.parts = []
-        self.apart = []
-        self.size_apart = 0
-        self.tilt = None
-        self.take(self.rest, part)
-
-    def is_open(self, nodes: Array) -> bool:
-        """Whether these, which are not apart, are all among the rest."""
-        if not (self.tables or self.parts):
-            return True
-        places = np.searchsorted(self.rest, nodes)
-        return bool(places.max() < len(self.rest) and (self.rest[places] == nodes).all())
-
-    def run(self, ceiling: float = math.inf) -> None:
-        """Make the attempts that cost less than `ceiling`. Only exact ones interrupt another."""
-        idle = [solver for solver in self.solvers if solver not in self._busy]
-        idle = [solver for solver in idle if solver.guarantee == "exact" or not self._busy]
-        while len(self.rest) and idle:
-            first, *others = sorted(idle, key=lambda solver: solver.work)
-            if first.work >= ceiling:
-                return
-            self._busy.append(first)
+        With `is_last_chance`, an attempt that no other bid limits is told that it is the last one.
+        """
+        while bids := self._bids():
+            winner = min(bids, key=bids.__getitem__)
+            if bids.pop(winner) >= ceiling:
+                break
+            rival = min([ceiling, *bids.values()])
+            turn = self._turn(rival, is_last_chance and rival == ceiling)
+            self._busy.append(winner)
             try:
                 with suppress(_GainedError):
-                    self._attempt(first, min([ceiling, *(other.work for other in others)]))
+                    self._record(self._attempt(winner, turn))
             finally:
                 self._busy.pop()
+        return self._state
 
-    def _attempt(self, solver: Solver, rival: float) -> None:
+    def _may_bid(self, solver: Solver) -> bool:
+        """Return whether the solver may go now. Only an exact one interrupts another."""
+        if not (len(self._state.rest) or solver.takes_over):
+            return False
+        if not self._busy:
+            return True
+        return solver.guarantee == "exact" and solver not in self._busy
+
+    def _bids(self) -> dict[Solver, float]:
+        """Return the bids in the order of the solvers, up to the first that none can undercut."""
+        bids = {}
+        for solver in filter(self._may_bid, self._solvers):
+            bids[solver] = solver.bid(self._state)
+            if bids[solver] == costs.AT_ONCE:
+                break
+        return bids
+
+    def _turn(self, rival: float = costs.NEVER, is_last_chance: bool = False) -> Turn:
+        """Return what a solver is told about the plan as it stands."""
+        is_plain = self._question.method in ("glauber", "steps")
+        policy = Policy(is_plain, self._weigh, self._heed)
+        return Turn(self._question, self._state, self._sizes, policy, rival, is_last_chance)
+
+    def _attempt(self, solver: Solver, turn: Turn) -> Solved:
+        """Return what the solver solves. If its chains object, the exact solvers bid again."""
         try:
-            solver.attempt(rival)
+            return solver.attempt(turn)
         except Disagreement as found:
-            if self.question.method == "glauber":
+            if self._question.method == "glauber":
                 found.other_way = ', or method="auto", which can often weigh the phases'
             self._weigh(math.inf)
             raise
@@ -170,79 +119,95 @@ class Plan:
     def _weigh(self, work: float) -> None:
         """Hear of the work that chains have ahead, which is infinite if they are stuck.
 
-        Faster chains must not cost an exact answer, so any `saving` is left out.
+        If they are slow, the exact solvers bid again. Faster chains must not cost an exact answer,
+        so any saving from summing out nodes is left out of that judgement.
         """
-        if work * self.saving <= SLOW:
+        before = self._state
+        saving = 1.0 if before.summed is None else before.summed.saving
+        if work * saving <= costs.SLOW:
             return
-        before = len(self.rest)
-        if self.question.method == "auto":
-            self.run(SLOW)
+        if self._question.method == "auto":
+            self.run(costs.SLOW, is_last_chance=True)
         elif work < math.inf:
-            self.run(SLICING)
+            self.run(costs.SLICING)
         else:
             with suppress(LimitExceeded):  # the chains' own refusal follows, and says more
                 self.run()
-        if len(self.rest) < before:
+        if len(self._state.rest) < len(before.rest):
             raise _GainedError
 
-    def _largest(self, tables: list[Table]) -> tuple[int, Array]:
-        """The independence number where tables, matchings or cuts prove it, and the other nodes."""
-        covered = self._is_apart.copy()
-        for table in tables:
-            covered[table.nodes] = True
-        known = sum(sliced.alpha(t, self.watch) for t in tables)
-        others = np.flatnonzero(~covered)
-        if not len(others):
-            return known, others
-        solved, chosen = by_classes(self.graph.induced(others), self.watch, np.ones_like(others))
-        return known + int(chosen.sum()), others[~solved]
+    def _heed(self, spot: BlindSpot) -> None:
+        """Refuse if chains on the rest may have missed a phase, or warn if they were asked for."""
+        if self._question.method == "auto":
+            raise spot
+        node = self._state.rest[spot.node]
+        warn(spot.describe(self._question.model.label(node)))
 
-    def _upper(self) -> int:
-        """A bound on the independence number, which is exact if the size is "max".
+    def _record(self, solved: Solved) -> None:
+        """Move on to the state in which the nodes of `solved` are taken."""
+        if solved is NOTHING:
+            return
+        state = self._state
+        covered = [each.nodes for each in solved.parts] + [each.nodes for each in solved.tables]
+        taken = np.concatenate([solved.excluded, *covered])
+        is_taken = np.zeros(self._n, bool)
+        is_taken[taken] = True
+        rest = state.rest[~is_taken[state.rest]]
+        if len(taken) > len(state.rest) - len(rest):  # so some of them had been solved before
+            state = _without(state, is_taken)
+        self._state = State(
+            rest=rest,
+            parts=(*state.parts, *solved.parts),
+            tables=(*state.tables, *solved.tables),
+            excluded=np.concatenate([state.excluded, solved.excluded]),
+            root=solved.root or state.root,
+            pieces=self._open_pieces(solved.pieces, taken),
+            dear=(*state.dear, *solved.dear),
+            summed=solved.summed or state.summed,
+        )
 
-        Chains seldom reach that size on other graphs than `_largest` knows. So there any tables
-        that might fit go first, and answer the question as well.
-        """
-        tables = self.tables
-        watch = self.watch
-        is_max = self.question.size == "max"
-        if not (keeps := self.question.method in ("auto", "exact", "table")):
-            tables = compile_tables(self.graph, TABLE_BUDGET / 100, watch)[0]  # to rule sizes out
-        known, others = self._largest(tables)
-        graph = self.graph.induced(others)
-        if not (is_max and len(others)):
-            return known + (independence_bound(explicit(graph, watch), watch) if graph.n else 0)
-        watch = watch.advising('give size as a number: size="max" needs the independence number')
-        if keeps:
-            more, left = tables_on(self.graph, others, _WITHIN_REACH, watch, use=GATE_BY_GATE)
-            if more:
-                self.tables += more
-                self.rest = np.setdiff1d(self.rest, np.setdiff1d(others, left, True), True)
-                raise _GainedError
-        return known + int(Heaviest(graph, np.ones_like(others), WEIGHT_ALONE).solve(watch).sum())
+    def _open_pieces(self, cut: Sequence[Piece], taken: Array) -> dict[int, Piece]:
+        """Return the pieces that were just `cut`, or the earlier ones with no node `taken`."""
+        if cut:
+            self._piece_of = np.full(self._n, _NO_PIECE)
+            for number, piece in enumerate(cut):
+                self._piece_of[piece.nodes] = number
+            return dict(enumerate(cut))
+        pieces = dict(self._state.pieces)
+        if pieces:
+            for number in np.unique(self._piece_of[taken]).tolist():
+                pieces.pop(number, None)
+        return pieces
 
-    def sizes(self) -> tuple[int, int]:
-        """The size as a number, and a bound on the independence number, less what is apart."""
-        if self._bound[0] != (known := len(self.tables) + len(self.apart)):
-            self._bound = known, self._upper()
-        size = self.question.size
-        upper = self._bound[1]
-        if isinstance(size, int) and size > upper:
-            raise UnreachableError(upper)
-        return size if isinstance(size, int) else upper, upper
+    def _finished(self) -> State:
+        """Return the last state, with a part that is read from its tables, and any target."""
+        state = self._state
+        question = self._question
+        needs_reading = bool(state.tables) or not state.parts
+        if needs_reading and question.want in reading.WANTS:
+            part = reading.read(self._turn(), self._watch)
+            state = state._replace(parts=(*state.parts, part))
+        if question.draws and question.size.is_fixed and not state.keeps_sizes:
+            turn = self._turn()
+            apart = state.size_apart
+            state = state._replace(target=(turn.goal().size + apart, turn.tilt().largest + apart))
+        return state
 
-    def fugacities(self, key: Word | None = None) -> Array:
-        """Those of the question or, if it has a size, some at which that size is common."""
-        question = self.question
-        watch = self.watch
-        sizes = None if question.size is None else self.sizes()
-        if self.fugacity is None and sizes is None:
-            self.fugacity = question.model.fugacities(question.lam)
-        elif self.fugacity is None and sizes is not None:
-            weights = question.model.fugacities(1)
-            own = rng.derive(question.key if key is None else key, 3)
-            self.tilt = find_fugacity(
-                self.graph, weights, self.tables, self.rest, sizes, self.policy, own, watch
-            )
-            self.fugacity = scaled_by(self.tilt[0], weights)
-        return cast(Array, self.fugacity)
+    def _explain(self, error: LimitExceeded) -> None:
+        """Add what the plan knows to a refusal. Raises `UnreachableError` if that is the cause."""
+        doubts = "".join(solver.doubt for solver in self._solvers)
+        error.args = (f"{doubts}{error}",)
+        if error.largest_size is not None:
+            error.largest_size += self._state.size_apart
+        if self._question.size.number is not None:
+            with suppress(LimitExceeded):
+                self._sizes.goal(self._state)
+
+
+def _without(state: State, is_taken: Array) -> State:
+    """Return the state without the results on the flagged nodes, which cover whole results."""
+    return state._replace(
+        parts=tuple(part for part in state.parts if not is_taken[part.nodes[0]]),
+        tables=tuple(table for table in state.tables if not is_taken[table.nodes[0]]),
+        dear=tuple(dear for dear in state.dear if not is_taken[dear.nodes[0]]),
+    )

@@ -80,8 +80,8 @@ def test_tables_for_what_is_left_get_its_new_fugacities(refusals, lines, solvers
     calls = itertools.count()
 
     class Grudging(Tables):
-        def build(self, nodes, work):
-            return ([], nodes) if next(calls) < refusals else super().build(nodes, work)
+        def build(self, nodes, turn):
+            return [] if next(calls) < refusals else super().build(nodes, turn)
 
     solvers(instead_of(Tables, Grudging))
     found = nx_bpw.log_partition_function(G, 2, eps=1e-6, weight=weight, seed=1)

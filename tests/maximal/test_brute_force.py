@@ -11,7 +11,6 @@ import sympy
 
 import nx_bpw
 from nx_bpw.counting import direct
-from nx_bpw.planning.solvers.tables import Tables
 
 from .. import reference as ref
 from ..reference import PASS
@@ -147,10 +146,10 @@ def test_lists(way):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tilted", [False, True])
-def test_several_components_share_a_size(way, tilted, monkeypatch):
-    if tilted:
-        monkeypatch.setattr(Tables, "has_short_bands", lambda *args: False)
+@pytest.mark.parametrize("is_tilted", [False, True])
+def test_several_components_share_a_size(way, is_tilted, request):
+    if is_tilted:
+        request.getfixturevalue("tilted")
     G = nx.disjoint_union_all([nx.star_graph(3), nx.wheel_graph(7), nx.balanced_tree(2, 2)])
     for case in (Case(G), Case(G, weighted=True, seed=3), Case(G, conditioned=True, seed=1)):
         check_counts(case)
@@ -161,10 +160,10 @@ def test_several_components_share_a_size(way, tilted, monkeypatch):
         check_family(sets, Case(G).masses(size), case.every[::23])
 
 
-@pytest.mark.parametrize("tilted", [False, True])
-def test_a_size_between_two_others_may_have_no_set(tilted, monkeypatch):
-    if tilted:
-        monkeypatch.setattr(Tables, "has_short_bands", lambda *args: False)
+@pytest.mark.parametrize("is_tilted", [False, True])
+def test_a_size_between_two_others_may_have_no_set(is_tilted, request):
+    if is_tilted:
+        request.getfixturevalue("tilted")
     G = nx.disjoint_union_all([nx.star_graph(3)] * 30)
     with pytest.raises(ValueError, match="with size=61"):
         nx_bpw.hardcore_samples(G, size=61, maximal=True)

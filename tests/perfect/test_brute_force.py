@@ -19,7 +19,7 @@ from nx_bpw.runtime.limits import Watch
 
 from .. import reference as ref
 from ..reference import PASS
-from ..solvers import USUAL, WAYS
+from ..solvers import USUAL, WAYS, Optimum
 from . import roots
 
 LISTS = {
@@ -96,7 +96,7 @@ def test_lists_and_conditions(way, solvers):
 
 
 def test_symbols(solvers):
-    solvers(LISTS["root tables"])
+    solvers([Optimum, *LISTS["root tables"]])
     a, b, c, d = sympy.symbols("a:d")
     assert roots.count(graphs.of_matrix([[a, b], [c, d]]), weight="weight") == a * d + b * c
     assert roots.count(nx.complete_graph(6), weight=lambda edge: 2 * a) == 120 * a**3

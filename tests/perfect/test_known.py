@@ -11,7 +11,7 @@ import sympy
 
 import nx_bpw
 from benchmarks import graphs
-from nx_bpw.counting import modular
+from nx_bpw.counting.primes import largest_primes
 
 from .. import reference as ref
 from ..reference import PASS
@@ -182,7 +182,7 @@ def test_samples_agree_with_the_tables_marginals(way, G, solvers):
 
 def test_a_weight_that_is_one_of_the_primes(solvers):
     solvers(WAYS["Kasteleyn"]["alone"])
-    p = modular.primes(1)[0]
+    p = largest_primes(1)[0]
     assert roots.count(nx.grid_2d_graph(4, 4), weight=[p] * 24) == 36 * p**8
 
 

@@ -23,8 +23,10 @@ from . import roots
 
 @pytest.fixture
 def doubts(monkeypatch):
-    found, doubt = [], OnPieces.doubt
-    monkeypatch.setattr(OnPieces, "doubt", lambda *args: (found.append(args[1]), doubt(*args)))
+    found, doubt = [], OnPieces.note_rounding
+    monkeypatch.setattr(
+        OnPieces, "note_rounding", lambda *args: (found.append(args[1]), doubt(*args))
+    )
     return found
 
 

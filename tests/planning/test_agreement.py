@@ -15,8 +15,12 @@ import pytest
 import nx_bpw
 from benchmarks.survey.calls import CALLS
 from benchmarks.survey.kinds import case_of
-from nx_bpw.planning import planner
-from nx_bpw.planning.solvers.steps import Steps
+from nx_bpw.planning import costs, planner
+from nx_bpw.planning.solvers.chains_instead import ChainsInstead
+from nx_bpw.planning.solvers.maximal import MaximalTables
+from nx_bpw.planning.solvers.steps import FixedSteps
+from nx_bpw.planning.solvers.tables_instead import TablesInstead
+from nx_bpw.planning.solvers.wide_tables import WideTables
 
 from .. import reference as ref
 from ..reference import PASS
@@ -164,8 +168,14 @@ def models(size):
 
 
 @pytest.mark.parametrize(("name", "size", "solver", "way"), CASES)
-def test_each_solver_answers_as_the_manual_says(name, size, solver, way, solvers):
+def test_each_solver_answers_as_the_manual_says(
+    name, size, solver, way, solvers, monkeypatch, request
+):
     solvers(WAYS[solver][way])
+    if "tilted" in way:
+        request.getfixturevalue("tilted")
+    if solver == "pivots":
+        monkeypatch.setattr(costs, "TINY_NODES", 0)
     for model in map(copy.copy, models(size)):
         method = "exact"
         guarantee = "exact"
@@ -199,7 +209,8 @@ def test_the_quick_cases_force_every_solver():
     assert {case.values[2] for case in CASES if not case.marks} == WAYS.keys()
     forced = {kind for ways in WAYS.values() for kinds in ways.values() for kind in kinds}
     unforced = [s for s in planner.SOLVERS if not any(issubclass(kind, s) for kind in forced)]
-    assert unforced == [Steps]  # which only `steps` and `eps` ask for
+    # The table has no column for these, and each has tests of its own.
+    assert unforced == [MaximalTables, WideTables, TablesInstead, ChainsInstead, FixedSteps]
 
 
 def test_a_wrong_law_fails():

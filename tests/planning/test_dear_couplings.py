@@ -9,7 +9,7 @@ from scipy import stats
 
 import nx_bpw
 from nx_bpw.diagnosis.race import OverBudgetError, budgeted
-from nx_bpw.planning.solvers import chains, coupling
+from nx_bpw.planning.solvers import chains, chains_instead
 
 from ..diagnosis.test_places import weighed
 from ..reference import PASS
@@ -78,7 +78,7 @@ def test_tables_come_before_chains(method, solvers):
 def test_the_coupling_answers_when_the_chains_do_not(failure, all_dear, monkeypatch):
     expected = nx_bpw.hardcore_samples(MATCHINGS, 1, 200, method="exact", seed=1)
     if failure == "too dear":
-        monkeypatch.setattr(coupling, "budgeted", lambda _: budgeted(1))
+        monkeypatch.setattr(chains_instead, "budgeted", lambda _: budgeted(1))
     else:
         monkeypatch.setattr("nx_bpw.diagnosis.race.Entrant.may_win", lambda *_: False)
         monkeypatch.setattr("nx_bpw.diagnosis.diagnostics.Verdict.excess", math.inf)

@@ -16,7 +16,7 @@ from nx_bpw.counting import exact
 from nx_bpw.planning.plan import Plan
 
 from .. import reference as ref
-from ..solvers import Chains, FirstTable, LateTables, Tables, TiltedTables, instead_of
+from ..solvers import Chains, FirstTable, LateTables, Tables
 
 WIDE = nx_bpw.from_networkx(nx.random_regular_graph(3, 400, seed=1))
 ESTIMATORS = [
@@ -65,12 +65,12 @@ def test_sizes_that_a_bound_rules_out(size, monkeypatch):
 
 @pytest.mark.parametrize("function", ESTIMATORS)
 def test_a_size_is_checked_again_after_larger_tables(function, solvers):
-    class Impatient(LateTables):
-        def bid(self):
-            self.plan.saving = 1e9  # so any chains count as slow
-            return super().bid()
+    class SlowChains(Chains):
+        def attempt(self, turn):
+            turn.goal()  # which the first bound allows
+            turn.policy.weigh(math.inf)
 
-    solvers(instead_of(Tables, Impatient))
+    solvers([LateTables, SlowChains])
     G = nx.random_regular_graph(3, 60, seed=1)
     alpha = len(nx.max_weight_clique(nx.complement(G), None)[0])
     with pytest.raises(ValueError, match=f"more than {alpha} nodes"):
@@ -88,8 +88,8 @@ def test_a_middle_size_stays_exact():
     assert sum(marginals.values()) == pytest.approx(k, rel=1e-9)
 
 
-def test_a_size_that_is_rare_at_every_fugacity(solvers):
-    solvers([TiltedTables])
+def test_a_size_that_is_rare_at_every_fugacity(solvers, tilted):
+    solvers([Tables])
     G, weight = nx.star_graph(3), [10**40, 1, 10**10, 10**10]
     G.add_edges_from([(1, 4), (0, 4), (0, 5), (0, 6)])
     weight += [1, 10**10, 10**10]

@@ -6,7 +6,7 @@ import nx_bpw
 
 from .. import reference as ref
 from ..reference import PASS
-from ..solvers import TiltedTables
+from ..solvers import Tables
 
 G = nx.disjoint_union(nx.line_graph(nx.wheel_graph(6)), nx.path_graph(4))  # alpha is 5
 
@@ -15,9 +15,10 @@ G = nx.disjoint_union(nx.line_graph(nx.wheel_graph(6)), nx.path_graph(4))  # alp
 @pytest.mark.parametrize("method", ["auto", "exact", "table", "tilted", "cftp", "glauber"])
 @pytest.mark.parametrize("weight", [None, {0: 3, 4: 0.5, 11: 2, 7: 0}])
 @pytest.mark.parametrize("size", [1, 3, 5])
-def test_the_law_at_each_size(size, weight, method, solvers):
+def test_the_law_at_each_size(size, weight, method, solvers, request):
     if method == "tilted":
-        solvers([TiltedTables])
+        request.getfixturevalue("tilted")
+        solvers([Tables])
         method = "table"
     samples = nx_bpw.hardcore_samples(G, 1, 3000, size=size, weight=weight, method=method, seed=1)
     assert samples.guarantee == ("diagnosed" if method == "glauber" else "exact")

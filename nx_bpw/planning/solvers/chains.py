@@ -1,7 +1,6 @@
-"""The solver that runs diagnosed chains."""
+"""The solver that runs chains from far-apart starts, which must come to agree."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -22,108 +21,129 @@ from ...runtime.limits import Watch
 from ...sampling.joint import TRIES, JointSampler
 from ...sampling.samplers import ChainSampler
 from ...sampling.tables import table_parts
-from ..plan import AFFORDABLE, Plan, Solver
-from ..question import Want
+from .. import answers, costs
+from ..question import Question
+from ..state import Part, Solved, nodes_of
+from .base import Solver, Turn
 
-_NEVER = 1e-12  # times the likeliest, the chance of a size that is only rounding
+_ONLY_ROUNDING = 1e-12  # times the likeliest, the chance of a size that is only rounding
+
+# The labels of the streams of random numbers under a question's key.
+_SET_UP_STREAM = 0
+_DIAGNOSIS_STREAM = 1
+_MEAN_STREAM = 2
+_SAMPLER_STREAMS = 1 << 32  # plus the first node of the sampler
 
 
-def _samples(plan: Plan) -> int:
-    return plan.question.samples * (1 if plan.question.size is None else TRIES)
+def samples_to_draw(question: Question) -> int:
+    """Return about how many sets a sampler that keeps to no size must draw."""
+    return question.samples * TRIES if question.size.is_fixed else question.samples
 
 
-def _diagnosed(plan: Plan, nodes: Array, policy: Policy, watch: Watch) -> ChainSampler:
-    key = rng.derive(plan.question.key, (1 << 32) + int(nodes[0]))
-    chains = Diagnoser(plan.graph.induced(nodes), plan.fugacities()[nodes], policy, key, watch)
+def diagnosed_sampler(turn: Turn, nodes: Array, policy: Policy, watch: Watch) -> ChainSampler:
+    """Return a sampler for the components of `nodes`, once chains on them have agreed."""
+    question = turn.question
+    key = rng.derive(question.key, _SAMPLER_STREAMS + int(nodes[0]))
+    graph = question.model.structure.induced(nodes)
+    chains = Diagnoser(graph, turn.fugacities()[nodes], policy, key, watch)
     with Objection.within(nodes):
         sampler = ChainSampler(chains.run(1.0, key, watch, final=True))
-    policy.weigh(_samples(plan) * sampler.work)
+    policy.weigh(samples_to_draw(question) * sampler.work)
     return sampler
 
 
 class Chains(Solver):
-    """Chains from far-apart starts, which must come to agree."""
+    """Takes all the open nodes, or refuses."""
 
-    wants = frozenset({Want.SAMPLES, Want.MEAN, Want.LOG, Want.MARGINALS, Want.WEIGHTS})
+    wants = frozenset(
+        {answers.SAMPLES, answers.MEAN, answers.LOG, answers.MARGINALS, answers.FITTED_WEIGHTS}
+    )
     methods = frozenset({"auto", "mcmc", "glauber"})
     guarantee = "diagnosed"
 
-    def bid(self) -> float:
-        return AFFORDABLE
+    def first_bid(self) -> float:
+        return costs.AFFORDABLE
 
-    def attempt(self, rival: float) -> None:
-        plan = self.plan
+    def attempt(self, turn: Turn) -> Solved:
+        return Solved([self._part(turn)._replace(guarantee=self.guarantee)])
+
+    def _part(self, turn: Turn) -> Part:
+        """Return the answer on the open nodes, or on those and the tables if it ties them."""
         question = self.question
-        watch = self.watch
-        fugacity = plan.fugacities()
-        rest = plan.rest
-        key = rng.derive(question.key, 0)
-        part: Any
+        rest = turn.state.rest
         if question.draws:
-            part = [(rest, _diagnosed(plan, rest, plan.policy, watch))]
-        elif question.want is Want.WEIGHTS:
-            targets = Targets.on(plan.graph, fugacity, rest, watch)
-            part = np.zeros(plan.graph.n)
-            part[rest] = fit_by_chains(targets, question.eps, plan.policy, key, watch)
-        else:
-            with Objection.within(rest):
-                chains = Diagnoser(
-                    plan.graph.induced(rest), fugacity[rest], plan.policy, key, watch
-                )
-                part = self._mean(chains) if question.want is Want.MEAN else self._estimate(chains)
-        plan.guarantee = self.guarantee
-        plan.take(rest, part)
+            return Part(rest, [(rest, diagnosed_sampler(turn, rest, turn.policy, self.watch))])
+        fugacity = turn.fugacities()
+        key = rng.derive(question.key, _SET_UP_STREAM)
+        if question.want is answers.FITTED_WEIGHTS:
+            targets = Targets.on(self.graph, fugacity, rest, self.watch)
+            return Part(rest, fit_by_chains(targets, question.eps, turn.policy, key, self.watch))
+        with Objection.within(rest):
+            graph = self.graph.induced(rest)
+            chains = Diagnoser(graph, fugacity[rest], turn.policy, key, self.watch)
+            if question.want is answers.MEAN:
+                return self._mean(turn, chains)
+            if question.size.is_fixed:
+                return self._at_size(turn, chains)
+            if question.want is answers.LOG:
+                return Part(rest, self._log(chains, None))
+            return Part(rest, self._marginals(chains, None)[0])
 
-    def _mean(self, chains: Diagnoser) -> tuple[Array, Array]:
-        """The whole answer, since the tables are drawn from afresh at each snapshot."""
-        plan = self.plan
+    def _mean(self, turn: Turn, chains: Diagnoser) -> Part:
+        """Return the means on the whole graph. The tables are drawn from at each snapshot."""
         question = self.question
         watch = self.watch
-        agreed = chains.run(1.0, rng.derive(question.key, 1), watch, final=True)
-        parts = table_parts(plan.tables, scaled.from_floats(plan.fugacities()), watch)
-        columns = plan.rest[chains.schedule.order]
-        source = Source(question.observable, JointSampler(parts, plan.graph.n), columns)
-        key = rng.derive(question.key, 2)
-        weigh = plan.policy.weigh
-        found = estimate_means(source, agreed, question.eps, question.delta, weigh, key, watch)
-        plan.tables = []
-        return found
+        agreed = chains.run(1.0, rng.derive(question.key, _DIAGNOSIS_STREAM), watch, final=True)
+        pairs = scaled.from_floats(turn.fugacities())
+        others = JointSampler(table_parts(list(turn.state.tables), pairs, watch), self.graph.n)
+        source = Source(question.observable, others, turn.state.rest[chains.schedule.order])
+        key = rng.derive(question.key, _MEAN_STREAM)
+        found = estimate_means(
+            source, agreed, question.eps, question.delta, turn.policy.weigh, key, watch
+        )
+        return Part(np.arange(self.graph.n), answers.Means(*found))
+
+    def _log(self, chains: Diagnoser, accept: Array | None) -> Array:
+        """Return the logarithm and its interval. A set counts with the `accept` of its size."""
+        question = self.question
+        found = estimate_log(chains, accept, question.eps, question.delta, question.key, self.watch)
+        return np.array(found)
 
     def _marginals(self, chains: Diagnoser, accept: Array | None) -> tuple[Array, Array]:
         """Diagnose the chains, and return what `estimate_marginals` makes of them."""
         key = self.question.key
-        found = chains.run(1.0, rng.derive(key, 1), self.watch, final=True)
+        found = chains.run(1.0, rng.derive(key, _DIAGNOSIS_STREAM), self.watch, final=True)
         eps = self.question.eps
         delta = self.question.delta
         return estimate_marginals(found, chains.policy.weigh, accept, eps, delta, key, self.watch)
 
-    def _estimate(self, chains: Diagnoser) -> Array:
-        """With a size, the whole answer: a set of the chains counts if the tables complete it."""
-        plan = self.plan
-        question = self.question
-        watch = self.watch
-        args = (question.eps, question.delta, question.key, watch)
-        chances = np.zeros(plan.graph.n)
-        if plan.tilt is None:
-            if question.want is Want.LOG:
-                return np.array(estimate_log(chains, None, *args))
-            chances[plan.rest] = self._marginals(chains, None)[0]
-            return chances
-        upper = sum(sliced.alpha(table, watch) for table in plan.tables)
-        size = plan.sizes()[0]
-        spectrum = Spectrum(plan.tables, scaled.from_floats(plan.fugacities()), upper, None, watch)
-        needed = size - spectrum.sizes
-        accept = np.zeros(chains.graph.n + 1)
-        fits = (needed >= 0) & (needed < len(accept))
-        fits &= spectrum.chances > _NEVER * spectrum.chances.max()
+    def _at_size(self, turn: Turn, chains: Diagnoser) -> Part:
+        """Return the logarithm or the marginals at one size, for the open nodes and the tables.
+
+        A set of the chains counts with the chance that the tables bring it to the wanted size.
+        """
+        rest = turn.state.rest
+        tables = list(turn.state.tables)
+        size = turn.goal().size
+        tilt = turn.tilt()
+        upper = sum(sliced.alpha(table, self.watch) for table in tables)
+        spectrum = Spectrum(tables, scaled.from_floats(tilt.fugacity), upper, None, self.watch)
+
+        needed = size - spectrum.sizes  # from the chains, for each size in the tables
+        fits = (needed >= 0) & (needed <= len(rest))
+        fits &= spectrum.chances > _ONLY_ROUNDING * spectrum.chances.max()
         if not fits.any():
             raise LimitExceeded("That size is too rare at any fugacity. Ask for another size.")
-        accept[needed[fits]] = spectrum.chances[fits] / (top := spectrum.chances[fits].max())
-        if question.want is Want.LOG:
-            shift = spectrum.log_value + math.log(top) - size * math.log(plan.tilt[0])
-            part = np.array(estimate_log(chains, accept, *args)) + shift
-        else:
-            chances[plan.rest], by_size = self._marginals(chains, accept)
-            part = chances + spectrum.marginals(np.where(fits, by_size[needed * fits], 0))
-        plan.tables = []
-        return part
+        likeliest = spectrum.chances[fits].max()
+        accept = np.zeros(len(rest) + 1)
+        accept[needed[fits]] = spectrum.chances[fits] / likeliest
+
+        nodes = np.concatenate([rest, nodes_of(tables)])
+        if self.question.want is answers.LOG:
+            shift = spectrum.log_value + math.log(likeliest) - size * math.log(tilt.lam)
+            return Part(nodes, self._log(chains, accept) + shift)
+        on_rest, by_size = self._marginals(chains, accept)
+        chances = np.zeros(self.graph.n)
+        chances[rest] = on_rest
+        chances += spectrum.marginals(np.where(fits, by_size[needed * fits], 0))
+        return Part(nodes, chances[nodes])

@@ -1,101 +1,111 @@
-"""The solver that couples chains from the past."""
+"""The solver that draws exact samples by coupling chains from the past."""
 
-import math
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+
+import numpy as np
 
 from ...circuits.search import GATE_PRICE
-from ...circuits.tables import TABLE_BUDGET, tables_on
-from ...counting import scaled
-from ...diagnosis.diagnostics import FIRST_PASSES, Objection
-from ...diagnosis.race import OverBudgetError, budgeted
 from ...runtime import rng
 from ...runtime.jit import Array
 from ...runtime.limits import Watch
 from ...sampling import couplings
 from ...sampling.cftp import CftpSampler, run_pilot
-from ...sampling.tables import table_parts
 from ...structure.lines import Structure, is_light, parts_of
-from ..plan import AFFORDABLE, SLICING, Solver
-from ..question import Want
-from .chains import _diagnosed, _samples
+from .. import answers, costs
+from ..question import Question
+from ..state import Dear, Part, Solved
+from .base import Solver, Turn
+from .chains import samples_to_draw
 
-_DEAR = 7e9  # work of a coupling from which other solvers are worth a trial
-_GAIN = 8  # how much cheaper chains must be, to be worth the loss of exactness
+_Kind = Callable[[Structure, Array, Watch], couplings.Coupling]
+_CHAINS_A_WORD = 64  # ordinary chains that are swept together
+_SETS_FOLLOWED = 2  # by a coupling, where an ordinary chain follows one
 
 
 class Coupling(Solver):
-    """Coupling from the past. Where a proof is needed it tries ever harder, to the time limit."""
+    """Takes the components whose pilots meet. Where a proof is needed, it tries ever harder."""
 
-    wants = frozenset({Want.SAMPLES, Want.MEAN})
+    wants = frozenset({answers.SAMPLES, answers.MEAN})
     methods = frozenset({"auto", "exact", "cftp"})
-    kinds: tuple[Callable[[Structure, Array, Watch], couplings.Coupling], ...]
-    kinds = couplings.NodeCoupling, couplings.CliqueCoupling
-    _effort = 0
-    _seconds = 0.0
+    kinds: tuple[_Kind, ...] = (couplings.NodeCoupling, couplings.CliqueCoupling)
+    _effort = 0  # the number of attempts so far
+    _seconds = 0.0  # that they took
 
-    def bid(self) -> float:
+    @classmethod
+    def accepts(cls, question: Question) -> bool:
+        return question.draws and super().accepts(question)
+
+    def first_bid(self) -> float:
         question = self.question
-        graph = self.plan.graph
-        if question.size is not None or not question.draws:
-            return AFFORDABLE if question.draws else math.inf
-        # Before a few samples, only some components get tables. The others must still get a turn.
-        most = AFFORDABLE * (0.99 if question.samples < 64 else 1)
-        return min(
-            most, GATE_PRICE * (1e5 + (graph.n + graph.m) * (20 + min(question.samples, 10**9)))
-        )
+        if question.size.is_fixed:
+            return costs.AFFORDABLE
+        samples = costs.PILOT_SAMPLES + min(question.samples, costs.MOST_PRICED_SAMPLES)
+        gates = costs.COUPLING_SET_UP_GATES + (self.graph.n + self.graph.m) * samples
+        most = costs.AFFORDABLE
+        if question.samples < costs.FEW_SAMPLES:  # then only some components have had tables
+            most *= costs.JUST_UNDER
+        return min(most, GATE_PRICE * gates)
 
-    def attempt(self, rival: float) -> None:
-        plan = self.plan
-        watch = self.watch
-        effort = self._effort
-        what = f"No exact method has worked yet on {len(plan.rest):,} nodes. The next attempt"
-        watch.expect(16e9 * self._seconds, what)
-        fugacity = plan.fugacities()
-        start = watch.elapsed()
-        for i, kind in enumerate(self.kinds):
-            graph = plan.graph.induced(plan.rest)
-            if not graph.n or not (effort or is_light(graph)):
-                break
-            parts = parts_of(graph)
-            coupling = kind(graph, fugacity[plan.rest], watch)
-            key = rng.derive(self.question.key, effort, i)
-            pilot = run_pilot(coupling, parts, effort, key, watch)
-            if len(nodes := plan.rest[pilot.met[parts.label]]):
-                if len(nodes) < graph.n:
-                    # Components are covered and coloured independently, so the pilots still speak
-                    # for this smaller chain.
-                    coupling = kind(plan.graph.induced(nodes), fugacity[nodes], watch)
-                plan.take(nodes, self._cheapest(nodes, CftpSampler(coupling, pilot.sweeps)))
-        self._effort, self._seconds = effort + 1, self._seconds + watch.elapsed() - start
-        self.work = SLICING * 8 ** (effort - 1) if effort else AFFORDABLE
+    def attempt(self, turn: Turn) -> Solved:
+        rest = turn.state.rest
+        what = f"No exact method has worked yet on {len(rest):,} nodes. The next attempt"
+        self.watch.expect(costs.NEXT_ATTEMPT_WORK * self._seconds, what)
+        fugacity = turn.fugacities()
+        start = self.watch.elapsed()
+        parts = []
+        dear = []
+        for number in range(len(self.kinds)):
+            found = self._couple(number, rest, fugacity)
+            if found is None:
+                continue
+            nodes, sampler = found
+            parts.append(Part(nodes, [found]))
+            dear += self._if_dear(nodes, sampler)
+            rest = np.setdiff1d(rest, nodes, assume_unique=True)
+        self._seconds += self.watch.elapsed() - start
+        self.work = self._next_bid()
+        self._effort += 1
+        return Solved(parts, dear=dear)
+
+    def _next_bid(self) -> float:
+        """Return the bid after this attempt. "auto" turns to other solvers, and not to effort."""
         if self.question.method == "auto":
-            self.work = math.inf
+            return costs.NEVER
+        if not self._effort:
+            return costs.AFFORDABLE
+        return costs.SLICING * costs.EFFORT_GROWTH ** (self._effort - 1)
+
+    def _couple(
+        self, number: int, rest: Array, fugacity: Array
+    ) -> tuple[Array, CftpSampler] | None:
+        """Return the nodes on which pilots of the kind of that `number` meet, and their sampler."""
+        if not len(rest):
+            return None
+        graph = self.graph.induced(rest)
+        if not (self._effort or is_light(graph)):
+            return None
+        kind = self.kinds[number]
+        parts = parts_of(graph)
+        coupling = kind(graph, fugacity[rest], self.watch)
+        key = rng.derive(self.question.key, self._effort, number)
+        pilot = run_pilot(coupling, parts, self._effort, key, self.watch)
+        nodes = rest[pilot.met[parts.label]]
+        if not len(nodes):
+            return None
+        if len(nodes) < len(rest):
+            # Components are covered and coloured independently, so the pilots still speak for
+            # this smaller chain.
+            coupling = kind(self.graph.induced(nodes), fugacity[nodes], self.watch)
+        return nodes, CftpSampler(coupling, pilot.sweeps)
 
     def is_dear(self, sampler: CftpSampler, count: int) -> bool:
-        """Whether so many samples take long, and longer than their pilots did."""
-        return count > sampler.pilots and count * sampler.work > _DEAR
+        """Return whether so many samples take long, and longer than their pilots did."""
+        return count > sampler.pilots and count * sampler.work > costs.DEAR_COUPLING
 
-    def _cheapest(self, nodes: Array, sampler: CftpSampler) -> list[Any]:
-        """A dear coupling may give way. It would answer whatever the limit, so none is timed."""
-        plan = self.plan
-        method = self.question.method
-        count = _samples(self.plan)
-        parts: list[Any] = [(nodes, sampler)]
-        if method == "cftp" or self._effort or not self.is_dear(sampler, count):
-            return parts
-        start = self.watch.elapsed()
-        watch = self.watch.timed(math.inf)
-        left = nodes
-        if self.work < AFFORDABLE:  # so the tables have not had their full turn
-            tables, left = tables_on(plan.graph, nodes, TABLE_BUDGET, watch)
-        if not len(left):
-            parts = table_parts(tables, scaled.from_floats(plan.fugacities()), watch)
-        # Chains run 64 at a time, and follow one set where a coupling follows two.
-        elif method == "auto" and sampler.sweeps / FIRST_PASSES * 2 * 64 / sampler.unit > _GAIN:
-            with suppress(Objection, OverBudgetError):
-                policy = budgeted(count * sampler.work / _GAIN)
-                parts = [(nodes, _diagnosed(plan, nodes, policy, watch))]
-        self.watch.renew(start)
-        return parts
+    def _if_dear(self, nodes: Array, sampler: CftpSampler) -> list[Dear]:
+        """Return a notice that invites other solvers, if a first attempt's sampler is dear."""
+        count = samples_to_draw(self.question)
+        if self._effort or not self.is_dear(sampler, count):
+            return []
+        sweeps = sampler.sweeps * _SETS_FOLLOWED * _CHAINS_A_WORD / sampler.unit
+        return [Dear(nodes, count * sampler.work, sweeps, self.work)]

@@ -1,7 +1,7 @@
-"""The solver for small sizes."""
+"""The solver for small sizes, which searches through the sets whatever the graph's width."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,55 +9,67 @@ from ...circuits.search import GATE_PRICE
 from ...counting import exact, scaled, small
 from ...listing import families
 from ...sampling.samplers import SmallSampler
-from ..plan import Solver
-from ..question import UnreachableError, Want
-
-_SET_UP = 2e6  # work, which lets tables go first where floats will do
-_MOST_WORK, _MOST_WRITTEN = 3e10, 1e8  # past which tables are insisted on; the same in sets
+from .. import answers, costs
+from ..question import Question, UnreachableError
+from ..state import Part, Solved
+from .base import Solver, Turn
 
 
 class Enumeration(Solver):
-    """A search through the sets of a small size. It takes the whole graph, whatever its width."""
+    """Takes the whole graph, since a size ties its components together."""
 
-    wants = frozenset(Want) - {Want.COUNTS, Want.HEAVIEST, Want.BEST, Want.LARGEST}
+    wants = frozenset(
+        {answers.VALUE, answers.LOG, answers.MARGINALS, answers.SAMPLES, answers.MEAN, answers.SETS}
+    )
 
-    def bid(self) -> float:
+    @classmethod
+    def accepts(cls, question: Question) -> bool:
+        number = question.size.number or 0
+        return 0 < number <= costs.MOST_ENUMERATED_SIZE and super().accepts(question)
+
+    @property
+    def _size(self) -> int:
+        return cast(int, self.question.size.number)
+
+    def first_bid(self) -> float:
         question = self.question
-        graph = self.plan.graph
-        size = self.question.size
-        if not isinstance(size, int) or not 0 < size < 30:
-            return math.inf
-        self._size = size  # which the question may come to call "max"
-        if size == 1 and not question.draws:
-            return 0.0
-        if question.want is Want.SETS:
-            sets = math.comb(graph.n, size)
-            return GATE_PRICE * sets if sets <= _MOST_WRITTEN else math.inf
-        work = small.work_for(graph, size, question.draws or question.want is Want.MARGINALS)
-        if work >= _MOST_WORK or question.want is Want.VALUE:
-            return work if work < _MOST_WORK else math.inf
-        work += question.draws * question.samples * SmallSampler.work_for(graph, size)
-        return _SET_UP + work * (1 if question.model.weights is None else 3 * size)  # the primes
-
-    def attempt(self, rival: float) -> None:
-        plan = self.plan
-        question = self.question
-        watch = self.watch
-        graph = plan.graph
         size = self._size
-        part: Any
-        if question.want is Want.SETS:
-            part = families.written_out(graph, size, watch)
-        elif question.want in (Want.VALUE, Want.LOG):
-            part = small.count(graph, question.model.exact_weights(), size, watch)
-            if question.want is Want.LOG and part:
-                part = scaled.log(scaled.from_numbers([part])).repeat(3)
-            elif question.want is Want.LOG:
-                raise UnreachableError(size - 1)
-        else:
-            whole = exact.made_whole(question.model.exact_weights(), watch)[0]
-            if not (part := small.marginals(graph, whole, size, watch)).any():
-                raise UnreachableError(size - 1)
-            if question.draws:
-                part = [(np.arange(graph.n), SmallSampler(graph, whole, size, part))]
-        plan.take_all(part)
+        if size == 1 and not question.draws:
+            return costs.AT_ONCE
+        if question.want is answers.SETS:
+            sets = math.comb(self.graph.n, size)
+            return GATE_PRICE * sets if sets <= costs.MOST_WRITTEN_SETS else costs.NEVER
+        for_each_node = question.draws or question.want is answers.MARGINALS
+        work = small.work_for(self.graph, size, for_each_node)
+        if work >= costs.MOST_ENUMERATION_WORK:
+            return costs.NEVER
+        if question.want is answers.VALUE:
+            return work
+        if question.draws:
+            work += question.samples * SmallSampler.work_for(self.graph, size)
+        primes = 1 if question.model.weights is None else costs.PRIMES_A_NODE * size
+        return costs.ENUMERATION_SET_UP + work * primes
+
+    def attempt(self, turn: Turn) -> Solved:
+        return Solved([Part(np.arange(self.graph.n), self._value(), size=self._size)])
+
+    def _value(self) -> Any:
+        """Return the answer on the whole graph."""
+        want = self.question.want
+        if want is answers.SETS:
+            return families.written_out(self.graph, self._size, self.watch)
+        weights = self.question.model.exact_weights()
+        if want is answers.VALUE:
+            return small.count(self.graph, weights, self._size, self.watch)
+        if want is answers.LOG:
+            count = small.count(self.graph, weights, self._size, self.watch)
+            if not count:
+                raise UnreachableError(self._size - 1)
+            return answers.log_of_pair(scaled.from_numbers([count]))
+        whole = exact.made_whole(weights, self.watch)[0]
+        chances = small.marginals(self.graph, whole, self._size, self.watch)
+        if not chances.any():
+            raise UnreachableError(self._size - 1)
+        if not self.question.draws:
+            return chances
+        return [(np.arange(self.graph.n), SmallSampler(self.graph, whole, self._size, chances))]

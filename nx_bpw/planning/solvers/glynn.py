@@ -1,4 +1,4 @@
-"""The solver for permanents."""
+"""The solver for the matchings of a small bipartite root, by Glynn's formula for the permanent."""
 
 from fractions import Fraction
 from typing import Any
@@ -10,51 +10,66 @@ from ...counting.huge import ratio
 from ...perfect import glynn
 from ...perfect.pieces import Piece
 from ...perfect.weights import padded, summed
-from ..question import Want
-from .on_pieces import OnPieces, Steps
+from .. import answers, costs
+from .on_pieces import OnPieces, Stages
+
+_NAME = "Glynn's formula"
+_EXPONENT_BITS = 256  # that one step of a scaled pair's exponent stands for
+_NO_SIGNS = np.ones(0)  # for weights that are all positive
 
 
 class Glynn(OnPieces):
-    """Where doubles fail, a value is counted exactly."""
+    """Tries doubles, and for a value or its logarithm then exact arithmetic."""
 
-    wants = frozenset({Want.VALUE, Want.LOG, Want.MARGINALS})
+    wants = frozenset({answers.VALUE, answers.LOG, answers.MARGINALS})
 
-    def _signed(self, piece: Piece, weights: exact.Weights, scale: int) -> Fraction | None:
-        """A value for floats of both signs."""
-        sizes = scaled.from_numbers([ratio(max(w, -w) or scale, scale) for w in weights.values])
-        shape = padded(piece, scaled.log(sizes)[weights.kinds])
-        signs = np.array([(w > 0) - (w < 0) for w in weights.values])[weights.kinds]
-        if (found := glynn.Permanent(shape, signs, self.watch).value(self.watch)) is None:
+    def stages(self, piece: Piece) -> Stages:
+        rows = piece.lines.roots - piece.size  # the nodes of the larger side
+        if piece.order is not None or rows > glynn.MOST_ROWS or piece.left is None:
             return None
-        size, exponent = scaled.from_log(found[1]).tolist()
-        return Fraction(found[0] * size) * Fraction(2) ** (256 * int(exponent))
-
-    def _positive(self, piece: Piece) -> Any:
-        weights = self.merged(piece)
-        watch = self.watch
-        permanent = glynn.Permanent(padded(piece, weights.logs), np.ones(0), watch)
-        if self.question.want is Want.MARGINALS:
-            return None if (found := permanent.marginals(watch)) is None else weights.chances(found)
-        return None if (value := permanent.value(watch)) is None else self.from_log(value[1])
-
-    def steps(self, piece: Piece) -> Steps:
-        size = piece.lines.roots - piece.size
-        question = self.question
-        if piece.order is not None or size > glynn.MOST_ROWS or piece.left is None:
-            return None
-        yield 1e6 + glynn.work_for(size, question.want is Want.MARGINALS)
+        wants_marginals = self.question.want is answers.MARGINALS
+        yield costs.GLYNN_SET_UP + glynn.work_for(rows, wants_marginals)
         if not self.is_exact:
-            if (found := self._positive(piece)) is not None:
+            found = self._of_positive_floats(piece)
+            if found is not None:
                 return found
-            self.doubt("Glynn's formula")
-        if question.want is Want.MARGINALS:
+            self.note_rounding(_NAME)
+        if wants_marginals:
             return None
+
         whole, scale = self.whole(piece)
         weights = summed(piece, whole)
-        if self.is_exact and question.model.inexact:
-            if (found := self._signed(piece, weights, scale)) is not None:
+        if self.is_exact and self.question.model.inexact:
+            found = self._of_signed_floats(piece, weights, scale)
+            if found is not None:
                 return found
-            self.doubt("Glynn's formula")
+            self.note_rounding(_NAME)
         permanent = glynn.WholePermanent(padded(piece, np.zeros(len(piece.pairs))), weights)
         yield permanent.work
         return self.from_count(permanent.count(self.watch), scale, piece)
+
+    def _of_positive_floats(self, piece: Piece) -> Any:
+        """Return the answer in doubles, or None if its error is too large."""
+        weights = self.merged(piece)
+        permanent = glynn.Permanent(padded(piece, weights.logs), _NO_SIGNS, self.watch)
+        if self.question.want is answers.MARGINALS:
+            chances = permanent.marginals(self.watch)
+            return None if chances is None else weights.chances(chances)
+        value = permanent.value(self.watch)
+        return None if value is None else self.from_log(value[1])
+
+    def _of_signed_floats(self, piece: Piece, weights: exact.Weights, scale: int) -> Any:
+        """Return the value for floats of both signs, or None if its error is too large.
+
+        The `weights` are those floats times `scale`, with parallel edges added up.
+        """
+        # A sum of 0 has the sign 0, so any size will do for it.
+        sizes = [ratio(max(weight, -weight) or scale, scale) for weight in weights.values]
+        signs = np.array([(weight > 0) - (weight < 0) for weight in weights.values])
+        shape = padded(piece, scaled.log(scaled.from_numbers(sizes))[weights.kinds])
+        found = glynn.Permanent(shape, signs[weights.kinds], self.watch).value(self.watch)
+        if found is None:
+            return None
+        sign, log = found
+        size, exponent = scaled.from_log(log).tolist()
+        return Fraction(sign * size) * Fraction(2) ** (_EXPONENT_BITS * int(exponent))

@@ -1,4 +1,4 @@
-"""The solver for one heaviest set."""
+"""The solver for one heaviest set, and for the independence number."""
 
 from itertools import compress
 
@@ -8,38 +8,35 @@ from ...errors import LimitExceeded
 from ...optimum.heaviest import Heaviest
 from ...optimum.terms import Terms
 from ...optimum.weights import Whole, rough_weights, whole_weights
-from ..plan import Solver
-from ..question import Want
+from .. import answers
+from ..state import Part, Solved
+from .base import Solver, Turn
 
 
 class Optimum(Solver):
-    """It takes the whole graph. A refusal gets the best nodes so far, and a bound on any sum."""
+    """Takes the whole graph. Its refusal has the best nodes so far, and a bound on any sum."""
 
-    wants = frozenset({Want.BEST, Want.LARGEST})
+    wants = frozenset({answers.BEST_SET, answers.INDEPENDENCE_NUMBER})
 
-    def attempt(self, rival: float) -> None:
-        plan = self.plan
-        gains = self.question.gains
-        watch = self.watch
-        positive = [gain > 0 for gain in gains]
-        nodes = np.flatnonzero(positive) if gains else plan.rest
-        gains = list(compress(gains, positive))
-        graph = plan.graph.induced(nodes)
-        whole = Whole(np.ones_like(nodes))
+    def attempt(self, turn: Turn) -> Solved:
+        rest = turn.state.rest
+        is_positive = [gain > 0 for gain in self.question.gains]
+        nodes = np.flatnonzero(is_positive) if is_positive else rest
+        gains = list(compress(self.question.gains, is_positive))
+        graph = self.graph.induced(nodes)
+        wants_number = self.question.want is answers.INDEPENDENCE_NUMBER
         search = None
         try:
-            whole = whole_weights(gains, watch) if gains else whole
-            terms = Terms(float in set(map(type, gains)), self.question.want is Want.LARGEST)
+            whole = whole_weights(gains, self.watch) if gains else Whole(np.ones_like(nodes))
+            terms = Terms(roughly=float in set(map(type, gains)), any_set=wants_number)
             search = Heaviest(graph, whole.weights, terms)
-            best = nodes[search.solve(watch)]
+            best = nodes[search.solve(self.watch)]
         except LimitExceeded as error:
-            whole = whole if search else rough_weights(gains)
-            chosen, upper = (search or Heaviest(graph, whole.weights)).so_far(watch.unlimited())
+            if search is None:  # the limit struck while the gains were made whole
+                whole = rough_weights(gains)
+                search = Heaviest(graph, whole.weights)
+            chosen, upper = search.so_far(self.watch.unlimited())
             error.best = nodes[chosen]
             error.upper = whole.bound(upper)
             raise
-        plan.take(plan.rest, best if self.question.want is Want.BEST else len(best))
-
-    def finish(self) -> None:
-        if not self.plan.parts:  # no node is open, so no attempt was made
-            self.attempt(0)
+        return Solved([Part(rest, len(best) if wants_number else best)])

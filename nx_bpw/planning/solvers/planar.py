@@ -1,4 +1,4 @@
-"""The solver for the perfect matchings of planar roots."""
+"""The solver for the perfect matchings of a planar root, by Kasteleyn's matrix."""
 
 from typing import Any
 
@@ -7,41 +7,58 @@ from ...perfect.pfaffian import Pfaffian
 from ...perfect.pieces import Piece
 from ...perfect.signs import kasteleyn_signs
 from ...perfect.weights import summed
-from ..question import Want
-from .on_pieces import WANTS, OnPieces, Steps
+from ...runtime.jit import Array
+from .. import answers, costs
+from .on_pieces import WANTS, OnPieces, Stages
+
+_MOST_EDGES_A_NODE = 3  # that a planar graph can have, by Euler's formula
 
 
 class Planar(OnPieces):
-    """Kasteleyn's matrix. Where even pairs of doubles fail, a value is counted exactly."""
+    """Tries doubles, then pairs of doubles, and for a value or its logarithm exact arithmetic."""
 
-    wants = WANTS - {Want.SETS}
+    wants = WANTS - {answers.SETS}
 
-    def _read(self, matrix: Kasteleyn) -> Any:
-        if self.question.draws:
-            return matrix.sampler(self.watch)
-        if self.question.want is Want.MARGINALS:
-            return matrix.marginals(self.watch)
-        return None if (log := matrix.logarithm(self.watch)) is None else self.from_log(log)
-
-    def steps(self, piece: Piece) -> Steps:
+    def stages(self, piece: Piece) -> Stages:
         lines = piece.lines
-        watch = self.watch
-        want = self.question.want
-        if piece.order is not None or not piece.is_perfect or lines.root.m > 3 * lines.roots:
+        if piece.order is not None or not piece.is_perfect:
             return None
-        yield 2e6 + 3000.0 * lines.n + 1e5 * self.samples
-        if (signs := kasteleyn_signs(lines.root)) is None:
+        if lines.root.m > _MOST_EDGES_A_NODE * lines.roots:
+            return None
+        drawing = costs.PLANAR_SAMPLE_WORK * self.samples
+        yield costs.PLANAR_SET_UP + costs.PLANAR_EDGE_WORK * lines.n + drawing
+        signs = kasteleyn_signs(lines.root)
+        if signs is None:
             return None
         if not self.is_exact:
-            matrix = Kasteleyn(piece, signs, self.merged(piece), watch)
-            for is_precise in False, True:
-                matrix.is_precise = is_precise
-                yield matrix.factored.work * PAIR_WORK**is_precise * (2 + self.samples)
-                if (found := self._read(matrix)) is not None:
-                    return found
-            self.doubt("Kasteleyn's matrix")
-        if want not in (Want.VALUE, Want.LOG):
+            found = yield from self._in_floats(piece, signs)
+            if found is not None:
+                return found
+            self.note_rounding("Kasteleyn's matrix")
+        if self.question.want not in (answers.VALUE, answers.LOG):
             return None
         whole, scale = self.whole(piece)
-        yield (pfaffian := Pfaffian(piece, signs, summed(piece, whole), watch)).work
-        return self.from_count(pfaffian.count(watch), scale, piece)
+        pfaffian = Pfaffian(piece, signs, summed(piece, whole), self.watch)
+        yield pfaffian.work
+        return self.from_count(pfaffian.count(self.watch), scale, piece)
+
+    def _in_floats(self, piece: Piece, signs: Array) -> Stages:
+        """Yield the work of each precision, and return the answer, or None if both lose digits."""
+        matrix = Kasteleyn(piece, signs, self.merged(piece), self.watch)
+        for is_precise in (False, True):
+            matrix.is_precise = is_precise
+            slowness = PAIR_WORK if is_precise else 1
+            yield matrix.factored.work * slowness * (costs.PLANAR_PASSES + self.samples)
+            found = self._read(matrix)
+            if found is not None:
+                return found
+        return None
+
+    def _read(self, matrix: Kasteleyn) -> Any:
+        """Return the answer at the matrix's precision, or None if its error is too large."""
+        if self.question.draws:
+            return matrix.sampler(self.watch)
+        if self.question.want is answers.MARGINALS:
+            return matrix.marginals(self.watch)
+        log = matrix.logarithm(self.watch)
+        return None if log is None else self.from_log(log)

@@ -1,21 +1,22 @@
-"""The solver that draws the matchings of a bipartite root by rejection."""
+"""The solver that draws the matchings of a dense bipartite root, against a bound on a permanent."""
 
 from ...perfect.pieces import Piece
 from ...perfect.rejection import RejectionSampler
 from ...perfect.weights import padded
-from ..question import Want
-from .on_pieces import OnPieces, Steps
+from .. import answers, costs
+from .on_pieces import OnPieces, Stages
 
 
 class Rejection(OnPieces):
-    """It is priced by pilots, so a real draw is never given up."""
+    """Is priced by pilot runs, so that a real draw is never given up."""
 
-    wants = frozenset({Want.SAMPLES, Want.MEAN})
+    wants = frozenset({answers.SAMPLES, answers.MEAN})
 
-    def steps(self, piece: Piece) -> Steps:
+    def stages(self, piece: Piece) -> Stages:
         if piece.order is not None or piece.left is None:
             return None
-        yield 1e6 + 50.0 * piece.size * piece.lines.roots  # as if it were dense, as it had best be
+        # The set-up is priced as if the root were dense, since it seldom pays on any other.
+        yield costs.REJECTION_SET_UP + costs.REJECTION_ENTRY_WORK * piece.size * piece.lines.roots
         weights = self.merged(piece)
         sampler = RejectionSampler(padded(piece, weights.logs), weights, self.watch)
         yield sampler.work * max(1, self.samples)

@@ -1,36 +1,39 @@
-"""The solver that sums out simplicial nodes."""
-
-import math
+"""The solver that sums out each node whose neighbours form a clique, before chains get it."""
 
 import numpy as np
 
 from ...counting.simplicial import sum_out
 from ...structure.lines import explicit, is_light
-from ..plan import AFFORDABLE, Solver
-from ..question import Want
-
-_WORTH_SUMMING = 0.95  # the most nodes that may be left, since unequal fugacities slow the chains
+from .. import answers, costs
+from ..question import Question
+from ..state import NOTHING, Part, Solved, Summed
+from .base import Solver, Turn
 
 
 class Simplicial(Solver):
-    """Sums out the nodes whose neighbours form a clique, before chains would get them."""
+    """Takes parts of components, and leaves the others a smaller graph with new fugacities."""
 
-    wants = frozenset({Want.LOG})
+    wants = frozenset({answers.LOG})
     methods = frozenset({"auto"})
 
-    def bid(self) -> float:
-        return AFFORDABLE if self.question.size is None else math.inf
+    @classmethod
+    def accepts(cls, question: Question) -> bool:
+        return super().accepts(question) and not question.size.is_fixed
 
-    def attempt(self, rival: float) -> None:
-        plan = self.plan
-        watch = self.watch
-        self.work = math.inf
-        if not is_light(graph := plan.graph.induced(rest := plan.rest)):
-            return
-        left = sum_out(explicit(graph, watch), plan.fugacities()[rest], watch)
-        if len(left.nodes) <= _WORTH_SUMMING * graph.n:
-            plan.take(np.delete(rest, left.nodes), np.full(3, left.log_factor))
-            plan.fugacities()[plan.rest] = left.fugacity
-            plan.saving = (graph.n / max(1, len(left.nodes))) ** 2
-            for other in set(plan.solvers) - {self}:  # what is left is a new graph
-                other.work = other.bid()
+    def first_bid(self) -> float:
+        return costs.AFFORDABLE
+
+    def attempt(self, turn: Turn) -> Solved:
+        self.work = costs.NEVER
+        rest = turn.state.rest
+        graph = self.graph.induced(rest)
+        if not is_light(graph):
+            return NOTHING
+        fugacity = turn.fugacities().copy()
+        left = sum_out(explicit(graph, self.watch), fugacity[rest], self.watch)
+        if len(left.nodes) > costs.WORTH_SUMMING * graph.n:
+            return NOTHING
+        fugacity[rest[left.nodes]] = left.fugacity
+        saving = (graph.n / max(1, len(left.nodes))) ** 2  # an estimate's work is quadratic
+        part = Part(np.delete(rest, left.nodes), answers.exact_log(left.log_factor))
+        return Solved([part], summed=Summed(fugacity, saving))

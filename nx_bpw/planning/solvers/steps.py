@@ -1,7 +1,10 @@
-"""The solver that runs a number of steps."""
+"""The solver that runs the random-site chain for a number of steps that is given, or proved.
+
+The proof is Theorem 1 of Dyer, Greenhill and Müller, "Counting independent sets in graphs with
+bounded bipartite pathwidth".
+"""
 
 import math
-from typing import cast
 
 import numpy as np
 
@@ -9,47 +12,54 @@ from ...chains.site import STEP_WORK, site_rule
 from ...runtime.loading import importing
 from ...sampling.samplers import MOST_STEPS, StepSampler
 from ...structure.lines import explicit
-from ..plan import Solver
-from ..question import Want
+from .. import answers
+from ..state import Part, Solved
+from .base import Solver, Turn
+
+_JUST_OVER_E = 2.72  # the theorem needs lam times the total weight to be at least e
+_WORK_A_SECOND = 1e9
+_MOST_PRINTED = 10**60  # steps that are written out in a message
 
 
-class Steps(Solver):
-    """The random-site chain, for the steps that were asked for, or that Theorem 1 asks for."""
+class FixedSteps(Solver):
+    """Takes the whole graph. Each sample is a chain of its own, from the empty set."""
 
-    wants = frozenset({Want.SAMPLES})
+    wants = frozenset({answers.SAMPLES})
     methods = frozenset({"steps"})
     guarantee = "bounded"
 
-    def attempt(self, rival: float) -> None:
-        plan = self.plan
-        model = self.question.model
-        steps = self.question.steps
-        guarantee = self.guarantee if steps is None else "none"
-        lam, steps = self._proved() if steps is None else (self.question.lam, steps)
-        graph = explicit(plan.graph, self.watch)
-        rule = site_rule(*model.chain_rates(lam))
-        plan.take(plan.rest, [(plan.rest, StepSampler(graph, rule, steps, guarantee))])
+    def attempt(self, turn: Turn) -> Solved:
+        question = self.question
+        if question.steps is None:
+            guarantee = self.guarantee
+            lam, steps = self._proved(turn)
+        else:
+            guarantee = "none"
+            lam = question.lam
+            steps = question.steps
+        graph = explicit(self.graph, self.watch)
+        rule = site_rule(*question.model.chain_rates(lam))
+        rest = turn.state.rest
+        return Solved([Part(rest, [(rest, StepSampler(graph, rule, steps, guarantee))], guarantee)])
 
-    def _proved(self) -> tuple[float, int]:
+    def _proved(self, turn: Turn) -> tuple[float, int]:
+        """Return the fugacity to run at, and the steps that bring the law within `eps`."""
         with importing():  # late, as it loads every kernel of the widths
             from ...theory.mixing import mixing_steps
 
-        plan = self.plan
-        question = self.question
-        watch = self.watch
-        total = sum(question.model.whole_weights("Theorem 1"))
-        lam = question.lam
-        log_eps = math.log(question.eps)
-        if question.size is not None:
+        model = self.question.model
+        total_weight = sum(model.whole_weights("Theorem 1"))
+        lam = self.question.lam
+        log_eps = math.log(self.question.eps)
+        if self.question.size.is_fixed:
             # Conditioning on an event of chance q multiplies the distance by at most 2 / q.
-            plan.fugacities()
-            lam = max(cast(tuple, plan.tilt)[0], 2.72 / total)
-            fugacity = question.model.fugacities(lam)
-            log_chance = plan.sizes()[0] * math.log(fugacity.min()) - np.log1p(fugacity).sum()
+            lam = max(turn.tilt().lam, _JUST_OVER_E / total_weight)
+            fugacity = model.fugacities(lam)
+            log_chance = turn.goal().size * math.log(fugacity.min()) - np.log1p(fugacity).sum()
             log_eps += float(log_chance) - math.log(2)
-        lam = question.model.chain_rates(lam)[0]
-        steps = mixing_steps(plan.graph, total, lam, log_eps, None, None, watch)
-        if steps > MOST_STEPS or steps * STEP_WORK > 1e9 * watch.seconds:
-            number = f"{steps:,}" if steps < 10**60 else f"about 10^{math.log10(steps):.0f}"
-            raise watch.out_of_time(f"Theorem 1 asks for {number} steps for each sample")
+        lam = model.chain_rates(lam)[0]
+        steps = mixing_steps(self.graph, total_weight, lam, log_eps, None, None, self.watch)
+        if steps > MOST_STEPS or steps * STEP_WORK > _WORK_A_SECOND * self.watch.seconds:
+            number = f"{steps:,}" if steps < _MOST_PRINTED else f"about 10^{math.log10(steps):.0f}"
+            raise self.watch.out_of_time(f"Theorem 1 asks for {number} steps for each sample")
         return lam, steps

@@ -1,31 +1,38 @@
-"""The solver for tiny graphs."""
+"""The solver for tiny graphs without weights, which branches within one machine word."""
 
-import math
 from fractions import Fraction
 from typing import Any
 
-from ..plan import Solver
-from ..question import Want
+from .. import answers, costs
+from ..state import NOTHING, Part, Solved
+from .base import Solver, Turn
 
 
 class Tiny(Solver):
-    """Branching within one machine word, for a few microseconds."""
+    """Takes the whole graph in a few microseconds, or gives up."""
 
-    wants = frozenset({Want.VALUE, Want.COUNTS, Want.LARGEST})
+    wants = frozenset({answers.VALUE, answers.COUNTS, answers.INDEPENDENCE_NUMBER})
 
-    def attempt(self, rival: float) -> None:
+    def attempt(self, turn: Turn) -> Solved:
+        self.work = costs.NEVER
+        if isinstance(self.question.lam, complex):
+            return NOTHING
+        counts = self.question.model.tiny_counts()
+        if not counts:
+            return NOTHING
+        return Solved([Part(turn.state.rest, self._from_counts(counts))])
+
+    def _from_counts(self, counts: list[int]) -> Any:
+        """Return the answer, from the number of sets of each size."""
         question = self.question
-        self.work = math.inf
-        lam = question.lam
-        size = question.size
-        if isinstance(lam, complex) or not (counts := question.model.tiny_counts()):
-            return
-        part: Any
-        if question.want is not Want.VALUE:
-            part = counts if question.want is Want.COUNTS else len(counts) - 1
-        elif size is None:
-            point = lam if isinstance(lam, int) else Fraction(lam)
-            part = sum(count * point**k for k, count in enumerate(counts))
-        else:
-            part = sum(counts[size : size + 1]) if isinstance(size, int) else counts[-1]
-        self.plan.take(self.plan.rest, part)
+        if question.want is answers.COUNTS:
+            return counts
+        if question.want is answers.INDEPENDENCE_NUMBER:
+            return len(counts) - 1
+        if question.size.is_largest:
+            return counts[-1]
+        number = question.size.number
+        if number is not None:
+            return counts[number] if number < len(counts) else 0
+        point = question.lam if isinstance(question.lam, int) else Fraction(question.lam)
+        return sum(count * point**size for size, count in enumerate(counts))

@@ -26,15 +26,15 @@ def turned(edge: Any) -> Any:
     return edge
 
 
-def asked_by_pandas(function: str) -> bool:
-    """Return whether the method that asks was called by the `function` of pandas so named.
+def _is_asked_by_pandas_map() -> bool:
+    """Return whether the method that asks was called by `Series.map` or `Index.map`.
 
-    It is a last resort, for where pandas has no protocol and reads a result wrongly without it.
+    It is a last resort, since pandas has no protocol here and reads a result wrongly without it.
     """
     caller = sys._getframe(1).f_back
     return (
         caller is not None
-        and caller.f_code.co_qualname == function
+        and caller.f_code.co_qualname == "map_array.<locals>.<lambda>"
         and caller.f_globals.get("__name__", "").startswith("pandas.")
     )
 
@@ -239,7 +239,7 @@ class _ByNode(dict[Hashable, float]):
             return self[turned(node)]
         # pandas's `map` indexes a dict that has this method, and takes no KeyError for an answer.
         # Without the method it would miss the edges that are turned round, in silence.
-        if asked_by_pandas("map_array.<locals>.<lambda>"):
+        if _is_asked_by_pandas_map():
             return math.nan
         raise KeyError(node)
 

@@ -172,10 +172,12 @@ def test_a_family_is_a_sequence():
         random.sample(huge, 2)
 
 
-def test_a_data_frame_of_a_family_holds_its_flags():
-    sets = nx_bpw.independent_sets(G)
-    assert pd.DataFrame(sets).equals(pd.DataFrame(sets.to_numpy()))
-    assert pd.DataFrame(sets, columns=sets.nodes)["a"].tolist() == ["a" in S for S in sets]
+def test_a_data_frame_holds_the_members_of_a_family_as_it_does_for_samples():
+    family = nx_bpw.independent_sets(G, 2)
+    for sets in (family, nx_bpw.hardcore_samples(G, 1, 5, size=2, seed=1)):
+        assert [set(row) for row in pd.DataFrame(sets).to_numpy()] == list(sets)
+        flags = pd.DataFrame(sets.to_numpy(), columns=sets.nodes)
+        assert flags["a"].tolist() == ["a" in S for S in sets]
 
 
 def test_version_1_of_the_chain_opens_and_keeps_its_model():

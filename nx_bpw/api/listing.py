@@ -30,7 +30,7 @@ from ..listing.resuming import Resuming
 from ..planning import answers
 from ..planning.asking import answer, watching
 from ..planning.question import Question, Size
-from ..results import asked_by_pandas, check_version
+from ..results import check_version
 from ..runtime.calls import interruptible
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
@@ -107,8 +107,6 @@ class IndependentSets(Sequence[set[Hashable]]):
         return set(self._names._labels(self._family.at(operator.index(i))))
 
     def __iter__(self) -> Iterator[set[Hashable]]:
-        if asked_by_pandas("to_arrays"):  # a data frame holds the flags, as an array does
-            return iter(self.to_numpy().tolist())
         return Resuming(self._sets_after)
 
     def _sets_after(self, skipped: int) -> Iterator[set[Hashable]]:

@@ -1,4 +1,4 @@
-"""Pathwidth and bipartite pathwidth."""
+"""The public functions for pathwidth, bipartite pathwidth and path decompositions."""
 
 import math
 from collections.abc import Hashable, Iterable, Iterator
@@ -21,13 +21,20 @@ from ..widths.bipartite import BipartitePathwidth, LineWidth
 from ..widths.decomposition import covers_edges
 from ..widths.pathwidth import Pathwidth
 
+_Kind = type[Pathwidth] | type[BipartitePathwidth]
+_STILL_OPEN = 1 << 62  # in place of the last bag of a node that has not left
 
-def _tightened(kind: Any, graph: Graph, watch: Watch, seconds: float) -> tuple[Any, Any]:
-    """Bounds after the first pass and up to `seconds` of search, and the error that ended it."""
+
+def _tightened(kind: _Kind, graph: Graph, watch: Watch, seconds: float) -> tuple[Any, Any]:
+    """Return bounds of this `kind` after the first pass and up to `seconds` of search.
+
+    The second result is the `LimitExceeded` that ended the search, or None if the bounds met.
+    """
     if kind is BipartitePathwidth and isinstance(graph._structure, Lines):
         return LineWidth(graph._structure), None
-    watch.seconds = math.inf
-    bounds = kind(graph._adjacency, quiet := watch.silent())
+    watch.seconds = math.inf  # the first pass always ends, so that there are bounds to give
+    quiet = watch.silent()  # the bar shows the gap between the bounds, and nothing else
+    bounds = kind(graph._adjacency, quiet)
     quiet.seconds = seconds
     quiet.renew()
     gap = bounds.upper - bounds.lower
@@ -45,7 +52,11 @@ def _tightened(kind: Any, graph: Graph, watch: Watch, seconds: float) -> tuple[A
     return bounds, None
 
 
-def _solved(kind: Any, graph: Graph, name: str, progress: bool = False) -> Any:
+def _solved(kind: _Kind, graph: Graph, name: str, progress: bool = False) -> Any:
+    """Return bounds that have met, or raise `LimitExceeded` with those that were proved.
+
+    `name` is the width's name in words, for the message.
+    """
     with Watch(f"call nx_bpw.{name.replace(' ', '_')}_bounds", progress=progress) as watch:
         bounds, error = _tightened(kind, graph, watch, watch.seconds)
     if bounds.lower < bounds.upper:
@@ -54,7 +65,8 @@ def _solved(kind: Any, graph: Graph, name: str, progress: bool = False) -> Any:
     return bounds
 
 
-def _bounded(kind: Any, graph: Graph, time_limit: Any, progress: bool) -> Any:
+def _bounded(kind: _Kind, graph: Graph, time_limit: Any, progress: bool) -> Any:
+    """Return the bounds that are proved within the user's `time_limit`, which may be None."""
     seconds = math.inf
     if time_limit is not None and time_limit != math.inf:
         seconds = float(nonnegative(time_limit, "time_limit"))
@@ -98,6 +110,7 @@ def pathwidth(G: Any, *, progress: bool = False) -> tuple[int, Bags]:
 
 
 def exact_bipartite_pathwidth(G: Any) -> int:
+    """Return the bipartite pathwidth of `G`, for ``nx.bipartite_pathwidth``."""
     graph = as_graph(G)
     if len(graph) <= tiny.MOST_NODES:
         return tiny.tiny_bipartite_pathwidth(graph._adjacency)
@@ -119,6 +132,7 @@ def is_path_decomposition(G: Any, bags: Iterable[Iterable[Hashable]]) -> bool:
     False
     """
     graph = as_graph(G)
+    # An iterator may run the user's own code, which belongs on the user's thread.
     spans = in_caller(_spans, graph, bags) if isinstance(bags, Iterator) else _spans(graph, bags)
     return spans is not None and covers_edges(graph._adjacency, *spans)
 
@@ -134,7 +148,7 @@ def _spans(graph: Graph, bags: Iterable[Iterable[Hashable]]) -> tuple[Array, Arr
                 if node not in graph or first[graph._index[node]] >= 0:
                     return None
                 first[graph._index[node]] = i
-                last[graph._index[node]] = 1 << 62
+                last[graph._index[node]] = _STILL_OPEN
             for node in previous - bag:
                 last[graph._index[node]] = i - 1
             previous = bag
@@ -170,10 +184,9 @@ def pathwidth_bounds(
     """
     graph = as_graph(G)
     bounds = _bounded(Pathwidth, graph, time_limit, progress)
+    witness = bags_of(graph._adjacency, graph.nodes, bounds.order())
     reason = "the witness is a path decomposition of that width"
-    return WidthBounds(
-        bounds.lower, bounds.upper, bags_of(graph._adjacency, graph.nodes, bounds.order()), reason
-    )
+    return WidthBounds(bounds.lower, bounds.upper, witness, reason)
 
 
 @interruptible
@@ -204,6 +217,5 @@ def bipartite_pathwidth_bounds(
     """
     graph = as_graph(G)
     bounds = _bounded(BipartitePathwidth, graph, time_limit, progress)
-    return WidthBounds(
-        bounds.lower, bounds.upper, set(graph._labels(bounds.witness)), bounds.reason
-    )
+    witness = set(graph._labels(bounds.witness))
+    return WidthBounds(bounds.lower, bounds.upper, witness, bounds.reason)

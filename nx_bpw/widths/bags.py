@@ -14,7 +14,10 @@ _LISTED = 2_000_000  # the most entries that a decomposition may hold as a plain
 
 
 class LazyBags(Sequence[set[Hashable]]):
-    """A path decomposition that makes each bag when it is asked for."""
+    """A path decomposition that makes each bag when it is asked for.
+
+    ``nodes[v]`` is in the bags from ``first[v]`` to ``last[v]``, inclusive.
+    """
 
     def __init__(self, nodes: Sequence[Hashable], first: Array, last: Array) -> None:
         self._nodes = nodes
@@ -43,6 +46,7 @@ class LazyBags(Sequence[set[Hashable]]):
 
 
 def bags_of(graph: Adjacency, nodes: Sequence[Hashable], order: Array) -> Bags:
+    """Return the path decomposition that `order` gives, with ``nodes[v]`` in place of each v."""
     first, last = bag_intervals(graph, order)
     if (last - first).sum() > _LISTED:
         return LazyBags(nodes, first, last)

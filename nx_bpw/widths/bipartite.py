@@ -3,13 +3,14 @@
 Two true twins in one bipartite subgraph are a component of it, so all but one of each class are
 dropped first. Bipartite components need only their pathwidth. A claw-free graph has bipartite
 pathwidth 2 if it has an induced even cycle and at most 1 otherwise, which takes polynomial time,
-and linear time on line graphs. Every other component is a piece with an upper bound, and the
-highest piece is worked on. The bounds are true whenever the work is stopped.
+and linear time on line graphs. Every other component gets a search with an upper bound, and the
+one with the highest bound is worked on. The bounds are true whenever the work is stopped.
 """
 
 import heapq
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,17 +23,29 @@ from ..structure.adjacency import Adjacency, components
 from ..structure.lines import Lines, Structure
 from ..structure.twins import without_twins
 from .pathwidth import Pathwidth
-from .pieces import BY_PATHWIDTH, NO_EVEN_HOLE, Piece
+from .pieces import BY_PATHWIDTH, NO_EVEN_HOLE, ComponentSearch
 
+# The reasons for upper bounds, as users see them.
 _CLAW_FREE = "it is claw-free, so its induced bipartite subgraphs are paths and even cycles"
 _NO_EDGES = "it has no edges"
-_COUNTED_WORK = 3e8
+_ONLY_EDGES = "its induced bipartite subgraphs are edges and lone nodes"
+_BY_SIDES = "the smaller side of a subgraph has no more nodes than that"
+
+_COUNTED_WORK = 3e8  # the budget of `counted_upper_bound`
+
+
+class _Bound(NamedTuple):
+    """An upper bound on the bipartite pathwidth of some components."""
+
+    upper: int  # the bound
+    reason: str  # why it holds
 
 
 class BipartitePathwidth:
     """Bounds on the bipartite pathwidth. `witness` induces a bipartite graph of width `lower`.
 
-    A finite `budget` of work goes to the upper bound, except on pieces small enough to be settled.
+    A finite `budget` of work goes to the upper bound, except on components small enough to be
+    settled. `spent` is the work of the rounds so far.
     """
 
     def __init__(self, graph: Adjacency, watch: Watch, budget: float = math.inf) -> None:
@@ -42,46 +55,53 @@ class BipartitePathwidth:
         self.spent = 0.0
         self.lower = 0
         self.witness = np.arange(min(graph.n, 1))
-        self._settled = 0, _NO_EDGES
-        self._queue: list[tuple[int, int, Piece]] = []
-        self._tickets = itertools.count()
+        self._settled = _Bound(0, _NO_EDGES)  # for the components that need no more work
+        self._queue: list[tuple[int, int, ComponentSearch]] = []  # a heap, highest bound first
+        self._tickets = itertools.count()  # which break ties in the heap
         if graph.m:
             self.record(1, np.array([graph.sources[0], graph.indices[0]]))
-            self._settled = 1, "its induced bipartite subgraphs are edges and lone nodes"
+            self._settled = _Bound(1, _ONLY_EDGES)
         nodes = without_twins(graph, closed=True)
-        graph = graph.induced(nodes)
-        parts = components(graph)
-        odd = np.bincount(parts.label, in_odd_components(graph), parts.total) > 0
-        clawed = find_claws(graph, parts.label.astype(np.int64), watch)[: parts.total, 0] >= 0
-        self._even_nodes = nodes[(~odd & clawed)[parts.label]]
-        self._even = Pathwidth(self.graph.induced(self._even_nodes), watch)
-        self._record_even()
-        self.add_claw_free(nodes[~clawed[parts.label]])
-        nodes = nodes[(odd & clawed)[parts.label]]
-        graph = self.graph.induced(nodes)
-        uppers = Pathwidth(graph, watch).uppers
-        parts = components(graph)
-        for upper, members in zip(uppers.tolist(), parts.members(np.arange(parts.total))):
-            half = len(members) // 2, "the smaller side of a subgraph has no more nodes than that"
-            self._push(Piece(nodes[members], *min((upper, BY_PATHWIDTH), half), claw_free=False))
+        twin_free = graph.induced(nodes)
+        parts = components(twin_free)
+        is_odd = np.bincount(parts.label, in_odd_components(twin_free), parts.total) > 0
+        claws = find_claws(twin_free, parts.label.astype(np.int64), watch)
+        has_claw = claws[: parts.total, 0] >= 0
+        self._bipartite_nodes = nodes[(~is_odd & has_claw)[parts.label]]
+        self._bipartite = Pathwidth(graph.induced(self._bipartite_nodes), watch)
+        self._record_bipartite()
+        self.add_claw_free(nodes[~has_claw[parts.label]])
+        self._add_general(nodes[(is_odd & has_claw)[parts.label]])
 
-    def _push(self, piece: Piece) -> None:
-        if piece.upper > self.lower:
-            heapq.heappush(self._queue, (-piece.upper, next(self._tickets), piece))
-        elif piece.upper >= self._settled[0]:
-            self._settled = piece.upper, piece.reason
+    def _push(self, search: ComponentSearch) -> None:
+        """Queue a component's search, or count it as settled if it cannot raise the lower bound."""
+        if search.upper > self.lower:
+            heapq.heappush(self._queue, (-search.upper, next(self._tickets), search))
+        elif search.upper >= self._settled.upper:
+            self._settled = _Bound(search.upper, search.reason)
 
     def record(self, width: int, nodes: Array) -> None:
+        """Note that these nodes induce a bipartite subgraph of pathwidth at least `width`."""
         if width > self.lower:
             self.lower = width
             self.witness = nodes
 
-    def _record_even(self) -> None:
-        if len(self._even_nodes):
-            self.record(self._even.lower, self._even_nodes[self._even.witness()])
+    def _record_bipartite(self) -> None:
+        """Record the lower bound that the bipartite components have reached."""
+        if len(self._bipartite_nodes):
+            self.record(self._bipartite.lower, self._bipartite_nodes[self._bipartite.witness()])
+
+    def _add_general(self, nodes: Array) -> None:
+        """Queue the components on these nodes, which each have a claw and an odd cycle."""
+        graph = self.graph.induced(nodes)
+        uppers = Pathwidth(graph, self.watch).uppers
+        parts = components(graph)
+        for upper, members in zip(uppers.tolist(), parts.members(np.arange(parts.total))):
+            bound = min(_Bound(upper, BY_PATHWIDTH), _Bound(len(members) // 2, _BY_SIDES))
+            self._push(ComponentSearch(nodes[members], bound.upper, bound.reason, claw_free=False))
 
     def add_claw_free(self, nodes: Array) -> None:
-        """Settle the line graphs among these claw-free components, and queue the others."""
+        """Settle the line graphs among the claw-free components on `nodes`, and queue the rest."""
         nodes = nodes[without_twins(self.graph.induced(nodes), closed=True)]
         graph = self.graph.induced(nodes)
         if not graph.m:
@@ -90,63 +110,78 @@ class BipartitePathwidth:
         is_line, cycle = line_graph_holes(graph, parts, self.watch)
         if len(cycle):
             self.record(2, nodes[cycle])
-        if self._settled[0] <= 1:
-            self._settled = (2, _CLAW_FREE) if len(cycle) else (1, NO_EVEN_HOLE)
-        for members in parts.members(np.flatnonzero(~is_line)) if self.lower < 2 else ():
-            self._push(Piece(nodes[members], 2, _CLAW_FREE, claw_free=True))
+        if self._settled.upper <= 1:
+            self._settled = _Bound(2, _CLAW_FREE) if len(cycle) else _Bound(1, NO_EVEN_HOLE)
+        if self.lower < 2:  # or else no claw-free component can raise it
+            for members in parts.members(np.flatnonzero(~is_line)):
+                self._push(ComponentSearch(nodes[members], 2, _CLAW_FREE, claw_free=True))
 
-    def _highest(self) -> tuple[int, str]:
-        bounds = [(self._queue[0][2].upper, self._queue[0][2].reason)] if self._queue else []
-        if len(self._even_nodes):
-            bounds.append((self._even.upper, BY_PATHWIDTH))
-        return max([*bounds, self._settled], key=lambda bound: bound[0])
+    def _highest(self) -> _Bound:
+        """Return the highest upper bound of any component, which holds for the whole graph."""
+        bounds = []
+        if self._queue:
+            _, _, search = self._queue[0]
+            bounds.append(_Bound(search.upper, search.reason))
+        if len(self._bipartite_nodes):
+            bounds.append(_Bound(self._bipartite.upper, BY_PATHWIDTH))
+        bounds.append(self._settled)
+        return max(bounds, key=lambda bound: bound.upper)
 
     @property
     def upper(self) -> int:
-        return self._highest()[0]
+        return self._highest().upper
 
     @property
     def reason(self) -> str:
-        """Why `upper` holds. It speaks of the component that may be widest."""
-        return self._highest()[1]
+        """Return why `upper` holds, in words that speak of the component that may be widest."""
+        return self._highest().reason
 
     def round(self) -> None:
-        if self._even.upper == self.upper:
-            before = self._even.spent
+        """Work on the component that may be widest. The bounds must not have met yet."""
+        if self._bipartite.upper == self.upper:
+            before = self._bipartite.spent
             try:
-                self._even.round()
+                self._bipartite.round()
             finally:
-                self._record_even()
-            self.spent += self._even.spent - before
+                self._record_bipartite()
+            self.spent += self._bipartite.spent - before
             return
-        piece = heapq.heappop(self._queue)[2]
+        _, _, search = heapq.heappop(self._queue)
         try:
-            self.spent += piece.round(self)
+            self.spent += search.round(self)
         finally:
-            self._push(piece)
+            self._push(search)
 
 
 class LineWidth:
-    """As `BipartitePathwidth`, for a known line graph. It is settled from the start."""
+    """The bipartite pathwidth of a known line graph, which is settled from the start.
+
+    `lower`, `upper`, `witness` and `reason` mean what they do in `BipartitePathwidth`.
+    """
 
     def __init__(self, lines: Lines) -> None:
-        self.lower = 0
-        self.witness = np.arange(min(lines.n, 1))
-        self.reason = _NO_EDGES
-        if len(hole := even_hole(lines)):
+        hole = even_hole(lines)
+        if len(hole):
             self.lower = 2
             self.witness = hole
             self.reason = _CLAW_FREE
         elif lines.m:
             v = int(lines.degrees.argmax())
             self.lower = 1
-            self.reason = NO_EVEN_HOLE
             self.witness = np.array([v, lines.neighbours(v)[0]])
+            self.reason = NO_EVEN_HOLE
+        else:
+            self.lower = 0
+            self.witness = np.arange(min(lines.n, 1))
+            self.reason = _NO_EDGES
         self.upper = self.lower
 
 
 def counted_upper_bound(graph: Structure, watch: Watch) -> int:
-    """An upper bound after a fixed amount of work, so that it does not depend on the clock."""
+    """Return an upper bound on the bipartite pathwidth that does not depend on the clock.
+
+    The search stops after a fixed amount of work, or once the bound is 2 or less.
+    """
     if isinstance(graph, Lines):
         return LineWidth(graph).upper
     bounds = BipartitePathwidth(graph, watch, _COUNTED_WORK)

@@ -18,30 +18,61 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 
 # A frame has two bitsets of each kind, one for each side: row kind + side.
-_HELD = 0
-_ALLOWED = 2
-_COUNTED = 4
-_OPEN = 6
+_HELD = 0  # the nodes of the subgraph
+_ALLOWED = 2  # the nodes that it holds or may still take
+_COUNTED = 4  # the held nodes that count towards the load
+_OPEN = 6  # the later nodes that may still be counted
+
+# The rows of `_State.ends`.
+_EARLY = 0  # the nodes no later than v
+_LATE = 1  # the nodes no earlier than v
+_UNCOVERED = 2  # scratch space for a cover with cliques
+_CLIQUE = 3  # scratch space for one clique
+
+# The rows of `_State.trial`.
+_ORDER = 0
+_LOADS = 1
+
+# The entries of `_State.counters`.
+_SPENT = 0
+_MOVES = 1
+_BUDGET = 2
+
 _BRANCHES = 3000  # for one load, after which its bound is used
-_MEMO = 1 << 18
-_HEAT = 0.25
-_KEPT = 3
-_BRANCH_WORK = 150  # for each word
+_BRANCH_WORK = 150  # of a branch, for each word of a bitset
+_NODES_PER_BRANCH = 50  # a move's pass over this many nodes costs as much as a branch
+_ANNOUNCED_WORK = 1e9  # for `Watch.run`: enough that annealing can be stopped
+_MEMO = 1 << 18  # the loads that are remembered
+
+_HEAT = 0.25  # the temperature, in units of the penalty of a load just over the target
+_TIGHT_PENALTY = 0.1  # of a load that equals the target
+_PENALTY_BASE = 3.0  # each further unit of load multiplies the penalty by this
+_MOST_EXCESS = 30  # a cap on that exponent
+_REACHES = 5  # a move stays within 2, 4, 8, 16 or 32 steps of a heavy one
+_BLOCK_CHANCE = 0.3  # that a move may carry more than one node
+_LONGEST_BLOCK = 4  # the most nodes that it then carries
+_FIRST_PICK = 8  # a move's random numbers from this one on pick its heavy step
+
+_KEPT = 3  # the orders that go on to a long trial
+_TRIAL_DIVISOR = 4  # a long trial, or all short ones together, get the work over this
 
 
 class _State(NamedTuple):
-    rows: Array
-    frames: Array
+    """The order that is being annealed, and room to find its loads."""
+
+    rows: Array  # each node's neighbours, as a bitset
+    frames: Array  # the stack of branch and bound
     ends: Array  # the nodes no later than v, and no earlier; then two rows of scratch space
-    memo: Array  # a code and its load
-    order: Array
-    loads: Array
-    trial: Array  # the same two, for a move
+    memo: Array  # rows of a step's hash and its load
+    order: Array  # the nodes
+    loads: Array  # of each step, or one less than the target if that is more
+    trial: Array  # the order and the loads after a move that is being tried
     counters: Array  # branches, moves, and the most branches in all
 
 
 @helper
 def _hold(rows: Array, frame: Array, v: int, side: int) -> None:
+    """Put v on one side of the subgraph, and shut its neighbours out of that side."""
     for w in range(rows.shape[1]):
         frame[_ALLOWED + side, w] &= ~rows[v, w]
     bits.discard(frame[_ALLOWED + 1 - side], v)
@@ -50,6 +81,7 @@ def _hold(rows: Array, frame: Array, v: int, side: int) -> None:
 
 @helper
 def _common(first: Array, second: Array, third: Array) -> int:
+    """Return the number of nodes that are in all three bitsets."""
     total = 0
     for w in range(len(first)):
         total += bits.popcount(first[w] & second[w] & third[w])
@@ -58,7 +90,11 @@ def _common(first: Array, second: Array, third: Array) -> int:
 
 @helper
 def _neediest(state: _State, frame: Array) -> tuple[int, int, int]:
-    """A neighbour that a counted node could take, its side, and how many it has to choose from."""
+    """Find the counted node that lacks an early or a late neighbour, and has fewest to choose from.
+
+    Return one of those choices, its side, and their number, which is 0 at a dead end. If no counted
+    node lacks a neighbour, the choice is -1 and the number is positive.
+    """
     rows = state.rows
     ends = state.ends
     choice = -1
@@ -70,40 +106,47 @@ def _neediest(state: _State, frame: Array) -> tuple[int, int, int]:
             for end in range(2):
                 if not _common(rows[u], ends[end], frame[_HELD + side]):
                     options = _common(rows[u], ends[end], frame[_ALLOWED + side])
-                    for w in range(rows.shape[1] if options < fewest else 0):
-                        word = rows[u, w] & ends[end, w] & frame[_ALLOWED + side, w]
-                        if word:
-                            choice = 64 * w + bits.lowest(word)
-                            choice_side = side
-                    fewest = min(fewest, options)
+                    if options < fewest:
+                        fewest = options
+                        for w in range(rows.shape[1]):
+                            word = rows[u, w] & ends[end, w] & frame[_ALLOWED + side, w]
+                            if word:
+                                choice = 64 * w + bits.lowest(word)
+                                choice_side = side
             u = bits.next_bit(frame[_COUNTED + 1 - side], u + 1)
     return choice, choice_side, fewest
 
 
 @helper
 def _promise(state: _State, frame: Array) -> tuple[int, int, int]:
-    """How many more nodes may be counted, by a cover with cliques; its last node; and its side."""
+    """Drop the open nodes that can no longer be counted, and cover the rest with cliques.
+
+    Return an upper bound on how many more nodes may be counted, the last node that was covered, and
+    its side. A side is independent, so it holds at most one node of each clique.
+    """
     rows = state.rows
     ends = state.ends
-    left = ends[2]
-    clique = ends[3]
+    left = ends[_UNCOVERED]
+    clique = ends[_CLIQUE]
     cliques = 0
     last = -1
     last_side = 0
-    either = 0
     for side in range(2):
         open_ = frame[_OPEN + side]
         across = frame[_ALLOWED + 1 - side]
         u = bits.next_bit(open_, 0)
         while u >= 0:
-            fits = bits.has(frame[_ALLOWED + side], u) and _common(rows[u], ends[0], across) > 0
-            if not (fits and _common(rows[u], ends[1], across)):
+            if not (
+                bits.has(frame[_ALLOWED + side], u)
+                and _common(rows[u], ends[_EARLY], across)
+                and _common(rows[u], ends[_LATE], across)
+            ):
                 bits.discard(open_, u)
             u = bits.next_bit(open_, u + 1)
         for w in range(len(left)):
             left[w] = open_[w]
         while bits.next_bit(left, 0) >= 0:
-            cliques = cliques + 1
+            cliques += 1
             u = bits.next_bit(left, 0)
             for w in range(len(left)):
                 clique[w] = left[w]
@@ -114,6 +157,7 @@ def _promise(state: _State, frame: Array) -> tuple[int, int, int]:
                 last = u
                 last_side = side
                 u = bits.next_bit(clique, u)
+    either = 0  # a node that is open on both sides can still count only once
     for w in range(len(left)):
         either += bits.popcount(frame[_OPEN, w] | frame[_OPEN + 1, w])
     return min(cliques, either), last, last_side
@@ -121,24 +165,29 @@ def _promise(state: _State, frame: Array) -> tuple[int, int, int]:
 
 @helper
 def _load(state: _State, v: int, floor: int) -> int:
-    """Of the step that `ends` describe, or `floor` if that is more."""
+    """Return the load of the step that places v, or `floor` if that is more.
+
+    ``state.ends`` describes the step. If the branches run out, the result is an upper bound.
+    """
     rows = state.rows
     frames = state.frames
-    words = state.rows.shape[1]
+    ends = state.ends
+    words = rows.shape[1]
     for w in range(words):
         for side in range(2):
-            frames[0, _HELD + side, w] = frames[0, _COUNTED + side, w] = ZERO
-            frames[0, _ALLOWED + side, w] = state.ends[0, w] | state.ends[1, w]
-            frames[0, _OPEN + side, w] = state.ends[1, w] & ~state.ends[0, w]
+            frames[0, _HELD + side, w] = ZERO
+            frames[0, _COUNTED + side, w] = ZERO
+            frames[0, _ALLOWED + side, w] = ends[_EARLY, w] | ends[_LATE, w]
+            frames[0, _OPEN + side, w] = ends[_LATE, w] & ~ends[_EARLY, w]
     _hold(rows, frames[0], v, 0)
     best = floor
-    most = -1
+    most = -1  # the bound of the first frame, which holds for all
     height = 1
     for _ in range(_BRANCHES):
         if not height:
             return best
         height -= 1
-        state.counters[0] += 1
+        state.counters[_SPENT] += 1
         frame = frames[height]
         taken = frames[height + 1]
         u, side, options = _neediest(state, frame)
@@ -146,17 +195,19 @@ def _load(state: _State, v: int, floor: int) -> int:
             continue
         count = bits.count_common(frame[_COUNTED], frame[_COUNTED])
         count += bits.count_common(frame[_COUNTED + 1], frame[_COUNTED + 1])
-        best = max(best, count) if u < 0 else best
+        if u < 0:  # every counted node has its two neighbours
+            best = max(best, count)
         more, candidate, its_side = _promise(state, frame)
-        most = count + more if most < 0 else most
+        if most < 0:
+            most = count + more
         if count + more <= best:
             continue
         for row in range(8):
             for w in range(words):
                 taken[row, w] = frame[row, w]
-        if u >= 0:
+        if u >= 0:  # branch on holding a neighbour that is lacking
             bits.discard(frame[_ALLOWED + side], u)
-        else:
+        else:  # branch on counting one more node
             u = candidate
             side = its_side
             bits.discard(frame[_OPEN + side], u)
@@ -169,85 +220,120 @@ def _load(state: _State, v: int, floor: int) -> int:
 
 @helper
 def _penalty(load: int, target: int) -> float:
-    return 0.0 if load < target else 0.1 if load == target else 3.0 ** min(load - target - 1, 30)
+    """Return what a step with this load adds to the cost that annealing lowers."""
+    if load < target:
+        return 0.0
+    if load == target:
+        return _TIGHT_PENALTY
+    return _PENALTY_BASE ** min(load - target - 1, _MOST_EXCESS)
 
 
 @helper
 def _measure(state: _State, low: int, high: int, target: int, room: float) -> bool:
-    """Find the trial's loads from `low` to `high`, unless their penalties pass `room`."""
-    order = state.trial[0]
-    loads = state.trial[1]
+    """Find the trial's loads at the steps in ``range(low, high)``.
+
+    Return whether their penalties add up to at most `room`, and stop as soon as they do not.
+    """
+    order = state.trial[_ORDER]
+    loads = state.trial[_LOADS]
     ends = state.ends
-    code = ZERO
+    code = ZERO  # a hash of the early nodes, whatever their order
     for w in range(ends.shape[1]):
-        ends[0, w] = ends[1, w] = ZERO
-    for i in range(len(order)):
-        bits.add(ends[int(i >= low)], order[i])
-        code ^= rng.word(ONE, order[i]) * np.uint64(i < low)
+        ends[_EARLY, w] = ZERO
+        ends[_LATE, w] = ZERO
+    for i in range(low):
+        bits.add(ends[_EARLY], order[i])
+        code ^= rng.word(ONE, order[i])
+    for i in range(low, len(order)):
+        bits.add(ends[_LATE], order[i])
     for i in range(low, high):
         v = order[i]
-        bits.add(ends[0], v)
+        bits.add(ends[_EARLY], v)
         code ^= rng.word(ONE, v)
         name = rng.word(code, v + target * len(order))
         entry = state.memo[name % np.uint64(_MEMO)]
         if entry[0] != name:
-            entry[0], entry[1] = name, _load(state, v, target - 1)
+            entry[1] = _load(state, v, target - 1)
+            entry[0] = name
         loads[i] = wide(entry[1])
-        bits.discard(ends[1], v)
+        bits.discard(ends[_LATE], v)
         room -= _penalty(loads[i], target)
         if room < 0:
             return False
     return True
 
 
-@lean_kernel
-def _anneal(state: _State, target: int, branches: int, key: Word, signal: Array) -> int:
-    """Move nodes near the steps that are too heavy. Returns a bound on the greatest load."""
+@helper
+def _try_move(state: _State, heavy: int, target: int, stream: Word) -> None:
+    """Rotate a random stretch of the order near the step `heavy`, if Metropolis's rule accepts it.
+
+    No load outside the stretch changes. The trial's order equals the state's before and after.
+    """
     order = state.order
     loads = state.loads
     trial = state.trial
-    n = len(state.order)
+    n = len(order)
+    reach = 2 << rng.below(stream, 0, _REACHES)
+    start = min(max(heavy + rng.below(stream, 1, 2 * reach + 1) - reach, 0), n - 1)
+    end = min(max(heavy + rng.below(stream, 2, 2 * reach + 1) - reach, 0), n - 1)
+    low, high = min(start, end), max(start, end) + 1
+    shift = 1
+    if rng.uniform(stream, 4) < _BLOCK_CHANCE:
+        shift += rng.below(stream, 3, _LONGEST_BLOCK)
+    if start >= end:
+        shift = -shift
+    room = _HEAT * rng.exponential(stream, 5)
+    for i in range(low, high):
+        trial[_ORDER, i] = order[low + (i - low + shift) % (high - low)]
+        room += _penalty(loads[i], target)
+    accepted = _measure(state, low, high, target, room)
+    for i in range(low, high):
+        if accepted:
+            order[i] = trial[_ORDER, i]
+            loads[i] = trial[_LOADS, i]
+        trial[_ORDER, i] = order[i]
+
+
+@lean_kernel
+def _anneal(state: _State, target: int, branches: int, key: Word, signal: Array) -> int:
+    """Find the order's loads, and then spend about `branches` on moves near those above `target`.
+
+    Return an upper bound on the greatest load of the order that is left in the state. It is the
+    number of nodes if the budget ran out before all loads were known.
+    """
+    loads = state.loads
+    counters = state.counters
+    n = len(loads)
     for i in range(n):
-        trial[0, i] = order[i]
+        state.trial[_ORDER, i] = state.order[i]
     for i in range(n):
-        if stopped(signal) or state.counters[0] > state.counters[2]:
+        if stopped(signal) or counters[_SPENT] > counters[_BUDGET]:
             return n
         _measure(state, i, i + 1, target, np.inf)
-        loads[i] = trial[1, i]
-    limit = state.counters[0] + branches
+        loads[i] = state.trial[_LOADS, i]
+    limit = counters[_SPENT] + branches
     greatest = n
     while not stopped(signal):
-        state.counters[1] += 1
-        state.counters[0] += 1 + n // 50
-        stream = rng.subkey(key, state.counters[1])
+        counters[_MOVES] += 1
+        counters[_SPENT] += 1 + n // _NODES_PER_BRANCH
+        stream = rng.subkey(key, counters[_MOVES])
         greatest = 0
-        heavy = 0
+        heavy = 0  # a step above the target, by reservoir sampling
         seen = 0
         for i in range(n):
             greatest = max(greatest, loads[i])
-            seen = seen + (loads[i] > target)
-            heavy = i if loads[i] > target and rng.uniform(stream, 8 + i) * seen < 1 else heavy
-        if not seen or state.counters[0] > limit:
+            if loads[i] > target:
+                seen += 1
+                if rng.uniform(stream, _FIRST_PICK + i) * seen < 1:
+                    heavy = i
+        if not seen or counters[_SPENT] > limit:
             break
-        reach = 2 << rng.below(stream, 0, 5)
-        start = min(max(heavy + rng.below(stream, 1, 2 * reach + 1) - reach, 0), n - 1)
-        end = min(max(heavy + rng.below(stream, 2, 2 * reach + 1) - reach, 0), n - 1)
-        low, high = min(start, end), max(start, end) + 1
-        shift = 1 + rng.below(stream, 3, 4) * (rng.uniform(stream, 4) < 0.3)
-        room = _HEAT * rng.exponential(stream, 5)
-        for i in range(low, high):
-            trial[0, i] = order[low + (i - low + (shift if start < end else -shift)) % (high - low)]
-            room += _penalty(loads[i], target)
-        accepted = _measure(state, low, high, target, room)
-        for i in range(low, high):
-            if accepted:
-                order[i], loads[i] = trial[0, i], trial[1, i]
-            trial[0, i] = order[i]
+        _try_move(state, heavy, target, stream)
     return greatest
 
 
 class LightOrders:
-    """The few most promising orders of a graph.
+    """The few orders of a graph whose loads are most promising.
 
     Finding one order's loads can take far more work than a round has. Only `budget` stops that.
     """
@@ -258,36 +344,56 @@ class LightOrders:
         watch.reserve(16 * _MEMO + 300 * n * words, "The search for a decomposition")
         self._watch = watch
         self._branch_work = _BRANCH_WORK * words
-        frames = np.empty((4 * n + 2, 8, words), np.uint64)
-        ends = np.empty((4, words), np.uint64)
-        order, loads = np.zeros((2, n), np.int64)
-        memo = np.zeros((_MEMO, 2), np.uint64)
-        trial = np.zeros((2, n), np.int64)
-        counters = np.array([0, 0, min(budget / self._branch_work, 1 << 62)], np.int64)
-        self._state = _State(graph.bit_rows(), frames, ends, memo, order, loads, trial, counters)
+        most_branches = min(budget / self._branch_work, 1 << 62)
+        self._state = _State(
+            rows=graph.bit_rows(),
+            frames=np.empty((4 * n + 2, 8, words), np.uint64),
+            ends=np.empty((4, words), np.uint64),
+            memo=np.zeros((_MEMO, 2), np.uint64),
+            order=np.zeros(n, np.int64),
+            loads=np.zeros(n, np.int64),
+            trial=np.zeros((2, n), np.int64),
+            counters=np.array([0, 0, most_branches], np.int64),
+        )
         self._orders: list[Array] = []
 
-    def _anneal(self, order: Array, target: int, work: float) -> tuple[float, int, Array]:
-        """How far the new order is from the target, a bound that it proves, and that order."""
+    def _anneal(self, order: Array, target: int, work: float) -> tuple[int, Array]:
+        """Spend `work` on annealing `order`. Return a bound on the new order's loads, and it."""
         state = self._state
         state.order[:] = order
-        bound = self._watch.run(1e9, _anneal, state, target, int(work / self._branch_work), ONE)
-        excess = float((3.0 ** np.minimum(state.loads[state.loads > target] - target, 30)).sum())
-        return excess, bound, state.order.copy()
+        branches = int(work / self._branch_work)
+        bound = self._watch.run(_ANNOUNCED_WORK, _anneal, state, target, branches, ONE)
+        return bound, state.order.copy()
+
+    def _excess(self, order: Array, target: int) -> float:
+        """Return how far the loads of `order` are above `target`, as a sum of penalties."""
+        self._anneal(order, target, 0)
+        loads = self._state.loads
+        over = loads[loads > target] - target
+        return float((_PENALTY_BASE ** np.minimum(over, _MOST_EXCESS)).sum())
 
     def lighten(self, rivals: list[Array], lower: int, upper: int, work: float) -> Iterator[int]:
-        """Yield ever lower bounds. New orders get a short trial, and the best few a long one."""
-        for orders, share in (rivals, work / 4 / len(rivals)), (None, work / 4):
+        """Yield ever lower bounds on the bipartite pathwidth, under `upper` and down to `lower`.
+
+        The new orders `rivals` get a short trial. Then the best few, new or old, get a long one.
+        """
+        for are_new in True, False:
+            orders = rivals if are_new else self._orders
+            share = work / _TRIAL_DIVISOR
+            if are_new:
+                share /= len(rivals)
             results = []
-            for order in orders or self._orders:
+            for order in orders:
                 while True:
-                    _, bound, order = self._anneal(order, upper - 1, share)
+                    bound, order = self._anneal(order, upper - 1, share)
                     if bound >= upper:
                         break
-                    yield (upper := bound)
+                    upper = bound
+                    yield upper
                     if upper <= lower:
                         return
                 results.append(order)
-            results += self._orders if orders else []
-            results.sort(key=lambda order: self._anneal(order, upper - 1, 0)[0])
+            if are_new:
+                results += self._orders
+            results.sort(key=lambda order: self._excess(order, upper - 1))
             self._orders = results[:_KEPT]

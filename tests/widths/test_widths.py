@@ -227,7 +227,7 @@ def test_loads_of_an_order_bound_every_bipartite_subgraph(seed, monkeypatch):
         nx.random_geometric_graph(n, 0.45, seed=seed),
         nx.random_labeled_tree(n, seed=seed),
     ][seed % 3]
-    monkeypatch.setattr(pieces, "_LOCAL_SEARCH", (math.inf, 0))
+    monkeypatch.setattr(pieces, "_LOCAL_NODES", 0)  # so that the exact width does not rest on loads
     assert nx.bipartite_pathwidth(G) <= loads_bound(G)
 
 

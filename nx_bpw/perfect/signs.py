@@ -2,6 +2,9 @@
 
 The edges are directed so that every face but one has an odd number that run its way. A search
 through the faces reaches each across one edge, and that edge is set last, to mend its face.
+
+See Kasteleyn, "The statistics of dimers on a lattice: I. The number of dimer arrangements on a
+quadratic lattice" (1961), for the Pfaffian method.
 """
 
 import numpy as np
@@ -13,38 +16,53 @@ from ..structure.planarity import embedding
 
 @kernel
 def _mend_faces(twin: Array, following: Array, signs: Array) -> int:
-    """`following` leads a dart round its face. Returns the number of faces."""
+    """Change `signs` so that every face but the first has an odd number of positive darts.
+
+    A dart is an edge taken one way. `twin` is the same edge the other way, which always has the
+    opposite sign, and `following` is the next dart round its face. Return the number of faces.
+    """
     seen = np.zeros(len(twin), np.bool_)
-    doors = np.empty(len(twin), np.int64)
+    doors = np.empty(len(twin), np.int64)  # the dart by which each face was reached
     faces = 0
     queue = np.zeros(len(twin) + 1, np.int64)
     head = 0
     tail = 1
     while head < tail:
-        dart = doors[faces] = queue[head]
-        head = head + 1
-        faces = faces + (not seen[dart])
+        dart = queue[head]
+        head += 1
+        if seen[dart]:
+            continue
+        doors[faces] = dart
+        faces += 1
         while not seen[dart]:
-            seen[dart], queue[tail] = True, twin[dart]
+            seen[dart] = True
+            queue[tail] = twin[dart]
+            tail += 1
             dart = following[dart]
-            tail = tail + 1
+    # A door is shared with an earlier face, so going backwards spoils none that is mended.
     for face in range(faces - 1, 0, -1):
         door = doors[face]
         dart = following[door]
-        product = -1
+        sign = 1  # the door is positive if an even number of the other darts are
         while dart != door:
-            dart, product = following[dart], product * -signs[dart]
-        signs[door] = -product
-        signs[twin[door]] = product
+            sign *= -signs[dart]
+            dart = following[dart]
+        signs[door] = sign
+        signs[twin[door]] = -sign
     return faces
 
 
 def kasteleyn_signs(graph: Adjacency) -> Array | None:
-    """The sign of each edge from its lower end, in the order of `indices`. None if not planar."""
-    if (drawn := embedding(graph)) is None:
+    """Return the sign of each edge from its lower end, or None if the graph is not planar.
+
+    The graph must be connected, and have an edge. The signs are in the order of its `indices`.
+    """
+    drawn = embedding(graph)
+    if drawn is None:
         return None
     upward = graph.sources < graph.indices
     signs = np.where(upward, 1, -1)
-    if _mend_faces(drawn.twin, drawn.turn[drawn.twin], signs) != graph.m - graph.n + 2:
+    faces = _mend_faces(drawn.twin, drawn.turn[drawn.twin], signs)
+    if faces != graph.m - graph.n + 2:
         raise AssertionError("A drawing in the plane must meet Euler's formula.")
     return signs[upward]

@@ -140,11 +140,11 @@ class _Sums(NamedTuple):
         return np.where(self.variance > 0, margins, -math.log(tail) / draws)
 
 
-def _total(pieces: Iterator[_Sums]) -> _Sums:
-    """Return the sums over all `pieces`, of which there must be at least one."""
-    total = next(pieces)
-    for piece in pieces:
-        total = total.plus(piece)
+def _total(addends: Iterator[_Sums]) -> _Sums:
+    """Return the sums over all `addends`, of which there must be at least one."""
+    total = next(addends)
+    for addend in addends:
+        total = total.plus(addend)
     return total
 
 
@@ -272,9 +272,9 @@ def estimate_means(
         snapshots = each * _SNAPSHOTS
         cost = Cost(extra * window_work, memory)
         if found is None:
-            pieces = run_jobs(_draw, [(source, own, snapshots) for own in keys], cost, watch)
+            addends = run_jobs(_draw, [(source, own, snapshots) for own in keys], cost, watch)
         else:
             runs = in_convoys(window.found, keys, burn_in=0, length=each * window.length, least=2)
             jobs = [(run, (source, snapshots)) for run in runs]
-            pieces = (piece for piece, _ in measure(_read, jobs, cost, watch))
-        sums = sums.plus(_total(pieces))
+            addends = (job_sums for job_sums, _ in measure(_read, jobs, cost, watch))
+        sums = sums.plus(_total(addends))

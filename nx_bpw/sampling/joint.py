@@ -106,17 +106,17 @@ class JointSampler(NamedTuple):
             watch.bar.advance(count)
             return rows
         workers = worker_count(watch)
-        pieces = workers * min(_MOST_JOBS, int(work / _JOB_WORK / workers) + 1)
-        step = unit * -(-count // (unit * pieces))
+        job_count = workers * min(_MOST_JOBS, int(work / _JOB_WORK / workers) + 1)
+        step = unit * -(-count // (unit * job_count))
         starts = range(first, first + count, step)
         jobs = [(self, key, low, min(low + step, first + count)) for low in starts]
         rows = np.empty((count, (n + 7) // 8), np.uint8)
         done = 0
         cost = Cost(work, _BYTES_A_FLAG * n * min(step, self._at_once))
-        for piece in run_jobs(JointSampler._job, jobs, cost, watch):
-            rows[done : done + len(piece)] = piece
-            done += len(piece)
-            watch.bar.advance(len(piece))
+        for job_rows in run_jobs(JointSampler._job, jobs, cost, watch):
+            rows[done : done + len(job_rows)] = job_rows
+            done += len(job_rows)
+            watch.bar.advance(len(job_rows))
         return rows
 
     def _of_size(self, key: Word, count: int, renew: bool, watch: Watch) -> Array:

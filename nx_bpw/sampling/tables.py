@@ -28,19 +28,19 @@ def _walk_slices(
     """Return a sample from each of the `slices` of `table`, as flags.
 
     ``read(i)`` gives the values of slice i, and is called once for each slice that occurs.
-    ``walk(piece, values, run, rows)`` fills `rows` with the samples whose numbers are in `run`.
+    ``walk(slice_, values, run, rows)`` fills `rows` with the samples whose numbers are in `run`.
     """
     sets = np.zeros((len(slices), len(table.nodes)), bool)
     step = batch_for(_NODE_WORK * len(table.nodes))
     for i in np.unique(slices).tolist():
-        piece = table.slice(i)
+        slice_ = table.slice(i)
         values = read(i)
         samples = np.flatnonzero(slices == i)
         for run in np.split(samples, range(step, len(samples), step)):
             watch.check()
             rows = sets[run]  # a copy
-            walk(piece, values, run, rows)
-            rows[:, piece.chosen] = True
+            walk(slice_, values, run, rows)
+            rows[:, slice_.chosen] = True
             sets[run] = rows
     return sets
 
@@ -75,12 +75,12 @@ class TableSampler:
 
         def read(i: int) -> Array:
             """Return the odds at the gates of slice i."""
-            piece = table.slice(i)
-            return floating.gate_odds(piece.circuit, sliced.within(piece, self.weights), watch)
+            slice_ = table.slice(i)
+            return floating.gate_odds(slice_.circuit, sliced.within(slice_, self.weights), watch)
 
-        def walk(piece: Slice, odds: Array, run: Array, rows: Array) -> None:
+        def walk(slice_: Slice, odds: Array, run: Array, rows: Array) -> None:
             """Fill `rows` with the samples of `run`, which all lie in this slice."""
-            floating.draw(piece.circuit, odds, keys[run], rows)
+            floating.draw(slice_.circuit, odds, keys[run], rows)
 
         return _walk_slices(table, pick(self.shares, keys), read, walk, watch)
 
@@ -140,9 +140,9 @@ class SizedSampler:
         for size in np.unique(sizes):
             slices[sizes == size] = pick(factor.shares[:, size], keys[sizes == size])
 
-        def walk(piece: Slice, values: sized.SizedValues, run: Array, rows: Array) -> None:
+        def walk(slice_: Slice, values: sized.SizedValues, run: Array, rows: Array) -> None:
             """Fill `rows` with the samples of `run`, which all lie in this slice."""
-            sized.draw(piece.circuit, values, sizes[run] - len(piece.chosen), keys[run], rows)
+            sized.draw(slice_.circuit, values, sizes[run] - len(slice_.chosen), keys[run], rows)
 
         return _walk_slices(table, slices, lambda i: factor.values(i, watch), walk, watch)
 

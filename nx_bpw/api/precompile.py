@@ -42,6 +42,7 @@ from ..runtime.compiler import compiling
 from ..runtime.limits import Watch
 from ..sampling.cftp import CftpSampler
 from ..sampling.couplings import CliqueCoupling
+from ..structure.adjacency import Adjacency
 from ..structure.elimination import elimination_tree
 from ..structure.expansion import well_connected_parts
 from ..widths.crossings import Crossings
@@ -50,31 +51,52 @@ from ..widths.witnesses import Climber
 from . import classes, counting, estimation, listing, sampling, widths
 from .chain import GlauberChain
 
+_KEY = np.uint64(0)  # of all random numbers
+_SMALL_BUDGET = 1e3  # of work or of gates
+_HUGE_FUGACITY = 1e300  # at which blocks overflow
+
+
+def _adjacency(G: nx.Graph) -> Adjacency:
+    """Return a NetworkX graph in the form that the kernels take."""
+    return as_graph(G)._adjacency
+
 
 def _anneal_an_order(watch: Watch) -> None:
-    graph = as_graph(nx.path_graph(4))._adjacency
+    """Reach the kernels that anneal an elimination order, which only a wide graph would need."""
+    graph = _adjacency(nx.path_graph(4))
     order = np.arange(4, dtype=np.int32)
-    anneal(graph, order, elimination_tree(graph, order), 1e3, 0, watch)
+    anneal(graph, order, elimination_tree(graph, order), _SMALL_BUDGET, 0, watch)
 
 
 def _couple_cliques(leaves: int, watch: Watch) -> None:
-    graph = as_graph(nx.star_graph(leaves))._adjacency
+    """Reach the kernels of coupling from the past by heat baths on cliques.
+
+    They run on a star with so many `leaves`, whose degree sets the width of the fields.
+    """
+    graph = _adjacency(nx.star_graph(leaves))
     coupling = CliqueCoupling(graph, np.full(graph.n, 1e-3), watch)
-    CftpSampler(coupling, 4).draw(np.uint64(0), 0, 1, watch)
+    CftpSampler(coupling, 4).draw(_KEY, 0, 1, watch)
 
 
 def _make_moves(G: nx.Graph, watch: Watch) -> None:
-    """The fugacity is one at which blocks overflow."""
-    graph = as_graph(G)._adjacency
-    fugacity = np.full(len(G), 1e300)
-    key = np.uint64(0)
-    chains = Diagnoser(graph, fugacity, Policy(), key, watch)
-    dynamics = Dynamics(chains.schedule, fugacity, chains.moves(100, True, 1.0, key))
-    Walkers(dynamics, np.array([key])).advance(1, watch)
-    ladder = Dynamics(chains.schedule, fugacity, rungs=np.array([0.0, -1.0]))
-    Walkers(ladder, np.array([key])).advance(SWAP_SWEEPS, watch)
-    send_scouts(graph, fugacity, key, watch)
-    path = as_graph(nx.path_graph(5))._adjacency
+    """Reach the kernels of blocks, alternating paths, replica exchange and scouts.
+
+    The fugacity is so large that the blocks' kernels for values that overflow are reached too.
+    """
+    graph = _adjacency(G)
+    fugacity = np.full(len(G), _HUGE_FUGACITY)
+    diagnoser = Diagnoser(graph, fugacity, Policy(), _KEY, watch)
+    blocks_and_paths = diagnoser.moves(100, True, 1.0, _KEY)
+    with_moves = Dynamics(diagnoser.schedule, fugacity, blocks_and_paths)
+    Walkers(with_moves, np.array([_KEY])).advance(1, watch)
+    with_replicas = Dynamics(diagnoser.schedule, fugacity, rungs=np.array([0.0, -1.0]))
+    Walkers(with_replicas, np.array([_KEY])).advance(SWAP_SWEEPS, watch)
+    send_scouts(graph, fugacity, _KEY, watch)
+
+
+def _match_and_cut(watch: Watch) -> None:
+    """Reach the kernels of largest matchings, heaviest matchings and minimum cuts."""
+    path = _adjacency(nx.path_graph(5))  # which is both a line graph and bipartite
     weights = np.arange(5)
     maximum_matchings(path, watch)
     maximum_matchings(path, watch, weights)
@@ -82,43 +104,52 @@ def _make_moves(G: nx.Graph, watch: Watch) -> None:
 
 
 def _judge_blindness(G: nx.Graph, watch: Watch) -> None:
-    graph = as_graph(G)._adjacency
+    """Reach the kernels that cut a graph into well-connected parts, and weigh a part's phase."""
+    graph = _adjacency(G)
     values = np.full(graph.n, 0.1)
-    well_connected_parts(graph, values, np.uint64(0), watch)
-    blindness.Part(graph, values, values, np.uint64(0), watch).log_weight()
+    well_connected_parts(graph, values, _KEY, watch)
+    blindness.Part(graph, values, values, _KEY, watch).log_weight()
 
 
 def _search_widths(G: nx.Graph, watch: Watch) -> None:
-    graph = as_graph(G)._adjacency
+    """Reach the kernels that bound the widths of large graphs: witnesses, cuts and crossings."""
+    graph = _adjacency(G)
     Climber(graph, watch).run(graph.n)
     next(LightOrders(graph, 1e9, watch).lighten([np.arange(graph.n)], 0, graph.n, 0))
     crossings = Crossings(graph, watch)
     crossings.attempt()
     crossings.order()
-    find_even_hole(as_graph(nx.cycle_graph(5))._adjacency, watch)
+
+
+def _look_for_even_hole(watch: Watch) -> None:
+    """Reach the kernels that look for an even hole in a claw-free graph."""
+    find_even_hole(_adjacency(nx.cycle_graph(5)), watch)
 
 
 def _read_rare_tables(G: nx.Graph, watch: Watch) -> None:
-    """Those of a middle size, and those that are sliced."""
-    [table], pairs = compile_tables(as_graph(G)._adjacency, 1e3, watch)[0], np.tile(ONE, len(G))
-    Spectrum([table], pairs, len(G), 2, watch).marginals(np.ones(1))
+    """Reach the kernels of the Fourier sum for a middle size, and those that prune a slice."""
+    [table] = compile_tables(_adjacency(G), _SMALL_BUDGET, watch)[0]
+    unit_weights = np.tile(ONE, len(G))  # as scaled pairs
+    Spectrum([table], unit_weights, len(G), 2, watch).marginals(np.ones(1))
     kept_gates(table.slice(0), np.ones(len(G), np.int64), 0, watch)
 
 
 def _find_heaviest(G: nx.Graph, watch: Watch) -> None:
-    graph = as_graph(G)._adjacency
+    """Reach the kernels of reductions, branch and bound, a table's heaviest set, and cliques."""
+    graph = _adjacency(G)
     weights = np.ones(len(G), np.int64)
     reduced(graph, weights, EXACT, watch).lift(np.zeros(graph.n, bool))
-    Search(graph, weights, watch).run(1e3, np.arange(0), watch)
-    heaviest_in(compile_tables(graph, 1e3, watch)[0][0], weights, watch)
+    Search(graph, weights, watch).run(_SMALL_BUDGET, np.arange(0), watch)
+    [table] = compile_tables(graph, _SMALL_BUDGET, watch)[0]
+    heaviest_in(table, weights, watch)
     heaviest_clique(graph, weights, watch)
 
 
 def _draw_once(parts: Sequence[Part], watch: Watch) -> None:
-    """Draw from each sampler in these parts, and from Kasteleyn's in pairs of doubles too."""
+    """Reach the kernels of each part's sampler, and Kasteleyn's in pairs of doubles too."""
     for part in parts:
         [(_, sampler)] = part.value
-        sampler.draw(np.uint64(0), 0, 1, watch)
+        sampler.draw(_KEY, 0, 1, watch)
         if isinstance(sampler, Factored):
             precise = sampler.in_pairs()
             precise.solve(watch)
@@ -126,7 +157,10 @@ def _draw_once(parts: Sequence[Part], watch: Watch) -> None:
 
 
 def _match_perfectly(watch: Watch) -> None:
-    """Ask each solver of perfect matchings for each answer, on a bipartite root and on another."""
+    """Reach the kernels of every solver of perfect matchings.
+
+    Each solver is asked for each answer that it gives, on a bipartite root and on another.
+    """
     roots = nx.cubical_graph(), nx.circular_ladder_graph(3)
     models = [Model(line_graph(root), None) for root in roots]
     solvers = [solver for solver in SOLVERS if issubclass(solver, OnPieces)]
@@ -139,40 +173,50 @@ def _match_perfectly(watch: Watch) -> None:
 
 
 def _list_maximal_sets(G: nx.Graph, watch: Watch) -> None:
+    """Reach the kernels that compile maximal sets, and those that rank and search a family."""
     sets = listing.independent_sets(G, maximal=True)
     for found, _ in sets.ranked(None):
         sets.index(found)
-    graph = as_graph(G)._adjacency
-    Pivoting(graph, np.ones(graph.n, bool), watch).build(1e3)
+    graph = _adjacency(G)
+    Pivoting(graph, np.ones(graph.n, bool), watch).build(_SMALL_BUDGET)
     best_path(graph, lambda gates: 1e5, watch)
 
 
-def _drive(G: nx.Graph) -> None:
+def _drive_a_chain(G: nx.Graph) -> None:
+    """Reach the kernels of a `GlauberChain`'s random-site steps and of its sweeps."""
     chain = GlauberChain(G, weight={0: 2}, seed=0)
     chain.step()
     chain.sweep()
 
 
 def _calls(watch: Watch) -> list[Callable[[], Any]]:
+    """Return calls that between them reach every kernel, in each of its signatures.
+
+    A public function serves where a small graph leads it to the kernels. The functions above reach
+    those that it would use only on a large or a hard one.
+    """
     small = nx.petersen_graph()
     grid = nx.grid_2d_graph(12, 12)
     sample = partial(sampling.hardcore_samples, seed=0, n_jobs=1)
     estimate = partial(estimation.log_partition_function, seed=0, n_jobs=1)
     marginals = partial(estimation.hardcore_marginals, seed=0, n_jobs=1)
     return [
+        # Samples, chains and heaviest sets
         partial(sample, small),
         partial(sample, small, size=2),
-        partial(sample, small, 5, method="glauber"),  # past every theorem
+        partial(sample, small, lam=5, method="glauber"),  # no theorem rules out a hidden phase
         partial(_make_moves, small, watch),
+        partial(_match_and_cut, watch),
         partial(_judge_blindness, small, watch),
         partial(marginals, small, size=2),
-        partial(_drive, small),
+        partial(_drive_a_chain, small),
         partial(_find_heaviest, small, watch),
         partial(sample, line_graph(small), method="glauber"),
         partial(sample, line_graph(small)),
         partial(_match_perfectly, watch),
         partial(_couple_cliques, 3, watch),
         partial(_couple_cliques, 300, watch),  # a hub needs wider fields
+        # Exact counts and lists
         partial(counting.independent_set_counts, small),
         partial(_read_rare_tables, small, watch),
         partial(counting.independent_set_count, grid, 2),
@@ -185,13 +229,16 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(counting.partition_function, nx.line_graph(nx.complete_graph(12))),
         partial(counting.partition_function, line_graph(nx.grid_2d_graph(8, 8))),
         partial(_anneal_an_order, watch),
-        partial(estimate, small, 1e-4),
+        # Logarithms and marginals
+        partial(estimate, small, lam=1e-4),
         partial(estimate, small, method="mcmc"),
-        partial(sum_out, as_graph(small)._adjacency, np.ones(len(small)), watch),
+        partial(sum_out, _adjacency(small), np.ones(len(small)), watch),
         partial(marginals, small),
         partial(marginals, small, method="mcmc"),
+        # Classes and widths
         partial(classes.is_fast, small),
         partial(_search_widths, small, watch),
+        partial(_look_for_even_hole, watch),
         partial(widths.pathwidth, nx.path_graph(3)),
         partial(widths.pathwidth, nx.grid_2d_graph(7, 7)),
         partial(widths.pathwidth, nx.tutte_graph()),
@@ -208,7 +255,7 @@ def precompile() -> None:
     It takes a minute or two, once for an installation. Run it when you build an image or before you
     start a cluster's workers. Other users see the result if they share ``NUMBA_CACHE_DIR``.
     """
-    compiling.told = True
+    compiling.told = True  # the bar stands in for the notice that kernels are being compiled
     current_call().has_limits = False
     with Watch(progress=True) as watch:
         calls = _calls(watch.silent())

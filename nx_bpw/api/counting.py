@@ -1,4 +1,4 @@
-"""Exact counting."""
+"""Exact counts of independent sets, the partition function, and the independence number."""
 
 from fractions import Fraction
 from numbers import Complex, Real
@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 
 from ..counting import exact, scaled
-from ..inputs.arguments import is_symbolic, real, set_size, workers
+from ..inputs.arguments import is_symbolic, real, workers
 from ..inputs.model import Model
 from ..planning import answers
 from ..planning.asking import answer, watching
-from ..planning.question import Question, Size
+from ..planning.question import Question
 from ..runtime.calls import interruptible
 from ..runtime.limits import Watch
 from ..runtime.loading import importing
+from .size import read_size
 
 
-def _number(question: Question, value: Any) -> Any:
-    """A value in the type that lam and the weights call for."""
+def _as_result(question: Question, value: Any) -> Any:
+    """Return one of the planner's values in the type that lam and the weights call for."""
     model = question.model
     lam = question.lam
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray):  # a scaled pair
         return scaled.to_float(value)
     if isinstance(value, exact.Gaussian):
         return value.rounded()
@@ -31,29 +32,42 @@ def _number(question: Question, value: Any) -> Any:
         return complex(value)
     if model.inexact or isinstance(lam, float):
         return scaled.rounded(value)
-    return Fraction(value) if model.fractional or isinstance(lam, Fraction) else value
+    if model.fractional or isinstance(lam, Fraction):
+        return Fraction(value)
+    return value
+
+
+def _out_of_range_message(question: Question, error: scaled.OutOfRange) -> str:
+    """Return a message that says which result does not fit a float, and what to do instead."""
+    exact_inputs = "the weights as ints or Fractions"
+    if question.want is answers.COUNTS:
+        subject = "A count"
+    elif question.size.is_fixed:
+        subject = "The count"
+    else:
+        subject = "The partition function"
+        exact_lam = "lam"
+        if isinstance(question.lam, complex):
+            exact_lam = "lam as a SymPy number, such as sympy.Rational(1, 2) + sympy.I,"
+        exact_inputs = f"{exact_lam} and {exact_inputs}"
+    advice = f"Give {exact_inputs}"
+    if question.has_estimate:
+        advice += ", or call nx_bpw.log_independent_set_count or nx_bpw.log_partition_function"
+    return f"{subject} is {error} for a float. {advice}."
 
 
 def rounded_answer(question: Question, watch: Watch) -> Any:
-    """The value or the counts, as numbers."""
+    """Return the value, or the list of counts, in the type that lam and the weights call for.
+
+    Raise `OverflowError` if that type is float, and a result does not fit.
+    """
     found = answer(question, watch).value
-    lam = question.lam
     try:
         if question.want is answers.COUNTS:
-            return [_number(question, count) for count in found]
-        return _number(question, found)
+            return [_as_result(question, count) for count in found]
+        return _as_result(question, found)
     except scaled.OutOfRange as error:
-        what = "The count"
-        exactly = "the weights as ints or Fractions"
-        if question.want is answers.COUNTS:
-            what = "A count"
-        elif not question.size.is_fixed:
-            number = " as a SymPy number, such as sympy.Rational(1, 2) + sympy.I,"
-            what = "The partition function"
-            exactly = f"lam{number if isinstance(lam, complex) else ''} and {exactly}"
-        logs = ", or call nx_bpw.log_independent_set_count or nx_bpw.log_partition_function"
-        advice = f"Give {exactly}{logs if question.has_estimate else ''}."
-        raise OverflowError(f"{what} is {error} for a float. {advice}") from None
+        raise OverflowError(_out_of_range_message(question, error)) from None
 
 
 @interruptible
@@ -93,8 +107,10 @@ def independence_number(
     4
     """
     model = Model(G, None, given, maximal)
-    if not progress and given is None and (counts := model.tiny_counts()):
-        return len(counts) - 1
+    if not progress and given is None:
+        counts = model.tiny_counts()  # far quicker than planning, where it answers
+        if counts:
+            return len(counts) - 1
     question = Question(answers.INDEPENDENCE_NUMBER, model)
     with watching(question, None, progress) as watch:
         return int(answer(question, watch).value)
@@ -149,9 +165,9 @@ def independent_set_count(
     >>> nx_bpw.independent_set_count(nx_bpw.line_graph(nx.grid_2d_graph(8, 8)), "perfect")
     12988816
     """
-    fixed = Size.of(set_size(size))
+    wanted_size = read_size(size)
     model = Model(G, weight, given, maximal, exact=True)
-    question = Question(answers.VALUE, model, size=fixed)
+    question = Question(answers.VALUE, model, size=wanted_size)
     with watching(question, n_jobs, progress) as watch:
         return rounded_answer(question, watch)
 
@@ -206,8 +222,10 @@ def independent_set_counts(
     """
     model = Model(G, weight, given, maximal, exact=True)
     n_jobs = workers(n_jobs)
-    if not progress and given is None and (counts := model.tiny_counts()):
-        return counts
+    if not progress and given is None:
+        counts = model.tiny_counts()  # far quicker than planning, where it answers
+        if counts:
+            return counts
     question = Question(answers.COUNTS, model)
     with watching(question, n_jobs, progress) as watch:
         return rounded_answer(question, watch)
@@ -262,17 +280,19 @@ def partition_function(
     >>> nx_bpw.partition_function(nx.path_graph(3), Fraction(1, 2))
     Fraction(11, 4)
     """
-    symbol = is_symbolic(lam, "lam")
+    lam_is_symbolic = is_symbolic(lam, "lam")
     if isinstance(lam, Complex) and not isinstance(lam, Real):
         lam = complex(real(lam.real, "lam"), real(lam.imag, "lam"))
-    elif not symbol:
+    elif not lam_is_symbolic:
         lam = real(lam, "lam")
-    question = Question(answers.VALUE, model := Model(G, weight, given, maximal, exact=True), lam)
+    model = Model(G, weight, given, maximal, exact=True)
+    question = Question(answers.VALUE, model, lam=lam)
     with watching(question, n_jobs, progress) as watch:
-        if not (symbol or model.symbolic):
+        if not (lam_is_symbolic or model.symbolic):
             return rounded_answer(question, watch)
         with importing():
             from ..counting import symbolic
 
-        counts = rounded_answer(Question(answers.COUNTS, model, int(lam != 0)), watch)
-        return symbolic.at(counts, lam, watch)
+        # Count by size, and then put lam in. At lam = 0, no open node need be counted.
+        by_size = Question(answers.COUNTS, model, lam=1 if lam != 0 else 0)
+        return symbolic.at(rounded_answer(by_size, watch), lam, watch)

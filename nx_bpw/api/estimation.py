@@ -3,21 +3,25 @@
 from typing import Any, TypeVar
 
 from ..graph import Graph, LineGraph
-from ..inputs.arguments import chance, key_from, nonnegative, one_of, positive, set_size
+from ..inputs.arguments import chance, key_from, nonnegative, one_of, positive
 from ..inputs.model import Model
 from ..planning import answers
 from ..planning.asking import answer, watching
-from ..planning.question import Question, Size
+from ..planning.question import Question
 from ..results import Estimate, FittedWeights, Marginals
 from ..runtime.calls import interruptible
 from ..runtime.jit import Array
+from .size import read_optional_size, read_size
 
-METHODS = "auto", "exact", "mcmc", "glauber"
+METHODS = "auto", "exact", "mcmc", "glauber"  # of every function that may estimate
 _Result = TypeVar("_Result", Marginals, FittedWeights)
 
 
 def by_node(kind: type[_Result], graph: Graph, values: Array, guarantee: str) -> _Result:
-    """Return the values as a dict by node. On a line graph, it takes edges either way round."""
+    """Return `values`, which are in node order, as a dict of this `kind` with a `guarantee`.
+
+    On a line graph the keys are edges, and can be looked up with their ends either way round.
+    """
     result = kind(zip(graph.nodes, values.tolist()), guarantee)
     if isinstance(graph, LineGraph):
         result._of_edges = True
@@ -25,6 +29,7 @@ def by_node(kind: type[_Result], graph: Graph, values: Array, guarantee: str) ->
 
 
 def _logarithm(question: Question, n_jobs: Any, progress: bool) -> Estimate:
+    """Return the answer to a question that wants a logarithm, with its interval."""
     with watching(question, n_jobs, progress) as watch:
         interval, guarantee = answer(question, watch)
     value, low, high = interval.tolist()
@@ -101,7 +106,7 @@ def log_partition_function(
     model = Model(G, weight, given, maximal)
     key = key_from(seed)
     method = one_of(method, "method", METHODS)
-    question = Question(answers.LOG, model, lam, method=method, key=key, eps=eps, delta=delta)
+    question = Question(answers.LOG, model, lam=lam, method=method, key=key, eps=eps, delta=delta)
     return _logarithm(question, n_jobs, progress)
 
 
@@ -162,13 +167,15 @@ def log_independent_set_count(
     .. [1] M. Dyer, C. Greenhill and H. Müller, "Counting independent sets in graphs with bounded
        bipartite pathwidth", https://arxiv.org/abs/1812.03195
     """
-    fixed = Size.of(set_size(size))
+    wanted_size = read_size(size)
     eps = positive(eps, "eps")
     delta = chance(delta, "delta")
     model = Model(G, weight, given, maximal)
     key = key_from(seed)
     method = one_of(method, "method", METHODS)
-    question = Question(answers.LOG, model, 1, fixed, method, key, eps=eps, delta=delta)
+    question = Question(
+        answers.LOG, model, size=wanted_size, method=method, key=key, eps=eps, delta=delta
+    )
     return _logarithm(question, n_jobs, progress)
 
 
@@ -232,11 +239,20 @@ def hardcore_marginals(
     lam = nonnegative(lam, "lam")
     eps = positive(eps, "eps")
     delta = chance(delta, "delta")
-    fixed = Size.of(None if size is None else set_size(size))
+    wanted_size = read_optional_size(size)
     model = Model(G, weight, given, maximal)
     key = key_from(seed)
     method = one_of(method, "method", METHODS)
-    question = Question(answers.MARGINALS, model, lam, fixed, method, key, eps=eps, delta=delta)
+    question = Question(
+        answers.MARGINALS,
+        model,
+        lam=lam,
+        size=wanted_size,
+        method=method,
+        key=key,
+        eps=eps,
+        delta=delta,
+    )
     with watching(question, n_jobs, progress) as watch:
         chances, guarantee = answer(question, watch)
     return by_node(Marginals, model.graph, chances, guarantee)

@@ -5,53 +5,71 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.arguments import chance, key_from, nonnegative, one_of, positive, set_size
+from ..inputs.arguments import chance, key_from, nonnegative, one_of, positive
 from ..inputs.model import Model
 from ..planning import answers
 from ..planning.asking import answer, watching
-from ..planning.question import Question, Size
+from ..planning.question import Question
 from ..results import Estimate
 from ..runtime.calls import in_caller, interruptible
 from ..runtime.jit import Array
 from .estimation import METHODS
+from .size import read_optional_size
 
-_DRAWS = 4096  # that the default error takes
+_EXPECTED_SAMPLES = 4096  # that the default error takes, for the planner's predictions of work
+_VALUE_BOUND = 1e150  # on an observable's absolute values, so that their squares fit a float
 
 
-class _Checked:
-    """An observable whose results are checked, and made states x values. It is sent to workers."""
+def _as_floats(result: Any) -> Array:
+    """Return an observable's result as an array of floats, or raise `TypeError`."""
+    try:
+        values = np.asarray(result)
+        if values.dtype == object:  # such as Fractions, which convert themselves
+            return values.astype(float, casting="unsafe")
+        return values.astype(float, casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"observable must return an array of real numbers: {error}") from None
+
+
+def _check_values(values: Array, states: Array) -> None:
+    """Raise `ValueError` unless `values` has a number or a row for each state, all in range."""
+    if values.ndim not in (1, 2) or len(values) != len(states) or not values.size:
+        raise ValueError(
+            f"observable was given {len(states)} states, as an array of shape {states.shape}, "
+            f"and returned shape {values.shape}. It must return one number or one row for "
+            "each state, as lambda states: states.sum(axis=1) does."
+        )
+    in_range = abs(values) < _VALUE_BOUND  # which NaN is not
+    if not in_range.all():
+        first_bad = np.argwhere(~in_range)[0]
+        size = states[first_bad[0]].sum()
+        raise ValueError(
+            f"observable returned {values[tuple(first_bad)]} for a set of {size} "
+            "nodes. Its values must be finite, and below 1e150."
+        )
+
+
+class _CheckedObservable:
+    """A user's observable, whose results are checked and shaped as states x values.
+
+    This is a class, and not a closure, because it is sent to workers.
+    """
 
     def __init__(self, observable: Callable[[Array], Any]) -> None:
         if not callable(observable):
             raise TypeError(f"observable must be a function, not {type(observable).__name__}.")
         self._observable = observable
-        self.rows: bool | None = None  # whether it returns a row for each state
+        self.returns_rows: bool | None = None  # or one number a state; None until it is called
 
     def __call__(self, states: Array) -> Array:
-        if len(states) == states.shape[1] > 1:  # a value for each node would pass the check
+        count, n = states.shape
+        if count == n and count > 1:
+            # On a square array, a value for each node would pass for a value for each state.
             return np.vstack([self(half) for half in np.array_split(states, 2)])
-        result = in_caller(self._observable, states)
-        try:
-            values = np.asarray(result)
-            values = values.astype(
-                float, casting="unsafe" if values.dtype == object else "same_kind"
-            )
-        except (TypeError, ValueError) as error:
-            raise TypeError(f"observable must return an array of real numbers: {error}") from None
-        if values.ndim not in (1, 2) or len(values) != len(states) or not values.size:
-            raise ValueError(
-                f"observable was given {len(states)} states, as an array of shape {states.shape}, "
-                f"and returned shape {values.shape}. It must return one number or one row for "
-                "each state, as lambda states: states.sum(axis=1) does."
-            )
-        if not (abs(values) < 1e150).all():
-            bad = np.argwhere(~(abs(values) < 1e150))[0]
-            raise ValueError(
-                f"observable returned {values[tuple(bad)]} for a set of {states[bad[0]].sum()} "
-                "nodes. Its values must be finite, and below 1e150."
-            )
-        self.rows = values.ndim == 2
-        return values.reshape(len(states), -1)
+        values = _as_floats(in_caller(self._observable, states))
+        _check_values(values, states)
+        self.returns_rows = values.ndim == 2
+        return values.reshape(count, -1)
 
 
 @interruptible
@@ -125,16 +143,28 @@ def hardcore_expectation(
     """
     lam = nonnegative(lam, "lam")
     delta = chance(delta, "delta")
-    checked = _Checked(observable)
+    checked = _CheckedObservable(observable)
     eps = None if eps is None else positive(eps, "eps")
-    fixed = Size.of(None if size is None else set_size(size))
+    wanted_size = read_optional_size(size)
     method = one_of(method, "method", METHODS)
     model = Model(G, weight, given, maximal)
     key = key_from(seed)
     question = Question(
-        answers.MEAN, model, lam, fixed, method, key, _DRAWS, eps, delta, None, checked
+        answers.MEAN,
+        model,
+        lam=lam,
+        size=wanted_size,
+        method=method,
+        key=key,
+        samples=_EXPECTED_SAMPLES,
+        eps=eps,
+        delta=delta,
+        observable=checked,
     )
     with watching(question, n_jobs, progress) as watch:
         (means, margins), guarantee = answer(question, watch)
-    found = [Estimate(x, x - e, x + e, guarantee) for x, e in zip(means.tolist(), margins.tolist())]
-    return found if checked.rows else found[0]
+    estimates = [
+        Estimate(mean, mean - margin, mean + margin, guarantee)
+        for mean, margin in zip(means.tolist(), margins.tolist())
+    ]
+    return estimates if checked.returns_rows else estimates[0]

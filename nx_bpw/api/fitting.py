@@ -17,7 +17,7 @@ from ..results import FittedWeights
 from ..runtime.calls import interruptible
 from .estimation import METHODS, by_node
 
-_LEAST_TARGET = 10 * LEAST_FUGACITY  # a smaller positive one is raised to this
+_LEAST_TARGET = 10 * LEAST_FUGACITY  # a smaller positive target is raised to this
 
 
 @interruptible
@@ -87,6 +87,7 @@ def fit_weights(
     method = one_of(method, "method", METHODS)
     graph = as_graph(G)
     targets = read_marginals(graph, marginals)
+    # The model holds the targets as its weights, so a node with a target of 0 is left out.
     model = Model(graph, [max(target, _LEAST_TARGET) if target else 0 for target in targets])
     question = Question(answers.FITTED_WEIGHTS, model, method=method, key=key_from(seed), eps=eps)
     try:

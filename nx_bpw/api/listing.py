@@ -1,4 +1,4 @@
-"""The largest sets, one coefficient's sets, and all sets, as lazy sequences."""
+"""Lazy sequences of independent sets: all of them, those of one size, or the heaviest."""
 
 import math
 import numbers
@@ -19,7 +19,7 @@ from ..counting.exact import whole_values
 from ..counting.huge import ratio
 from ..dicts import copied_attributes
 from ..graph import Graph, LineGraph, as_graph
-from ..inputs.arguments import Number, is_missing, real, set_size
+from ..inputs.arguments import Number, is_missing, real
 from ..inputs.model import Model
 from ..inputs.sets import read_set
 from ..inputs.weights import read_weights
@@ -29,17 +29,19 @@ from ..listing.ranking import Ranking
 from ..listing.resuming import Resuming
 from ..planning import answers
 from ..planning.asking import answer, watching
-from ..planning.question import Question, Size
+from ..planning.question import Question
 from ..results import check_version
 from ..runtime.calls import interruptible
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
+from .size import read_optional_size
 
-_BATCH_FLAGS = 1 << 16, 1 << 24  # for iteration, and for an array
-_WORD_BITS = 63  # that len() can return
-_PRINTED_DIGITS = 30
-_STORABLE = {bool, int, float, str, Decimal, Fraction, NoneType}
+_BATCH_FLAGS = 1 << 16, 1 << 24  # flags that are listed at a time: by an iterator, and for an array
+_WORD_BITS = 63  # in the largest number that len() can return
+_PRINTED_DIGITS = 30  # from which a repr gives only the total's order of magnitude
+_STORABLE = {bool, int, float, str, Decimal, Fraction, NoneType}  # types of attributes in a pickle
+_STORED_INT = "<i4"  # the type of the arrays in a pickle, which is the same on every machine
 
 
 class IndependentSets(Sequence[set[Hashable]]):
@@ -74,8 +76,10 @@ class IndependentSets(Sequence[set[Hashable]]):
     ) -> None:
         no_edges = Adjacency(np.zeros(len(nodes) + 1, np.int64), np.zeros(0, np.int32))
         index = {node: i for i, node in enumerate(nodes)}
-        own = copied_attributes(attributes or {})
-        self._names = (LineGraph if of_edges else Graph)(index, no_edges, own, defaults)
+        own_attributes = copied_attributes({} if attributes is None else attributes)
+        graph_type = LineGraph if of_edges else Graph
+        # A snapshot without edges is enough to read a user's sets and weights, and to label nodes.
+        self._names = graph_type(index, no_edges, own_attributes, defaults)
         self._family = family
         self.weight = weight
 
@@ -88,6 +92,7 @@ class IndependentSets(Sequence[set[Hashable]]):
         return list(self._names.nodes)
 
     def __len__(self) -> int:
+        # The estimate in `bits` comes first, since a huge total is dear to count.
         if self._family.bits > _WORD_BITS + 1 or self.total >> _WORD_BITS:
             raise OverflowError(
                 "There are too many sets for len(). Use .total, and for a random set, "
@@ -102,25 +107,32 @@ class IndependentSets(Sequence[set[Hashable]]):
         total = self.total
         if isinstance(i, slice):
             return [self[j] for j in range(total)[i]]
-        if not -total <= operator.index(i) < total:
+        position = operator.index(i)
+        if not -total <= position < total:
             raise IndexError("There is no set with that index.")
-        return set(self._names._labels(self._family.at(operator.index(i))))
+        return set(self._names._labels(self._family.at(position)))
 
     def __iter__(self) -> Iterator[set[Hashable]]:
         return Resuming(self._sets_after)
 
     def _sets_after(self, skipped: int) -> Iterator[set[Hashable]]:
-        """Its kernel is quick and returns no array, so the main thread may run it."""
+        """Return an iterator over the sets that come after the first `skipped`.
+
+        The kernel behind it is quick and returns no array, so the main thread may run it.
+        """
         nodes = self._names.nodes
-        flags = batches(self._family, 1 + _BATCH_FLAGS[0] // (len(nodes) + 1))
+        batch_flags, _ = _BATCH_FLAGS
+        flags = batches(self._family, _rows_for(batch_flags, len(nodes)))
         rows = chain.from_iterable(map(_as_bytes, flags))
         rest = islice(rows, skipped, None) if skipped else rows
+        # This is set(compress(nodes, row)) for each row, with no Python code run for a set.
         return map(set, map(compress, repeat(nodes), rest))
 
     def __reversed__(self) -> Iterator[set[Hashable]]:
         return map(self.__getitem__, range(self.total - 1, -1, -1))
 
     def _rank(self, nodes: Any) -> int | None:
+        """Return the position of the set of these nodes, or None if it is not in the family."""
         try:
             return self._family.rank(read_set(self._names, nodes, "The set"))
         except nx.NodeNotFound:
@@ -135,7 +147,8 @@ class IndependentSets(Sequence[set[Hashable]]):
 
     def index(self, nodes: Any, start: int = 0, stop: int | None = None) -> int:
         """The position of a set, given by its members or as flags. `ValueError` if it has none."""
-        if (rank := self._rank(nodes)) is None or rank not in range(self.total)[start:stop]:
+        rank = self._rank(nodes)
+        if rank is None or rank not in range(self.total)[start:stop]:
             raise ValueError("That is not one of these sets.")
         return rank
 
@@ -162,13 +175,15 @@ class IndependentSets(Sequence[set[Hashable]]):
         if not self:
             return iter(())
         kinds = set(map(type, weights))
+        all_ints = kinds == {int}
         with Watch("call nx_bpw.maximum_independent_set for the heaviest set") as watch:
             whole, scale = whole_values(weights, watch)
             ranking = Ranking(family.choices, family.longest, whole, watch)
 
         def sets_after(skipped: int) -> Iterator[tuple[set[Hashable], Number]]:
+            """Yield the sets that rank after the first `skipped`, each with its sum."""
             for nodes, total in islice(ranking, skipped, None):
-                value = total if kinds == {int} else _typed(ratio(total, scale), kinds, "A sum")
+                value = total if all_ints else _typed_sum(ratio(total, scale), kinds, "A sum")
                 yield set(names._labels(nodes)), value
 
         return Resuming(sets_after)
@@ -177,11 +192,12 @@ class IndependentSets(Sequence[set[Hashable]]):
     def to_numpy(self) -> Array:
         """All the sets as a bool array, total x nodes, if that fits in the memory limit."""
         n = len(self._names)
+        _, batch_flags = _BATCH_FLAGS
         with Watch("iterate over them, or index them") as watch:
-            total = int(self._family.capped[0])
+            total = int(self._family.capped[0])  # no memory holds a total that was capped
             watch.reserve(total * n, "An array of these sets")
             flags = np.empty((total, n), bool)
-            for _ in batches(self._family, 1 + _BATCH_FLAGS[1] // (n + 1), flags):
+            for _ in batches(self._family, _rows_for(batch_flags, n), flags):
                 watch.check()
         return flags
 
@@ -203,26 +219,43 @@ class IndependentSets(Sequence[set[Hashable]]):
             "nodes": self.nodes,
             "of_edges": isinstance(self._names, LineGraph),
             "weight": self.weight,
-            **_storable(self._names),
-            "choices": {name: array.astype("<i4").tobytes() for name, array in arrays},
+            **_storable_attributes(self._names),
+            "choices": {name: array.astype(_STORED_INT).tobytes() for name, array in arrays},
         }
 
     @interruptible
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version(state, self._VERSION, "IndependentSets")
-        arrays = {k: np.frombuffer(v, "<i4").astype(np.int32) for k, v in state["choices"].items()}
-        choices = Choices(**arrays | {"first": arrays["first"].astype(np.int64)})
+        arrays = {
+            name: np.frombuffer(stored, _STORED_INT).astype(np.int32)
+            for name, stored in state["choices"].items()
+        }
+        arrays["first"] = arrays["first"].astype(np.int64)
         watch = Watch().timed(math.inf)
-        family = Family(choices, len(state["nodes"]), watch)
-        own = state["weight"], state.get("attributes"), state.get("defaults")
-        IndependentSets.__init__(self, state["nodes"], state["of_edges"], family, *own)
+        family = Family(Choices(**arrays), len(state["nodes"]), watch)
+        IndependentSets.__init__(
+            self,
+            state["nodes"],
+            state["of_edges"],
+            family,
+            weight=state["weight"],
+            attributes=state.get("attributes"),  # version 1 has neither these nor the defaults
+            defaults=state.get("defaults"),
+        )
+
+
+def _rows_for(flags: int, n: int) -> int:
+    """Return how many rows of `n` nodes hold about so many `flags`, which is at least 1."""
+    return 1 + flags // (n + 1)
 
 
 def _as_bytes(flags: Array) -> list[bytes]:
     """Return each row as bytes, which are made far faster than lists are."""
     rows, width = flags.shape
+    if not width:
+        return [b""] * rows
     # For the type (np.void, width), NumPy would run Python code and drop a Ctrl-C that came in it.
-    return flags.view(f"V{width}").ravel().tolist() if width else [b""] * rows
+    return flags.view(f"V{width}").ravel().tolist()
 
 
 def _plain(value: Any) -> Any:
@@ -239,21 +272,37 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _storable(graph: Graph) -> dict[str, Any]:
-    """The attributes that could be weights. Others might not be fit to pickle."""
-    given = graph._defaults, *graph._attributes.values()
-    rows = [{_plain(k): _plain(value) for k, value in row.items()} for row in given]
-    lost = {k for row in rows for k, x in row.items() if not {type(k), type(x)} <= _STORABLE}
-    defaults, *others = ({k: value for k, value in row.items() if k not in lost} for row in rows)
-    return {"defaults": defaults, "attributes": dict(zip(graph._attributes, others))}
+def _storable_attributes(graph: Graph) -> dict[str, Any]:
+    """Return the "defaults" and the "attributes" of a pickle: those that could be weights.
+
+    An attribute is left out everywhere if its name or any of its values is not of a standard type,
+    since it might not be fit to pickle.
+    """
+    rows = [
+        {_plain(name): _plain(value) for name, value in row.items()}
+        for row in (graph._defaults, *graph._attributes.values())
+    ]
+    unfit = {
+        name
+        for row in rows
+        for name, value in row.items()
+        if type(name) not in _STORABLE or type(value) not in _STORABLE
+    }
+    kept = [{name: value for name, value in row.items() if name not in unfit} for row in rows]
+    defaults, *node_rows = kept
+    return {"defaults": defaults, "attributes": dict(zip(graph._attributes, node_rows))}
 
 
 def _gains(graph: Graph, weight: Any) -> list[Number]:
+    """Return a weight of either sign for each node, to be added up. None gives each node 1."""
     return [1] * len(graph) if weight is None else read_weights(graph, weight, real)
 
 
-def _typed(total: Fraction, kinds: set[type], what: str) -> Number:
-    """An exact sum, in the type that the `kinds` of its weights call for."""
+def _typed_sum(total: Fraction, kinds: set[type], what: str) -> Number:
+    """Return an exact sum in the type that the `kinds` of its weights call for.
+
+    `what` names the sum in the `OverflowError` that is raised if it does not fit a float.
+    """
     if float not in kinds:
         return total if Fraction in kinds else int(total)
     try:
@@ -264,10 +313,18 @@ def _typed(total: Fraction, kinds: set[type], what: str) -> Number:
         ) from None
 
 
-def _result(graph: Graph, choices: Choices, watch: Watch, weight: Any = None) -> IndependentSets:
-    family = Family(choices, len(graph), watch)
-    own = weight, graph._attributes, graph._defaults
-    return IndependentSets(graph.nodes, isinstance(graph, LineGraph), family, *own)
+def _as_sequence(
+    graph: Graph, choices: Choices, watch: Watch, weight: Any = None
+) -> IndependentSets:
+    """Return the sets that `choices` lead to, with the labels and the attributes of `graph`."""
+    return IndependentSets(
+        graph.nodes,
+        of_edges=isinstance(graph, LineGraph),
+        family=Family(choices, len(graph), watch),
+        weight=weight,
+        attributes=graph._attributes,
+        defaults=graph._defaults,
+    )
 
 
 @interruptible
@@ -313,11 +370,11 @@ def independent_sets(
     >>> nx_bpw.independent_sets(nx.cycle_graph(50), maximal=True).total
     1276942
     """
-    fixed = Size.of(None if size is None else set_size(size))
+    wanted_size = read_optional_size(size)
     model = Model(G, None, given, maximal)
-    question = Question(answers.SETS, model, size=fixed)
+    question = Question(answers.SETS, model, size=wanted_size)
     with watching(question, None, progress) as watch:
-        return _result(model.graph, answer(question, watch).value, watch)
+        return _as_sequence(model.graph, answer(question, watch).value, watch)
 
 
 @interruptible
@@ -361,11 +418,12 @@ def max_weight_independent_sets(
     >>> list(sets), sets.weight
     ([{1}], 5)
     """
-    model = Model(graph := as_graph(G), None, given, maximal)
+    graph = as_graph(G)
+    model = Model(graph, None, given, maximal)
     question = Question(answers.HEAVIEST_SETS, model, gains=_gains(graph, weight))
     with watching(question, None, progress) as watch:
         choices, best = answer(question, watch).value
-        if best is None:
-            return _result(graph, choices, watch)
-        total = _typed(best, set(map(type, question.gains)), "The greatest sum")
-        return _result(graph, choices, watch, total)
+        if best is None:  # there is no set
+            return _as_sequence(graph, choices, watch)
+        total = _typed_sum(best, set(map(type, question.gains)), "The greatest sum")
+        return _as_sequence(graph, choices, watch, total)

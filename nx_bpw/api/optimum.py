@@ -68,7 +68,8 @@ def maximum_independent_set(
     >>> len(nx_bpw.maximum_independent_set(nx.grid_2d_graph(100, 100)))
     5000
     """
-    model = Model(graph := as_graph(G), None, given)
+    graph = as_graph(G)
+    model = Model(graph, None, given)
     gains = () if weight is None else read_weights(graph, weight, real)
     question = Question(answers.BEST_SET, model, gains=gains)
     with watching(question, None, progress) as watch:
@@ -77,13 +78,18 @@ def maximum_independent_set(
 
 @interruptible
 def max_weight_clique(G: Any, weight: Any = "weight") -> tuple[list[Hashable], int]:
-    """NetworkX's function of this name, on its terms. So it has no time limit."""
+    """Return a heaviest clique and its weight, as ``nx.max_weight_clique`` does.
+
+    `weight` names a node attribute of whole numbers, or is None for weights of 1. As in NetworkX,
+    self-loops are ignored and there is no time limit.
+    """
     graph = as_graph(G, ignore_loops=True)
     gains = [1] * len(graph) if weight is None else read_whole_attribute(graph, weight)
-    if not (nodes := [i for i, gain in enumerate(gains) if gain > 0]):
+    positive = [i for i, gain in enumerate(gains) if gain > 0]  # no other node adds to a clique
+    if not positive:
         return [], 0
     with Watch('call with backend="networkx"').timed(math.inf) as watch:
-        weights = whole_weights([gains[i] for i in nodes], watch).weights
-        adjacency = explicit(graph._structure.induced(np.array(nodes)), watch)
-        best = sorted(nodes[i] for i in heaviest_clique(adjacency, weights, watch).tolist())
-    return list(graph._labels(best)), sum(gains[i] for i in best)
+        weights = whole_weights([gains[i] for i in positive], watch).weights
+        adjacency = explicit(graph._structure.induced(np.array(positive)), watch)
+        clique = sorted(positive[i] for i in heaviest_clique(adjacency, weights, watch).tolist())
+    return list(graph._labels(clique)), sum(gains[i] for i in clique)

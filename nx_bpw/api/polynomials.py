@@ -1,4 +1,4 @@
-"""Counts as SymPy expressions."""
+"""The independence polynomial and the matching polynomial, as SymPy expressions."""
 
 from collections.abc import Callable, Sequence
 from functools import cmp_to_key
@@ -20,7 +20,7 @@ _X = sympy.Symbol("x")
 
 
 def _expression(coefficients: Sequence[Any], watch: Watch) -> Any:
-    """The sum of coefficients[k] x^k, just as SymPy's own arithmetic would leave it.
+    """Return the sum of coefficients[k] x^k, just as SymPy's own arithmetic would leave it.
 
     That arithmetic looks for like terms and asks each about its sign, which takes far longer than
     counting. Here the terms are known to differ, so they are only put in SymPy's order.
@@ -32,22 +32,28 @@ def _expression(coefficients: Sequence[Any], watch: Watch) -> Any:
         if coefficients[k]:
             factor = sympy.sympify(coefficients[k])
             power = _X if k == 1 else sympy.Pow(_X, sympy.Integer(k), evaluate=False)
-            term = power if factor is sympy.S.One else sympy.Mul._from_args((factor, power), True)
-            terms.append(term)
+            if factor is sympy.S.One:
+                terms.append(power)
+            else:
+                terms.append(sympy.Mul._from_args((factor, power), is_commutative=True))
     terms.sort(key=cmp_to_key(sympy.Basic.compare))
     constant = [sympy.sympify(coefficients[0])] if coefficients[0] else []
-    return sympy.Add._from_args((*constant, *terms), True)
+    return sympy.Add._from_args((*constant, *terms), is_commutative=True)
 
 
 def _polynomial(model: Model, arrange: Callable[[list[Any]], list[Any]]) -> Any:
-    """`arrange` turns the counts by size into the coefficients."""
-    if any(isinstance(w, sympy.Expr) and w.has(_X) for w in model.weights or ()):
+    """Return a polynomial in x that is made from the model's counts by size.
+
+    `arrange` turns the list of those counts into the coefficients, the constant one first.
+    """
+    weights = model.weights
+    if weights is not None and any(isinstance(w, sympy.Expr) and w.has(_X) for w in weights):
         raise ValueError(
             "A weight holds the symbol x, which is the polynomial's own variable. Use another, or "
             "call nx_bpw.partition_function."
         )
     question = Question(answers.COUNTS, model)
-    with watching(question, None, False) as watch:
+    with watching(question, n_jobs=None, progress=False) as watch:
         coefficients = arrange(rounded_answer(question, watch))
         if model.symbolic:
             return symbolic.at(coefficients, _X, watch)
@@ -55,7 +61,8 @@ def _polynomial(model: Model, arrange: Callable[[list[Any]], list[Any]]) -> Any:
 
 
 def independence_expression(G: Any, weight: Any, given: Any, maximal: bool) -> Any:
-    return _polynomial(Model(G, weight, given, maximal, exact=True), list)
+    """Return the polynomial whose coefficients are the counts, for `independence_polynomial`."""
+    return _polynomial(Model(G, weight, given, maximal, exact=True), arrange=list)
 
 
 @interruptible
@@ -99,6 +106,7 @@ def matching_polynomial(
     assert isinstance(lines, LineGraph)
 
     def arrange(counts: list[Any]) -> list[Any]:
+        """Return coefficients in which x^(n - 2k) has (-1)^k times the count of size k."""
         coefficients = [0] * (len(lines._root) + 1)
         for k, count in enumerate(counts):
             coefficients[-1 - 2 * k] = -count if k % 2 else count

@@ -2,24 +2,48 @@
 
 from typing import Any
 
-from ..inputs.arguments import chance, key_from, nonnegative, one_of, set_size, whole
+from ..inputs.arguments import chance, key_from, nonnegative, one_of, whole
 from ..inputs.model import Model
 from ..planning import answers
 from ..planning.asking import answer, watching
-from ..planning.question import Question, Size
+from ..planning.question import Question
 from ..results import Samples
 from ..runtime.calls import interruptible
 from ..sampling.samplers import MOST_STEPS
+from .size import read_optional_size
 
-_METHODS = "auto", "exact", "table", "cftp", "glauber", "mcmc"
+_CHAIN_METHODS = "cftp", "glauber", "mcmc"  # those that draw by Markov chains
+_METHODS = "auto", "exact", "table", *_CHAIN_METHODS
+_METHODS_WITH_STEPS = "auto", "glauber"  # those that `steps` may be combined with
 
 
-def _check_steps(steps: Any, method: str, size: int | str | None, eps: float | None) -> int:
-    if size is not None or eps is not None:
-        raise ValueError(f"steps cannot be combined with {'eps' if size is None else 'size'}.")
-    if method not in ("auto", "glauber"):
+def _read_steps(steps: Any, method: str, size: int | str | None, eps: float | None) -> int:
+    """Return `steps` as an int. Raise `ValueError` if another argument rules it out."""
+    if size is not None:
+        raise ValueError("steps cannot be combined with size.")
+    if eps is not None:
+        raise ValueError("steps cannot be combined with eps.")
+    if method not in _METHODS_WITH_STEPS:
         raise ValueError(f"steps cannot be combined with method={method!r}.")
     return whole(steps, "steps", most=MOST_STEPS)
+
+
+def _planned_method(method: str, steps: int | None, eps: float | None) -> str:
+    """Return the method for the planner, once `steps` and `eps` have had their say.
+
+    That is "steps" if the chain runs for a length that is given, or that Theorem 1 gives for `eps`.
+    """
+    if steps is not None:
+        return "steps"
+    if eps is None:
+        return method
+    if method == "mcmc":
+        raise ValueError('eps demands a proof, which method="mcmc" cannot give. Use "exact".')
+    if method == "glauber":
+        return "steps"
+    if method == "auto":
+        return "exact"  # wherever Theorem 1's steps could be run, the tables are far cheaper
+    return method
 
 
 @interruptible
@@ -86,26 +110,33 @@ def hardcore_samples(
     lam = nonnegative(lam, "lam")
     count = whole(count, "count")
     method = one_of(method, "method", _METHODS)
-    fixed = Size.of(None if size is None else set_size(size))
+    wanted_size = read_optional_size(size)
     eps = None if eps is None else chance(eps, "eps")
     if steps is not None:
-        steps = _check_steps(steps, method, size, eps)
-        method = "glauber"
-    if eps is not None and method == "mcmc":
-        raise ValueError('eps demands a proof, which method="mcmc" cannot give. Use "exact".')
-    if eps is not None and method == "auto":
-        method = "exact"  # wherever Theorem 1's steps could be run, the tables are far cheaper
+        steps = _read_steps(steps, method, size, eps)
+    planned_method = _planned_method(method, steps, eps)
     model = Model(G, weight, given, maximal)
-    by_steps = method == "glauber" and (steps, eps) != (None, None)
-    way = "steps" if by_steps else method
-    key = key_from(seed)
-    question = Question(answers.SAMPLES, model, lam, fixed, way, key, count, eps, steps=steps)
+    question = Question(
+        answers.SAMPLES,
+        model,
+        lam=lam,
+        size=wanted_size,
+        method=planned_method,
+        key=key_from(seed),
+        samples=count,
+        eps=eps,
+        steps=steps,
+    )
+    nodes = model.graph.nodes
+    row_bytes = max(1, (len(nodes) + 7) // 8)  # a sample has one bit for each node
     with watching(question, n_jobs, progress) as watch:
-        watch.reserve(count * max(1, (len(model.graph) + 7) // 8), f"{count:,} samples")
+        watch.reserve(count * row_bytes, f"{count:,} samples")
         rows, joint = answer(question, watch).value
-    if weakest := joint.weakest:
-        return Samples(
-            model.graph.nodes, rows, weakest.method, weakest.guarantee, joint.diagnostics
-        )
-    method = method if method in _METHODS[3:] else "table"  # there is only one set
-    return Samples(model.graph.nodes, rows, method, "exact" if steps is None else "none")
+    weakest = joint.weakest
+    if weakest is not None:
+        return Samples(nodes, rows, weakest.method, weakest.guarantee, joint.diagnostics)
+
+    # There is only one set, so no sampler ran. Report a method that the arguments allow.
+    if steps is not None:
+        return Samples(nodes, rows, "glauber", "none")
+    return Samples(nodes, rows, method if method in _CHAIN_METHODS else "table", "exact")

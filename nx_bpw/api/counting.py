@@ -76,7 +76,8 @@ def independence_number(
 ) -> int:
     """Return the size of the largest independent sets, exactly.
 
-    It is found as by `maximum_independent_set`, and so on graphs far too wide for counting.
+    It is found as by `maximum_independent_set`, and so on graphs whose treewidth is far too large
+    for counting.
 
     Parameters
     ----------
@@ -85,7 +86,8 @@ def independence_number(
         As for `hardcore_samples`. The result is then the largest size of a set that agrees.
     maximal : bool
         As for `hardcore_samples`. A largest set is maximal anyway, unless a node is given as out
-        and still needs a chosen neighbour. Only then does it matter, and call for tables.
+        and still needs a chosen neighbour. Only then does it matter, and the call then costs about
+        as much as counting the maximal sets.
 
     Raises
     ------
@@ -130,7 +132,7 @@ def independent_set_count(
     """Count the independent sets of one size, exactly.
 
     A size near 0 or near the maximum costs far less than `independent_set_counts`. The smallest
-    sizes need no tables, and so work on graphs of any width.
+    sizes are counted by going through the sets, and so work on graphs of any treewidth.
 
     Parameters
     ----------
@@ -184,6 +186,10 @@ def independent_set_counts(
 ) -> list[Any]:
     """Count the independent sets of each size, exactly.
 
+    A dynamic programme sums over the sets a node at a time. Its stored steps, the *tables*, grow
+    exponentially with the treewidth, roughly. So it suits small, narrow, tree-like or very dense
+    graphs.
+
     Parameters
     ----------
     G : graph
@@ -204,7 +210,7 @@ def independent_set_counts(
     OverflowError
         If a count is a float, and too large or too close to 0 for one.
     LimitExceeded
-        If the tables would pass a limit in ``nx.config.backends.bpw``.
+        If the tables of the dynamic programme would pass a limit in ``nx.config.backends.bpw``.
 
     See Also
     --------
@@ -251,8 +257,8 @@ def partition_function(
         It may be negative or complex. The sum is then taken exactly and rounded once, so
         cancellation loses nothing.
     weight : str, mapping, array or function, optional
-        Node v has fugacity ``lam * w(v)``. Weights may be negative, or SymPy expressions: a symbol
-        for each node gives the multivariate polynomial.
+        Each set then counts as the product of ``lam * w(v)`` over its nodes. Weights may be
+        negative, or SymPy expressions: a symbol for each node gives the multivariate polynomial.
     given, maximal, n_jobs, progress
         As for `hardcore_samples`. If no set agrees with `given`, the result is 0.
 
@@ -266,7 +272,7 @@ def partition_function(
     OverflowError
         If the result is a float, and too large or too close to 0 for one.
     LimitExceeded
-        If the tables would pass a limit in ``nx.config.backends.bpw``.
+        If the tables of the dynamic programme would pass a limit in ``nx.config.backends.bpw``.
 
     See Also
     --------

@@ -35,10 +35,12 @@ def hardcore_sample(
     G : graph
         Undirected, without self-loops. Edge attributes are ignored.
     lam : number
-        The fugacity, at least 0. It has no effect when `size` is given.
+        The fugacity, at least 0. The larger it is, the more large sets are favoured. It has no
+        effect when `size` is given.
     weight : str, mapping, array or function, optional
         A node attribute's name, a mapping or Series by node, an array in node order, or a function
-        of the node. Missing means the default, or 1; 0 excludes the node.
+        of the node. A node without a value gets the default, or else 1. A weight of 0 excludes the
+        node.
     given : mapping, Series or collection of nodes, optional
         Only the sets that agree with it: True for a node that is in and False for one that is out,
         or else a collection of nodes that are in. They count in a set's size and weight.
@@ -49,17 +51,20 @@ def hardcore_sample(
     size : int, "max" or "perfect", optional
         Draw among the sets of this size only: uniformly, or by the product of the weights.
         ``"max"`` is the largest size of a set that could be drawn. It must be proved, as by
-        `nx_bpw.independence_number`. ``"perfect"`` needs an `nx_bpw.line_graph`, and keeps the
-        matchings that cover every node of its root, isolated ones too.
+        `nx_bpw.independence_number`. ``"perfect"`` needs `G` to be ``nx_bpw.line_graph(H)``, whose
+        independent sets are the matchings of H. It keeps those that cover every node of H, isolated
+        ones too.
     method : {"auto", "exact", "table", "cftp", "glauber", "mcmc"}
-        ``"table"`` samples backward from the exact counting tables. ``"cftp"`` couples from the
-        past. ``"exact"`` takes the cheapest of those, of enumeration for a small `size`, and of
-        the solvers for perfect matchings. ``"glauber"`` runs the chain: for `steps` steps, for
-        Theorem 1's number of them if `eps` is given, and otherwise in sweeps until the diagnostics
-        pass. ``"mcmc"`` is diagnosed too, but adds whichever moves mix best. ``"auto"`` is exact
-        on each component where that is affordable, and uses ``"mcmc"`` on the others.
+        The Notes explain the words. ``"table"`` samples backward from the tables of an exact count.
+        ``"cftp"`` is coupling from the past, which draws exact samples from Markov chains.
+        ``"exact"`` takes the cheapest of those, of enumeration for a small `size`, and of the
+        solvers for perfect matchings. ``"glauber"`` runs the Glauber chain: for `steps` steps, for
+        as many as Theorem 1 of [1]_ needs if `eps` is given, and otherwise in sweeps until chains
+        from far-apart starts agree. ``"mcmc"`` runs chains until they agree too, but adds whichever
+        larger moves make them agree soonest. ``"auto"`` is exact on each connected component where
+        that is affordable, and uses ``"mcmc"`` on the others.
     steps : int, optional
-        Run this many random-site steps from the empty set. It excludes `size`, `eps`, the
+        Run this many steps of the Glauber chain from the empty set. It excludes `size`, `eps`, the
         exact methods and ``"mcmc"``.
     eps : float, optional
         Demand a proof that the law is within this total variation distance of the target.
@@ -74,7 +79,8 @@ def hardcore_sample(
     Raises
     ------
     nx_bpw.ConvergenceError
-        If chains from far-apart starts do not come to agree, or may all have missed a phase.
+        If Markov chains from far-apart starts do not come to agree, or may all have missed a group
+        of likely sets.
     nx_bpw.LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``.
     ValueError
@@ -87,6 +93,11 @@ def hardcore_sample(
 
     Notes
     -----
+    The *tables* are the stored steps of a dynamic programme, which sums over all independent sets
+    a node at a time. They grow exponentially with the graph's treewidth, roughly. The *Glauber
+    chain* is a Markov chain on the independent sets. A *step* picks a random node, and may add it
+    or remove it. A *sweep* updates every node once.
+
     `nx_bpw.hardcore_samples` draws many sets at once, and reports which guarantee holds:
 
     - ``"exact"``: the target law itself, up to floating-point rounding.
@@ -157,7 +168,7 @@ def independence_polynomial(
     Raises
     ------
     nx_bpw.LimitExceeded
-        If the tables would pass a limit in ``nx.config.backends.bpw``.
+        If the tables of the dynamic programme would pass a limit in ``nx.config.backends.bpw``.
 
     See Also
     --------
@@ -175,8 +186,9 @@ def independence_polynomial(
 def is_claw_free(G: Any, *, backend: str | None = None) -> bool:
     """Return whether no node has three pairwise non-adjacent neighbours.
 
-    Line graphs are claw-free, and on those the chain mixes in a time that is polynomial in the
-    nodes and the fugacities. `nx_bpw.find_claw` returns a claw where there is one.
+    Line graphs are claw-free, and on claw-free graphs the Glauber chain of `hardcore_sample` mixes
+    in a time that is polynomial in the number of nodes and in the fugacities, ``lam * w(v)`` [1]_.
+    `nx_bpw.find_claw` returns a claw where there is one.
 
     See Also
     --------
@@ -209,8 +221,8 @@ def bipartite_pathwidth(G: Any, *, backend: str | None = None) -> int:
 
     See Also
     --------
-    nx_bpw.pathwidth : The width of the graph itself.
-    nx_bpw.mixing_time_bound : What a small width proves.
+    nx_bpw.pathwidth : The pathwidth of the graph itself.
+    nx_bpw.mixing_time_bound : What a small bipartite pathwidth proves.
 
     Examples
     --------

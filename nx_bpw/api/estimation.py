@@ -53,6 +53,9 @@ def log_partition_function(
 ) -> Estimate:
     """Return ln P_G(lam), the natural logarithm of the partition function.
 
+    P_G(lam) is the sum, over all independent sets, of the product of ``lam * w(v)`` over a set's
+    nodes. At the defaults it is the number of independent sets.
+
     Parameters
     ----------
     G : graph
@@ -63,10 +66,11 @@ def log_partition_function(
     delta : float
         The chance of missing `eps`.
     method : {"auto", "exact", "mcmc", "glauber"}
-        ``"mcmc"`` runs chains along a ladder of fugacities, with whichever moves mix best, and
-        ``"glauber"`` with plain sweeps only. ``"auto"`` counts exactly the components for which
-        that is cheap, or cheaper than the chains. From the others it sums out the nodes whose
-        neighbours form a clique, which is exact, and it uses ``"mcmc"`` on what is left.
+        ``"mcmc"`` runs Markov chains at a series of values that lead up to `lam`, with whichever
+        moves mix best, and ``"glauber"`` with updates of single nodes only. ``"auto"`` counts
+        exactly the connected components for which that is cheap, or cheaper than the chains. From
+        the others it sums out the nodes whose neighbours form a clique, which is exact, and it uses
+        ``"mcmc"`` on what is left.
     weight, given, maximal, seed, n_jobs, progress
         As for `hardcore_samples`.
 
@@ -79,8 +83,8 @@ def log_partition_function(
     Raises
     ------
     ConvergenceError
-        If chains from far-apart starts do not agree, at `lam` or on the way to it, or may all have
-        missed a phase.
+        If Markov chains from far-apart starts do not agree, at `lam` or on the way to it, or may
+        all have missed a group of likely sets.
     LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``.
     ValueError
@@ -128,8 +132,8 @@ def log_independent_set_count(
     """Return ln N_size, the natural logarithm of the number of independent sets of one size.
 
     With `weight`, each set counts as the product of its weights. The estimate works on any graph
-    on which the chain mixes; the paper [1]_ proves that it does on claw-free graphs, in a time that
-    grows with the weights.
+    on which the Glauber chain of `hardcore_sample` mixes; the paper [1]_ proves that it does on
+    claw-free graphs, in a time that grows with the weights.
 
     Parameters
     ----------
@@ -150,7 +154,8 @@ def log_independent_set_count(
     LimitExceeded
         If the work passes a limit, or the chains do not reach `size`.
     ConvergenceError
-        If chains from far-apart starts do not agree, or may all have missed a phase.
+        If Markov chains from far-apart starts do not agree, or may all have missed a group of
+        likely sets.
 
     See Also
     --------
@@ -203,7 +208,8 @@ def hardcore_marginals(
     lam : number
     size : int, "max" or "perfect", optional
         The chances among the sets of this size only, as for `hardcore_sample`. `lam` then has no
-        effect. On a line graph, ``"perfect"`` gives the bond orders.
+        effect. On a line graph, ``"perfect"`` gives the chance that each edge is in a random
+        perfect matching, which chemists call its Pauling bond order.
     eps : float
         The absolute error. It holds for all nodes at once, except with chance `delta`.
     delta, method, weight, given, maximal, seed, n_jobs, progress
@@ -217,7 +223,8 @@ def hardcore_marginals(
     Raises
     ------
     ConvergenceError
-        If chains from far-apart starts do not come to agree, or may all have missed a phase.
+        If Markov chains from far-apart starts do not come to agree, or may all have missed a group
+        of likely sets.
     LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``.
     ValueError

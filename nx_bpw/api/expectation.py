@@ -91,8 +91,9 @@ def hardcore_expectation(
 ) -> Estimate | list[Estimate]:
     """Return the mean of `observable` over the hard-core model, with an interval.
 
-    It averages chains over time, which is far cheaper than drawing independent samples. The chains
-    must agree on the observable, as well as on all that is usually diagnosed.
+    It averages Markov chains over time, which is far cheaper than drawing independent samples.
+    Chains from far-apart starts must agree on the observable, and pass the same checks as in
+    `hardcore_samples`. A *state* is an independent set, as a row with True for each of its nodes.
 
     Parameters
     ----------
@@ -123,7 +124,8 @@ def hardcore_expectation(
     Raises
     ------
     ConvergenceError
-        If chains from far-apart starts do not come to agree, or may all have missed a phase.
+        If Markov chains from far-apart starts do not come to agree, or may all have missed a group
+        of likely sets.
     LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``.
     ValueError

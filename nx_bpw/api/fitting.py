@@ -45,10 +45,10 @@ def fit_weights(
         A target of 0 gives a weight of 0.
     eps : float, optional
         The absolute error, for all nodes at once. The default is 1e-6 on the components that are
-        fitted exactly, and 0.01 on those that are fitted by chains.
+        fitted exactly, and 0.01 on those that are fitted by Markov chains.
     method : {"auto", "exact", "mcmc", "glauber"}
-        As for `hardcore_marginals`. ``"auto"`` builds one set of tables where they fit, and reads
-        them at each of the weights that it tries.
+        As for `hardcore_marginals`. ``"auto"`` builds the tables of an exact count once, where they
+        fit, and reads them at each of the weights that it tries.
     seed, n_jobs, progress
         As for `hardcore_samples`.
 

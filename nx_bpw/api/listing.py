@@ -142,11 +142,14 @@ class IndependentSets(Sequence[set[Hashable]]):
         return hasattr(nodes, "__iter__") and self._rank(nodes) is not None
 
     def count(self, nodes: Any) -> int:
-        """1 if this is one of the sets, else 0."""
+        """Return 1 if `nodes` is one of the sets, and otherwise 0."""
         return int(nodes in self)
 
     def index(self, nodes: Any, start: int = 0, stop: int | None = None) -> int:
-        """The position of a set, given by its members or as flags. `ValueError` if it has none."""
+        """Return the position of a set, given by its members or as a bool for each node.
+
+        Raise `ValueError` if it is not among the sets from `start` to `stop`.
+        """
         rank = self._rank(nodes)
         if rank is None or rank not in range(self.total)[start:stop]:
             raise ValueError("That is not one of these sets.")
@@ -190,7 +193,7 @@ class IndependentSets(Sequence[set[Hashable]]):
 
     @interruptible
     def to_numpy(self) -> Array:
-        """All the sets as a bool array, total x nodes, if that fits in the memory limit."""
+        """Return all the sets as a bool array, total x nodes, if that fits in the memory limit."""
         n = len(self._names)
         _, batch_flags = _BATCH_FLAGS
         with Watch("iterate over them, or index them") as watch:
@@ -353,12 +356,12 @@ def independent_sets(
     Raises
     ------
     LimitExceeded
-        If the tables would pass a limit in ``nx.config.backends.bpw``.
+        If the tables of the dynamic programme would pass a limit in ``nx.config.backends.bpw``.
 
     See Also
     --------
     independent_set_count : Only their number, in less memory.
-    hardcore_samples : Random ones, on graphs of any width.
+    hardcore_samples : Random ones, on graphs of any treewidth.
 
     Examples
     --------
@@ -405,7 +408,7 @@ def max_weight_independent_sets(
     OverflowError
         If that sum is a float, and too large or too close to 0 for one.
     LimitExceeded
-        If the tables would pass a limit in ``nx.config.backends.bpw``.
+        If the tables of the dynamic programme would pass a limit in ``nx.config.backends.bpw``.
 
     See Also
     --------

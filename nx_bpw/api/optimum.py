@@ -26,10 +26,10 @@ def maximum_independent_set(
 ) -> set[Hashable]:
     """Return one independent set with the greatest sum of weights, proved so.
 
-    Rules first shrink the graph, which settles most real networks. What is left goes to a minimum
-    cut, a matching, tables, branch and bound, or an integer programme. Of several heaviest sets,
-    the same graph gives the same one whatever the limits, for as long as the version of HiGHS
-    stays the same.
+    Reduction rules first shrink the graph, which settles most real networks. What is left goes to a
+    minimum cut, a matching, a dynamic programme, branch and bound, or an integer programme. Of
+    several heaviest sets, the same graph gives the same one whatever the limits, for as long as the
+    version of HiGHS, the solver of integer programmes, stays the same.
 
     Parameters
     ----------
@@ -58,7 +58,7 @@ def maximum_independent_set(
     See Also
     --------
     independence_number : Only the size of a largest set.
-    max_weight_independent_sets : All the heaviest sets, where tables fit.
+    max_weight_independent_sets : All the heaviest sets, on graphs that can be counted.
     networkx.max_weight_clique : One heaviest clique. It takes ``backend="bpw"``.
 
     Examples

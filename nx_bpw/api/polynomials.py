@@ -91,7 +91,7 @@ def matching_polynomial(
     Raises
     ------
     LimitExceeded
-        If the tables would pass a limit in ``nx.config.backends.bpw``.
+        If the tables of the dynamic programme would pass a limit in ``nx.config.backends.bpw``.
 
     See Also
     --------

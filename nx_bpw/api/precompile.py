@@ -252,7 +252,8 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
 def precompile() -> None:
     """Compile every kernel now, with a progress bar, so that no later call has to.
 
-    It takes a minute or two, once for an installation. Run it when you build an image or before you
+    A kernel is an inner loop that Numba compiles, otherwise at its first use. Compiling them all
+    takes a minute or two, once for an installation. Run it when you build an image or before you
     start a cluster's workers. Other users see the result if they share ``NUMBA_CACHE_DIR``.
     """
     compiling.told = True  # the bar stands in for the notice that kernels are being compiled

@@ -81,14 +81,16 @@ def hardcore_samples(
     Returns
     -------
     Samples
-        Its `guarantee` is that of the weakest component: ``"exact"`` (the target law itself),
-        ``"bounded"`` (proved within `eps` in total variation), ``"diagnosed"`` (chains from
-        far-apart starts agreed, which is evidence, not proof) or ``"none"`` (you fixed `steps`).
+        Its `guarantee` is the weakest of those for the connected components: ``"exact"`` (the
+        target law itself), ``"bounded"`` (proved within `eps` in total variation), ``"diagnosed"``
+        (chains from far-apart starts agreed, which is evidence, not proof) or ``"none"`` (you fixed
+        `steps`).
 
     Raises
     ------
     ConvergenceError
-        If chains from far-apart starts do not come to agree, or may all have missed a phase.
+        If Markov chains from far-apart starts do not come to agree, or may all have missed a group
+        of likely sets.
     LimitExceeded
         If the work passes a limit in ``nx.config.backends.bpw``, or `size` is not reached.
     ValueError

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -56,6 +57,18 @@ def listing():
         _beside(name, listed, peers.find_cliques, G)
 
 
+def best_cliques():
+    """The number of largest cliques, as `size="max"` on the complement counts them."""
+    header("Graph", "nx-bpw", "nx.find_cliques", "Ratio")
+    for name, network in (
+        ("Geometric, 400 nodes", nx.random_geometric_graph(400, 0.2, seed=1)),
+        ("Six communities of 60", nx.planted_partition_graph(6, 60, 0.9, 0.05, seed=1)),
+        ("G(200, 0.5)", graphs.gnp(200, 0.5)),
+    ):
+        G = graphs.shuffled(nx.complement(network))
+        _beside(name, partial(nx_bpw.independent_set_count, G, "max"), peers.largest_cliques, G)
+
+
 def reach():
     """The number of maximal sets, and 1,000 uniform ones, each in one call with shuffled nodes."""
     for G in (graphs.regular(3, 70), graphs.gnp(40, 0.5)):
@@ -89,4 +102,4 @@ def assignments():
         row(n, seconds(warm(best)[0]))
 
 
-BENCHMARKS = [graphillion, listing, reach, assignments]
+BENCHMARKS = [graphillion, listing, best_cliques, reach, assignments]

@@ -221,3 +221,11 @@ def find_cliques(G):
     start = time.perf_counter()
     found = list(nx.find_cliques(nx.complement(G)))
     return time.perf_counter() - start, len(found)
+
+
+def largest_cliques(G):
+    """The number of largest independent sets. Making the complement is not timed."""
+    network = nx.complement(G)
+    start = time.perf_counter()
+    sizes = list(map(len, nx.find_cliques(network)))
+    return time.perf_counter() - start, sizes.count(max(sizes))

@@ -2,6 +2,7 @@
 
 import math
 import random
+import statistics
 
 import networkx as nx
 import numpy as np
@@ -124,6 +125,27 @@ def permutations():
         row(name, outcome(*once(_samples, _shuffled(graphs.of_matrix(matrix)), count)))
 
 
+def pairings():
+    """One exact pairing of people who each lack some partners, beside building the line graph."""
+    nx_bpw.precompile()
+    header("People", "Exclusions each", "Sample", "`line_graph`", "Ratio")
+    for people, exclusions in ((346, 0), (700, 0), (1000, 3), (1000, 20), (1000, 30)):
+        G = nx.complete_graph(people)
+        G.remove_edges_from(nx.random_regular_graph(exclusions, people, seed=1).edges)
+        G = _shuffled(G)
+        building = []
+        sampling = []
+        for seed in range(5):  # each on a new line graph, which remembers nothing
+            elapsed, L = once(nx_bpw.line_graph, G)
+            building.append(elapsed)
+            elapsed, found = once(nx_bpw.hardcore_samples, L, size="perfect", seed=seed)
+            sampling.append(elapsed)
+            assert found.guarantee == "exact"
+        ours = statistics.median(sampling)
+        theirs = statistics.median(building)
+        row(f"{people:,}", exclusions, seconds(ours), seconds(theirs), speedup(theirs, ours))
+
+
 def other_sizes():
     """Exact answers on line graphs without `size="perfect"`. One call each, with nodes shuffled."""
     nx_bpw.precompile()
@@ -143,4 +165,4 @@ def other_sizes():
         row(name, outcome(*once(call, graphs.shuffled(G))))
 
 
-BENCHMARKS = [thewalrus, counts, planar, permutations, other_sizes]
+BENCHMARKS = [thewalrus, counts, planar, permutations, pairings, other_sizes]

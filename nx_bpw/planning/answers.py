@@ -53,22 +53,27 @@ class Value(Want):
     has_chains = True
 
     def empty(self, question: Question) -> Any:
+        """Return 0, as SymPy's number if the weights are expressions."""
         return load("sympy").S.Zero if question.model.symbolic else 0
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Multiply the parts."""
         multiply = scaled.multiply if question.in_floats else operator.mul
         return Answer(product(_values(state), watch, multiply))
 
     def widen(self, question: Question, solved: Model, value: Any, watch: Watch) -> Any:
+        """Multiply the value by the fugacities of the held nodes."""
         return times_held(question, [value], watch)[0]
 
     def advice(self, question: Question) -> str:
+        """Name the estimators, if they take these fugacities."""
         if not question.has_estimate:
             return ""
         estimators = "nx_bpw.log_partition_function or nx_bpw.log_independent_set_count"
         return f"call {estimators} for an estimate"
 
     def maximal_advice(self, question: Question) -> str:
+        """Name the count of the largest sets, since no estimator takes maximal ones."""
         return _for_the_largest(question, 'call nx_bpw.independent_set_count with size="max"')
 
 
@@ -76,13 +81,16 @@ class Counts(Value):
     """A list with a value for each size. One part covers the whole graph."""
 
     def empty(self, question: Question) -> Any:
+        """Return a count of 0 for the size 0."""
         return [0]
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Return the one part."""
         [counts] = _values(state)
         return Answer(counts)
 
     def widen(self, question: Question, solved: Model, value: Any, watch: Watch) -> Any:
+        """Shift the sizes by the number of held nodes, and multiply by their weights."""
         return [0] * len(solved.held) + times_held(question, value, watch)
 
 
@@ -92,18 +100,23 @@ class Sets(Want):
     takes_any_weights = True
 
     def empty(self, question: Question) -> Any:
+        """Return the choices that lead to no set."""
         return NO_SETS
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Return the choices of all unions of one set from each part."""
         return Answer(product(_values(state), watch, Choices.times))
 
     def widen(self, question: Question, solved: Model, value: Any, watch: Watch) -> Any:
+        """Add the held nodes to each set."""
         return value.within(solved.kept, solved.held)
 
     def advice(self, question: Question) -> str:
+        """Name the sampler."""
         return "draw some of the sets with nx_bpw.hardcore_samples"
 
     def maximal_advice(self, question: Question) -> str:
+        """Name the largest sets."""
         return _for_the_largest(question, 'ask for size="max"')
 
 
@@ -111,9 +124,11 @@ class HeaviestSets(Want):
     """The `Choices` that lead to each set with the greatest sum of gains, and that sum."""
 
     def empty(self, question: Question) -> Any:
+        """Return the choices that lead to no set, and no sum."""
         return NO_SETS, None
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Return the one part."""
         [heaviest] = _values(state)
         return Answer(heaviest)
 
@@ -125,14 +140,17 @@ class HeaviestSets(Want):
         return value, Fraction(plain.gains[0]) * int(first_set.sum())
 
     def widen(self, question: Question, solved: Model, value: Any, watch: Watch) -> Any:
+        """Add the held nodes to each set, and their gains to the sum."""
         choices, best = value
         held_gains = [question.gains[i] for i in solved.held.tolist()]
         return choices.within(solved.kept, solved.held), total([best, *held_gains], watch)
 
     def advice(self, question: Question) -> str:
+        """Name the search for one heaviest set."""
         return "call nx_bpw.maximum_independent_set for one of the sets"
 
     def maximal_advice(self, question: Question) -> str:
+        """Name the search for one heaviest set, which takes no `maximal`."""
         return "call nx_bpw.maximum_independent_set for one heaviest set, which may not be maximal"
 
 
@@ -140,12 +158,15 @@ class BestSet(Want):
     """The nodes of one set with the greatest sum of gains."""
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Return the nodes of all parts."""
         return Answer(np.concatenate([NO_NODES, *_values(state)]))
 
     def widen(self, question: Question, solved: Model, value: Any, watch: Watch) -> Any:
+        """Add the held nodes to the set."""
         return np.append(solved.kept[value], solved.held)
 
     def advice(self, question: Question) -> str:
+        """Name the best set that the search had found."""
         return "settle for the set in this error's .best"
 
 
@@ -153,12 +174,15 @@ class IndependenceNumber(BestSet):
     """The size of the largest sets."""
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Add up the parts."""
         return Answer(sum(_values(state)))
 
     def widen(self, question: Question, solved: Model, value: Any, watch: Watch) -> Any:
+        """Add the number of held nodes."""
         return value + len(solved.held)
 
     def maximal_advice(self, question: Question) -> str:
+        """Name the plain independence number, which is at least as large."""
         return "leave out maximal=True for an upper bound"
 
 
@@ -173,6 +197,7 @@ class _ByChains(Want):
         return f"try {self.easier}"
 
     def advice(self, question: Question) -> str:
+        """Name the next method to try, or after the last one an easier question."""
         if question.method == "glauber" or question.steps is not None:
             return 'call with method="mcmc", which has faster moves'
         if question.method in ("auto", "mcmc"):
@@ -180,6 +205,7 @@ class _ByChains(Want):
         return self.if_exact
 
     def maximal_advice(self, question: Question) -> str:
+        """Name the largest sets, since no chain keeps to maximal ones."""
         return _for_the_largest(question, 'ask for size="max"')
 
 
@@ -197,14 +223,17 @@ class Log(_ByChains):
     """An array of the total weight's logarithm, and the two ends of its interval."""
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Add up the parts, of which at most one has an interval of any width."""
         return Answer(sum(_values(state)), _guarantee(state))
 
     def widen(self, question: Question, solved: Model, value: Any, watch: Watch) -> Any:
+        """Add the logarithms of the held nodes' fugacities."""
         if not len(solved.held):
             return value
         return value + math.fsum(scaled.log(held_pairs(question)))
 
     def maximal_advice(self, question: Question) -> str:
+        """Name the logarithm for the largest sets, since no chain keeps to maximal ones."""
         return _for_the_largest(question, 'call nx_bpw.log_independent_set_count with size="max"')
 
 
@@ -212,12 +241,14 @@ class Marginals(_ByChains):
     """An array with a chance for each node. A part has those of its own nodes."""
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Put each part's values at its nodes. An excluded node gets 0."""
         values = np.zeros(question.model.structure.n)
         for part in state.parts:
             values[part.nodes] = part.value
         return Answer(values, _guarantee(state))
 
     def widen(self, question: Question, solved: Model, value: Any, watch: Watch) -> Any:
+        """Give 1 to the held nodes, and 0 to the other fixed ones."""
         values = np.zeros(len(solved.graph))
         values[solved.kept] = value
         values[solved.held] = 1.0
@@ -242,18 +273,22 @@ class Samples(_ByChains):
     if_exact = 'call with method="auto" and no eps, which settles for diagnosed samples if it must'
 
     def draws(self, question: Question) -> bool:
+        """Return True, whatever the method."""
         return True
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Draw the samples from all the parts together."""
         joint = _joint_sampler(question, state)
         watch.bar.stage("Sampling", question.samples)
         return Answer((joint.rows(question.key, question.samples, watch), joint))
 
     def widen(self, question: Question, solved: Model, value: Any, watch: Watch) -> Any:
+        """Give each row a bit for every node, which is set for the held ones."""
         rows, joint = value
         return Widening.of(solved).rows(rows), joint
 
     def _if_diagnosed(self) -> str:
+        """Name the chain that a user can drive by hand."""
         return "ask for less, or run nx_bpw.GlauberChain for a length of your choice"
 
     def maximal_advice(self, question: Question) -> str:
@@ -283,6 +318,7 @@ class Mean(_ByChains):
         return question.size.is_fixed or question.method == "exact"
 
     def combine(self, question: Question, state: State, watch: Watch) -> Answer:
+        """Return the means that chains have found, or else estimate them from samples."""
         first = state.parts[0]
         if isinstance(first.value, Means):
             return Answer(first.value, first.guarantee)

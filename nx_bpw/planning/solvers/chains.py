@@ -62,9 +62,11 @@ class Chains(Solver):
     guarantee = "diagnosed"
 
     def first_bid(self) -> float:
+        """Return the work that exactness is worth, so that exact solvers may spend that first."""
         return costs.AFFORDABLE
 
     def attempt(self, turn: Turn) -> Solved:
+        """Return a diagnosed answer on all the open nodes."""
         return Solved([self._part(turn)._replace(guarantee=self.guarantee)])
 
     def _part(self, turn: Turn) -> Part:

@@ -18,9 +18,11 @@ class ChainsInstead(Substitute):
     guarantee = "diagnosed"
 
     def suits(self, dear: Dear) -> bool:
+        """Return whether even the shortest diagnosed run would be so much cheaper."""
         return dear.sweeps > costs.CHAINS_GAIN * FIRST_PASSES
 
     def samplers(self, dear: Dear, turn: Turn, watch: Watch) -> Parts:
+        """Return a diagnosed sampler, or none if the chains object or pass their budget."""
         policy = budgeted(dear.work / costs.CHAINS_GAIN)
         try:
             return [(dear.nodes, diagnosed_sampler(turn, dear.nodes, policy, watch))]

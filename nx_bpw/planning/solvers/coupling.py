@@ -33,9 +33,11 @@ class Coupling(Solver):
 
     @classmethod
     def accepts(cls, question: Question) -> bool:
+        """Return whether the question is answered from samples, by a method that allows this."""
         return question.draws and super().accepts(question)
 
     def first_bid(self) -> float:
+        """Return the work of a coupling that meets soon, or at a fixed size that of chains."""
         question = self.question
         if question.size.is_fixed:
             return costs.AFFORDABLE
@@ -47,6 +49,7 @@ class Coupling(Solver):
         return min(most, GATE_PRICE * gates)
 
     def attempt(self, turn: Turn) -> Solved:
+        """Try each kind of coupling in turn, on the components that the earlier kinds leave."""
         rest = turn.state.rest
         what = f"No exact method has worked yet on {len(rest):,} nodes. The next attempt"
         self.watch.expect(costs.NEXT_ATTEMPT_WORK * self._seconds, what)

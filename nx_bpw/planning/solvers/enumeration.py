@@ -24,14 +24,17 @@ class Enumeration(Solver):
 
     @classmethod
     def accepts(cls, question: Question) -> bool:
+        """Return whether the question has a small number as its size."""
         number = question.size.number or 0
         return 0 < number <= costs.MOST_ENUMERATED_SIZE and super().accepts(question)
 
     @property
     def _size(self) -> int:
+        """Return the wanted number of nodes."""
         return cast(int, self.question.size.number)
 
     def first_bid(self) -> float:
+        """Return the work of going through all sets of the size, and of any samples."""
         question = self.question
         size = self._size
         if size == 1 and not question.draws:
@@ -51,6 +54,7 @@ class Enumeration(Solver):
         return costs.ENUMERATION_SET_UP + work * primes
 
     def attempt(self, turn: Turn) -> Solved:
+        """Return the whole answer, which takes the place of any parts and tables so far."""
         return Solved([Part(np.arange(self.graph.n), self._value(), size=self._size)])
 
     def _value(self) -> Any:

@@ -24,6 +24,7 @@ class Glynn(OnPieces):
     wants = frozenset({answers.VALUE, answers.LOG, answers.MARGINALS})
 
     def stages(self, piece: Piece) -> Stages:
+        """Price the formula, and evaluate it in the arithmetic that its error calls for."""
         rows = piece.lines.roots - piece.size  # the nodes of the larger side
         if piece.order is not None or rows > glynn.MOST_ROWS or piece.left is None:
             return None

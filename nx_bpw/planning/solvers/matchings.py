@@ -27,9 +27,11 @@ class Matchings(Solver):
 
     @classmethod
     def accepts(cls, question: Question) -> bool:
+        """Return whether the question is about the largest sets."""
         return question.size.is_largest and super().accepts(question)
 
     def first_bid(self) -> float:
+        """Return a bid before that of tables on a dense line graph, and just after it on others."""
         degrees = line_degrees(self.graph)
         if not len(degrees):
             return costs.NEVER
@@ -38,6 +40,7 @@ class Matchings(Solver):
         return costs.CUT_AFTER_TABLES
 
     def attempt(self, turn: Turn) -> Solved:
+        """Recognise the line graphs among the open components, and cut their root into pieces."""
         self.work = costs.NEVER
         rest = turn.state.rest
         found, lines = as_lines(self.graph.induced(rest), self.watch)

@@ -15,5 +15,6 @@ class MaximalTables(Solver):
     is_for_maximal = True
 
     def attempt(self, turn: Turn) -> Solved:
+        """Return tables of the maximal sets for the whole graph."""
         graph, choosable = self.question.model.to_dominate(self.watch)
         return Solved(tables=maximal_tables(graph, choosable, self.watch))

@@ -35,6 +35,7 @@ class OnPieces(Solver):
 
     @classmethod
     def accepts(cls, question: Question) -> bool:
+        """Return whether the question is about the largest sets."""
         return question.size.is_largest and super().accepts(question)
 
     def stages(self, piece: Piece) -> Stages:
@@ -78,14 +79,17 @@ class OnPieces(Solver):
         return Part(piece.nodes, value, size=piece.size)
 
     def close(self) -> None:
+        """Drop the stages that are still waiting."""
         self._queue = None  # its stages point back here, which would keep their tables in memory
 
     @cached_property
     def _pairs(self) -> Array:
+        """Return the weights of all nodes of the question, as scaled pairs."""
         return self.question.model.scaled_fugacities(1)
 
     @cached_property
     def _exact(self) -> exact.Weights:
+        """Return the weights of all nodes of the question, exactly."""
         return self.question.model.exact_weights()
 
     @property

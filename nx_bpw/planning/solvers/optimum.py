@@ -19,6 +19,7 @@ class Optimum(Solver):
     wants = frozenset({answers.BEST_SET, answers.INDEPENDENCE_NUMBER})
 
     def attempt(self, turn: Turn) -> Solved:
+        """Search the nodes of positive gain, and return a best set or its size."""
         rest = turn.state.rest
         is_positive = [gain > 0 for gain in self.question.gains]
         nodes = np.flatnonzero(is_positive) if is_positive else rest

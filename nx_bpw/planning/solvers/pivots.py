@@ -67,6 +67,7 @@ class Pivots(Solver):
 
     @classmethod
     def accepts(cls, question: Question) -> bool:
+        """Return whether every wanted set is maximal, on a graph that has its own edges."""
         graph = question.model.structure
         if not (super().accepts(question) and isinstance(graph, Adjacency)):
             return False
@@ -89,6 +90,7 @@ class Pivots(Solver):
         return [each for each in candidates if each.probing_work < costs.AFFORDABLE]
 
     def first_bid(self) -> float:
+        """Return the work of the predictions. Only with large sets does it undercut tables."""
         if not self._candidates:
             return costs.NEVER
         work = sum(each.probing_work for each in self._candidates)
@@ -97,9 +99,11 @@ class Pivots(Solver):
         return min(costs.PIVOTS_SET_UP + work, costs.AFFORDABLE)
 
     def bid(self, state: State) -> float:
+        """Return the bid, or `NEVER` while the solvers of perfect matchings have pieces."""
         return costs.NEVER if state.pieces else self.work
 
     def attempt(self, turn: Turn) -> Solved:
+        """Predict the tables the first time, and the second time return those that fit."""
         is_open = np.zeros(self.graph.n, bool)
         is_open[turn.state.rest] = True
         if self._probed is None:

@@ -20,6 +20,7 @@ class Planar(OnPieces):
     wants = WANTS - {answers.SETS}
 
     def stages(self, piece: Piece) -> Stages:
+        """Test the piece for planarity, and go through the precisions until one is enough."""
         lines = piece.lines
         if piece.order is not None or not piece.is_perfect:
             return None

@@ -13,6 +13,7 @@ class Rejection(OnPieces):
     wants = frozenset({answers.SAMPLES, answers.MEAN})
 
     def stages(self, piece: Piece) -> Stages:
+        """Set up a sampler, and return it once the work of its samples has won the bidding."""
         if piece.order is not None or piece.left is None:
             return None
         # The set-up is priced as if the root were dense, since it seldom pays on any other.

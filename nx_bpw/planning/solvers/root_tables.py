@@ -50,6 +50,7 @@ class RootTables(OnPieces):
         return reading if self.question.draws else self.from_pair(reading.value)
 
     def stages(self, piece: Piece) -> Stages:
+        """Find a route, search for a better one, and then build the tables and read them."""
         lines = piece.lines
         if piece.order is not None:
             route = route_of(lines, piece.sides, piece.order, self.watch)

@@ -18,12 +18,15 @@ class Simplicial(Solver):
 
     @classmethod
     def accepts(cls, question: Question) -> bool:
+        """Return whether a logarithm over all sizes is wanted, and chains may run."""
         return super().accepts(question) and not question.size.is_fixed
 
     def first_bid(self) -> float:
+        """Return the bid of chains, before which it stands in the list."""
         return costs.AFFORDABLE
 
     def attempt(self, turn: Turn) -> Solved:
+        """Return the factor of the simplicial nodes, unless they are too few to matter."""
         self.work = costs.NEVER
         rest = turn.state.rest
         graph = self.graph.induced(rest)

@@ -29,6 +29,7 @@ class FixedSteps(Solver):
     guarantee = "bounded"
 
     def attempt(self, turn: Turn) -> Solved:
+        """Return a sampler that runs the given or the proved number of steps."""
         question = self.question
         if question.steps is None:
             guarantee = self.guarantee

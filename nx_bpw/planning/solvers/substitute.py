@@ -39,9 +39,11 @@ class Substitute(Solver):
         ]
 
     def bid(self, state: State) -> float:
+        """Return the lowest bid while some dear part awaits its trial."""
         return costs.AT_ONCE if self._untried(state) else costs.NEVER
 
     def attempt(self, turn: Turn) -> Solved:
+        """Make the trial on one dear part, with the clock stopped."""
         dear = self._untried(turn.state)[0]
         self._tried.add(dear.nodes[0])
         start = self.watch.elapsed()

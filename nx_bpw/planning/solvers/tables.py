@@ -33,9 +33,11 @@ class Tables(Solver):
     _failed_on: Summed | None = None  # the model of the last attempt, if nodes were summed out
 
     def first_bid(self) -> float:
+        """Return the work of tables on the easiest graph."""
         return costs.TABLES_SET_UP
 
     def bid(self, state: State) -> float:
+        """Return just over the work that has failed, or more on a root that others suit better."""
         if state.summed is not self._failed_on:  # what is left is a new graph
             return self.first_bid()
         if state.root is None:
@@ -54,6 +56,7 @@ class Tables(Solver):
         return costs.before_chains(work, root, self.question)
 
     def attempt(self, turn: Turn) -> Solved:
+        """Return the tables that fit in the work of the rival bid."""
         self.work = math.nextafter(turn.rival, math.inf)
         self._failed_on = turn.state.summed
         return Solved(tables=self.build(self._worth_trying(turn), turn))

@@ -15,9 +15,11 @@ class TablesInstead(Substitute):
     """Replaces the part if every one of its components gets a table."""
 
     def suits(self, dear: Dear) -> bool:
+        """Return whether the part was won before tables could spend what exactness is worth."""
         return dear.bid < costs.AFFORDABLE
 
     def samplers(self, dear: Dear, turn: Turn, watch: Watch) -> Parts:
+        """Return samplers that read tables, or none if some component gets no table."""
         tables, left = tables_on(self.graph, dear.nodes, TABLE_BUDGET, watch)
         if len(left):
             return []

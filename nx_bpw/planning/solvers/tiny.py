@@ -14,6 +14,7 @@ class Tiny(Solver):
     wants = frozenset({answers.VALUE, answers.COUNTS, answers.INDEPENDENCE_NUMBER})
 
     def attempt(self, turn: Turn) -> Solved:
+        """Return the whole answer if the graph is tiny, and else nothing."""
         self.work = costs.NEVER
         if isinstance(self.question.lam, complex):
             return NOTHING

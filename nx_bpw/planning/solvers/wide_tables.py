@@ -22,13 +22,16 @@ class WideTables(Solver):
 
     @classmethod
     def accepts(cls, question: Question) -> bool:
+        """Return whether chains could be sent after the largest sets."""
         may_run_chains = question.draws or question.method == "auto"
         return question.size.is_largest and may_run_chains and super().accepts(question)
 
     def first_bid(self) -> float:
+        """Return the bid of chains."""
         return costs.AFFORDABLE
 
     def attempt(self, turn: Turn) -> Solved:
+        """Return tables for the open components whose largest size nothing simpler proves."""
         unproved = turn.sizes.proved(turn.state).others
         nodes = np.intersect1d(unproved, turn.state.rest, assume_unique=True)
         watch = self.watch.advising(GIVE_A_NUMBER)

@@ -37,7 +37,8 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency
 from .size import read_optional_size
 
-_BATCH_FLAGS = 1 << 16, 1 << 24  # flags that are listed at a time: by an iterator, and for an array
+_ITERATOR_FLAGS = 1 << 16  # that an iterator lists at a time
+_ARRAY_FLAGS = 1 << 24  # that are listed at a time for an array
 _WORD_BITS = 63  # in the largest number that len() can return
 _PRINTED_DIGITS = 30  # from which a repr gives only the total's order of magnitude
 _STORABLE = {bool, int, float, str, Decimal, Fraction, NoneType}  # types of attributes in a pickle
@@ -121,8 +122,7 @@ class IndependentSets(Sequence[set[Hashable]]):
         The kernel behind it is quick and returns no array, so the main thread may run it.
         """
         nodes = self._names.nodes
-        batch_flags, _ = _BATCH_FLAGS
-        flags = batches(self._family, _rows_for(batch_flags, len(nodes)))
+        flags = batches(self._family, _rows_for(_ITERATOR_FLAGS, len(nodes)))
         rows = chain.from_iterable(map(_as_bytes, flags))
         rest = islice(rows, skipped, None) if skipped else rows
         # This is set(compress(nodes, row)) for each row, with no Python code run for a set.
@@ -195,12 +195,11 @@ class IndependentSets(Sequence[set[Hashable]]):
     def to_numpy(self) -> Array:
         """Return all the sets as a bool array, total x nodes, if that fits in the memory limit."""
         n = len(self._names)
-        _, batch_flags = _BATCH_FLAGS
         with Watch("iterate over them, or index them") as watch:
             total = int(self._family.capped[0])  # no memory holds a total that was capped
             watch.reserve(total * n, "An array of these sets")
             flags = np.empty((total, n), bool)
-            for _ in batches(self._family, _rows_for(batch_flags, n), flags):
+            for _ in batches(self._family, _rows_for(_ARRAY_FLAGS, n), flags):
                 watch.check()
         return flags
 

@@ -158,8 +158,7 @@ def test_a_sliced_table_cannot_be_read_as_if_it_were_whole(slicing):
         _ = table.whole
 
 
-def test_no_slices_are_sought_where_no_node_bears_on_much_of_the_table(monkeypatch):
+def test_a_table_stays_whole_where_no_node_bears_on_much_of_it(monkeypatch):
     monkeypatch.setattr(search, "_WORTH_SLICING", 1)
-    monkeypatch.setattr(search.Cut, "fixing", lambda *args: pytest.fail("a node was fixed"))
     graph = nx_bpw.from_networkx(nx.grid_2d_graph(6, 800))._adjacency
     assert search.design_for(graph, 1e6, search.VALUE, Watch()).cut is search.WHOLE

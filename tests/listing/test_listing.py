@@ -199,6 +199,7 @@ def test_samples_and_marginals_just_under_the_maximum(engine, below):
 def test_copied_rows_are_those_that_an_index_gives(rows, maximal, engine, monkeypatch):
     """The rows are longer than a vector, and no multiple of one."""
     G = nx.disjoint_union(nx.cycle_graph(9), nx.complete_multipartite_graph(3, 3, 3, 3))
-    monkeypatch.setattr("nx_bpw.api.listing._BATCH_FLAGS", (22 * rows, 22 * rows))
+    monkeypatch.setattr("nx_bpw.api.listing._ITERATOR_FLAGS", 22 * rows)
+    monkeypatch.setattr("nx_bpw.api.listing._ARRAY_FLAGS", 22 * rows)
     sets = nx_bpw.independent_sets(G, maximal=maximal)
     assert list(sets) == sets[:] == ref.as_sets(sets.nodes, sets.to_numpy())

@@ -161,7 +161,8 @@ def test_digits_add_up_to_their_number(scale):
 @pytest.mark.parametrize("start", [iter, lambda sets: sets.ranked(list(range(12)))])
 def test_an_iterator_goes_on_after_an_interrupt(start, monkeypatch):
     """It must not pass for the end of the list."""
-    monkeypatch.setattr("nx_bpw.api.listing._BATCH_FLAGS", (100, 100))
+    monkeypatch.setattr("nx_bpw.api.listing._ITERATOR_FLAGS", 100)
+    monkeypatch.setattr("nx_bpw.api.listing._ARRAY_FLAGS", 100)
     sets = nx_bpw.independent_sets(nx.path_graph(12))
     items = start(sets)
     found = list(islice(items, 50))

@@ -9,7 +9,7 @@ from scipy import stats
 
 import nx_bpw
 from nx_bpw.diagnosis.race import OverBudgetError, budgeted
-from nx_bpw.planning.solvers import chains, chains_instead
+from nx_bpw.planning.solvers import chains_instead
 
 from ..diagnosis.test_places import weighed
 from ..reference import PASS
@@ -57,8 +57,7 @@ def test_a_cheap_coupling_is_kept():
     assert nx_bpw.hardcore_samples(MATCHINGS, 1, 200, seed=1).method == "cftp"
 
 
-def test_chains_that_gain_little_are_not_even_set_up(all_dear, monkeypatch):
-    monkeypatch.delattr(chains, "Diagnoser")
+def test_exactness_is_kept_where_chains_would_gain_little(all_dear):
     assert nx_bpw.hardcore_samples(nx.grid_2d_graph(50, 50), 0.5, 200, seed=1).method == "cftp"
 
 

@@ -45,7 +45,7 @@ class _Seen(Protocol):
 
     @property
     def sizes(self) -> Array:
-        """The sizes, chains x time."""
+        """Return the sizes, chains x time."""
 
 
 _Rung = TypeVar("_Rung", bound=_Seen)

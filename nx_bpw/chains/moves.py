@@ -93,7 +93,7 @@ class Dynamics:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The kinds of move that a pass makes, each named once."""
+        """Return the kinds of move that a pass makes, each named once."""
         names = ("sweeps", *dict.fromkeys(move.name for move in self.moves))
         if len(self.rungs) > 1:
             return (*names, "exchange")
@@ -101,7 +101,7 @@ class Dynamics:
 
     @property
     def is_plain(self) -> bool:
-        """Whether a pass is one sweep and nothing else."""
+        """Return whether a pass is one sweep and nothing else."""
         return len(self.names) == 1
 
     def sweep_work(self, groups: int) -> float:
@@ -110,19 +110,19 @@ class Dynamics:
 
     @property
     def work(self) -> float:
-        """The work of a pass of one group, in a full convoy."""
+        """Return the work of a pass of one group, in a full convoy."""
         return self.sweep_work(self.convoy) / self.convoy + self.move_work
 
     @property
     def threaded(self) -> bool:
-        """Whether a pass is long enough that threads would not just queue for the interpreter."""
+        """Return whether a pass is too long for threads to just queue for the interpreter."""
         if self.moves:
             return self.work * self.convoy > _THREADED_WORK
         return self.schedule.worth_threads
 
     @property
     def bytes(self) -> int:
-        """The memory that running a convoy takes."""
+        """Return the memory that running a convoy takes."""
         return self.schedule.bytes(self.convoy * len(self.rungs)) + sum(m.bytes for m in self.moves)
 
 

@@ -153,12 +153,12 @@ class Panels:
 
     @property
     def rows(self) -> int:
-        """The number of rows in all panels."""
+        """Return the number of rows in all panels."""
         return len(self._indptr) - 1
 
     @property
     def entries(self) -> int:
-        """The number of ones in all panels."""
+        """Return the number of ones in all panels."""
         return len(self._indices)
 
     def _matrix(self, first: int, last: int) -> Any:

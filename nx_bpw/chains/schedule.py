@@ -74,7 +74,7 @@ class Schedule(NamedTuple):
 
     @property
     def worth_threads(self) -> bool:
-        """Whether a sweep is long enough that threads would not just queue for the interpreter."""
+        """Return whether a sweep is too long for threads to just queue for the interpreter."""
         return self.work(self.convoy) > _THREADED_SWEEP_WORK
 
     @property

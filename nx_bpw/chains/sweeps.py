@@ -283,7 +283,7 @@ class Sweeper:
 
     @property
     def state(self) -> Array:
-        """The state as the kernels hold it: a row for each node, in fields of two bits."""
+        """Return the state as the kernels hold it: a row for each node, in fields of two bits."""
         return self._products.state
 
     def _plane(self, plane: int) -> Array:

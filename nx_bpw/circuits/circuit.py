@@ -44,12 +44,12 @@ class Circuit(NamedTuple):
 
     @property
     def gates(self) -> int:
-        """The number of gates."""
+        """Return the number of gates."""
         return int(self.start[-1])
 
     @property
     def sizes(self) -> Array:
-        """The number of gates in each layer."""
+        """Return the number of gates in each layer."""
         return self.start[1:] - self.start[:-1]
 
     def renamed(self, nodes: Array) -> "Circuit":

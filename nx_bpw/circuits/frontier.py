@@ -39,7 +39,7 @@ class Diagram(NamedTuple):
 
     @property
     def stages(self) -> int:
-        """The number of stages, without the end."""
+        """Return the number of stages, without the end."""
         return len(self.start) - 2
 
 

@@ -44,7 +44,7 @@ class Route(NamedTuple):
 
     @property
     def total(self) -> float:
-        """The predicted gates in all."""
+        """Return the predicted gates in all."""
         return float(self.gates.sum())
 
 

@@ -155,7 +155,7 @@ class _Search:
 
     @property
     def leader(self) -> Candidate:
-        """The candidate with the fewest predicted gates."""
+        """Return the candidate with the fewest predicted gates."""
         return min(self.best.values(), key=lambda candidate: candidate.gates)
 
     def offer(self, family: str, order: Array) -> None:

@@ -83,19 +83,19 @@ class Table:
 
     @property
     def shape(self) -> Circuit:
-        """The layers of each slice, for predictions. It has no inputs."""
+        """Return the layers of each slice, for predictions. It has no inputs."""
         return self._circuit._replace(inputs=cast(Array, None))
 
     @property
     def whole(self) -> Circuit:
-        """The circuit of a table that is not sliced."""
+        """Return the circuit of a table that is not sliced."""
         if self.slices > 1:
             raise AssertionError("A sliced table has no circuit that stands for all of it.")
         return self._circuit
 
     @property
     def masks(self) -> Array:
-        """For each slice, a bitset of the fixed nodes that it chooses."""
+        """Return, for each slice, a bitset of the fixed nodes that it chooses."""
         return self._cut.slices
 
     def slice(self, i: int) -> Slice:

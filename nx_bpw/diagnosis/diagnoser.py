@@ -119,12 +119,12 @@ class Diagnoser:
 
     @cached_property
     def _near(self) -> Vicinities:
-        """The vicinities of the graph, whose occupied nodes are compared."""
+        """Return the vicinities of the graph, whose occupied nodes are compared."""
         return vicinities(self.graph, self.schedule.order, self._watch)
 
     @cached_property
     def _cliques(self) -> Cliques:
-        """The cliques of the cover, as moves along paths need them."""
+        """Return the cliques of the cover, as moves along paths need them."""
         return Cliques(self.graph, self._cover, self.fugacity)
 
     def moves(self, gates: int, paths: bool, scale: float, key: Word) -> list[Move]:

@@ -70,7 +70,7 @@ class Verdict(NamedTuple):
 
     @property
     def sizes(self) -> Array:
-        """The set sizes in the second half of the run, chains x time."""
+        """Return the set sizes in the second half of the run, chains x time."""
         return self.diagnostics.traces[:, _SNAPSHOTS:]
 
     def progress(self, sure: bool) -> str:
@@ -208,7 +208,7 @@ class _Test(NamedTuple):
 
     @property
     def excess(self) -> float:
-        """The share over the threshold, so 1 or less passes."""
+        """Return the share over the threshold, so 1 or less passes."""
         return float(self.share / self.threshold)
 
 
@@ -226,7 +226,7 @@ class Agreement(NamedTuple):
 
     @property
     def sizes(self) -> Array:
-        """The set sizes in the second half of the run, chains x time."""
+        """Return the set sizes in the second half of the run, chains x time."""
         return self.diagnostics.traces[:, _SNAPSHOTS:]
 
 
@@ -328,12 +328,12 @@ class Comparison:
 
     @property
     def passes(self) -> int:
-        """The length of each chain so far."""
+        """Return the length of each chain so far."""
         return self.walkers.time
 
     @property
     def spent(self) -> float:
-        """The work of the chains so far."""
+        """Return the work of the chains so far."""
         return self.walkers.move_work + self.passes * self.dynamics.sweep_work(1)
 
     def _observe(self, watch: Watch) -> _Window:

@@ -138,7 +138,7 @@ class Entrant:
 
     @property
     def likely_work(self) -> float:
-        """The work that is still to do before these chains agree, or those of a successor."""
+        """Return the work that is left before these chains agree, or those of a successor."""
         if self.comparison is None or self.verdict is None:
             return self._guess
         if self._may_need_aid:  # one more doubling, and then the passes of a successor
@@ -149,7 +149,7 @@ class Entrant:
 
     @property
     def least_work(self) -> float:
-        """The least work in all for these chains to agree. A share falls at best like 1 / time."""
+        """Return the least total work for these chains to agree, if shares fall like 1 / time."""
         if self.comparison is None or self.verdict is None:
             return self._guess / 2
         return self.comparison.spent * max(2, self.verdict.excess)

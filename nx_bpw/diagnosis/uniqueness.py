@@ -66,7 +66,7 @@ class Uniqueness:
 
     @cached_property
     def _in_two_cliques(self) -> Array:
-        """For each node, whether all of its component's nodes lie in at most two cover cliques.
+        """Return, for each node, whether no node of its component is in over two cover cliques.
 
         Such a component is claw-free, which is then known without a search.
         """
@@ -74,7 +74,7 @@ class Uniqueness:
 
     @cached_property
     def claw_free(self) -> Array:
-        """For each node, whether its component is claw-free."""
+        """Return, for each node, whether its component is claw-free."""
         if self._in_two_cliques.all():
             return self._in_two_cliques
         graph = explicit(self._graph, self._watch)

@@ -35,12 +35,12 @@ class Vicinities(NamedTuple):
 
     @property
     def total(self) -> int:
-        """The number of vicinities."""
+        """Return the number of vicinities."""
         return len(self.starts) - 1
 
     @property
     def work(self) -> float:
-        """The work of counting the occupied nodes of every vicinity, in 64 sets."""
+        """Return the work of counting the occupied nodes of every vicinity, in 64 sets."""
         return _ENTRY_WORK * len(self.members) + _ROW_WORK * self.total
 
     def nodes(self, i: int) -> Array:

@@ -58,7 +58,7 @@ class Source(NamedTuple):
 
     @property
     def n(self) -> int:
-        """The number of nodes in a state."""
+        """Return the number of nodes in a state."""
         return self.joint.n
 
     def values(self, occupied: Array, key: Word, first: int, watch: Watch) -> Array:
@@ -112,17 +112,17 @@ class _Sums(NamedTuple):
 
     @property
     def means(self) -> Array:
-        """Each chain's mean of each value, less the origin."""
+        """Return each chain's mean of each value, less the origin."""
         return self.totals / self.snapshots
 
     @property
     def variance(self) -> Array:
-        """The variance of each value, over all snapshots of all chains."""
+        """Return the variance of each value, over all snapshots of all chains."""
         return np.maximum(self.squares / (64 * self.snapshots) - self.means.mean(axis=0) ** 2, 0)
 
     @property
     def shares(self) -> Array:
-        """The share of each value's variance that lies between the chains' means."""
+        """Return the share of each value's variance that lies between the chains' means."""
         return self.means.var(axis=0) / np.maximum(self.variance, _TINY)
 
     def margins(self, tail: float, draws: float) -> Array:

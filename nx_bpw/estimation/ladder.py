@@ -126,7 +126,7 @@ class _Stretch:
 
     @property
     def groups(self) -> int:
-        """The number of groups that have measured this stretch so far."""
+        """Return the number of groups that have measured this stretch so far."""
         return sum(means.shape[2] for means in self.means) // 64
 
     def estimate(self) -> tuple[float, float]:

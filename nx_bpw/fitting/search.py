@@ -194,7 +194,7 @@ class Search:
 
     @property
     def _least_vacancy(self) -> float:
-        """The least chance that a clique is taken to have of being vacant. Less is only noise."""
+        """Return the least chance of being vacant that a clique is given. Less is only noise."""
         return max(_VACANCY_OF_EPS * self._eps, self._evaluator.margin, _ROUNDING)
 
     def _step_from(self, point: _Point) -> Array:

@@ -194,7 +194,7 @@ class Family:
 
     @property
     def total(self) -> int:
-        """The exact number of sets."""
+        """Return the exact number of sets."""
         if self._exact is None:
             self._count_late()
         return int(self._exact[0])

@@ -232,7 +232,7 @@ class Search:
 
     @property
     def best(self) -> Array:
-        """The nodes of the heaviest set so far."""
+        """Return the nodes of the heaviest set so far."""
         return self._stack.best[: self._stack.tally[BEST]].copy()
 
     def run(self, work: float, known: Array, watch: Watch) -> bool:

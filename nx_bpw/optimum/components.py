@@ -78,7 +78,7 @@ class Component:
 
     @property
     def weight(self) -> int:
-        """The weight of the best set so far."""
+        """Return the weight of the best set so far."""
         return int(self.weights[self.best].sum())
 
     def _keep(self, nodes: Array) -> None:

@@ -50,24 +50,24 @@ class JointSampler(NamedTuple):
 
     @property
     def work(self) -> float:
-        """The work of one sample of any size."""
+        """Return the work of one sample of any size."""
         return sum(sampler.work for _, sampler in self.parts)
 
     @property
     def weakest(self) -> Sampler | None:
-        """The sampler whose method promises least, or None if there is no sampler."""
+        """Return the sampler whose method promises least, or None if there is no sampler."""
         samplers = (sampler for _, sampler in self.parts)
         return max(samplers, key=lambda sampler: _METHODS.index(sampler.method), default=None)
 
     @property
     def diagnostics(self) -> Diagnostics | None:
-        """The diagnostics that prove least, or None if no part is drawn by diagnosed chains."""
+        """Return the diagnostics that prove least, or None if no part is diagnosed."""
         found = [s.found.diagnostics for _, s in self.parts[::-1] if isinstance(s, ChainSampler)]
         return min(found, key=lambda each: bool(each.single_phase), default=None)
 
     @property
     def _unit(self) -> int:
-        """The number of samples at whose multiples a run may be cut."""
+        """Return the number of samples at whose multiples a run may be cut."""
         return max((sampler.unit for _, sampler in self.parts), default=1)
 
     @property

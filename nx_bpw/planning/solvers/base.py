@@ -70,7 +70,7 @@ class Solver:
 
     @cached_property
     def work(self) -> float:
-        """The work of the next attempt. It starts as the first bid, and attempts set it anew."""
+        """Return the work of the next attempt. It is the first bid until an attempt sets it."""
         return self.first_bid()
 
     def bid(self, state: State) -> float:

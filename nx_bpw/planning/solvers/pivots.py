@@ -77,7 +77,7 @@ class Pivots(Solver):
 
     @cached_property
     def _candidates(self) -> list[_Candidate]:
-        """The components that are worth a prediction."""
+        """Return the components that are worth a prediction."""
         if self.graph.n <= costs.TINY_NODES:
             return []
         graph = cast(Adjacency, self.graph)

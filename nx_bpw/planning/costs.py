@@ -1,4 +1,4 @@
-"""The constants of the bids, in units of work: about a nanosecond of one core each.
+"""The constants of the bids. One unit of work is about a nanosecond of one core.
 
 Each group names the benchmark in `docs/benchmarks.md` that measures the choice it makes. Run that
 benchmark and the survey after changing one.
@@ -40,6 +40,7 @@ BAND_ENTRIES_A_GATE = 4  # that are kept in memory, on large tables
 
 # Enumeration: the survey's calls with a small size.
 MOST_ENUMERATED_SIZE = 29
+MOST_LINEAR_SIZE = 2  # up to which it is quicker than finding out whether the size is the largest
 ENUMERATION_SET_UP = 2e6  # which lets tables go first where floats will do
 MOST_ENUMERATION_WORK = 3e10  # past which tables are insisted on
 MOST_WRITTEN_SETS = 1e8  # the same for a list
@@ -50,8 +51,10 @@ PIVOTS_SET_UP = 1e7  # which lets tables take the easy components first
 PIVOT_PROBE_WORK = 300  # for each word of the adjacency matrix, and each node of a typical set
 PIVOT_GATE_WORK = 250  # to build a gate
 PIVOT_WORD_WORK = 80  # more for each word in a row of that matrix
-MOST_PIVOT_WORK = 6e10  # on a component, which is about the default time limit
-LARGE_SETS_FAVOUR = 100  # by which the work is divided on a dense graph with large sets
+MOST_PIVOT_WORK = 6e10  # that is spent on a component, which is about the default time limit
+LARGE_SETS_FAVOUR = 100  # by which predicted work is divided on a dense graph with large sets
+TABLES_EDGE_WORK = 2500  # that any attempt of other tables takes there, so pivots may take it too
+PIVOT_TRIALS = (1e8, 3e9)  # work of the shorter attempts there, as the prediction may be far off
 
 # Summing out simplicial nodes: the real networks.
 WORTH_SUMMING = 0.95  # the greatest share of nodes left, since unequal fugacities slow the chains

@@ -67,9 +67,11 @@ class Plan:
         """
         while bids := self._bids():
             winner = min(bids, key=bids.__getitem__)
-            if bids.pop(winner) >= ceiling:
+            lowest = bids.pop(winner)
+            if lowest >= ceiling:
                 break
-            rival = min([ceiling, *bids.values()])
+            # After such a bid the later solvers were not asked, and they may bid as low.
+            rival = lowest if lowest == costs.AT_ONCE else min([ceiling, *bids.values()])
             turn = self._turn(rival, is_last_chance and rival == ceiling)
             self._busy.append(winner)
             try:

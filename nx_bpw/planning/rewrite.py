@@ -5,7 +5,7 @@ Questions that mean the same sets then reach the same solvers, however they were
 - Nodes that are given or weigh 0 leave the graph. The model has found which nodes stay open.
 - "perfect" becomes the largest size, once a perfect matching is known to exist.
 - The heaviest sets under equal gains become the largest sets.
-- A number that is the largest size becomes that, wherever other solvers could then answer.
+- A number becomes the largest size, if that has solvers of its own and a search proves them equal.
 - `maximal` is dropped if every wanted set is maximal anyway.
 """
 
@@ -175,7 +175,7 @@ def _maximal_at_a_number(question: Question, number: int, watch: Watch) -> Quest
         return question
     if number > largest:
         raise UnreachableError(largest)
-    if len(question.model.waiting):
+    if len(question.model.waiting) or number <= costs.MOST_LINEAR_SIZE:
         return _number_as_largest(_relaxed(question), number, watch)
     return _relaxed(question)._replace(size=LARGEST_SIZE)
 
@@ -208,7 +208,9 @@ def _has_solvers_for_the_largest(graph: Structure) -> bool:
 def _number_as_largest(question: Question, number: int, watch: Watch) -> Question:
     """Return the question for the largest sets, if a quick search finds that size `number`."""
     graph = question.model.structure
-    if number < greedy_size(graph) or not _has_solvers_for_the_largest(graph):
+    if number <= costs.MOST_LINEAR_SIZE or number < greedy_size(graph):
+        return question
+    if not _has_solvers_for_the_largest(graph):
         return question
     largest = largest_within(graph, 0, watch)
     if largest is None or number < largest:

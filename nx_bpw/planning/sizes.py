@@ -24,7 +24,7 @@ from . import costs
 from .question import TABLE_METHODS, Question, UnreachableError
 from .state import State, nodes_of
 
-GIVE_A_NUMBER = 'give size as a number: size="max" needs the independence number'
+GIVE_A_NUMBER = "give size as a number under the largest, which needs no independence number"
 _TILT_STREAM = 3  # the label of the random numbers for the search for a fugacity
 
 

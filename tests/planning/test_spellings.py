@@ -124,6 +124,24 @@ def test_the_heaviest_sets_of_equal_weights_are_the_largest(gain, total, reached
     assert (sets.total, sets.weight, type(sets.weight)) == (TILINGS, total, type(total))
 
 
+@pytest.mark.parametrize(("name", "solver"), [("log", "Glynn"), ("samples", "Rejection")])
+def test_a_later_solver_wins_with_a_lower_bid(name, solver, reached):
+    L = nx_bpw.line_graph(nx.complete_bipartite_graph(20, 20))
+    assert reached(AT_A_SIZE[name], L, "perfect")[1] == {solver}
+
+
+def test_the_smallest_sizes_are_enumerated_even_if_they_are_the_largest(reached):
+    L = nx_bpw.line_graph(nx.star_graph(1000))
+    for maximal in (False, True):
+        found = reached(nx_bpw.independent_set_count, L, 1, maximal=maximal)
+        assert found == (1000, {"Enumeration"})
+
+
+def test_tables_get_their_turn_on_a_dense_graph_with_many_maximal_sets(reached):
+    G = nx.full_join(nx.grid_2d_graph(11, 11), nx.complete_graph(150))
+    assert reached(nx_bpw.independent_set_count, G, "max") == (1, {"Tables"})
+
+
 def maximal_sets(G, out):
     """By brute force: the maximal sets that lack the nodes `out`."""
     sets = (S for S in ref.independent_sets(G) if not S & set(out))

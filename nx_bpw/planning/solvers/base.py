@@ -78,7 +78,7 @@ class Solver:
         return self.work
 
     def attempt(self, turn: Turn) -> Solved:
-        """Return what can be solved for the work of the rival bid."""
+        """Return what one attempt solves. If its work is not known, the rival bid limits it."""
         raise NotImplementedError
 
     def close(self) -> None:

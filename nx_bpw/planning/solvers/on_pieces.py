@@ -25,7 +25,6 @@ Stages = Generator[float, None, Any]
 WANTS = frozenset(
     {answers.VALUE, answers.LOG, answers.MARGINALS, answers.MEAN, answers.SAMPLES, answers.SETS}
 )
-_MOST_SAMPLES = 10**12  # more are priced as this many
 
 
 class OnPieces(Solver):
@@ -100,7 +99,7 @@ class OnPieces(Solver):
     @property
     def samples(self) -> int:
         """Return the number of samples to price, which is 0 if none are drawn."""
-        return min(self.question.samples, _MOST_SAMPLES) if self.question.draws else 0
+        return min(self.question.samples, costs.MOST_PRICED_SAMPLES) if self.question.draws else 0
 
     def pairs(self, piece: Piece) -> Array:
         """Return the weights of the piece's edges, as scaled pairs."""

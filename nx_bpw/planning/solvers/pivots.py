@@ -20,6 +20,7 @@ from ...maximal.search import may_pivot
 from ...runtime import bits
 from ...runtime.jit import Array
 from ...runtime.lazy import cached_property
+from ...runtime.limits import Watch
 from ...structure.adjacency import Adjacency, components
 from .. import answers, costs, reading
 from ..question import TABLE_METHODS, Question
@@ -59,11 +60,12 @@ class _Candidate(NamedTuple):
 
 
 class Pivots(Solver):
-    """Predicts its tables in a first attempt, and builds those within reach in a second."""
+    """Predicts its tables in a first attempt, and builds those within reach in later ones."""
 
     wants = reading.WANTS - {answers.INDEPENDENCE_NUMBER}
     methods = TABLE_METHODS
     _probed: list[tuple[_Candidate, Pivoting]] | None = None  # those that are within reach
+    _budgets: list[float]  # the work of each attempt that is left, for each component
 
     @classmethod
     def accepts(cls, question: Question) -> bool:
@@ -103,19 +105,25 @@ class Pivots(Solver):
         return costs.NEVER if state.pieces else self.work
 
     def attempt(self, turn: Turn) -> Solved:
-        """Predict the tables the first time, and the second time return those that fit."""
+        """Predict the tables the first time. After that, return those that fit the next budget."""
         is_open = np.zeros(self.graph.n, bool)
         is_open[turn.state.rest] = True
         if self._probed is None:
             self._probe([each for each in self._candidates if is_open[each.nodes].all()])
             return NOTHING
-        self.work = costs.NEVER
+        budget, *self._budgets = self._budgets
         tables = []
+        left = []
         for candidate, pivoting in self._probed:
             if is_open[candidate.nodes].all():
-                build = partial(_build, candidate, pivoting)
-                found = remembered(candidate.graph, "pivots", build, self.watch)[0]
+                build = partial(_build, candidate, pivoting, budget, self.watch)
+                found = remembered(candidate.graph, ("pivots", budget), build, self.watch)[0]
                 tables += [table.within(candidate.nodes) for table in found]
+                if not found:
+                    left.append((candidate, pivoting))
+        self._probed = left
+        is_over = not (left and self._budgets)
+        self.work = costs.NEVER if is_over else min(budget * len(left), costs.AFFORDABLE)
         return Solved(tables=tables)
 
     def _probe(self, candidates: list[_Candidate]) -> None:
@@ -136,15 +144,23 @@ class Pivots(Solver):
         if not self._probed:
             self.work = costs.NEVER
         elif any(candidate.has_large_sets for candidate, _ in self._probed):
+            self._budgets = [*costs.PIVOT_TRIALS, costs.MOST_PIVOT_WORK]
             self.work = min(total, costs.AFFORDABLE)  # before wider tables, which would refuse
         else:
+            self._budgets = [costs.MOST_PIVOT_WORK]
             self.work = min(total, costs.SLOW)
 
 
-def _build(candidate: _Candidate, pivoting: Pivoting) -> tuple[list[Table], Array]:
-    """Return the component's table and no nodes, or no table and all nodes if it is too large."""
+def _build(
+    candidate: _Candidate, pivoting: Pivoting, budget: float, watch: Watch
+) -> tuple[list[Table], Array]:
+    """Return the component's table and no nodes, or if it passes the `budget`, just all nodes."""
     nodes = np.arange(candidate.graph.n)
-    circuit = pivoting.build(costs.MOST_PIVOT_WORK / candidate.gate_work)
+    if not candidate.has_large_sets:
+        what = f"Exact tables for a component of {len(nodes):,} nodes"
+        watch.expect(min(pivoting.gates * candidate.gate_work, budget), what)
+    work = budget + costs.TABLES_EDGE_WORK * candidate.graph.m
+    circuit = pivoting.build(work / candidate.gate_work)
     if circuit is None:
         return [], nodes
     return [Table(nodes, circuit, maximal=True)], NO_NODES

@@ -22,8 +22,8 @@ from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, components
 from ..structure.lines import Lines, Structure
 from ..structure.twins import without_twins
+from .component import BY_PATHWIDTH, NO_EVEN_HOLE, ComponentSearch
 from .pathwidth import Pathwidth
-from .pieces import BY_PATHWIDTH, NO_EVEN_HOLE, ComponentSearch
 
 # The reasons for upper bounds, as users see them.
 _CLAW_FREE = "it is claw-free, so its induced bipartite subgraphs are paths and even cycles"

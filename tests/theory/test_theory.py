@@ -9,7 +9,7 @@ import pytest
 import nx_bpw
 from nx_bpw.structure.adjacency import Adjacency
 from nx_bpw.theory import paths
-from nx_bpw.widths import pieces
+from nx_bpw.widths import component
 
 from .. import reference as ref
 from ..reference import PASS
@@ -46,8 +46,10 @@ def test_upper_bounds_are_found_on_a_large_graph():
 
 def test_the_work_for_p_is_fixed_on_a_dense_graph_too(monkeypatch):
     """Measuring one order takes 3,000 branches for each node, and a round has ten orders."""
-    searches, make = [], pieces.LightOrders
-    monkeypatch.setattr(pieces, "LightOrders", lambda *a: searches.append(make(*a)) or searches[-1])
+    searches, make = [], component.LightOrders
+    monkeypatch.setattr(
+        component, "LightOrders", lambda *a: searches.append(make(*a)) or searches[-1]
+    )
     G = nx.gnp_random_graph(400, 0.3, seed=1)
     assert nx_bpw.mixing_time_bound(G) <= nx_bpw.mixing_time_bound(G, p=100)
     assert 0 < sum(search._state.counters[0] for search in searches) < 30_000

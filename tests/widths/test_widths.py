@@ -9,7 +9,7 @@ import pytest
 import nx_bpw
 from nx_bpw.runtime.limits import Watch
 from nx_bpw.structure.orders import shuffled
-from nx_bpw.widths import pieces, separation
+from nx_bpw.widths import component, separation
 from nx_bpw.widths.class_bounds import class_bounds
 from nx_bpw.widths.crossings import Crossings
 from nx_bpw.widths.cuts import LightOrders
@@ -227,7 +227,9 @@ def test_loads_of_an_order_bound_every_bipartite_subgraph(seed, monkeypatch):
         nx.random_geometric_graph(n, 0.45, seed=seed),
         nx.random_labeled_tree(n, seed=seed),
     ][seed % 3]
-    monkeypatch.setattr(pieces, "_LOCAL_NODES", 0)  # so that the exact width does not rest on loads
+    monkeypatch.setattr(
+        component, "_LOCAL_NODES", 0
+    )  # so that the exact width does not rest on loads
     assert nx.bipartite_pathwidth(G) <= loads_bound(G)
 
 

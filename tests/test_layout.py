@@ -16,7 +16,7 @@ ROOT = Path(nx_bpw.__file__).parent
 def test_imports_point_down():
     for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
         parts = path.relative_to(ROOT).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
                 target = node.module.split(".")[0]
                 assert LAYERS.index(target) >= LAYERS.index(parts[0]), f"{path} imports {target}"
@@ -24,7 +24,7 @@ def test_imports_point_down():
 
 def imported_by(path):
     """The files of the package that this one imports, also late or only for its types."""
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level:
             source = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
             candidates = [source, *(source / name.name for name in node.names)]
@@ -35,3 +35,10 @@ def test_no_files_import_each_other_in_a_circle():
     imports = nx.DiGraph({path: list(imported_by(path)) for path in ROOT.rglob("*.py")})
     assert imports.number_of_edges() > len(imports)
     assert not next(nx.simple_cycles(imports), None)
+
+
+def test_random_numbers_come_from_one_module():
+    """The one exception is where a user's seed is read."""
+    pattern = re.compile(r"\bnp\.random\b|^ *(import|from) random\b", re.MULTILINE)
+    found = [path.name for path in ROOT.rglob("*.py") if pattern.search(path.read_text("utf-8"))]
+    assert found == ["arguments.py"]

@@ -180,5 +180,5 @@ class Replicas:
 
     @property
     def stranded(self) -> float:
-        """How many replicas of a chain have never been at the bottom, on average."""
+        """Return how many replicas of a chain have never been at the bottom, on average."""
         return float(np.bitwise_count(self._marks).sum()) / (64 * len(self._keys))

@@ -86,7 +86,7 @@ class Dynamics:
 
     @property
     def convoy(self) -> int:
-        """How many groups are best run together. That shares the overheads of the sweeps only."""
+        """Return how many groups are best run together, to share the overheads of sweeps."""
         if self.moves and self.move_work > _MOSTLY_MOVES * self.sweep_work(1):
             return 1
         return max(1, self.schedule.convoy // len(self.rungs))
@@ -167,7 +167,7 @@ class Walkers:
 
     @property
     def stranded(self) -> float:
-        """How many replicas of a chain have never been on the bottom rung, on average."""
+        """Return how many replicas of a chain have never been on the bottom rung, on average."""
         return self._sets.stranded if isinstance(self._sets, Replicas) else 0.0
 
     def _move(self, time: int, watch: Watch) -> None:

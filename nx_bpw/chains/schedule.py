@@ -79,7 +79,7 @@ class Schedule(NamedTuple):
 
     @property
     def convoy(self) -> int:
-        """How many groups to sweep together: enough to share the overheads, few enough to cache."""
+        """Return how many groups to sweep together, to share overheads and still fit the cache."""
         log_fitting = _LOG_CACHED - (self.planes * len(self.order)).bit_length()
         return 1 << max(_LOG_LEAST_CONVOY, min(_LOG_MOST_CONVOY, log_fitting))
 

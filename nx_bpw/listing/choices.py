@@ -166,7 +166,7 @@ class Family:
 
     @property
     def bits(self) -> float:
-        """Roughly, the logarithm of `total` to base 2."""
+        """Return the logarithm of `total` to base 2, roughly."""
         return float(self._logs()[0]) if self._exact is None else math.log2(max(1, self.total))
 
     def count(self, watch: Watch) -> None:

@@ -72,7 +72,7 @@ class JointSampler(NamedTuple):
 
     @property
     def _at_once(self) -> int:
-        """How many samples to hold as flags at a time: a multiple of the unit."""
+        """Return how many samples to hold as flags at a time: a multiple of the unit."""
         return self._unit * max(1, _BATCH_FLAGS // (self.n + 1) // self._unit)
 
     def sets(self, key: Word, low: int, high: int, watch: Watch) -> Array:

@@ -17,7 +17,7 @@ from nx_bpw.planning.solvers.simplicial import Simplicial
 from nx_bpw.planning.solvers.tables import Tables
 from nx_bpw.planning.solvers.tiny import Tiny
 from nx_bpw.sampling.couplings import CliqueCoupling
-from nx_bpw.structure.lines import parts_of
+from nx_bpw.structure.lines import may_be_lines, parts_of
 
 from .sliced_tables import sliced_tables
 
@@ -62,7 +62,11 @@ class CouplingOfCliques(Coupling):
 
 
 class ThinPieces(Matchings):
-    """It goes first on any graph."""
+    """It goes first on any graph, and takes paths and cycles too."""
+
+    @property
+    def candidates(self):
+        return may_be_lines(self.graph)
 
     def first_bid(self):
         return costs.AT_ONCE

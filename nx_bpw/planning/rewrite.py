@@ -20,7 +20,7 @@ from ..runtime.limits import Watch
 from ..structure.lines import Lines, Structure
 from . import answers, costs
 from .question import LARGEST_SIZE, TABLE_METHODS, Question, Size, UnreachableError
-from .sizes import greedy_size, largest_within, line_degrees
+from .sizes import greedy_size, largest_within, line_candidates
 from .widening import Widening
 
 
@@ -200,7 +200,7 @@ def _has_solvers_for_the_largest(graph: Structure) -> bool:
 
     On others, a number and the largest size both go to the tables, which find that size anyway.
     """
-    if len(line_degrees(graph)):
+    if len(line_candidates(graph)):
         return True
     return not isinstance(graph, Lines) and graph.n > costs.TINY_NODES and is_dense(graph)
 

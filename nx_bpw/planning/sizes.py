@@ -60,13 +60,13 @@ def greedy_size(graph: Structure) -> int:
     return int((pressures(graph, np.arange(graph.n)) < 0).sum())
 
 
-def line_degrees(graph: Structure) -> Array:
-    """Return the degrees in the components that may be line graphs.
+def line_candidates(graph: Structure) -> Array:
+    """Return the nodes of the components that may be line graphs.
 
-    The array is empty if those are only paths and cycles, which are no work for tables.
+    There are none if those are only paths and cycles, which are no work for tables.
     """
-    degrees = graph.degrees[may_be_lines(graph)]
-    return degrees if degrees.max(initial=0) > 2 else degrees[:0]
+    nodes = may_be_lines(graph)
+    return nodes if graph.degrees[nodes].max(initial=0) > 2 else nodes[:0]
 
 
 def _by_tables(tables: Sequence[Table], watch: Watch) -> int:

@@ -247,14 +247,18 @@ def may_be_lines(graph: Structure) -> Array:
 
 
 def as_lines(graph: Structure, watch: Watch) -> tuple[Array, Lines]:
-    """Return the nodes of the components that are recognised as line graphs, and their `Lines`.
+    """Return the nodes of the components that are recognised as line graphs, and their `Lines`."""
+    return lines_among(graph, may_be_lines(graph), watch)
+
+
+def lines_among(graph: Structure, kept: Array, watch: Watch) -> tuple[Array, Lines]:
+    """Return what `as_lines` does for the components of `kept`, which have passed the quick test.
 
     If cliques cover the edges and no node is in more than two, a node is an edge between its two
     cliques. True twins are parallel edges.
     """
     if isinstance(graph, Lines):
-        return np.arange(graph.n), graph
-    kept = may_be_lines(graph)
+        return kept, graph.induced(kept)
     if not len(kept):
         return kept, Lines(np.zeros((0, 2), np.int32))
     graph = graph.induced(kept)

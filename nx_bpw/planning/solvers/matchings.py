@@ -9,11 +9,12 @@ import numpy as np
 from ...circuits.routes import first_route
 from ...perfect.pieces import Piece, reduced
 from ...runtime.jit import Array
+from ...runtime.lazy import cached_property
 from ...structure.adjacency import components, offsets
-from ...structure.lines import as_lines
+from ...structure.lines import lines_among
 from .. import costs
 from ..question import TABLE_METHODS, Question
-from ..sizes import line_degrees
+from ..sizes import line_candidates
 from ..state import NOTHING, Solved
 from .base import Solver, Turn
 from .on_pieces import WANTS
@@ -30,9 +31,14 @@ class Matchings(Solver):
         """Return whether the question is about the largest sets."""
         return question.size.is_largest and super().accepts(question)
 
+    @cached_property
+    def candidates(self) -> Array:
+        """Return the nodes of the components that may be line graphs."""
+        return line_candidates(self.graph)
+
     def first_bid(self) -> float:
         """Return a bid before that of tables on a dense line graph, and just after it on others."""
-        degrees = line_degrees(self.graph)
+        degrees = self.graph.degrees[self.candidates]
         if not len(degrees):
             return costs.NEVER
         if len(degrees) > costs.TINY_NODES and degrees.mean() > costs.DENSE_LINE_DEGREE:
@@ -42,11 +48,11 @@ class Matchings(Solver):
     def attempt(self, turn: Turn) -> Solved:
         """Recognise the line graphs among the open components, and cut their root into pieces."""
         self.work = costs.NEVER
-        rest = turn.state.rest
-        found, lines = as_lines(self.graph.induced(rest), self.watch)
+        is_open = np.isin(self.candidates, turn.state.rest, kind="table")
+        nodes, lines = lines_among(self.graph, self.candidates[is_open], self.watch)
         if not lines.n:
             return NOTHING
-        useless, root = reduced(rest[found], lines, self.watch)
+        useless, root = reduced(nodes, lines, self.watch)
         if not len(root.nodes):
             return Solved(excluded=useless)
         return Solved(excluded=useless, root=root, pieces=self._cut(root))

@@ -91,10 +91,10 @@ def along(
     return trimmed(Circuit(layers.node, layers.left, layers.right, start, inputs, True), watch)
 
 
-def may_pivot(graph: Adjacency) -> bool:
-    """Return whether a connected graph may have few enough maximal sets to branch around pivots."""
+def suits_pivots(graph: Adjacency) -> bool:
+    """Return whether a connected graph is dense or has a hub, so that pivots cut off much."""
     has_hubs = graph.n <= min(_WITH_HUBS, _HUB_PARTS * graph.degrees.max())
-    return bool(graph.n <= _SMALL or has_hubs or is_dense(graph))
+    return bool(has_hubs or is_dense(graph))
 
 
 def _by_pivots(graph: Adjacency, choosable: Array, watch: Watch) -> _Way:
@@ -139,7 +139,7 @@ def _by_path(graph: Adjacency, choosable: Array, rival: float, watch: Watch) -> 
 def _ways(graph: Adjacency, choosable: Array, watch: Watch) -> list[_Way]:
     """Return the ways that are worth predicting, the one with the fewest gates first."""
     ways = []
-    if may_pivot(graph):
+    if graph.n <= _SMALL or suits_pivots(graph):
         ways.append(_by_pivots(graph, choosable, watch))
     if is_dense(graph):
         enough = _ENOUGH_IF_DENSE

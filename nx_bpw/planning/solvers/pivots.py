@@ -16,7 +16,7 @@ from ...circuits.search import is_dense
 from ...circuits.slices import Table
 from ...circuits.tables import remembered
 from ...maximal.pivoting import Pivoting
-from ...maximal.search import may_pivot
+from ...maximal.search import suits_pivots
 from ...runtime import bits
 from ...runtime.jit import Array
 from ...runtime.lazy import cached_property
@@ -87,7 +87,7 @@ class Pivots(Solver):
         candidates = []
         for nodes in parts.members(np.flatnonzero(parts.sizes > costs.TINY_NODES)):
             part = graph.induced(nodes)
-            if may_pivot(part):
+            if suits_pivots(part):
                 candidates.append(_Candidate(nodes, part, _has_large_sets(part)))
         return [each for each in candidates if each.probing_work < costs.AFFORDABLE]
 

@@ -41,4 +41,4 @@ def test_random_numbers_come_from_one_module():
     """The one exception is where a user's seed is read."""
     pattern = re.compile(r"\bnp\.random\b|^ *(import|from) random\b", re.MULTILINE)
     found = [path.name for path in ROOT.rglob("*.py") if pattern.search(path.read_text("utf-8"))]
-    assert found == ["arguments.py"]
+    assert sorted(found) == ["arguments.py", "rng.py"]

@@ -38,7 +38,6 @@ _SMALLEST_BALL = 4  # nodes, the first size that is tried
 _LEEWAY = 4  # times the budget of gates, beyond which a packing's balls are halved
 _WIDER = 3  # times the gates of a place, which its neighbours may bring it to
 _LARGEST_BAG = 64  # an order by least degree is given up beyond this
-_STREAM = 1 << 43  # the label of the packings' key; races derive their keys by small labels
 
 _PYTHON_WORK = 30_000  # to draw one packing for one group, besides its kernels
 _BUILD_GATE_WORK = 25  # to build one gate of a packing
@@ -130,15 +129,12 @@ def _packings(graph: Adjacency, gates_a_node: float, key: Word, watch: Watch) ->
 
     The nodes that have been in fewest balls are the first centres of the next packing.
     """
-    own = rng.derive(key, _STREAM)
-    # The centres have the type that `np.argsort` gives, so that `_balls` has one signature.
-    centres = rng.permutation(rng.derive(own, 0), graph.n).astype(np.intp)
-    size, by_degree = _largest_balls(graph, centres, gates_a_node, watch)
+    random = rng.generator(key)
+    size, by_degree = _largest_balls(graph, random.permutation(graph.n), gates_a_node, watch)
     packings: list[_Packing] = []
     times = np.zeros(graph.n)
     while len(packings) < _PACKINGS and not times.min() == times.max() > 0:
-        tie_breaks = rng.uniforms(rng.derive(own, 1, len(packings)), graph.n)
-        centres = np.argsort(times + tie_breaks)
+        centres = np.argsort(times + random.random(graph.n))
         trial = size
         circuit = None
         while circuit is None:  # balls of one node have one gate each, and a join

@@ -17,7 +17,6 @@ from .scouts import KEPT
 _FIRST_START = 0x0001000100010001  # the four chains of the first start
 _FIRST_SCOUTED = np.uint64(0x0001000000010000)  # the two chains of the scouts' first set
 _LAST_START = np.uint64(_FIRST_START << 15)  # the four chains that get a heaviest set
-_STREAM = 1 << 44  # the label of the random orders' keys, which nothing else derives from the key
 DENSE = 50.0  # the fugacity from which chains may miss a heaviest matching
 _WEIGHED_NODES = 100  # for each unit of fugacity; on more, a largest matching is far cheaper
 _GAIN_UNITS = 2.0**30  # in a gain of 1, since the search for a heaviest set takes whole numbers
@@ -32,13 +31,13 @@ def far_apart_starts(
     breadth first like a crystal, and at random. Most come with an opposite, which takes first the
     nodes that the original blocks most. On a bipartite part those are the two sides.
     """
-    shuffles = [rng.permutation(rng.derive(key, _STREAM, i), graph.n) for i in range(4)]
+    random = rng.generator(key)
     orders = [
         colour_order,
         np.argsort(-fugacity / (graph.degrees + 1), kind="stable"),
         hubs_first(graph.degrees),
-        *(parts_of(graph, roots).order for roots in shuffles[:2]),
-        *shuffles[2:],
+        *(parts_of(graph, random.permutation(graph.n)).order for _ in range(2)),
+        *(random.permutation(graph.n) for _ in range(2)),
     ]
     sets = [pressures(graph, colour_order[::-1]) < 0]
     for order in orders:

@@ -1,10 +1,9 @@
 """Counter-based random numbers: word i of a stream is a hash of its key and i.
 
-Nothing has state. So any draw can be made again (coupling from the past needs that), and a draw
+No stream has state. So any draw can be made again (coupling from the past needs that), and a draw
 does not depend on which thread or worker makes it. For the idea, see Salmon, Moraes, Dror and Shaw,
 "Parallel random numbers: as easy as 1, 2, 3" (2011). The hash is that of SplitMix64, after Steele,
-Lea and Flood, "Fast splittable pseudorandom number generators" (2014). The shuffle is the
-inside-out form of Durstenfeld, "Algorithm 235: Random permutation" (1964).
+Lea and Flood, "Fast splittable pseudorandom number generators" (2014).
 """
 
 from typing import Any
@@ -14,7 +13,7 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from .bits import FULL, ONE, ZERO
-from .jit import Array, Word, helper, kernel, wide
+from .jit import Array, Word, helper, wide
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's increment: 2^64 over the golden ratio
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)  # the first multiplier of its hash
@@ -88,23 +87,12 @@ def below(key: Word, i: int, size: int) -> int:
     return int(uniform(key, i) * size)
 
 
-def uniforms(key: Word, count: int) -> Array:
-    """Return `count` numbers from 0 up to, but not including, 1, outside kernels."""
-    return fractions(subkeys(key, 0, count))
+def generator(key: Word | int) -> np.random.Generator:
+    """Return a NumPy generator that depends on `key` alone, for shuffles and searches in Python.
 
-
-@kernel
-def permutation(key: Word, count: int) -> Array:
-    """Return the numbers 0 to count - 1 in a uniform order, by the shuffle of Fisher and Yates.
-
-    After step i, the first i + 1 entries are the numbers 0 to i in a uniform order.
+    It has state, so it must stay with the one job or search that made it.
     """
-    order = np.empty(count, np.int32)
-    for i in range(count):
-        place = below(key, i, i + 1)
-        order[i] = order[place]
-        order[place] = i
-    return order
+    return np.random.Generator(np.random.PCG64(int(key)))
 
 
 @intrinsic

@@ -126,4 +126,4 @@ def core_order(graph: Adjacency, complement: bool) -> Array:
 
 def shuffled(n: int, seed: int) -> Array:
     """Return a random permutation of n nodes that depends on `seed` alone."""
-    return rng.permutation(np.uint64(seed), n)
+    return rng.generator(seed).permutation(n).astype(np.int32)

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..runtime import rng
-from ..runtime.jit import Array, Word, kernel, stopped
+from ..runtime.jit import Array, kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, inverse, neighbours
 from .polish import swept
@@ -26,11 +26,6 @@ _SINK = 3
 # Marks in place of the node, or the state of a search, that comes before.
 _UNUSED = -1  # no path or search has come here
 _FIRST = -2  # a path or search starts here
-
-# The keys of the random numbers.
-_SWEEP_KEY = np.uint64(0)
-_DRAWING_KEY = np.uint64(1)
-_FRAME_KEY = np.uint64(2)
 
 # The drawing.
 _VECTORS = 8  # random vectors that are filtered together
@@ -80,7 +75,7 @@ def _low_modes(graph: Adjacency, watch: Watch) -> Array:
     """
     top = 2.0 * graph.degrees.max()  # no eigenvalue is larger
     cut = min(_CUTOFF * graph.m / graph.n**2, top / _CUTOFF_DIVISOR)
-    old = rng.uniforms(_DRAWING_KEY, graph.n * _VECTORS).reshape(graph.n, _VECTORS) - 0.5
+    old = rng.generator(0).random((graph.n, _VECTORS)) - 0.5
     old -= old.mean(axis=0)
     new = old.copy()
     steps = int(_FILTER_STEPS * math.sqrt(top / cut))
@@ -198,12 +193,6 @@ def _all_touching(graph: Adjacency, across: Array, down: Array) -> int:
     return min(missed.shape)
 
 
-def _normals(key: Word, count: int) -> Array:
-    """Return `count` standard normal variates, by the transform of Box and Muller."""
-    radii, angles = rng.uniforms(key, 2 * count).reshape(2, count)
-    return np.sqrt(-2 * np.log1p(-radii)) * np.cos(2 * math.pi * angles)
-
-
 class Crossings:
     """A search for the frame in the drawing of a connected graph that most paths cross.
 
@@ -216,6 +205,7 @@ class Crossings:
         self.graph = graph
         self._watch = watch
         self._points = _drawing(graph, watch)
+        self._random = rng.generator(0)
         self._angle = 0.0
         self._margins = np.full((2, 2), _MARGIN)  # axis x (low side, high side)
         self.lower = 0
@@ -230,7 +220,7 @@ class Crossings:
     def order(self) -> Array:
         """Return an order that sweeps across the best frame, from another side after each trial."""
         n = self.graph.n
-        key = rng.derive(_SWEEP_KEY, self.trials)
+        key = rng.derive(np.uint64(0), self.trials)
         guide = inverse(self._axes(self._angle)[self.trials % 2])
         if self.trials // 2 % 2:
             guide = guide[::-1]
@@ -255,12 +245,10 @@ class Crossings:
         """Return an angle and margins to try: first a few angles, and then random changes."""
         if self.trials < FIRST_TRIALS:
             return self.trials * math.pi / 2 / FIRST_TRIALS, self._margins
-        normals = _normals(rng.derive(_FRAME_KEY, self.trials, 0), 5)
         if self.trials % _TURN_EVERY == 0:
-            fineness = rng.uniforms(rng.derive(_FRAME_KEY, self.trials, 1), 1)[0]
-            turn = _LARGEST_TURN * normals[0] * _TURN_RANGE**fineness
+            turn = _LARGEST_TURN * self._random.normal() * _TURN_RANGE ** self._random.random()
             return self._angle + turn, self._margins
-        steps = normals[0] + normals[1:].reshape(2, 2)  # one for all margins, and one for each
+        steps = self._random.normal(size=(2, 2)) + self._random.normal()
         return self._angle, np.minimum(self._margins * np.exp(_MARGIN_STEP * steps), _MOST_MARGIN)
 
     def attempt(self) -> None:

@@ -83,20 +83,18 @@ def polished(graph: Adjacency, order: Array, work: float, seed: int, watch: Watc
     A trial sweeps a stretch round one of the widest steps. It is kept unless it raises the width,
     or a soft maximum of the steps' widths.
     """
+    random = rng.generator(seed)
     widths = separations(graph, order)
-    trials = 0
     while work > 0:
-        key = rng.derive(np.uint64(seed), trials)
-        trials += 1
         top = int(widths.max())
-        size, place, reach, pick = rng.uniforms(rng.derive(key, 0), 4)
+        size, place, reach = random.random(3)
         length = int(top * _STRETCH_RANGE**size) + 2
         window = min(int(top * _WINDOW_RANGE**reach), _LONGEST_WINDOW)
-        peaks = np.flatnonzero(widths >= top - 1)
-        peak = int(peaks[int(pick * len(peaks))])
+        peak = int(random.choice(np.flatnonzero(widths >= top - 1)))
         first = max(0, peak - int(length * place))
         stretch = range(first, min(first + length, graph.n))
-        trial = swept(graph, order, stretch, window, rng.derive(key, 1), watch)
+        key = random.integers(1 << 63, dtype=np.uint64)
+        trial = swept(graph, order, stretch, window, key, watch)
         found = separations(graph, trial)
         if found.max() <= top and _soft_maximum(found, top) <= _soft_maximum(widths, top):
             order = trial

@@ -39,7 +39,7 @@ def test_plain_sweeps_refuse(trap, edges, soon, hasty_scouts):
     G = hung(trap, nx.grid_2d_graph(60, 60), edges)
     weight = {("trap", i): 10 for i in range(len(trap))}
     with pytest.raises(nx_bpw.ConvergenceError, match=r"one place.*node \('trap'") as caught:
-        nx.hardcore_sample(G, weight=weight, method="glauber", seed=2)
+        nx.hardcore_sample(G, weight=weight, method="glauber", seed=1)
     assert caught.value.diagnostics.r_hat > 1.3
     assert caught.value.diagnostics.statistic_traces.shape == (64, 4)
 

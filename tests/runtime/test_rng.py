@@ -1,5 +1,3 @@
-import itertools
-
 import numba
 import numpy as np
 import pytest
@@ -47,10 +45,3 @@ def test_thresholds_are_accurate_at_both_ends():
     assert low / 2**64 == pytest.approx(1e-9 / (1 + 1e-9), rel=1e-9)
     assert (2**64 - high) / 2**64 == pytest.approx(1 / (1 + 1e9), rel=1e-9)
     assert top == 2**64 - 1
-
-
-def test_every_permutation_is_as_likely():
-    orders = [rng.permutation(key, 4) for key in rng.subkeys(KEY, 0, 12_000)]
-    seen, counts = np.unique(orders, axis=0, return_counts=True)
-    assert seen.tolist() == [list(order) for order in itertools.permutations(range(4))]
-    assert stats.chisquare(counts).pvalue > PASS

@@ -165,6 +165,8 @@ class Model:
 
         Raise `ValueError` if any is outside the range of the floating-point methods.
         """
+        if self.weights is None and LEAST_FUGACITY <= lam <= MOST_FUGACITY:
+            return np.full(len(self.kept), float(lam))
         weights = [1] if self.weights is None else self.weights  # one stands for all, if equal
         try:
             with np.errstate(over="ignore", under="ignore"):

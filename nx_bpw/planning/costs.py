@@ -47,6 +47,7 @@ MOST_WRITTEN_SETS = 1e8  # the same for a list
 PRIMES_A_NODE = 3  # that weights take, for each node of a set
 
 # Branching around pivots, for the best sets: maximal.best_cliques.
+FEW_DENSE_NODES = 100  # up to which other tables serve a dense graph too
 PIVOTS_SET_UP = 1e7  # which lets tables take the easy components first
 PIVOT_PROBE_WORK = 300  # for each word of the adjacency matrix, and each node of a typical set
 PIVOT_GATE_WORK = 250  # to build a gate

@@ -7,7 +7,7 @@ and the exact solvers bid again before the chains go on.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -41,7 +41,8 @@ class Plan:
         self._n = question.model.structure.n
         self._watch = watch
         self._sizes = Sizes(question, watch)
-        self._solvers = [kind(question, watch) for kind in solvers if kind.accepts(question)]
+        self._solvers: list[Solver] = []  # those that have been asked for a bid
+        self._unasked = (kind(question, watch) for kind in solvers if kind.accepts(question))
         self._busy: list[Solver] = []  # in the middle of an attempt, the latest last
         self._state = State(np.arange(self._n))
         self._piece_of = NO_NODES  # for each node, once a root is cut: its piece's number
@@ -81,6 +82,13 @@ class Plan:
                 self._busy.pop()
         return self._state
 
+    def _each_solver(self) -> Iterator[Solver]:
+        """Yield the solvers in order. To spare tiny calls, each is made when first reached."""
+        yield from self._solvers
+        for solver in self._unasked:
+            self._solvers.append(solver)
+            yield solver
+
     def _may_bid(self, solver: Solver) -> bool:
         """Return whether the solver may go now. Only an exact one interrupts another."""
         if not (len(self._state.rest) or solver.takes_over):
@@ -91,8 +99,10 @@ class Plan:
 
     def _bids(self) -> dict[Solver, float]:
         """Return the bids in the order of the solvers, up to the first that none can undercut."""
-        bids = {}
-        for solver in filter(self._may_bid, self._solvers):
+        bids: dict[Solver, float] = {}
+        if not (len(self._state.rest) or self._state.dear):
+            return bids
+        for solver in filter(self._may_bid, self._each_solver()):
             bids[solver] = solver.bid(self._state)
             if bids[solver] == costs.AT_ONCE:
                 break
@@ -151,6 +161,11 @@ class Plan:
             return
         state = self._state
         covered = [each.nodes for each in solved.parts] + [each.nodes for each in solved.tables]
+        if sum(map(len, covered)) == self._n:  # the usual case, which needs no flags
+            parts = tuple(solved.parts)
+            tables = tuple(solved.tables)
+            self._state = State(NO_NODES, parts, tables, dear=tuple(solved.dear))
+            return
         taken = np.concatenate([solved.excluded, *covered])
         is_taken = np.zeros(self._n, bool)
         is_taken[taken] = True

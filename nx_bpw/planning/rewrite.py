@@ -196,13 +196,15 @@ def _are_all_maximal(question: Question, watch: Watch) -> bool:
 
 
 def _has_solvers_for_the_largest(graph: Structure) -> bool:
-    """Return whether the graph is dense or holds a line graph.
+    """Return whether the graph is large enough to matter, and is dense or holds a line graph.
 
     On others, a number and the largest size both go to the tables, which find that size anyway.
     """
+    if graph.n <= costs.TINY_NODES:
+        return False
     if len(line_candidates(graph)):
         return True
-    return not isinstance(graph, Lines) and graph.n > costs.TINY_NODES and is_dense(graph)
+    return not isinstance(graph, Lines) and graph.n > costs.FEW_DENSE_NODES and is_dense(graph)
 
 
 def _number_as_largest(question: Question, number: int, watch: Watch) -> Question:

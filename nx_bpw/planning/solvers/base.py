@@ -50,7 +50,7 @@ class Solver:
     methods = frozenset({"auto", "exact"})  # the values of `method` that allow it
     is_for_maximal = False  # whether it is for maximal sets, or for all
     guarantee = "exact"
-    takes_over = False  # whether it still bids once no node is open
+    takes_over = False  # whether it bids for dear parts, even once no node is open
     doubt = ""  # why it gave no answer although it was cheap enough, for the words of a refusal
 
     def __init__(self, question: Question, watch: Watch) -> None:

@@ -38,6 +38,8 @@ class Matchings(Solver):
 
     def first_bid(self) -> float:
         """Return a bid before that of tables on a dense line graph, and just after it on others."""
+        if self.graph.n <= costs.TINY_NODES:  # tables go first, and seldom leave anything
+            return costs.CUT_AFTER_TABLES
         degrees = self.graph.degrees[self.candidates]
         if not len(degrees):
             return costs.NEVER

@@ -198,7 +198,8 @@ def _are_all_maximal(question: Question, watch: Watch) -> bool:
 def _has_solvers_for_the_largest(graph: Structure) -> bool:
     """Return whether the graph is large enough to matter, and is dense or holds a line graph.
 
-    On others, a number and the largest size both go to the tables, which find that size anyway.
+    On others, a number and the largest size both go to the tables first, so a search would
+    mostly be wasted.
     """
     if graph.n <= costs.TINY_NODES:
         return False

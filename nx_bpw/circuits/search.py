@@ -15,7 +15,7 @@ import numpy as np
 
 from ..runtime.jit import Array
 from ..runtime.limits import ANY_MACHINE, Watch
-from ..structure.adjacency import Adjacency, hubs_first
+from ..structure.adjacency import Adjacency, caro_wei_bound, hubs_first
 from ..structure.cliques import edge_cover
 from ..structure.elimination import eliminate, elimination_tree
 from ..structure.lines import Lines, as_lines
@@ -109,7 +109,7 @@ class Use(NamedTuple):
 
     def on(self, graph: Adjacency) -> float:
         """Return the work of all the readings of one gate in one slice, for this graph."""
-        alpha = _ALPHA_FACTOR * float((1 / (graph.degrees + 1)).sum())
+        alpha = _ALPHA_FACTOR * caro_wei_bound(graph)
         work = float(self.work)
         if self.primes:
             work *= _LEAST_PRIMES + alpha // _NODES_PER_PRIME

@@ -1,6 +1,6 @@
 """Reading a table in floating point, a slice at a time. Weights are scaled pairs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from itertools import chain
 from typing import Any
@@ -85,6 +85,11 @@ def _alphas(table: Table, watch: Watch) -> list[int]:
 def alpha(table: Table, watch: Watch) -> int:
     """Return the size of the table's largest set."""
     return max(_alphas(table, watch))
+
+
+def total_alpha(tables: Iterable[Table], watch: Watch) -> int:
+    """Return the independence number of the union of these tables' components."""
+    return sum(alpha(table, watch) for table in tables)
 
 
 def near_the_top(table: Table, depth: int, watch: Watch) -> list[int]:

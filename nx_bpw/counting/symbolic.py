@@ -125,7 +125,7 @@ def with_powers(counts: dict[int, Any], base: Any, watch: Watch) -> list[Any]:
 def counts(tables: list[Table], weights: Any, watch: Watch) -> list[Any]:
     """Return the total weight of the sets of each size, expanded."""
     ring = _Ring(weights)
-    alpha = sum(sliced.alpha(table, watch) for table in tables)
+    alpha = sliced.total_alpha(tables, watch)
     ones = [scaled.from_floats(np.ones(len(table.nodes))) for table in tables]
     log_sets = sum(sliced.log_value(table, one, watch) for table, one in zip(tables, ones))
     ring.reserve(log_sets, alpha, alpha + 1, watch)

@@ -107,11 +107,10 @@ class Model:
 
         An edge between two waiting nodes has no bearing on the sets, and is left out.
         """
+        graph = explicit(self.with_waiting(), watch)
         if not len(self.waiting):
-            return explicit(self.structure, watch), np.ones(len(self.kept), bool)
-        nodes = np.union1d(self.kept, self.waiting)
-        graph = explicit(self.graph._structure.induced(nodes), watch)
-        is_kept = np.isin(nodes, self.kept)
+            return graph, np.ones(len(self.kept), bool)
+        is_kept = np.isin(np.union1d(self.kept, self.waiting), self.kept)
         has_kept_end = is_kept[graph.sources] | is_kept[graph.indices]
         return graph.keeping(has_kept_end), is_kept
 

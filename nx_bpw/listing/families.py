@@ -252,7 +252,7 @@ def of_size(tables: list[Table], n: int, size: int | str | None, watch: Watch) -
     gains = np.full(n + 1, int(size is not None))
     depth = 0
     if isinstance(size, int) and any(table.slices > 1 for table in tables):
-        depth = max(0, sum(sliced.alpha(table, watch) for table in tables) - size)
+        depth = max(0, sliced.total_alpha(tables, watch) - size)
     circuit = _joined(tables, gains, depth, watch)
     if size is None:
         return _all_choices(circuit, watch)

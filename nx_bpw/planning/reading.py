@@ -222,7 +222,7 @@ class Reader:
 
     def independence_number(self) -> Part:
         """Return the size of the largest sets."""
-        return self._part(sum(sliced.alpha(table, self._watch) for table in self._tables))
+        return self._part(sliced.total_alpha(self._tables, self._watch))
 
     def fitted_weights(self) -> Part:
         """Return weights that are fitted on each table."""

@@ -161,6 +161,16 @@ def _largest_in_reach(graph: Structure, watch: Watch) -> int | None:
     return largest_within(graph, costs.SEARCH_WITHIN_REACH, watch)
 
 
+def _is_the_largest(number: int, largest: int | None) -> bool:
+    """Return whether `number` is the `largest` size, which is None if it is not known.
+
+    Raises `UnreachableError` if the number is greater.
+    """
+    if largest is not None and number > largest:
+        raise UnreachableError(largest)
+    return number == largest
+
+
 def _maximal_at_a_number(question: Question, number: int, watch: Watch) -> Question:
     """Return the question without `maximal` if no set is larger than the `number`.
 
@@ -170,11 +180,8 @@ def _maximal_at_a_number(question: Question, number: int, watch: Watch) -> Quest
     graph = question.model.with_waiting()
     if number < greedy_size(graph):
         return question
-    largest = _largest_in_reach(graph, watch)
-    if largest is None or number < largest:
+    if not _is_the_largest(number, _largest_in_reach(graph, watch)):
         return question
-    if number > largest:
-        raise UnreachableError(largest)
     if len(question.model.waiting) or number <= costs.MOST_LINEAR_SIZE:
         return _number_as_largest(_relaxed(question), number, watch)
     return _relaxed(question)._replace(size=LARGEST_SIZE)
@@ -215,11 +222,8 @@ def _number_as_largest(question: Question, number: int, watch: Watch) -> Questio
         return question
     if not _has_solvers_for_the_largest(graph):
         return question
-    largest = largest_within(graph, 0, watch)
-    if largest is None or number < largest:
+    if not _is_the_largest(number, largest_within(graph, 0, watch)):
         return question
-    if number > largest:
-        raise UnreachableError(largest)
     return question._replace(size=LARGEST_SIZE)
 
 

@@ -69,11 +69,6 @@ def line_candidates(graph: Structure) -> Array:
     return nodes if graph.degrees[nodes].max(initial=0) > 2 else nodes[:0]
 
 
-def _by_tables(tables: Sequence[Table], watch: Watch) -> int:
-    """Return the independence number of the components that these tables cover."""
-    return sum(sliced.alpha(table, watch) for table in tables)
-
-
 def _by_classes(graph: Structure, nodes: Array, watch: Watch) -> Proved:
     """Return the independence number of the line graphs and bipartite graphs among `nodes`."""
     if not len(nodes):
@@ -130,7 +125,8 @@ class Sizes:
             if self._question.method not in TABLE_METHODS:  # small ones may still rule a size out
                 tables = compile_tables(self._graph, costs.GATES_FOR_A_BOUND, self._watch)[0]
             size, others = _by_classes(self._graph, self._unsettled(state, tables), self._watch)
-            self._proved[settled] = Proved(size + _by_tables(tables, self._watch), others)
+            size += sliced.total_alpha(tables, self._watch)
+            self._proved[settled] = Proved(size, others)
         return self._proved[settled]
 
     def _find_upper(self, state: State) -> int:

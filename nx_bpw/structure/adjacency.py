@@ -92,6 +92,11 @@ def spans(starts: Array, sizes: Array) -> Array:
     return np.repeat(starts - ends[:-1], sizes) + np.arange(ends[-1])
 
 
+def caro_wei_bound(graph: Adjacency) -> float:
+    """Return a lower bound on the mean size of a greedy set that is grown in a random order."""
+    return float((1 / (graph.degrees + 1)).sum())
+
+
 def hubs_first(degrees: Array) -> Array:
     """Return the nodes in the order of falling `degrees`."""
     return np.argsort(-degrees, kind="stable").astype(np.int32)

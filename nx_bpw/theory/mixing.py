@@ -34,7 +34,7 @@ def _alpha_bound(graph: Structure, watch: Watch) -> int:
     if isinstance(graph, Lines):
         return len(graph.largest_set(watch))
     tables, rest = compile_tables(graph, _TABLE_BUDGET, watch)
-    exact = sum(sliced.alpha(table, watch) for table in tables)
+    exact = sliced.total_alpha(tables, watch)
     if not len(rest):
         return exact
     return exact + independence_bound(graph.induced(rest), watch)

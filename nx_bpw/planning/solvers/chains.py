@@ -128,7 +128,7 @@ class Chains(Solver):
         tables = list(turn.state.tables)
         size = turn.goal().size
         tilt = turn.tilt()
-        upper = sum(sliced.alpha(table, self.watch) for table in tables)
+        upper = sliced.total_alpha(tables, self.watch)
         spectrum = Spectrum(tables, scaled.from_floats(tilt.fugacity), upper, None, self.watch)
 
         needed = size - spectrum.sizes  # from the chains, for each size in the tables

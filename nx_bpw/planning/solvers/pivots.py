@@ -21,7 +21,7 @@ from ...runtime import bits
 from ...runtime.jit import Array
 from ...runtime.lazy import cached_property
 from ...runtime.limits import Watch
-from ...structure.adjacency import Adjacency, components
+from ...structure.adjacency import Adjacency, caro_wei_bound, components
 from .. import answers, costs, reading
 from ..question import TABLE_METHODS, Question
 from ..sizes import greedy_size
@@ -55,7 +55,7 @@ class _Candidate(NamedTuple):
     @property
     def probing_work(self) -> float:
         """Return the work of a prediction, whose probes each grow one maximal set."""
-        size = float((1 / (self.graph.degrees + 1)).sum())  # the bound of Caro and Wei
+        size = caro_wei_bound(self.graph)
         return costs.PIVOT_PROBE_WORK * size * self.graph.n * bits.words_for(self.graph.n)
 
 

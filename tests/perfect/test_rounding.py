@@ -23,7 +23,8 @@ from . import roots
 
 @pytest.fixture
 def doubts(monkeypatch):
-    found, doubt = [], OnPieces.note_rounding
+    found = []
+    doubt = OnPieces.note_rounding
     monkeypatch.setattr(
         OnPieces, "note_rounding", lambda *args: (found.append(args[1]), doubt(*args))
     )

@@ -136,7 +136,8 @@ def test_exact_arithmetic_on_a_processor_that_cannot_fuse(tmp_path):
     from nx_bpw.counting.primes import largest_primes
     from nx_bpw.runtime.jit import kernel
     step = kernel(lambda rows, moduli: vectors.multiply_add(rows, 3, 0, 1, 2, moduli))
-    draw, primes = np.random.default_rng(1), np.array(largest_primes(8, 1))
+    draw = np.random.default_rng(1)
+    primes = np.array(largest_primes(8, 1))
     for trial in range(3000):
         shares = draw.choice([-0.75, 0.75], (4, 8)) if trial % 3 else draw.uniform(-1, 1, (4, 8))
         rows = np.trunc(shares.clip(-0.75, 0.75) * (primes - draw.integers(2**26, size=(4, 8))))

@@ -46,7 +46,8 @@ def test_upper_bounds_are_found_on_a_large_graph():
 
 def test_the_work_for_p_is_fixed_on_a_dense_graph_too(monkeypatch):
     """Measuring one order takes 3,000 branches for each node, and a round has ten orders."""
-    searches, make = [], component.LightOrders
+    searches = []
+    make = component.LightOrders
     monkeypatch.setattr(
         component, "LightOrders", lambda *a: searches.append(make(*a)) or searches[-1]
     )

@@ -48,6 +48,13 @@ class _Candidate(NamedTuple):
     has_large_sets: bool
 
     @property
+    def is_probed_first(self) -> bool:
+        """Return whether pivots are likely to win, or a probe costs far less than trying tables."""
+        return self.has_large_sets or (
+            self.graph.n > costs.FEW_DENSE_NODES and is_dense(self.graph)
+        )
+
+    @property
     def gate_work(self) -> float:
         """Return the work of building one gate."""
         return costs.PIVOT_GATE_WORK + costs.PIVOT_WORD_WORK * bits.words_for(self.graph.n)
@@ -92,11 +99,11 @@ class Pivots(Solver):
         return [each for each in candidates if each.probing_work < costs.AFFORDABLE]
 
     def first_bid(self) -> float:
-        """Return the work of the predictions. Only with large sets does it undercut tables."""
+        """Return the work of the predictions. It undercuts tables only where that pays."""
         if not self._candidates:
             return costs.NEVER
         work = sum(each.probing_work for each in self._candidates)
-        if all(each.has_large_sets for each in self._candidates):
+        if all(each.is_probed_first for each in self._candidates):
             return min(work / costs.LARGE_SETS_FAVOUR, costs.AFFORDABLE)
         return min(costs.PIVOTS_SET_UP + work, costs.AFFORDABLE)
 

@@ -13,6 +13,7 @@ from nx_bpw.planning.solvers.pivots import Pivots
 from nx_bpw.planning.solvers.planar import Planar
 from nx_bpw.planning.solvers.rejection import Rejection
 from nx_bpw.planning.solvers.root_tables import RootTables
+from nx_bpw.planning.solvers.shuffling import Shuffling
 from nx_bpw.planning.solvers.simplicial import Simplicial
 from nx_bpw.planning.solvers.tables import Tables
 from nx_bpw.planning.solvers.tiny import Tiny
@@ -114,6 +115,7 @@ WAYS = {
     "Kasteleyn": {"alone": on_pieces(Planar)},
     "Glynn": {"alone": on_pieces(Glynn)},
     "rejection": {"alone": on_pieces(Rejection)},
+    "shuffling": {"alone": on_pieces(Shuffling)},
     "coupling": {
         "of nodes": [NoTables, Coupling],
         "of cliques": [NoTables, CouplingOfCliques],

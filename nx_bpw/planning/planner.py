@@ -16,6 +16,7 @@ from .solvers.pivots import Pivots
 from .solvers.planar import Planar
 from .solvers.rejection import Rejection
 from .solvers.root_tables import RootTables
+from .solvers.shuffling import Shuffling
 from .solvers.simplicial import Simplicial
 from .solvers.steps import FixedSteps
 from .solvers.tables import Tables
@@ -35,6 +36,7 @@ SOLVERS: list[type[Solver]] = [
     Planar,
     Glynn,
     Rejection,
+    Shuffling,
     Pivots,
     WideTables,
     Coupling,

@@ -13,7 +13,7 @@ import numpy as np
 from ..runtime.interpreter import run_on
 from ..runtime.jit import Array, lean_kernel, stopped, wide
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, degree, inverse, offsets, sorted_lists, spans
+from ..structure.adjacency import Adjacency, degree, offsets
 from ..structure.orders import core_order
 from .bounding import BEST, SIZE, Stack, descend, load, new_stack
 from .heaviest import Heaviest
@@ -66,13 +66,6 @@ def _complement(graph: Adjacency, watch: Watch) -> Adjacency:
     return Adjacency(offsets(graph.n - 1 - graph.degrees), np.nonzero(missing)[1].astype(np.int32))
 
 
-def _renumbered(graph: Adjacency, order: Array) -> Adjacency:
-    """Return the same graph, in which node ``order[i]`` is called i."""
-    degrees = graph.degrees[order]
-    targets = inverse(order)[graph.indices[spans(graph.indptr[order], degrees)]]
-    return sorted_lists(offsets(degrees), targets)[0]
-
-
 def _dense_prefix(before: Adjacency) -> int:
     """Return how many of the first nodes are nearly all adjacent, or 0 if they are only a few."""
     sizes = np.arange(before.n + 1)
@@ -84,7 +77,7 @@ def _dense_prefix(before: Adjacency) -> int:
 def heaviest_clique(graph: Adjacency, weights: Array, watch: Watch) -> Array:
     """Return the nodes of a heaviest clique. The `weights` are positive and whole."""
     order = core_order(graph, False)
-    graph = _renumbered(graph, order)
+    graph = graph.renamed(order)
     weights = weights[order]
     before = graph.keeping(graph.indices < graph.sources)
 

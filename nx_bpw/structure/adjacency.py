@@ -67,6 +67,12 @@ class Adjacency(NamedTuple):
         indptr = offsets(inside)[offsets(degrees)]
         return Adjacency(indptr, renamed[inside].astype(np.int32))
 
+    def renamed(self, order: Array) -> Adjacency:
+        """Return the graph in which node ``order[i]`` is called i."""
+        degrees = self.degrees[order]
+        lists = inverse(order)[self.indices[spans(self.indptr[order], degrees)]]
+        return sorted_lists(offsets(degrees), lists)[0]
+
     def keeping(self, flags: Array) -> Adjacency:
         """Return the graph with only the entries of `indices` that have their `flags` set."""
         return Adjacency(offsets(flags)[self.indptr], self.indices[flags])

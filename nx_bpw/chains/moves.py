@@ -24,8 +24,8 @@ _SLICE_WORK = 2e7  # between returns to Python
 _BATCH_WORDS = 1 << 16  # in the snapshots that are handed over together, so that they stay cached
 _THREADED_WORK = 3e5  # of a convoy's pass with extra moves, beyond which threads pay
 _MOSTLY_MOVES = 3  # sweeps' worth of extra moves in a pass, beyond which convoys gain nothing
-_HANDOVER_WORK = 40_000  # to take the state out of a sweeper and put it back
-_HANDOVER_NODE_WORK = 25  # more for each word of that state
+_HANDOVER_WORK = 20_000  # to take the state out of a sweeper, call the moves, and put it back
+_HANDOVER_NODE_WORK = 5  # more for each word of that state
 ONE_RUNG = np.zeros(1)  # the ladder of chains that exchange no replicas
 
 
@@ -85,9 +85,14 @@ class Dynamics:
         self.move_work = 0.0
 
     @property
+    def _shared_work(self) -> float:
+        """Return the part of `move_work` that a convoy does only once."""
+        return min(self.move_work, _HANDOVER_WORK)
+
+    @property
     def convoy(self) -> int:
         """Return how many groups are best run together, to share the overheads of sweeps."""
-        if self.moves and self.move_work > _MOSTLY_MOVES * self.sweep_work(1):
+        if self.move_work - self._shared_work > _MOSTLY_MOVES * self.sweep_work(1):
             return 1
         return max(1, self.schedule.convoy // len(self.rungs))
 
@@ -111,7 +116,8 @@ class Dynamics:
     @property
     def work(self) -> float:
         """Return the work of a pass of one group, in a full convoy."""
-        return self.sweep_work(self.convoy) / self.convoy + self.move_work
+        shared = self._shared_work
+        return (self.sweep_work(self.convoy) + shared) / self.convoy + self.move_work - shared
 
     @property
     def threaded(self) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..runtime import rng
 from ..runtime.bits import ONE, ZERO
-from ..runtime.jit import Array, helper, kernel
+from ..runtime.jit import Array, helper, kernel, lean_kernel
 from .products import Operands, Products, flat_rows, multiply
 from .schedule import Schedule
 from .words import EVEN, zero_fields
@@ -257,6 +257,28 @@ def sweep_and_record(
     return True
 
 
+@lean_kernel
+def _put(words: Array, order: Array, state: Array) -> None:
+    """Write `words`, nodes x groups, into the lower plane of a `state` in this `order`."""
+    stride = state.shape[1] // words.shape[1]  # words for each group
+    for i in range(len(order)):
+        for g in range(words.shape[1]):
+            word = words[np.uint32(order[i]), g]
+            state[i, np.uint64(stride * g)] = word & EVEN
+            state[i, np.uint64(stride * g + 1)] = (word >> ONE) & EVEN
+
+
+@lean_kernel
+def _get(state: Array, order: Array, words: Array) -> None:
+    """Read `words`, nodes x groups, from the lower plane of a `state` in this `order`."""
+    stride = state.shape[1] // words.shape[1]  # words for each group
+    for i in range(len(order)):
+        for g in range(words.shape[1]):
+            even = state[i, np.uint64(stride * g)]
+            odd = state[i, np.uint64(stride * g + 1)]
+            words[np.uint32(order[i]), g] = even | (odd << ONE)
+
+
 class Sweeper:
     """Groups of chains, which start empty. Make it and sweep it under `one_thread`.
 
@@ -291,17 +313,15 @@ class Sweeper:
         return self._products.state.reshape(-1, self.groups, self.schedule.planes, 2)[:, :, plane]
 
     def put(self, words: Array) -> None:
-        """Set the state from words, nodes x groups."""
-        fields = self._plane(0)
-        words = words[self.schedule.order]
-        fields[..., 0] = words & EVEN
-        fields[..., 1] = (words >> ONE) & EVEN
+        """Set the state from words, nodes x groups. A single column serves all groups."""
+        if words.shape[1] < self.groups:
+            words = words.repeat(self.groups, axis=1)
+        _put(np.ascontiguousarray(words), self.schedule.order, self.state)
 
     def get(self) -> Array:
         """Return the state as words, nodes x groups. Of two planes, it is the lower."""
-        fields = self._plane(0)
-        words = np.empty(fields.shape[:2], np.uint64)
-        words[self.schedule.order] = fields[..., 0] | (fields[..., 1] << ONE)
+        words = np.empty((len(self.schedule.order), self.groups), np.uint64)
+        _get(self.state, self.schedule.order, words)
         return words
 
     def fill(self, occupied: bool, plane: int) -> None:

@@ -25,7 +25,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..chains.moves import Walkers
-from ..diagnosis.diagnostics import Agreement, allowance, r_hat
+from ..diagnosis.diagnostics import Agreement
+from ..diagnosis.findings import allowance, r_hat
 from ..errors import ConvergenceError
 from ..runtime import rng
 from ..runtime.jit import Array, Word

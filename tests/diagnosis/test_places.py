@@ -10,7 +10,7 @@ from scipy import stats
 
 import nx_bpw
 from nx_bpw.chains.words import to_sets, to_words
-from nx_bpw.diagnosis import diagnostics, lookout, scouts, vicinities
+from nx_bpw.diagnosis import findings, lookout, scouts, vicinities
 from nx_bpw.diagnosis.diagnostics import Comparison
 from nx_bpw.runtime.limits import Watch
 from nx_bpw.sampling.samplers import ChainSampler
@@ -45,7 +45,7 @@ def test_plain_sweeps_refuse(trap, edges, soon, hasty_scouts):
 
 
 def test_without_the_vicinities_they_would_not(monkeypatch):
-    monkeypatch.setattr(diagnostics, "persistence", lambda near, *_: np.zeros(near.total))
+    monkeypatch.setattr(findings, "persistence", lambda near, *_: np.zeros(near.total))
     G = hung(SIDES, nx.grid_2d_graph(100, 100))
     samples = nx_bpw.hardcore_samples(G, 1, 64, method="glauber", seed=1)
     assert samples.diagnostics.r_hat < 1.15

@@ -23,6 +23,21 @@ def grid(n):
     return nx.grid_2d_graph(n, n)
 
 
+def torus(n, dimensions=2):
+    return nx.grid_graph([n] * dimensions, periodic=True)
+
+
+def hard_hexagons(n):
+    """The triangular lattice on a torus. Node (x, y) is on sublattice (x + y) % 3."""
+    G = torus(n)
+    G.add_edges_from(((x, y), ((x + 1) % n, (y + 1) % n)) for x, y in list(G))
+    return G
+
+
+def king_torus(n):
+    return nx.strong_product(nx.cycle_graph(n), nx.cycle_graph(n))
+
+
 def grid_lines(n):
     return nx.line_graph(grid(n))
 

@@ -45,6 +45,7 @@ from ..sampling.couplings import CliqueCoupling
 from ..structure.adjacency import Adjacency
 from ..structure.elimination import elimination_tree
 from ..structure.expansion import well_connected_parts
+from ..structure.symmetries import find_symmetries
 from ..widths.crossings import Crossings
 from ..widths.cuts import LightOrders
 from ..widths.witnesses import Climber
@@ -92,6 +93,11 @@ def _make_moves(G: nx.Graph, watch: Watch) -> None:
     with_replicas = Dynamics(diagnoser.schedule, fugacity, rungs=np.array([0.0, -1.0]))
     Walkers(with_replicas, np.array([_KEY])).advance(SWAP_SWEEPS, watch)
     send_scouts(graph, fugacity, _KEY, watch)
+
+
+def _reflect(G: nx.Graph, watch: Watch) -> None:
+    """Reach the kernels that find reflections."""
+    find_symmetries(_adjacency(G), np.ones(len(G)), 1e9, _KEY, watch)
 
 
 def _match_and_cut(watch: Watch) -> None:
@@ -206,6 +212,7 @@ def _calls(watch: Watch) -> list[Callable[[], Any]]:
         partial(sample, small, size=2),
         partial(sample, small, lam=5, method="glauber"),  # no theorem rules out a hidden phase
         partial(_make_moves, small, watch),
+        partial(_reflect, nx.grid_2d_graph(16, 16), watch),
         partial(_match_and_cut, watch),
         partial(_judge_blindness, small, watch),
         partial(marginals, small, size=2),

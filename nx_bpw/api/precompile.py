@@ -10,6 +10,7 @@ import numpy as np
 
 from ..chains.exchange import SWAP_SWEEPS
 from ..chains.moves import Dynamics, Walkers
+from ..chains.reflections import Reflections
 from ..circuits.anneal import anneal
 from ..circuits.tables import compile_tables
 from ..classes.lines import maximum_matchings, minimum_cuts
@@ -96,8 +97,11 @@ def _make_moves(G: nx.Graph, watch: Watch) -> None:
 
 
 def _reflect(G: nx.Graph, watch: Watch) -> None:
-    """Reach the kernels that find reflections."""
-    find_symmetries(_adjacency(G), np.ones(len(G)), 1e9, _KEY, watch)
+    """Reach the kernels that find reflections and make them."""
+    found = find_symmetries(_adjacency(G), np.ones(len(G)), 1e9, _KEY, watch)
+    if found is not None:
+        words = np.zeros((len(G), 1), np.uint64)
+        Reflections(found, watch).apply(words, np.array([_KEY]), 0, 64, watch)
 
 
 def _match_and_cut(watch: Watch) -> None:

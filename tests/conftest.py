@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import nx_bpw
 from nx_bpw.chains.moves import Walkers
-from nx_bpw.diagnosis import race, scouts
+from nx_bpw.diagnosis import diagnoser, race, scouts
 from nx_bpw.planning import planner
 from nx_bpw.planning.reading import Reader
 from nx_bpw.runtime.clock import Clock
@@ -95,6 +95,16 @@ def counted_clock(monkeypatch):
 def hasty_scouts(monkeypatch):
     """Scouts must find what they are sent for within a twentieth of their budget."""
     monkeypatch.setattr(scouts, "_BUDGET", scouts._BUDGET / 20)
+
+
+@pytest.fixture
+def only_reflections(monkeypatch):
+    """Chains make reflections, and no other moves race them."""
+
+    def entrants(chains, task, exchange):
+        return [chains._entrant(task, diagnoser._Recipe(reflections=True))]
+
+    monkeypatch.setattr(diagnoser.Diagnoser, "_entrants", entrants)
 
 
 @pytest.fixture

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..chains.exchange import SWAP_SWEEPS
 from ..chains.moves import Dynamics, Walkers
-from ..chains.reflections import Reflections
 from ..circuits.anneal import anneal
 from ..circuits.tables import compile_tables
 from ..classes.lines import maximum_matchings, minimum_cuts
@@ -20,8 +19,11 @@ from ..counting.simplicial import sum_out
 from ..counting.spectrum import Spectrum
 from ..diagnosis import blindness
 from ..diagnosis.diagnoser import Diagnoser
+from ..diagnosis.diagnostics import Comparison
+from ..diagnosis.mirrors import Mirrors
 from ..diagnosis.race import Policy
 from ..diagnosis.scouts import send_scouts
+from ..diagnosis.vicinities import vicinities
 from ..graph import as_graph, line_graph
 from ..inputs.model import Model
 from ..listing.pruning import kept_gates
@@ -46,7 +48,6 @@ from ..sampling.couplings import CliqueCoupling
 from ..structure.adjacency import Adjacency
 from ..structure.elimination import elimination_tree
 from ..structure.expansion import well_connected_parts
-from ..structure.symmetries import find_symmetries
 from ..widths.crossings import Crossings
 from ..widths.cuts import LightOrders
 from ..widths.witnesses import Climber
@@ -97,11 +98,14 @@ def _make_moves(G: nx.Graph, watch: Watch) -> None:
 
 
 def _reflect(G: nx.Graph, watch: Watch) -> None:
-    """Reach the kernels that find reflections and make them."""
-    found = find_symmetries(_adjacency(G), np.ones(len(G)), 1e9, _KEY, watch)
-    if found is not None:
-        words = np.zeros((len(G), 1), np.uint64)
-        Reflections(found, watch).apply(words, np.array([_KEY]), 0, 64, watch)
+    """Reach the kernels that find reflections, make them, and compare the chains that do."""
+    graph = _adjacency(G)
+    fugacity = np.ones(len(G))
+    diagnoser = Diagnoser(graph, fugacity, Policy(), _KEY, watch)
+    mirrors = Mirrors(graph, fugacity, diagnoser.schedule, _KEY, watch)
+    dynamics = Dynamics(diagnoser.schedule, fugacity, [mirrors.move])
+    near = vicinities(graph, diagnoser.schedule.order, watch)
+    Comparison(dynamics, diagnoser.starts, _KEY, near, None, mirrors.invariants).extend(watch)
 
 
 def _match_and_cut(watch: Watch) -> None:

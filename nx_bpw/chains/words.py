@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..runtime import bits
-from ..runtime.bits import ONE, ZERO
+from ..runtime.bits import FULL, ONE, ZERO
 from ..runtime.jit import Array, Word, helper, kernel, wide
 
 EVEN = np.uint64(0x5555555555555555)  # the even chains of a group, and the low bit of each field
@@ -18,6 +18,21 @@ def zero_fields(sums: Word) -> Word:
     return ~(sums | (sums >> ONE)) & EVEN
 
 
+@helper
+def _transpose(square: Array) -> None:
+    """Transpose 64 words as a square of bits, by exchanging ever smaller corners of its blocks."""
+    width = 32
+    low_half = FULL >> np.uint64(width)  # of each block, which is twice as wide
+    while width:
+        for block in range(0, 64, 2 * width):
+            for i in range(block, block + width):
+                change = ((square[i] >> np.uint64(width)) ^ square[i + width]) & low_half
+                square[i] ^= change << np.uint64(width)
+                square[i + width] ^= change
+        width //= 2
+        low_half ^= low_half << np.uint64(width)
+
+
 def to_words(sets: Array) -> Array:
     """Pack flags, chains x nodes, into words, nodes x groups."""
     return bits.pack(np.ascontiguousarray(sets.T))
@@ -26,6 +41,22 @@ def to_words(sets: Array) -> Array:
 def to_sets(words: Array, chains: int) -> Array:
     """Unpack the first `chains` of words, nodes x groups, into flags, chains x nodes."""
     return bits.unpack(words, chains).T
+
+
+@kernel
+def to_bitsets(words: Array) -> Array:
+    """Return each chain's set as a row with a bit a node, from words that are groups x nodes."""
+    groups, n = words.shape
+    bitsets = np.empty((64 * groups, (n + 63) // 64), np.uint64)
+    square = np.empty(64, np.uint64)
+    for g in range(groups):
+        for w in range(bitsets.shape[1]):
+            for i in range(64):
+                square[i] = words[g, 64 * w + i] if 64 * w + i < n else ZERO
+            _transpose(square)
+            for chain in range(64):
+                bitsets[64 * g + chain, w] = square[chain]
+    return bitsets
 
 
 @kernel

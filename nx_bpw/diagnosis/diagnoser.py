@@ -20,7 +20,8 @@ from ..runtime.limits import Watch
 from ..structure.lines import Structure, cover_of, explicit, is_light, parts_of
 from .blindness import find_blind_spot
 from .diagnostics import BYTES_A_NODE, Agreement, Comparison, Verdict
-from .race import EXCHANGE_BUDGET, Aid, Entrant, Exchanging, Policy, race
+from .mirrors import Mirrors
+from .race import EXCHANGE_BUDGET, Aid, Entrant, Exchanging, Policy, Reflecting, race
 from .scouts import send_scouts
 from .starts import DENSE, far_apart_starts, with_heaviest, with_scouts
 from .uniqueness import Uniqueness
@@ -34,6 +35,7 @@ _LEAST_GUESS = 2e7  # work that is not worth compiling other moves to save
 _LARGER_BLOCKS_FACTOR = 2  # on the work of any but small blocks, since those mostly win
 _LINE_PATHS_FACTOR = 0.5  # on the work of paths on a line graph, where they mostly agree at once
 _GUESSED_RUNGS = 32  # about ten, which need more passes than other moves do
+_GUESSED_NODES = 1000  # that have so many rungs. Their number grows like the root of this
 
 # The ladder of replica exchange.
 _EASY_SWEEPS = 1 << 11  # for each rung above it, within which the bottom one agrees
@@ -61,6 +63,7 @@ class _Recipe(NamedTuple):
 
     gates: int = 0  # for each node, in blocks all over the graph
     paths: bool = False  # whether there are moves along alternating paths
+    reflections: bool = False  # whether clusters are exchanged with their images
     exchange: bool = False  # whether each chain is a ladder of replicas
     places: Blocks | None = None  # where chains were stuck
     aids: int = 0  # how many times those have been added or have grown
@@ -84,6 +87,7 @@ class Diagnoser:
         )
         self.starts = far_apart_starts(graph, self.schedule.order, fugacity, key, watch)
         self._theory = Uniqueness(graph, self._cover, watch)
+        self._mirrors = Mirrors(graph, fugacity, self.schedule, rng.derive(key, 3), watch)
         self._scouted = False  # whether the starts have the scouts' sets
         self._is_line = np.zeros(graph.n, bool)  # the nodes of known line graphs
         self._unproved = np.ones(graph.n, bool)  # where no theorem covers the latest run
@@ -180,16 +184,23 @@ class Diagnoser:
 
     def _comparison(self, task: _Task, recipe: _Recipe) -> Comparison:
         """Build the moves of a recipe, and return chains that make them from the starts."""
-        kind = recipe.paths + 2 * recipe.exchange + 4 * recipe.aids  # a label for its stream
+        # A label for the recipe's stream.
+        kind = recipe.paths + 2 * recipe.exchange + 4 * recipe.aids + 16 * recipe.reflections
         own = rng.derive(task.key, recipe.gates, kind)
         moves = self.moves(recipe.gates, recipe.paths, task.scale, rng.derive(own, 0))
         if recipe.places:
             moves.append(recipe.places)
+        invariants = None
+        if recipe.reflections:
+            moves.append(self._mirrors.move)
+            invariants = self._mirrors.invariants
         rungs = self._rungs(task.scale, rng.derive(own, 2)) if recipe.exchange else ONE_RUNG
         dynamics = Dynamics(self.schedule, scaled_by(task.scale, self.fugacity), moves, rungs)
         sweeper = self._sweeper if dynamics.is_plain else None
-        near = None if task.sizes_only else self._near
-        return Comparison(dynamics, self.starts, rng.derive(own, 1), near, sweeper)
+        key = rng.derive(own, 1)
+        if task.sizes_only:
+            return Comparison(dynamics, self.starts, key, None, sweeper)
+        return Comparison(dynamics, self.starts, key, self._near, sweeper, invariants)
 
     def _entrant(self, task: _Task, recipe: _Recipe) -> Entrant:
         """Return an entrant for a recipe, whose moves are built only when it first runs."""
@@ -200,6 +211,8 @@ class Diagnoser:
         if recipe == _Recipe():
             return Entrant(make, 0.0, 0.0, aid)  # so plain sweeps go first
         set_up, pass_guess = self._guessed_work(recipe)
+        if recipe.reflections:
+            return Reflecting(make, _LEAST_GUESS + set_up, pass_guess, aid, self._mirrors.exist)
         return Entrant(make, _LEAST_GUESS + set_up, pass_guess, aid)
 
     def _guessed_work(self, recipe: _Recipe) -> tuple[float, float]:
@@ -213,6 +226,9 @@ class Diagnoser:
             set_up = 0.0
         paths_work = pass_work(n, self._cover) if recipe.paths else 0.0
         work += self.schedule.work(1) + paths_work
+        if recipe.reflections:
+            set_up += self._mirrors.search_work
+            work += self._mirrors.pass_work
         if recipe.places:
             work += recipe.places.readers[0].work + handover_work(n)
         elif recipe.gates > _BLOCK_GATES[0]:
@@ -244,14 +260,16 @@ class Diagnoser:
         """Return the entrants that the policy allows, with replica `exchange` if that is wanted."""
         if self.policy.plain:
             return [self._entrant(task, _Recipe())]
-        recipes = [_Recipe(), _Recipe(paths=True), *self._aided]
+        recipes = [_Recipe(), _Recipe(paths=True), _Recipe(reflections=True), *self._aided]
         if is_light(self.graph):
             recipes.append(_Recipe(gates=_BLOCK_GATES[1], paths=True))
             recipes += [_Recipe(gates=gates) for gates in _BLOCK_GATES]
         entrants = [self._entrant(task, recipe) for recipe in recipes]
         if exchange:
             make = partial(self._comparison, task, _Recipe(exchange=True))
-            entrants.append(Exchanging(make, _LEAST_GUESS, self.schedule.work(_GUESSED_RUNGS)))
+            pass_guess = self.schedule.work(_GUESSED_RUNGS)
+            delay = math.sqrt(max(1, self.graph.n / _GUESSED_NODES))
+            entrants.append(Exchanging(make, _LEAST_GUESS, pass_guess, delay))
         return entrants
 
     def check_blind_spots(self, seen: Agreement, watch: Watch) -> None:
@@ -269,7 +287,12 @@ class Diagnoser:
             self.policy.heed(spot)
 
     def run(
-        self, scale: float, key: Word, watch: Watch, sizes_only: bool = False, final: bool = False
+        self,
+        scale: float,
+        key: Word,
+        watch: Watch,
+        sizes_only: bool = False,
+        final: bool = False,
     ) -> Agreement:
         """Race the moves at `scale` times the fugacities, and return the first chains to agree.
 

@@ -14,18 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..chains.moves import Dynamics, Walkers
-from ..chains.sweeps import Sweeper
+from ..chains.sweeps import Snapshots, Sweeper
 from ..chains.words import Tally, chain_counts, expected_sizes
 from ..results import Diagnostics
 from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..structure.adjacency import inverse
-from .findings import SNAPSHOTS, Window, compare, r_hat
+from .findings import SNAPSHOTS, Window, compare, r_hat, with_invariants
+from .invariants import Invariants
 from .vicinities import QUARTERS, Vicinities
 
 FIRST_PASSES = 2 * SNAPSHOTS
-BYTES_A_NODE = 670  # for the tallies, a quarter of the snapshots, and their copies
+BYTES_A_NODE = 930  # for the tallies, a quarter of the snapshots, and their copies
 _KEPT_EVERY = 4  # snapshots, of which the last is kept whole
 _STRANDED = 0.05  # the replicas of a chain that may never have been at the bottom
 
@@ -36,6 +37,7 @@ class Verdict(NamedTuple):
     diagnostics: Diagnostics  # what the user is shown
     excess: float  # the worst share over its threshold, so 1 or less passes
     shortfall: float  # how many times longer the run is likely to have to be
+    mean_excess: float  # over all the statistics, which shows progress sooner than the worst does
     what: str  # the statistic that is worst
     node: int  # where the chains differ most
     seen: str  # how they differ there
@@ -109,6 +111,7 @@ class Agreement(NamedTuple):
 
     dynamics: Dynamics  # their moves and fugacities
     near: Vicinities | None  # None if only their sizes were compared
+    invariants: Invariants | None  # None unless they were compared on those too
     diagnostics: Diagnostics  # what the user is shown
     sure: bool  # whether they are known to agree on everything in the end
     starts: Array  # where the chains began, a word for each node
@@ -125,7 +128,8 @@ class Agreement(NamedTuple):
 class Comparison:
     """Sixty-four chains from `starts`, which are run on and compared.
 
-    Without `near`, just their sizes must roughly agree. Plain sweeps may be lent a `sweeper`.
+    Without `near`, just their sizes must roughly agree. With it, chains that make reflections need
+    the `invariants` too. Plain sweeps may be lent a `sweeper`.
     """
 
     def __init__(
@@ -135,9 +139,11 @@ class Comparison:
         key: Word,
         near: Vicinities | None,
         sweeper: Sweeper | None,
+        invariants: Invariants | None = None,
     ) -> None:
         self.dynamics = dynamics
         self._near = near
+        self._invariants = invariants
         self._starts = starts
         self.walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts, sweeper=sweeper)
         self._sizes: Array = np.empty((0, 64), np.int64)  # over the whole run, time x chains
@@ -164,7 +170,8 @@ class Comparison:
             first_half = walkers.record(SNAPSHOTS, 1, watch)
             sizes = [chain_counts(batch.occupied[:, 0]) for batch in first_half]
         expected = []
-        kept = []
+        kept_occupied = []
+        kept_free = []
         seen = 0  # snapshots
         free = Tally(1, n)
         quarters = np.empty((n, QUARTERS, 8), np.uint64)
@@ -177,12 +184,14 @@ class Comparison:
                 free.add(batch.free)
                 occupied.add(batch.occupied)
                 first_kept = (_KEPT_EVERY - 1 - seen) % _KEPT_EVERY
-                kept.append(batch.free[first_kept::_KEPT_EVERY, 0].copy())
+                kept_occupied.append(batch.occupied[first_kept::_KEPT_EVERY, 0].copy())
+                kept_free.append(batch.free[first_kept::_KEPT_EVERY, 0].copy())
                 seen += len(batch.free)
             quarters[:, quarter] = occupied.words[0]
         self._sizes = np.concatenate(sizes, axis=None).reshape(-1, 64)
         self._expected = np.concatenate(expected).reshape(-1, 64)
-        return Window(free, np.concatenate(kept), quarters.view(np.uint8))
+        kept = Snapshots(np.concatenate(kept_occupied), np.concatenate(kept_free))
+        return Window(free, kept, quarters.view(np.uint8))
 
     def extend(self, watch: Watch) -> Verdict:
         """Make the first passes, or as many again as so far, and compare the second half."""
@@ -192,6 +201,8 @@ class Comparison:
         counts = window.free.counts(0)
         self._free = counts.mean(axis=1) / SNAPSHOTS
         findings = compare(window, traces[:, SNAPSHOTS:], counts, self._near, watch)
+        if self._invariants is not None:
+            findings = with_invariants(findings, window, self._invariants, watch)
         tests = findings.tests
 
         share = float(max(1 / SNAPSHOTS, *(test.share for test in tests)))
@@ -205,6 +216,7 @@ class Comparison:
             diagnostics=found,
             excess=worst.excess,
             shortfall=max(test.shortfall for test in tests),
+            mean_excess=findings.mean_excess,
             what=worst.name,
             node=int(order[findings.node]),
             seen=findings.seen,
@@ -241,6 +253,7 @@ class Comparison:
         return Agreement(
             dynamics=dynamics,
             near=self._near,
+            invariants=self._invariants,
             diagnostics=replace(verdict.diagnostics, single_phase=single_phase),
             sure=sure,
             starts=self._starts,

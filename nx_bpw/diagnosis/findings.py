@@ -11,6 +11,7 @@ It falls like 1 / time if the chains mix, and stays near 1 if they are stuck apa
   others, and sees a small difference that is spread over many nodes;
 - the number of occupied nodes in each vicinity, which sees a small stuck place in a large graph.
 
+Chains that make reflections are also compared on the statistics of `invariants.py`.
 
 R-hat is from Gelman and Rubin, "Inference from iterative simulation using multiple sequences"
 (1992). The threshold for many nodes uses Wilson and Hilferty, "The distribution of chi-square"
@@ -22,10 +23,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..chains.sweeps import Snapshots
 from ..chains.words import Tally, chain_sums
 from ..runtime import bits
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
+from .invariants import Invariants, class_shares, squared_overlaps
 from .vicinities import QUARTERS, Vicinities, persistence
 
 SNAPSHOTS = 64  # in a window
@@ -36,6 +39,7 @@ _SHARE = 0.08  # for a single node; the window is then some 25 autocorrelation t
 _SIZE_SHARE = 0.2  # for the set size, whose windows are half as long
 _ROUGH_SHARE = 0.6  # for the set size, where it only guides a search
 _MODE_SHARE = 0.2  # for the pattern, which is measured on a quarter of the snapshots
+_INVARIANT_SHARE = 0.15  # for a single class or overlap, which are measured on a quarter too
 _PERSISTENCE = 0.22  # for a vicinity; in sound runs, the worst of many has up to about half of that
 
 # A node is stuck if it passes either of these.
@@ -134,7 +138,7 @@ class Window(NamedTuple):
     """What was seen in the second half of a run. Nodes are in the order of the sweep."""
 
     free: Tally  # how often each node was free in each chain
-    kept: Array  # every fourth snapshot of the free nodes
+    kept: Snapshots  # every fourth snapshot, time x nodes
     quarters: Array  # tallies of the occupied ones, nodes x quarters x chains in some order
 
 
@@ -151,6 +155,11 @@ class Findings(NamedTuple):
     def worst(self) -> Test:
         """Return the test that is furthest over its threshold, or else nearest to it."""
         return _worst(self.tests)
+
+    @property
+    def mean_excess(self) -> float:
+        """Return the mean of the tests' shares over their thresholds."""
+        return sum(test.excess for test in self.tests) / len(self.tests)
 
 
 def _worst(tests: list[Test]) -> Test:
@@ -176,11 +185,11 @@ def compare(
         return Findings([rough], None, node, seen, np.zeros(len(shares), bool))
     by_size = Test("the set size", size_share, _SIZE_SHARE)
 
-    was_free = bits.unpack(window.kept[:, node, None].copy(), 64).T
+    was_free = bits.unpack(window.kept.free[:, node, None].copy(), 64).T
     so_far = was_free.cumsum(axis=1) / np.arange(1, was_free.shape[1] + 1)
     by_node = Test("single nodes", shares[node], _SHARE * allowance(len(shares)), so_far)
 
-    pattern_share, pattern = _mode_share(counts, window.kept)
+    pattern_share, pattern = _mode_share(counts, window.kept.free)
     by_pattern = Test("a pattern over many nodes", pattern_share, _MODE_SHARE, pattern)
 
     lasting = persistence(near, window.quarters, watch)
@@ -207,3 +216,51 @@ def compare(
     own_lasting = np.append(lasting, 0)[near.own]  # 0 for a node without a vicinity of its own
     stuck = (shares > _STUCK_SHARE) | (own_lasting > _STUCK_PERSISTENCE)
     return Findings(tests, plotted, node, seen, stuck)
+
+
+def _order_test(window: Window, invariants: Invariants, watch: Watch) -> tuple[Test, int]:
+    """Return the test of overlaps in the component where it is worst, and a node of that."""
+    occupied = window.kept.occupied
+    usual = invariants.class_means(np.bitwise_count(occupied).mean(axis=0) / 64)
+    threshold = _INVARIANT_SHARE * allowance(len(invariants.components))
+    tests = []
+    for nodes in invariants.components:
+        series = squared_overlaps(occupied.take(nodes, axis=1), usual[nodes], watch)
+        tests.append((Test("the degree of order", _share(series), threshold, series), nodes[0]))
+    return max(tests, key=lambda each: each[0].share)
+
+
+def with_invariants(
+    findings: Findings, window: Window, invariants: Invariants, watch: Watch
+) -> Findings:
+    """Return the findings, and those on the statistics that no symmetry changes."""
+    places = invariants.surroundings.merged()
+    lasting = persistence(places, window.quarters, watch)
+    by_place = Test("the occupied nodes in one place and its images", lasting.max(), _PERSISTENCE)
+
+    occupied_shares = class_shares(invariants.surroundings, window.kept.occupied, watch)
+    free_shares = class_shares(invariants.singles, window.kept.free, watch)
+    shares = np.maximum(occupied_shares, free_shares).max(axis=1)
+    threshold = _INVARIANT_SHARE * allowance(occupied_shares.size + free_shares.size)
+    by_texture = Test("the texture of one place and its images", shares.max(), threshold)
+
+    # Each test comes with a node at which it fails, if it does.
+    tests = [
+        (by_place, places.nodes(int(lasting.argmax()))[0]),
+        (by_texture, places.nodes(int(shares.argmax()))[0]),
+    ]
+    if invariants.components:
+        tests.append(_order_test(window, invariants, watch))
+
+    classes = invariants.singles.merged()
+    is_stuck = (lasting > _STUCK_PERSISTENCE) | (shares > _STUCK_SHARE)
+    stuck = findings.stuck.copy()
+    stuck[classes.members[is_stuck.repeat(np.diff(classes.starts))]] = True
+    more = findings._replace(tests=findings.tests + [test for test, _ in tests], stuck=stuck)
+
+    worst, node = max(tests, key=lambda each: each[0].excess)
+    if worst.excess <= max(1, findings.worst.excess):
+        return more
+    plotted = findings.plotted if worst.series is None else worst
+    seen = "lies where their sets are no images of each other"
+    return more._replace(plotted=plotted, node=int(node), seen=seen)

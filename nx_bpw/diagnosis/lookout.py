@@ -63,8 +63,10 @@ class Lookout:
         self._centre = usual.mean(axis=1)[:, None]
         self._spread = (usual.std(axis=1) + floor)[:, None]
         if found.near is not None:
-            order = found.dynamics.schedule.order
-            self._ranges = Ranges(found.near, order, found.states[:, 0], watch)
+            near = found.near
+            if found.invariants is not None:  # a stuck place then moves among its images
+                near = near.plus(found.invariants.surroundings.merged())
+            self._ranges = Ranges(near, found.dynamics.schedule.order, found.states[:, 0], watch)
 
     def _overall(self, words: Array, chains: int) -> _Suspect | None:
         """Return the set whose size or overlap stands out most, if any of the first `chains` do."""
@@ -134,7 +136,7 @@ class Lookout:
         found = self._found
         starts = found.states.copy()
         starts[:, 0] = (starts[:, 0] & ~_ODD) | (suspect.flags * _ODD)
-        trial = Comparison(found.dynamics, starts, key, found.near, None)
+        trial = Comparison(found.dynamics, starts, key, found.near, None, found.invariants)
         verdict = trial.extend(self._watch)
         while trial.passes < found.diagnostics.sweeps:
             verdict = trial.extend(self._watch)

@@ -13,7 +13,7 @@ retires when it cannot agree within a fixed budget.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -41,6 +41,8 @@ _FEW_STRANDED = 0.5  # replicas in a chain, up to which it need show none
 _MOST_SHORTFALL = 32  # that is believed, since chains that look frozen may yet thaw
 _FIRST_SHORTFALL = 8  # after the first sweeps, which mostly show how far apart the starts were
 _GUESSED_PASSES = 2 * FIRST_PASSES  # of an entrant that has not run
+_GAIN = 0.9  # the part of its mean excess that a doubling with reflections leaves, if it gains
+_STALL_FACTOR = 4  # on the work that reflections have left, for each doubling without a gain
 
 _LASTING = 0.7  # the part of its stuck nodes that a doubling leaves, if they need a block
 _NO_NODES = np.arange(0)
@@ -87,6 +89,12 @@ class Aid(NamedTuple):
     entrant: Callable[[Array, float], "Entrant | None"]  # for these nodes and the work spent
 
 
+def _fits(work: float, comparison: Comparison, allowed: tuple[int, int]) -> bool:
+    """Return whether this `work` is within a budget that buys an `allowed` range of passes."""
+    least, most = (passes * comparison.spent / comparison.passes for passes in allowed)
+    return work <= min(most, max(least, _BUDGET))
+
+
 class Entrant:
     """One choice of moves in a race, whose chains `make` builds when it first runs.
 
@@ -107,6 +115,10 @@ class Entrant:
         self._may_need_aid = False  # whether it looks frozen, and the next doubling will tell
         self.comparison: Comparison | None = None
         self.verdict: Verdict | None = None
+
+    def can_start(self) -> bool:
+        """Return whether the graph allows these moves. Ask only once it is this entrant's turn."""
+        return True
 
     def extend(self, watch: Watch) -> tuple[Comparison, Verdict]:
         """Make the first passes, or as many again. Return the chains, and the verdict on them."""
@@ -165,21 +177,76 @@ class Entrant:
             return True
         if self.comparison is None:
             return self._guess <= max(_UNTRIED_SHARE * _BUDGET, _UNTRIED_SWEEPS * sweep_work)
-        spent = self.comparison.spent
         if self.comparison.dynamics.is_plain:
-            allowed_passes = _SWEEPS
-            needed = self.least_work
-        else:
-            allowed_passes = _PASSES
-            needed = spent + self.likely_work
-        least, most = (passes * spent / self.comparison.passes for passes in allowed_passes)
-        return needed <= min(most, max(least, _BUDGET))
+            return _fits(self.least_work, self.comparison, _SWEEPS)
+        return _fits(self.comparison.spent + self.likely_work, self.comparison, _PASSES)
+
+
+class Reflecting(Entrant):
+    """Reflections, which enter if `exist` finds any.
+
+    Their chains get rid of domain walls one by one, and look frozen until the last has gone. So
+    while they come nearer to agreement on the whole, they are expected to need one more doubling.
+    """
+
+    def __init__(
+        self,
+        make: Callable[[], Comparison],
+        set_up: float,
+        pass_work: float,
+        aid: Aid | None,
+        exist: Callable[[], bool],
+    ) -> None:
+        super().__init__(make, set_up, pass_work, aid)
+        self._exist = exist
+        self._stalls = 0  # the doublings since the last that made progress
+
+    def can_start(self) -> bool:
+        """Return whether the graph has reflections, which takes a search the first time."""
+        return self._exist()
+
+    def extend(self, watch: Watch) -> tuple[Comparison, Verdict]:
+        """Extend the run as any entrant does, and note whether that made progress."""
+        before = self.verdict
+        comparison, verdict = super().extend(watch)
+        is_gain = before is None or verdict.mean_excess < _GAIN * before.mean_excess
+        self._stalls = 0 if is_gain else self._stalls + 1
+        return comparison, verdict
+
+    @property
+    def likely_work(self) -> float:
+        """Return the work that is left before these chains agree, or those of a successor."""
+        if self.comparison is None:
+            return super().likely_work
+        return min(super().likely_work, self.comparison.spent * _STALL_FACTOR**self._stalls)
+
+    def may_win(self, outlook: Outlook, sweep_work: float) -> bool:
+        """Return whether these chains could agree within a budget, which progress enlarges."""
+        if self.comparison is None or outlook is not Outlook.UNKNOWN:
+            return super().may_win(outlook, sweep_work)
+        if self._stalls <= 1 and self.comparison.spent + self.likely_work <= EXCHANGE_BUDGET:
+            return self.comparison.passes < _SWEEPS[1]
+        return _fits(self.least_work, self.comparison, _SWEEPS)
 
 
 class Exchanging(Entrant):
-    """Replica exchange, the last resort. It goes on while its replicas get down the ladder."""
+    """Replica exchange, the last resort. It goes on while its replicas get down the ladder.
 
-    _stalled = False  # whether the last doubling left too many replicas stranded
+    Its ladder is built at one go, and is longer on a larger graph. So its first turn waits until
+    rivals need `delay` times its guess. That does not decide whether it gets one.
+    """
+
+    def __init__(
+        self, make: Callable[[], Comparison], set_up: float, pass_work: float, delay: float
+    ) -> None:
+        super().__init__(make, set_up, pass_work)
+        self._delay = delay
+        self._stalled = False  # whether the last doubling left too many replicas stranded
+
+    @property
+    def likely_work(self) -> float:
+        """Return the work that is left before these chains agree."""
+        return self._delay * self._guess if self.comparison is None else super().likely_work
 
     def extend(self, watch: Watch) -> tuple[Comparison, Verdict]:
         """Extend the run as any entrant does, and note whether the ladder has stalled."""
@@ -215,8 +282,12 @@ def race(
     """
     field = entrants  # those that have not retired
     closest = None  # the verdict that came nearest to passing
-    while True:
+    while field:
         entrant = min(field, key=lambda entrant: entrant.likely_work)
+        if not entrant.can_start():
+            entrants = [rival for rival in entrants if rival is not entrant]
+            field = [rival for rival in field if rival is not entrant]
+            continue
         policy.weigh(entrant.likely_work)
         if closest is not None:
             watch.expect(min(rival.least_work for rival in field), "Agreement")
@@ -233,5 +304,4 @@ def race(
         watch.mixing = Mixing(closest.progress(outlook is Outlook.SURE), closest.diagnostics)
         entrants = entrants + entrant.successors(comparison, verdict)
         field = [rival for rival in entrants if rival.may_win(outlook, sweep_work)]
-        if not field:
-            raise Disagreement(closest)
+    raise Disagreement(cast(Verdict, closest))

@@ -47,6 +47,11 @@ class Vicinities(NamedTuple):
         """Return the nodes of vicinity i."""
         return self.members[self.starts[i] : self.starts[i + 1]]
 
+    def plus(self, more: "Vicinities") -> "Vicinities":
+        """Return these vicinities and then `more`. Each node keeps the one that is its own here."""
+        starts = np.concatenate([self.starts, self.starts[-1] + more.starts[1:]])
+        return Vicinities(starts, np.concatenate([self.members, more.members]), self.own)
+
 
 @kernel
 def _patches(graph: Adjacency, centres: Array, members: Array, starts: Array) -> int:

@@ -1,0 +1,59 @@
+"""A graph's reflections, which are sought only once they are wanted, and then kept."""
+
+from typing import cast
+
+from ..chains.moves import handover_work
+from ..chains.reflections import Reflections, guessed_work
+from ..chains.schedule import Schedule
+from ..runtime.jit import Array, Word
+from ..runtime.lazy import cached_property
+from ..runtime.limits import Watch
+from ..structure.lines import Structure
+from ..structure.symmetries import Symmetries, find_symmetries
+from .invariants import Invariants, invariants_of
+
+# The work of the search, in sweeps. It begins only once any other way needs more than the second,
+# so the first is at most a tenth of the work on a graph without symmetry.
+_FRUITLESS_SWEEPS = 80  # that it may spend without finding a reflection
+_SEARCH_SWEEPS = 800  # that it takes if it finds many
+
+
+class Mirrors:
+    """The search for symmetries that keep each `fugacity`, and what chains need of them."""
+
+    def __init__(
+        self, graph: Structure, fugacity: Array, schedule: Schedule, key: Word, watch: Watch
+    ) -> None:
+        self._graph = graph
+        self._fugacity = fugacity
+        self._schedule = schedule
+        self._key = key
+        self._watch = watch
+        self.search_work = _SEARCH_SWEEPS * schedule.work(1)  # that is still to be done
+
+    @property
+    def pass_work(self) -> float:
+        """Return the likely work of the move, in one group."""
+        n = self._graph.n
+        return guessed_work(n, self._schedule.panels.entries) + handover_work(n)
+
+    @cached_property
+    def _found(self) -> Symmetries | None:
+        """Return the reflections that a short search finds, if there are any."""
+        self.search_work = 0.0
+        allowance = _FRUITLESS_SWEEPS * self._schedule.work(1)
+        return find_symmetries(self._graph, self._fugacity, allowance, self._key, self._watch)
+
+    def exist(self) -> bool:
+        """Return whether any reflection is found. If not, there is no move and no invariant."""
+        return self._found is not None
+
+    @cached_property
+    def move(self) -> Reflections:
+        """Return the move that applies the reflections to clusters."""
+        return Reflections(cast(Symmetries, self._found), self._watch)
+
+    @cached_property
+    def invariants(self) -> Invariants:
+        """Return the statistics that the reflections leave unchanged."""
+        return invariants_of(cast(Symmetries, self._found), self._schedule.order)

@@ -293,6 +293,7 @@ class Diagnoser:
         watch: Watch,
         sizes_only: bool = False,
         final: bool = False,
+        budget: Policy | None = None,
     ) -> Agreement:
         """Race the moves at `scale` times the fugacities, and return the first chains to agree.
 
@@ -300,6 +301,9 @@ class Diagnoser:
 
         A run that is `final` is checked for blind spots. Those that only lead up to it need not be,
         since a dense set weighs less at lower fugacities.
+
+        A run that is only worth a little work has that `budget`, in place of the policy's view on
+        work. It gets no replica exchange, whose ladder is dear even to build.
         """
         fugacity = scaled_by(scale, self.fugacity)
         theorem, unproved = self._theory.prove(fugacity)
@@ -308,6 +312,7 @@ class Diagnoser:
         self._add_starts(scale, np.zeros_like(unproved) if sizes_only else unproved)
         # On claw-free graphs, paths and blocks beat replica exchange at any fugacities.
         exchange = theorem is None and not self._theory.claw_free[unproved].all()
+        exchange &= budget is None
 
         def review(comparison: Comparison, verdict: Verdict) -> None:
             """Check the chains of a final run for blind spots, unless a theorem covers them."""
@@ -318,7 +323,7 @@ class Diagnoser:
             self._entrants(_Task(scale, key, sizes_only), exchange),
             partial(self._theory.outlook, fugacity),
             self.schedule.work(1),
-            self.policy,
+            budget or self.policy,
             review,
             watch,
         )

@@ -43,7 +43,10 @@ def _read(walkers: Walkers, run: Run, factors: list[Factors], watch: Watch) -> A
             own = slice(rung * groups, (rung + 1) * groups)
             occupied = np.ascontiguousarray(batch.occupied[:, own]).reshape(-1, n)
             free = np.ascontiguousarray(batch.free[:, own]).reshape(-1, n)
-            values = factors[rung].of(chain_counts(occupied), expected_sizes(free, chances))
+            sizes = chain_counts(occupied)
+            off = factors[rung].off
+            strays = sizes if off is None else chain_counts(occupied & off)
+            values = factors[rung].of(sizes, expected_sizes(free, chances), strays)
             totals[rung] += values.reshape(3, len(batch.free), -1).sum(axis=1)
     return totals / run.length
 

@@ -34,6 +34,7 @@ _BLOCK_GATES = 12, 64, 400  # for each node, in small, medium and large blocks
 _LEAST_GUESS = 2e7  # work that is not worth compiling other moves to save
 _LARGER_BLOCKS_FACTOR = 2  # on the work of any but small blocks, since those mostly win
 _LINE_PATHS_FACTOR = 0.5  # on the work of paths on a line graph, where they mostly agree at once
+_LINE_REFLECTIONS_FACTOR = 64  # on that of reflections there, since matchings form no domains
 _GUESSED_RUNGS = 32  # about ten, which need more passes than other moves do
 _GUESSED_NODES = 1000  # that have so many rungs. Their number grows like the root of this
 
@@ -229,12 +230,15 @@ class Diagnoser:
         if recipe.reflections:
             set_up += self._mirrors.search_work
             work += self._mirrors.pass_work
+        is_line = len(self._cover.members) <= 2 * n
         if recipe.places:
             work += recipe.places.readers[0].work + handover_work(n)
         elif recipe.gates > _BLOCK_GATES[0]:
             work *= _LARGER_BLOCKS_FACTOR
-        elif recipe.paths and len(self._cover.members) <= 2 * n:
+        elif recipe.paths and is_line:
             work *= _LINE_PATHS_FACTOR
+        elif recipe.reflections and is_line:
+            work *= _LINE_REFLECTIONS_FACTOR
         return set_up, work
 
     def _confined(self, stuck: Array) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..chains.moves import Walkers
 from ..chains.products import one_thread
+from ..chains.reflections import Reflections
 from ..chains.site import STEP_WORK, SiteRule, run_steps
 from ..chains.sweeps import Sweeper
 from ..chains.words import to_sets
@@ -107,7 +108,11 @@ class SmallSampler:
 
 
 class ChainSampler:
-    """A `Sampler` that runs fresh chains from the empty set, as long as the diagnosed ones."""
+    """A `Sampler` that runs fresh chains for as long as the diagnosed ones.
+
+    They start from the empty set. But reflections get rid of a last defect only by luck, and a few
+    of many chains would keep theirs. So chains that make them start where the diagnosed ones ended.
+    """
 
     guarantee = "diagnosed"
     unit = 64
@@ -127,7 +132,8 @@ class ChainSampler:
         if self.dynamics.is_plain:
             with one_thread():
                 unrecorded = Sweeper(self.dynamics.schedule, len(keys))
-        walkers = Walkers(self.dynamics, keys, chains=chains, sweeper=unrecorded)
+        starts = self.found.states if Reflections.name in self.dynamics.names else None
+        walkers = Walkers(self.dynamics, keys, starts, chains, unrecorded)
         walkers.advance(self.passes, watch.timed(np.inf).silent())
         return to_sets(walkers.words(), chains)
 

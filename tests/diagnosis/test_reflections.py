@@ -198,6 +198,12 @@ def test_overlaps_against_their_definition():
     assert found == pytest.approx(sums / sums.mean())
 
 
+def test_the_last_defect_does_not_outlast_the_run(only_reflections):
+    """Without a start among the diagnosed sets, one sample in 500 would be too small."""
+    samples = nx_bpw.hardcore_samples(nx.kneser_graph(7, 3), 1e30, 5000, method="mcmc", seed=1)
+    assert set(map(len, samples)) == {15}
+
+
 def test_plain_chains_stay_plain_and_easy_graphs_get_no_search(monkeypatch, soon):
     monkeypatch.setattr(mirrors, "find_symmetries", None)
     samples = nx_bpw.hardcore_samples(torus(40), 1.5, method="mcmc", seed=1)

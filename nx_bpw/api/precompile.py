@@ -20,6 +20,7 @@ from ..counting.spectrum import Spectrum
 from ..diagnosis import blindness
 from ..diagnosis.diagnoser import Diagnoser
 from ..diagnosis.diagnostics import Comparison
+from ..diagnosis.likeness import unlikeness
 from ..diagnosis.mirrors import Mirrors
 from ..diagnosis.race import Policy
 from ..diagnosis.scouts import send_scouts
@@ -105,7 +106,9 @@ def _reflect(G: nx.Graph, watch: Watch) -> None:
     mirrors = Mirrors(graph, fugacity, diagnoser.schedule, _KEY, watch)
     dynamics = Dynamics(diagnoser.schedule, fugacity, [mirrors.move])
     near = vicinities(graph, diagnoser.schedule.order, watch)
-    Comparison(dynamics, diagnoser.starts, _KEY, near, None, mirrors.invariants).extend(watch)
+    comparison = Comparison(dynamics, diagnoser.starts, _KEY, near, None, mirrors.invariants)
+    comparison.extend(watch)
+    unlikeness(comparison.walkers, mirrors.invariants, _KEY, watch)
 
 
 def _match_and_cut(watch: Watch) -> None:

@@ -195,9 +195,10 @@ def _exchange(
 
 @helper
 def _chosen(pairs: _Pairs, key: Word) -> int:
-    """Return the number of a random reflection."""
-    is_whole = rng.uniform(key, 0) < _WHOLE_SHARE
-    return rng.below(key, 1, pairs.whole if is_whole else len(pairs.starts))
+    """Return the number of the random reflection of a pass that has this `key`."""
+    own = rng.subkey(key, _CHOICE_STREAM)
+    is_whole = rng.uniform(own, 0) < _WHOLE_SHARE
+    return rng.below(own, 1, pairs.whole if is_whole else len(pairs.starts))
 
 
 @kernel
@@ -208,11 +209,24 @@ def _reflect(pairs: _Pairs, words: Array, keys: Array, time: int, signal: Array)
     work = 0.0
     for g in range(len(keys)):
         key = rng.subkey(keys[g], time)
-        r = _chosen(pairs, rng.subkey(key, _CHOICE_STREAM))
+        r = _chosen(pairs, key)
         work += _pin(pairs, r, words[:, g], flood, signal)
         for c in range(pairs.starts.shape[1] - 1):
             work += _exchange(pairs, r, c, words[:, g], flood, key, signal)
     return work
+
+
+@kernel
+def _mark_differences(pairs: _Pairs, words: Array, key: Word, time: int) -> Array:
+    """Return the bits of `words` that differ from their image in the move of this `time`."""
+    differences = np.zeros_like(words)
+    r = _chosen(pairs, rng.subkey(key, time))
+    for p in range(pairs.starts[r, 0], pairs.starts[r, -1]):
+        first, second = pairs.nodes[p]
+        if first != JUNCTION:
+            differences[first] = words[first] ^ words[second]
+            differences[second] = differences[first]
+    return differences
 
 
 def guessed_work(sites: int, entries: int) -> float:
@@ -237,6 +251,13 @@ class Reflections:
     def start(self, fugacity: Array, groups: int) -> "Reflections":
         """Return this object, which keeps no state. The symmetries must keep each `fugacity`."""
         return self
+
+    def differences(self, words: Array, key: Word, time: int) -> Array:
+        """Return the chains in which each node differs from its image, in the move of this `time`.
+
+        `words` and `key` are those of one group. The move leaves the result unchanged.
+        """
+        return _mark_differences(self._pairs, words, key, time)
 
     def apply(self, words: Array, keys: Array, time: int, chains: int, watch: Watch) -> float:
         """Make the move in all chains of `words`, and return the work."""

@@ -21,8 +21,9 @@ from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..structure.adjacency import inverse
-from .findings import SNAPSHOTS, Window, compare, r_hat, with_invariants
+from .findings import SNAPSHOTS, Window, compare, r_hat, with_invariants, with_likeness
 from .invariants import Invariants
+from .likeness import unlikeness
 from .vicinities import QUARTERS, Vicinities
 
 FIRST_PASSES = 2 * SNAPSHOTS
@@ -144,6 +145,7 @@ class Comparison:
         self.dynamics = dynamics
         self._near = near
         self._invariants = invariants
+        self._key = key
         self._starts = starts
         self.walkers = Walkers(dynamics, rng.subkeys(key, 0, 1), starts, sweeper=sweeper)
         self._sizes: Array = np.empty((0, 64), np.int64)  # over the whole run, time x chains
@@ -203,6 +205,10 @@ class Comparison:
         findings = compare(window, traces[:, SNAPSHOTS:], counts, self._near, watch)
         if self._invariants is not None:
             findings = with_invariants(findings, window, self._invariants, watch)
+            if findings.worst.excess <= 1:
+                key = rng.derive(self._key, 1, self.passes)
+                share, node = unlikeness(self.walkers, self._invariants, key, watch)
+                findings = with_likeness(findings, share, node)
         tests = findings.tests
 
         share = float(max(1 / SNAPSHOTS, *(test.share for test in tests)))

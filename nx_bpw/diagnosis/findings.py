@@ -11,13 +11,15 @@ It falls like 1 / time if the chains mix, and stays near 1 if they are stuck apa
   others, and sees a small difference that is spread over many nodes;
 - the number of occupied nodes in each vicinity, which sees a small stuck place in a large graph.
 
-Chains that make reflections are also compared on the statistics of `invariants.py`.
+Chains that make reflections are also compared on the statistics of `invariants.py`, and last of
+all as `likeness.py` describes.
 
 R-hat is from Gelman and Rubin, "Inference from iterative simulation using multiple sequences"
 (1992). The threshold for many nodes uses Wilson and Hilferty, "The distribution of chi-square"
 (1931).
 """
 
+import heapq
 import math
 from typing import NamedTuple
 
@@ -33,6 +35,8 @@ from .vicinities import QUARTERS, Vicinities, persistence
 
 SNAPSHOTS = 64  # in a window
 _SQUARINGS = 5  # of a matrix, for its leading eigenvector
+_LEAST_OVERLAPPING = 256  # nodes of a component. In a smaller one, a wall shows in the classes
+_NO_IMAGES = "lies where their sets are no images of each other"  # what is said of a node
 
 # The most that passes.
 _SHARE = 0.08  # for a single node; the window is then some 25 autocorrelation times
@@ -40,6 +44,7 @@ _SIZE_SHARE = 0.2  # for the set size, whose windows are half as long
 _ROUGH_SHARE = 0.6  # for the set size, where it only guides a search
 _MODE_SHARE = 0.2  # for the pattern, which is measured on a quarter of the snapshots
 _INVARIANT_SHARE = 0.15  # for a single class or overlap, which are measured on a quarter too
+_UNLIKENESS = 0.1  # for the lasting distance between linked chains
 _PERSISTENCE = 0.22  # for a vicinity; in sound runs, the worst of many has up to about half of that
 
 # A node is stuck if it passes either of these.
@@ -218,16 +223,20 @@ def compare(
     return Findings(tests, plotted, node, seen, stuck)
 
 
-def _order_test(window: Window, invariants: Invariants, watch: Watch) -> tuple[Test, int]:
-    """Return the test of overlaps in the component where it is worst, and a node of that."""
+def _order_tests(window: Window, invariants: Invariants, watch: Watch) -> list[tuple[Test, int]]:
+    """Return the test of overlaps in the large component where it is worst, and a node of that.
+
+    The list is empty if no component is large.
+    """
+    large = [nodes for nodes in invariants.components if len(nodes) >= _LEAST_OVERLAPPING]
     occupied = window.kept.occupied
     usual = invariants.class_means(np.bitwise_count(occupied).mean(axis=0) / 64)
-    threshold = _INVARIANT_SHARE * allowance(len(invariants.components))
+    threshold = _INVARIANT_SHARE * allowance(len(large))
     tests = []
-    for nodes in invariants.components:
+    for nodes in large:
         series = squared_overlaps(occupied.take(nodes, axis=1), usual[nodes], watch)
         tests.append((Test("the degree of order", _share(series), threshold, series), nodes[0]))
-    return max(tests, key=lambda each: each[0].share)
+    return heapq.nlargest(1, tests, key=lambda each: each[0].share)
 
 
 def with_invariants(
@@ -248,9 +257,8 @@ def with_invariants(
     tests = [
         (by_place, places.nodes(int(lasting.argmax()))[0]),
         (by_texture, places.nodes(int(shares.argmax()))[0]),
+        *_order_tests(window, invariants, watch),
     ]
-    if invariants.components:
-        tests.append(_order_test(window, invariants, watch))
 
     classes = invariants.singles.merged()
     is_stuck = (lasting > _STUCK_PERSISTENCE) | (shares > _STUCK_SHARE)
@@ -262,5 +270,11 @@ def with_invariants(
     if worst.excess <= max(1, findings.worst.excess):
         return more
     plotted = findings.plotted if worst.series is None else worst
-    seen = "lies where their sets are no images of each other"
-    return more._replace(plotted=plotted, node=int(node), seen=seen)
+    return more._replace(plotted=plotted, node=int(node), seen=_NO_IMAGES)
+
+
+def with_likeness(findings: Findings, share: float, node: int) -> Findings:
+    """Return findings that have passed, and the `share` that `likeness.py` found at a `node`."""
+    test = Test("what lasts in their sets", share, _UNLIKENESS)
+    more = findings._replace(tests=[*findings.tests, test])
+    return more if test.excess <= 1 else more._replace(node=node, seen=_NO_IMAGES)

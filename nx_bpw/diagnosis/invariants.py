@@ -25,7 +25,7 @@ from ..structure.adjacency import components, from_edges, inverse, offsets, span
 from ..structure.symmetries import JUNCTION, Symmetries
 from .vicinities import Vicinities
 
-_LEAST_OVERLAPPING = 256  # nodes of a component. In a smaller one, a wall shows in the classes
+_NEARLY_WHOLE = 0.9  # the share of a component's sites that such a window moves
 _REFERENCE_EVERY = 4  # snapshots, of which one has the sets that all are compared with
 _HALF = 32  # chains, whose bits are read as one number so that loops run in vectors
 _ENTRY_WORK = 6  # of one snapshot's counts, for each member of a vicinity
@@ -50,7 +50,9 @@ class Invariants(NamedTuple):
 
     surroundings: Classes  # each site with its neighbours
     singles: Classes  # each site alone
-    components: list[Array]  # the nodes of those that are large enough for overlaps
+    components: list[Array]  # the nodes of each that has reflections
+    widest: Array  # each node's class, with those joined that windows take to each other; or -1
+    maps: Array  # each node's image under the identity, and under reflections that move most nodes
 
     def class_means(self, values: Array) -> Array:
         """Return for each node the mean of `values` over its own class."""
@@ -58,22 +60,42 @@ class Invariants(NamedTuple):
         return (np.bincount(label, values) / np.maximum(np.bincount(label), 1))[label]
 
 
-def _members(symmetries: Symmetries) -> tuple[Array, Array]:
-    """Return the sites of all classes end to end, and the size of each.
-
-    The classes of the symmetries come first. Those that windows take to each other then come
-    again, as one.
-    """
+def _widened(symmetries: Symmetries) -> Array:
+    """Return each site's class, once those that windows take to each other have been joined."""
     classes = symmetries.classes
-    sizes = np.bincount(classes)
     windows = symmetries.images[symmetries.whole :]
     reflection, site = np.nonzero(windows > np.arange(len(classes)))
-    joined = components(from_edges(len(sizes), classes[site], classes[windows[reflection, site]]))
-    wider = joined.label[classes]
-    again = np.flatnonzero(joined.sizes[wider] > 1)
-    again = again[np.argsort(wider[again], kind="stable")]
-    more_sizes = np.unique(wider[again], return_counts=True)[1]
+    pairs = from_edges(classes.max() + 1, classes[site], classes[windows[reflection, site]])
+    return components(pairs).label[classes]
+
+
+def _members(classes: Array, widened: Array) -> tuple[Array, Array]:
+    """Return the sites of all `classes` end to end, and the size of each.
+
+    The `widened` classes follow, wherever they are larger.
+    """
+    sizes = np.bincount(classes)
+    again = np.flatnonzero(np.bincount(widened)[widened] > sizes[classes])
+    again = again[np.argsort(widened[again], kind="stable")]
+    more_sizes = np.unique(widened[again], return_counts=True)[1]
     return np.append(np.argsort(classes, kind="stable"), again), np.append(sizes, more_sizes)
+
+
+def _maps(symmetries: Symmetries, row: Array, n: int) -> Array:
+    """Return the identity on n nodes, and the reflections that can take a crystal to another.
+
+    Those are the reflections of whole components, and those of windows that are nearly whole. Site
+    v is the node ``row[v]``.
+    """
+    images = symmetries.images
+    is_moved = images != np.arange(len(row))
+    moved = np.add.reduceat(is_moved, symmetries.starts[:-1], axis=1, dtype=np.int64)
+    is_nearly_whole = (moved >= _NEARLY_WHOLE * np.diff(symmetries.starts)).any(axis=1)
+    is_wanted = is_nearly_whole | (np.arange(len(images)) < symmetries.whole)
+    is_node = row != JUNCTION
+    maps = np.tile(np.arange(n, dtype=np.int32), (1 + is_wanted.sum(), 1))
+    maps[1:, row[is_node]] = row[images[is_wanted][:, is_node]]
+    return maps
 
 
 def invariants_of(symmetries: Symmetries, order: Array) -> Invariants:
@@ -81,9 +103,11 @@ def invariants_of(symmetries: Symmetries, order: Array) -> Invariants:
     graph = symmetries.graph
     is_node = symmetries.node != JUNCTION
     row = np.where(is_node, inverse(order)[symmetries.node], JUNCTION)  # of each site
-    own = np.full(len(order), -1)
+    widened = _widened(symmetries)
+    members, class_sizes = _members(symmetries.classes, widened)
+    own, widest = np.full((2, len(order)), -1)
     own[row[is_node]] = symmetries.classes[is_node]
-    members, class_sizes = _members(symmetries)
+    widest[row[is_node]] = widened[is_node]
 
     def classes(sizes: Array, sites: Array) -> Classes:
         """Return the classes of vicinities of these `sizes` and `sites`, less the junctions."""
@@ -93,12 +117,13 @@ def invariants_of(symmetries: Symmetries, order: Array) -> Invariants:
     degrees = graph.degrees[members]
     near = graph.indices[spans(graph.indptr[members], degrees)]
     closed = np.insert(near, offsets(degrees)[:-1], members)
-    large = np.flatnonzero(np.diff(symmetries.starts) >= _LEAST_OVERLAPPING)
-    rows = (row[symmetries.starts[c] : symmetries.starts[c + 1]] for c in large)
+    rows = np.split(row, symmetries.starts[1:-1])
     return Invariants(
         surroundings=classes(degrees + 1, closed),
         singles=classes(np.ones_like(degrees), members),
         components=[each[each != JUNCTION] for each in rows],
+        widest=widest,
+        maps=_maps(symmetries, row, len(order)),
     )
 
 

@@ -314,7 +314,7 @@ class Sweeper:
 
     def put(self, words: Array) -> None:
         """Set the state from words, nodes x groups. A single column serves all groups."""
-        if words.shape[1] < self.groups:
+        if words.shape[1] == 1 < self.groups:
             words = words.repeat(self.groups, axis=1)
         _put(np.ascontiguousarray(words), self.schedule.order, self.state)
 

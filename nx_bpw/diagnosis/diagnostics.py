@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..chains.moves import Dynamics, Walkers
-from ..chains.sweeps import Snapshots, Sweeper
+from ..chains.sweeps import Sweeper
 from ..chains.words import Tally, chain_counts, expected_sizes
 from ..results import Diagnostics
 from ..runtime import rng
@@ -27,7 +27,7 @@ from .likeness import unlikeness
 from .vicinities import QUARTERS, Vicinities
 
 FIRST_PASSES = 2 * SNAPSHOTS
-BYTES_A_NODE = 930  # for the tallies, a quarter of the snapshots, and their copies
+BYTES_A_NODE = 670  # for the tallies, a quarter of the snapshots, and their copies
 _KEPT_EVERY = 4  # snapshots, of which the last is kept whole
 _STRANDED = 0.05  # the replicas of a chain that may never have been at the bottom
 
@@ -172,8 +172,8 @@ class Comparison:
             first_half = walkers.record(SNAPSHOTS, 1, watch)
             sizes = [chain_counts(batch.occupied[:, 0]) for batch in first_half]
         expected = []
-        kept_occupied = []
-        kept_free = []
+        kept = []
+        sets = [np.empty((0, n), np.uint64)]
         seen = 0  # snapshots
         free = Tally(1, n)
         quarters = np.empty((n, QUARTERS, 8), np.uint64)
@@ -186,14 +186,14 @@ class Comparison:
                 free.add(batch.free)
                 occupied.add(batch.occupied)
                 first_kept = (_KEPT_EVERY - 1 - seen) % _KEPT_EVERY
-                kept_occupied.append(batch.occupied[first_kept::_KEPT_EVERY, 0].copy())
-                kept_free.append(batch.free[first_kept::_KEPT_EVERY, 0].copy())
+                kept.append(batch.free[first_kept::_KEPT_EVERY, 0].copy())
+                if self._invariants is not None:
+                    sets.append(batch.occupied[first_kept::_KEPT_EVERY, 0].copy())
                 seen += len(batch.free)
             quarters[:, quarter] = occupied.words[0]
         self._sizes = np.concatenate(sizes, axis=None).reshape(-1, 64)
         self._expected = np.concatenate(expected).reshape(-1, 64)
-        kept = Snapshots(np.concatenate(kept_occupied), np.concatenate(kept_free))
-        return Window(free, kept, quarters.view(np.uint8))
+        return Window(free, np.concatenate(kept), np.concatenate(sets), quarters.view(np.uint8))
 
     def extend(self, watch: Watch) -> Verdict:
         """Make the first passes, or as many again as so far, and compare the second half."""

@@ -25,7 +25,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chains.sweeps import Snapshots
 from ..chains.words import Tally, chain_sums
 from ..runtime import bits
 from ..runtime.jit import Array
@@ -143,7 +142,8 @@ class Window(NamedTuple):
     """What was seen in the second half of a run. Nodes are in the order of the sweep."""
 
     free: Tally  # how often each node was free in each chain
-    kept: Snapshots  # every fourth snapshot, time x nodes
+    kept: Array  # every fourth snapshot of the free nodes
+    sets: Array  # the same of the occupied ones, or no snapshot if there are no invariants
     quarters: Array  # tallies of the occupied ones, nodes x quarters x chains in some order
 
 
@@ -190,11 +190,11 @@ def compare(
         return Findings([rough], None, node, seen, np.zeros(len(shares), bool))
     by_size = Test("the set size", size_share, _SIZE_SHARE)
 
-    was_free = bits.unpack(window.kept.free[:, node, None].copy(), 64).T
+    was_free = bits.unpack(window.kept[:, node, None].copy(), 64).T
     so_far = was_free.cumsum(axis=1) / np.arange(1, was_free.shape[1] + 1)
     by_node = Test("single nodes", shares[node], _SHARE * allowance(len(shares)), so_far)
 
-    pattern_share, pattern = _mode_share(counts, window.kept.free)
+    pattern_share, pattern = _mode_share(counts, window.kept)
     by_pattern = Test("a pattern over many nodes", pattern_share, _MODE_SHARE, pattern)
 
     lasting = persistence(near, window.quarters, watch)
@@ -229,7 +229,7 @@ def _order_tests(window: Window, invariants: Invariants, watch: Watch) -> list[t
     The list is empty if no component is large.
     """
     large = [nodes for nodes in invariants.components if len(nodes) >= _LEAST_OVERLAPPING]
-    occupied = window.kept.occupied
+    occupied = window.sets
     usual = invariants.class_means(np.bitwise_count(occupied).mean(axis=0) / 64)
     threshold = _INVARIANT_SHARE * allowance(len(large))
     tests = []
@@ -247,8 +247,8 @@ def with_invariants(
     lasting = persistence(places, window.quarters, watch)
     by_place = Test("the occupied nodes in one place and its images", lasting.max(), _PERSISTENCE)
 
-    occupied_shares = class_shares(invariants.surroundings, window.kept.occupied, watch)
-    free_shares = class_shares(invariants.singles, window.kept.free, watch)
+    occupied_shares = class_shares(invariants.surroundings, window.sets, watch)
+    free_shares = class_shares(invariants.singles, window.kept, watch)
     shares = np.maximum(occupied_shares, free_shares).max(axis=1)
     threshold = _INVARIANT_SHARE * allowance(occupied_shares.size + free_shares.size)
     by_texture = Test("the texture of one place and its images", shares.max(), threshold)

@@ -1,8 +1,8 @@
 """Statistics that no symmetry changes, for chains that make reflections.
 
 Such a chain visits all the images of its set, so any statistic of a place soon agrees with that of
-its images. That hides chains which are stuck in sets that are no images of each other. Four
-kinds of statistic do not change with the image, and so still show them:
+its images. That hides chains which are stuck in sets that are no images of each other. Four kinds
+of statistic do not change with the image, and so still show them:
 
 - the occupied nodes near the sites of a class, in all. This sees a stuck place and its images;
 - how much those counts vary from site to site in the class. This sees a texture that is frozen;

@@ -12,10 +12,12 @@ from ..structure.lines import Structure
 from ..structure.symmetries import Symmetries, find_symmetries
 from .invariants import Invariants, invariants_of
 
-# The work of the search, in sweeps. It begins only once any other way needs more than the second,
-# so the first is at most a tenth of the work on a graph without symmetry.
+# The work of the search, in sweeps. It begins only once every other way is likely to need more than
+# a whole search. So a fruitless one adds at most a tenth.
 _FRUITLESS_SWEEPS = 80  # that it may spend without finding a reflection
 _SEARCH_SWEEPS = 800  # that it takes if it finds many
+
+_INVARIANT_BYTES = 1500  # for each node: a comparison, with the classes, maps and further snapshots
 
 
 class Mirrors:
@@ -56,4 +58,5 @@ class Mirrors:
     @cached_property
     def invariants(self) -> Invariants:
         """Return the statistics that the reflections leave unchanged."""
+        self._watch.reserve(_INVARIANT_BYTES * self._graph.n, "Comparing chains that reflect")
         return invariants_of(cast(Symmetries, self._found), self._schedule.order)

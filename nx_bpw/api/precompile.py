@@ -108,7 +108,7 @@ def _reflect(G: nx.Graph, watch: Watch) -> None:
     near = vicinities(graph, diagnoser.schedule.order, watch)
     comparison = Comparison(dynamics, diagnoser.starts, _KEY, near, None, mirrors.invariants)
     comparison.extend(watch)
-    unlikeness(comparison.walkers, mirrors.invariants, _KEY, watch)
+    unlikeness(comparison.walkers, near, mirrors.invariants, _KEY, watch)
 
 
 def _match_and_cut(watch: Watch) -> None:

@@ -21,7 +21,7 @@ from ..runtime import rng
 from ..runtime.jit import Array, Word
 from ..runtime.limits import Watch
 from ..structure.adjacency import inverse
-from .findings import SNAPSHOTS, Window, compare, r_hat, with_invariants, with_likeness
+from .findings import SNAPSHOTS, Findings, Window, compare, r_hat, with_invariants, with_likeness
 from .invariants import Invariants
 from .likeness import unlikeness
 from .vicinities import QUARTERS, Vicinities
@@ -195,6 +195,19 @@ class Comparison:
         self._expected = np.concatenate(expected).reshape(-1, 64)
         return Window(free, np.concatenate(kept), np.concatenate(sets), quarters.view(np.uint8))
 
+    def _allowing_for_images(self, findings: Findings, window: Window, watch: Watch) -> Findings:
+        """Return the findings, with the further tests of chains that make reflections."""
+        invariants = self._invariants
+        if invariants is None or self._near is None:
+            return findings
+        findings = with_invariants(findings, window, invariants, watch)
+        if findings.worst.excess > 1:  # which saves the run that the last test needs
+            return findings
+        key = rng.derive(self._key, 1, self.passes)
+        return with_likeness(
+            findings, *unlikeness(self.walkers, self._near, invariants, key, watch)
+        )
+
     def extend(self, watch: Watch) -> Verdict:
         """Make the first passes, or as many again as so far, and compare the second half."""
         watch.bar.stage("Comparing chains", max(self.passes, FIRST_PASSES))
@@ -203,12 +216,7 @@ class Comparison:
         counts = window.free.counts(0)
         self._free = counts.mean(axis=1) / SNAPSHOTS
         findings = compare(window, traces[:, SNAPSHOTS:], counts, self._near, watch)
-        if self._invariants is not None:
-            findings = with_invariants(findings, window, self._invariants, watch)
-            if findings.worst.excess <= 1:
-                key = rng.derive(self._key, 1, self.passes)
-                share, node = unlikeness(self.walkers, self._invariants, key, watch)
-                findings = with_likeness(findings, share, node)
+        findings = self._allowing_for_images(findings, window, watch)
         tests = findings.tests
 
         share = float(max(1 / SNAPSHOTS, *(test.share for test in tests)))

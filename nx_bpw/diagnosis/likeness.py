@@ -10,6 +10,9 @@ For two chains, the product of their differences at the start and at the end is 
 *distance*, from which anything that has changed in between drops out. The chains must be linked,
 each to another whose pattern is at no distance from its own, or from an image of its own. Only the
 steadier half count, since one chain that went from a phase to another would link the two.
+
+A frozen set may still hop among twins, which leaves little of it in any one node. So the same is
+asked of the patterns summed over each node's vicinity.
 """
 
 from typing import NamedTuple
@@ -25,6 +28,7 @@ from ..runtime.jit import Array, Word, kernel, wide
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 from .invariants import Invariants
+from .vicinities import Vicinities, summed_nearby
 
 _SNAPSHOTS = 8  # in a pattern
 _GAP = 16  # between the two patterns, in the time between snapshots
@@ -131,7 +135,7 @@ def _products(first: Array, second: Array) -> Array:
     for low in range(0, len(first), _BLOCK * _BLOCKS):
         rows = slice(low, low + _BLOCK * _BLOCKS)
         count = len(first[rows])
-        padded = np.zeros((2, -(-count // _BLOCK) * _BLOCK, chains), np.float32)
+        padded = np.zeros((2, -(-count // _BLOCK) * _BLOCK, chains))
         padded[0, :count] = first[rows]
         padded[1, :count] = second[rows]
         left, right = padded.reshape(2, -1, _BLOCK, chains)
@@ -147,15 +151,15 @@ class _Links(NamedTuple):
     via: Array  # the number of the map that gives that image
 
 
-def _links(early: Array, late: Array, maps: Array, nodes: Array, watch: Watch) -> _Links:
-    """Return the links of least distance on the `nodes` of a component, by Prim's method."""
-    changes = np.square(early[nodes].astype(np.int8) - late[nodes].astype(np.int8)).sum(axis=0)
-    steady = np.argsort(changes, kind="stable")[:_STEADY]
-    first = early[nodes][:, steady]
+def _links(early: Array, late: Array, maps: Array, watch: Watch) -> _Links:
+    """Return the links of least distance in one component, by Prim's method."""
+    steady = np.argsort(np.square(early - late, dtype=float).sum(axis=0), kind="stable")[:_STEADY]
+    first = early.take(steady, axis=1)
+    second = late.take(steady, axis=1)
     products = []
     for image in maps:
         watch.check()
-        products.append(_products(first, late[image[nodes]][:, steady]))
+        products.append(_products(first, second[image]))
     lasting = products[0].diagonal()  # since the first map is the identity
     distances = np.array([lasting + lasting[:, None] - each - each.T for each in products])
     least = distances.min(axis=0)
@@ -177,7 +181,12 @@ def _worst_distances(
 ) -> Array:
     """Link the chains in each component, and return each place's longest distance along a link."""
     maps = invariants.maps
-    links = np.array([_links(early, late, maps, nodes, watch) for nodes in invariants.components])
+    local = np.zeros(len(early), np.int32)  # each node's number within its component
+    by_component = []
+    for nodes in invariants.components:
+        local[nodes] = np.arange(len(nodes))
+        by_component.append(_links(early[nodes], late[nodes], local[maps[:, nodes]], watch))
+    links: Array = np.array(by_component)  # components x fields x links
     nodes = places.members
     label = places.component.repeat(places.sizes)
     worst = np.full(len(places.sizes), -np.inf)
@@ -191,6 +200,11 @@ def _worst_distances(
     return worst
 
 
+def _mean_squares(patterns: Array) -> Array:
+    """Return each node's mean square over the chains."""
+    return np.einsum("ij,ij->i", patterns, patterns, dtype=float) / 64
+
+
 def _shares(
     early: Array, late: Array, invariants: Invariants, places: _Places, watch: Watch
 ) -> Array:
@@ -198,18 +212,16 @@ def _shares(
     distances = _worst_distances(early, late, invariants, places, watch)
 
     # The links were chosen for whole components, so only in a class can noise pass for distance.
-    changes = early.astype(np.int8) - late.astype(np.int8)
-    noise = places.totals(np.square(changes).mean(axis=1)) / np.sqrt(places.sizes)
+    noise = places.totals(_mean_squares(early - late)) / np.sqrt(places.sizes)
     classes = slice(len(invariants.components), None)
     distances[classes] -= _DEVIATIONS * noise[classes]
 
-    held = invariants.class_means((early + late).mean(axis=1) / 2)
-    variance = places.totals(held * (_SNAPSHOTS - held))
+    variance = places.totals(_mean_squares(late) - invariants.class_means(late.mean(axis=1)) ** 2)
     return distances / (2 * np.maximum(variance, _SNAPSHOTS**2))  # which is that of a whole node
 
 
 def unlikeness(
-    walkers: Walkers, invariants: Invariants, key: Word, watch: Watch
+    walkers: Walkers, near: Vicinities, invariants: Invariants, key: Word, watch: Watch
 ) -> tuple[float, int]:
     """Return the share of the variance in which some chains are no images of the others, and where.
 
@@ -230,5 +242,7 @@ def unlikeness(
     early = _patterns(copies, spacing, watch)
     copies.advance(_GAP * spacing, watch)
     late = _patterns(copies, spacing, watch)
-    shares = _shares(early, late, invariants, places, watch)
+    of_nodes = _shares(early.astype(np.int8), late.astype(np.int8), invariants, places, watch)
+    summed = [summed_nearby(near, each, watch) for each in (early, late)]
+    shares = np.maximum(of_nodes, _shares(summed[0], summed[1], invariants, places, watch))
     return float(shares.max().clip(0, 1)), int(places.members[places.starts[shares.argmax()]])

@@ -17,7 +17,7 @@ from .invariants import Invariants, invariants_of
 _FRUITLESS_SWEEPS = 80  # that it may spend without finding a reflection
 _SEARCH_SWEEPS = 800  # that it takes if it finds many
 
-_INVARIANT_BYTES = 1500  # for each node: a comparison, with the classes, maps and further snapshots
+_INVARIANT_BYTES = 2500  # for each node: a comparison, with its classes, maps and patterns
 
 
 class Mirrors:

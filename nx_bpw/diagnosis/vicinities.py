@@ -129,6 +129,23 @@ def _count(near: Vicinities, i: int, octets: Array, counts: Array) -> None:
 
 
 @kernel
+def _sum_own(near: Vicinities, octets: Array, out: Array, signal: Array) -> None:
+    """Set each node's row of `out` to the sum of `octets` over its own vicinity, if it has one."""
+    for v in range(len(out)):
+        if stopped(signal):
+            return
+        if near.own[v] >= 0:
+            _count(near, near.own[v], octets, out[v])
+
+
+def summed_nearby(near: Vicinities, octets: Array, watch: Watch) -> Array:
+    """Return `octets`, nodes x chains, summed over each node's own vicinity if it has one."""
+    out = octets.astype(np.int32)
+    watch.run(near.work, _sum_own, near, octets, out)
+    return out
+
+
+@kernel
 def _spreads(near: Vicinities, tallies: Array, out: Array, signal: Array) -> None:
     """Set `out` to each vicinity's squared correlation of a chain's counts in two quarters.
 

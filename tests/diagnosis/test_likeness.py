@@ -19,6 +19,7 @@ FROZEN = {
     "orbits": (PALEY, 1e30, None),
     "orbits that lose a node at times": (PALEY, 300, None),
     "orbits in one layer": (LAYERED, 1, {v: 1e6 if v[1] == 0 else 0.2 for v in LAYERED}),
+    "orbits of twins": (nx_bpw.blow_up(PALEY, [16] * 41), 20, None),
     "Latin squares": (
         nx.cartesian_product(nx.cartesian_product(CLIQUE, CLIQUE), CLIQUE),
         1e9,
@@ -27,6 +28,7 @@ FROZEN = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:One independent set")
 @pytest.mark.parametrize("name", FROZEN)
 def test_they_are_refused_and_would_not_be_otherwise(name, only_reflections, soon, monkeypatch):
     monkeypatch.setattr("nx_bpw.diagnosis.scouts._MOST_SWEEPS", 100)

@@ -50,7 +50,7 @@ LATTICES = {
     "grid": (grid(10), None),
     "odd grid": (grid(9), None),
     "an edge less": (without_an_edge(torus(8)), None),
-    "a heavier node": (torus(6), {(3, 3): 3}),
+    "a heavier node": (torus(6), dict.fromkeys(torus(6), 0.3) | {(3, 3): 2}),
     "two lattices": (nx.disjoint_union(grid(6), hard_hexagons(6)), None),
     "dimers": (nx_bpw.line_graph(nx.grid_2d_graph(4, 6, periodic=True)), None),
 }

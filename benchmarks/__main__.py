@@ -18,6 +18,7 @@ SUITES = (
     "sampling",
     "dense",
     "phases",
+    "lattices",
     "matchings",
     "perfect",
     "maximal",

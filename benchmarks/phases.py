@@ -15,18 +15,6 @@ from nx_bpw.diagnosis.diagnoser import Diagnoser
 from . import graphs
 from .measure import header, once, outcome, row, seconds, speedup
 
-_HEXAGONS_AT_20 = 0.313132698785  # the density, from Baxter's solution
-
-
-def _torus(side):
-    return nx.grid_2d_graph(side, side, periodic=True)
-
-
-def _hexagons(side):
-    G = _torus(side)
-    G.add_edges_from(((x, y), ((x + 1) % side, (y + 1) % side)) for x, y in list(G))
-    return G
-
 
 def weighed():
     """How many samples fall in each phase, with nodes shuffled."""
@@ -34,11 +22,7 @@ def weighed():
     cases = [
         ("Random bipartite, 300 + 302", bipartite, 1, 256, lambda v: v >= 300),
         ("The 9-cube", nx.hypercube_graph(9), 1, 64, lambda v: sum(v) % 2),
-        *(("Torus 32 x 32", _torus(32), lam, 64, lambda v: sum(v) % 2) for lam in (3.8, 5, 10)),
-        *(
-            ("Hexagons 30 x 30", _hexagons(30), lam, 64, lambda v: sum(v) % 3)
-            for lam in (11.09, 20)
-        ),
+        *((f"Grid {n} x {n}", graphs.grid(n), 5, 64, lambda v: sum(v) % 2) for n in (31, 41)),
     ]
     nx_bpw.precompile()
     header("Graph", "lam", "Samples in each phase", "Density", "Time")
@@ -56,17 +40,6 @@ def weighed():
     elapsed, found = once(nx_bpw.log_partition_function, G, eps=0.1, seed=1)
     error = found.value - math.log(2**300 + 2**302)
     print(f"\nln Z of the first graph, within 0.1: error {error:+.3f}, {seconds(elapsed)}.")
-    print(f"Baxter's density at lam = 20 is {_HEXAGONS_AT_20:.4f}.")
-
-
-def grids():
-    """One sample of a grid at lam = 5, until the default limit refuses."""
-    header("Side", "Time")
-    for side in (30, 40, 50, 60, 70, 100):
-        elapsed, sample = once(nx.hardcore_sample, graphs.shuffled(graphs.grid(side)), 5, seed=1)
-        row(side, outcome(elapsed, sample))
-        if isinstance(sample, Exception):
-            break
 
 
 def _torus_squared(side, dimensions):
@@ -155,7 +128,7 @@ def places():
 
 def averages():
     """The density of the 32 x 32 torus at lam = 3.5, beside independent samples for that error."""
-    G = graphs.shuffled(_torus(32))
+    G = graphs.shuffled(graphs.torus(32))
     nx_bpw.precompile()
     ours, found = once(nx_bpw.hardcore_expectation, G, lambda s: s.mean(axis=1), 3.5, seed=1)
     spread = nx_bpw.hardcore_samples(G, 3.5, 256, method="mcmc", seed=2).to_numpy().mean(1).std()
@@ -166,4 +139,4 @@ def averages():
         row(f'`"{method}"`', count, seconds(theirs), seconds(ours), speedup(theirs, ours))
 
 
-BENCHMARKS = [weighed, grids, hidden, unhidden, places, averages]
+BENCHMARKS = [weighed, hidden, unhidden, places, averages]

@@ -59,14 +59,16 @@ class Diagnostics:
         is left out of the comparison.
     r_hat : float
         The worst R-hat, over the set size, the nodes, the slowest collective mode, and the number
-        of occupied nodes in each place.
+        of occupied nodes in each place. With reflections, it is also over statistics that no
+        symmetry changes.
     ess : float
         The least effective sample size, over the same statistics.
     traces : numpy.ndarray
         Set size, chains x time, at equal spacing over the whole run. It counts the components
         that were diagnosed.
     moves : tuple of str
-        The moves that ran: ``"sweeps"``, and any of ``"blocks"``, ``"paths"`` and ``"exchange"``.
+        The moves that ran: ``"sweeps"``, and any of ``"blocks"``, ``"paths"``, ``"reflections"``
+        and ``"exchange"``.
     single_phase : str or None
         The theorem that rules out a hidden phase on the components that were diagnosed. Where
         there is none, we looked for one, and may have missed it. Being claw-free counts only if

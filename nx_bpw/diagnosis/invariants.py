@@ -93,7 +93,7 @@ def _maps(symmetries: Symmetries, row: Array, n: int) -> Array:
     is_nearly_whole = (moved >= _NEARLY_WHOLE * np.diff(symmetries.starts)).any(axis=1)
     is_wanted = is_nearly_whole | (np.arange(len(images)) < symmetries.whole)
     is_node = row != JUNCTION
-    maps = np.tile(np.arange(n, dtype=np.int32), (1 + is_wanted.sum(), 1))
+    maps = np.tile(np.arange(n, dtype=np.int32), (1 + int(is_wanted.sum()), 1))
     maps[1:, row[is_node]] = row[images[is_wanted][:, is_node]]
     return maps
 

@@ -121,7 +121,7 @@ def test_unequal_weights_and_a_lack_of_work_leave_none():
     G = torus(6)
     assert search(G, {v: 1 + i for i, v in enumerate(G)}) is None
     assert search(G, {(0, 0): 2, (1, 2): 3}) is None
-    assert search(G, allowance=10) is None
+    assert search(G, allowance=10.0) is None
 
 
 def test_each_component_gets_its_own():

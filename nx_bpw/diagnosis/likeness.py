@@ -21,10 +21,10 @@ import numpy as np
 
 from ..chains.moves import Dynamics, Walkers
 from ..chains.reflections import Reflections
-from ..chains.words import Tally
+from ..chains.words import Tally, chain_counts
 from ..runtime import rng
-from ..runtime.bits import ONE
-from ..runtime.jit import Array, Word, kernel, wide
+from ..runtime.bits import ZERO
+from ..runtime.jit import Array, Word, kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
 from .invariants import Invariants
@@ -37,6 +37,7 @@ _LEAST_CLASS = 16  # nodes. The tests of single nodes see through fewer images
 _DEVIATIONS = 6  # of the noise in a class's distance, which are allowed for
 _BLOCK = 64  # nodes in one product, which is then too small for BLAS to start threads
 _BLOCKS = 256  # that are multiplied at a time
+_LINK_WORK = 5  # of one node's term in the distance along one link
 
 
 class _Places(NamedTuple):
@@ -50,6 +51,12 @@ class _Places(NamedTuple):
     def sizes(self) -> Array:
         """Return the number of nodes in each place."""
         return np.diff(self.starts)
+
+    def renamed(self, names: Array) -> "_Places":
+        """Return the places with these `names` for their nodes, which increase in each."""
+        members = names[self.members]
+        place = np.arange(len(self.component)).repeat(self.sizes)
+        return self._replace(members=members[np.lexsort((members, place))])
 
     def totals(self, values: Array) -> Array:
         """Return the sum of the nodes' `values` in each place."""
@@ -81,17 +88,20 @@ def _undo_turns(places: _Places, differences: Array, before: Array, words: Array
     That is more than half of its nodes that have `differences` from their images.
     """
     refused = np.zeros(len(places.component), np.uint64)  # for each component
-    leads = np.empty(64, np.int64)  # of the nodes that changed over those that only differ
+    changed = np.empty(len(words), np.uint64)
+    kept = np.empty(len(words), np.uint64)
     for i in range(len(places.component)):
-        leads[:] = 0
-        for v in places.members[places.starts[i] : places.starts[i + 1]]:
-            changed = before[v] ^ words[v]
-            kept = differences[v] ^ changed
-            for chain in range(len(leads)):
-                shift = np.uint64(chain)
-                leads[chain] += wide((changed >> shift) & ONE) - wide((kept >> shift) & ONE)
-        for chain in range(len(leads)):
-            refused[places.component[i]] |= np.uint64(leads[chain] > 0) << np.uint64(chain)
+        count = 0  # of the place's nodes that differ in any chain
+        for member in places.members[places.starts[i] : places.starts[i + 1]]:
+            v = np.uint32(member)
+            changed[count] = before[v] ^ words[v]
+            kept[count] = differences[v] ^ changed[count]
+            count += differences[v] != ZERO
+        changes = chain_counts(changed[:count].reshape(1, count))
+        others = chain_counts(kept[:count].reshape(1, count))
+        for chain in range(64):
+            is_turned = changes[chain] > others[chain]
+            refused[places.component[i]] |= np.uint64(is_turned) << np.uint64(chain)
     for c in range(len(refused)):  # which is also the number of its place
         if refused[c]:
             for v in places.members[places.starts[c] : places.starts[c + 1]]:
@@ -176,6 +186,30 @@ def _links(early: Array, late: Array, maps: Array, watch: Watch) -> _Links:
     return _Links(steady[1:], steady[nearest[1:]], via[1:])
 
 
+@kernel
+def _add_distances(
+    places: _Places,
+    links: _Links,
+    maps: Array,
+    early: Array,
+    late: Array,
+    out: Array,
+    signal: Array,
+) -> None:
+    """Add to `out`, places x links, the distances along the `links` of each component."""
+    for p in range(len(out)):
+        c = places.component[p]
+        for v in places.members[places.starts[p] : places.starts[p + 1]]:
+            if stopped(signal):
+                return
+            for i in range(out.shape[1]):
+                chain = links.chain[c, i]
+                other = links.other[c, i]
+                image = maps[links.via[c, i], v]
+                at_start = float(early[v, chain] - early[image, other])
+                out[p, i] += at_start * (late[v, chain] - late[image, other])
+
+
 def _worst_distances(
     early: Array, late: Array, invariants: Invariants, places: _Places, watch: Watch
 ) -> Array:
@@ -186,18 +220,11 @@ def _worst_distances(
     for nodes in invariants.components:
         local[nodes] = np.arange(len(nodes))
         by_component.append(_links(early[nodes], late[nodes], local[maps[:, nodes]], watch))
-    links: Array = np.array(by_component)  # components x fields x links
-    nodes = places.members
-    label = places.component.repeat(places.sizes)
-    worst = np.full(len(places.sizes), -np.inf)
-    for i in range(_STEADY - 1):
-        watch.check()
-        chain, other, via = links[:, :, i].T[:, label]
-        images = maps[via, nodes]
-        at_start = early[nodes, chain].astype(float) - early[images, other]
-        at_end = late[nodes, chain].astype(float) - late[images, other]
-        worst = np.maximum(worst, np.add.reduceat(at_start * at_end, places.starts[:-1]))
-    return worst
+    links = _Links(*map(np.array, zip(*by_component)))
+    distances = np.zeros((len(places.component), _STEADY - 1))
+    work = _LINK_WORK * (_STEADY - 1) * len(places.members)
+    watch.run(work, _add_distances, places, links, maps, early, late, distances)
+    return distances.max(axis=1)
 
 
 def _mean_squares(patterns: Array) -> Array:
@@ -230,7 +257,7 @@ def unlikeness(
     """
     dynamics = walkers.dynamics
     places = _places_of(invariants)
-    unsorted = places._replace(members=dynamics.schedule.order[places.members])
+    unsorted = places.renamed(dynamics.schedule.order)
     moves = [
         _Unturning(move, unsorted) if isinstance(move, Reflections) else move
         for move in dynamics.moves

@@ -25,7 +25,7 @@ from .adjacency import Adjacency, components, from_edges, neighbours, offsets
 from .lines import Lines, Structure
 from .partitions import Pairing, equitable_classes
 from .twins import fingerprints
-from .windows import WINDOW_WORK, window_of
+from .windows import WINDOW_WORK, spread_turns, window_of
 
 JUNCTION = -1  # in place of a node
 
@@ -34,7 +34,7 @@ _CLASS_TRIES = 8  # enough for the whole group of a square
 _WINDOW_TRIES = 32
 _ENOUGH = 12  # reflections of a whole component. More do not make chains faster
 _LEAST_MOVED = 1 / 4  # the share of a component that a reflection must move, to be of use
-_LEAST_WINDOW = 1 / 32  # the same for the reflection of a window
+_LEAST_WINDOW = 1 / 64  # the same for the reflection of a window
 _BYTES_A_SITE = 700  # for the partitions and the maps
 _BYTES_AN_EDGE = 80  # for the copies of the graph, and the lists of edges to try
 
@@ -110,23 +110,24 @@ class _Sites(NamedTuple):
         others = np.flatnonzero((classes == classes[chosen]) & (chosen != sites))
         return np.column_stack([chosen[others], others])
 
-    def drawn(self, swaps: Array, is_open: Array, tries: int, key: Word) -> Array:
-        """Return different rows of `swaps` at random, as tries x components x 2.
+    def earliest(self, swaps: Array, turns: Array, is_open: Array, tries: int) -> Array:
+        """Return the rows of `swaps` with the earliest `turns`, as tries x components x 2.
 
         `swaps` are in the order of their components. One that has too few, or that `is_open` does
-        not flag, gets pairs of zeros. Twins are never drawn, since nothing else would move.
+        not flag, gets pairs of zeros. Twins are never taken, since nothing else would move.
         """
-        swaps = swaps[is_open[self.label[swaps[:, 0]]]]
+        is_useful = is_open[self.label[swaps[:, 0]]]
         for closed in (False, True):
             prints = fingerprints(self.graph, closed)
-            swaps = swaps[prints[swaps[:, 0]] != prints[swaps[:, 1]]]
+            is_useful &= prints[swaps[:, 0]] != prints[swaps[:, 1]]
+        swaps = swaps[is_useful]
         label = self.label[swaps[:, 0]]
-        order = np.argsort(label + rng.generator(key).random(len(label)) / 2)
+        order = np.lexsort((turns[is_useful], label))
         rank = np.arange(len(label)) - offsets(np.bincount(label))[label]
-        is_drawn = rank < tries
-        drawn = np.zeros((tries, len(is_open), 2), np.int32)
-        drawn[rank[is_drawn], label[is_drawn]] = swaps[order[is_drawn]]
-        return drawn
+        is_taken = rank < tries
+        taken = np.zeros((tries, len(is_open), 2), np.int32)
+        taken[rank[is_taken], label[is_taken]] = swaps[order[is_taken]]
+        return taken
 
     def sound(self, image: Array, least: Array) -> Array:
         """Return for each component whether `image` reflects it, and moves the `least` sites."""
@@ -186,8 +187,11 @@ def _reflect_wholes(sites: _Sites, classes: Array, pool: _Pool, key: Word, watch
     is_open = sites.flagged(np.bincount(classes)[classes] > 1) >= least
     if not is_open.any():
         return
-    by_edge = sites.drawn(sites.edges_within(classes), is_open, _EDGE_TRIES, rng.derive(key, -1))
-    by_class = sites.drawn(sites.classmates(classes), is_open, _CLASS_TRIES, rng.derive(key, -2))
+    random = rng.generator(rng.derive(key, -1))
+    edges = sites.edges_within(classes)
+    by_edge = sites.earliest(edges, random.random(len(edges)), is_open, _EDGE_TRIES)
+    classmates = sites.classmates(classes)
+    by_class = sites.earliest(classmates, random.random(len(classmates)), is_open, _CLASS_TRIES)
     pairing = Pairing(sites.graph, sites.starts, classes)
     for number, swaps in enumerate([*by_edge, *by_class]):
         is_wanted = pool.lacks(swaps) & (pool.counts < _ENOUGH)
@@ -201,7 +205,8 @@ def _reflect_windows(sites: _Sites, is_open: Array, pool: _Pool, key: Word, watc
     """Add reflections of windows to the `pool`, in the components that `is_open` flags."""
     least = np.maximum(_LEAST_WINDOW * sites.sizes, 3)  # which is more than the edge itself
     edges = sites.edges_within(sites.colours)
-    for number, swaps in enumerate(sites.drawn(edges, is_open, _WINDOW_TRIES, rng.derive(key, -1))):
+    turns = spread_turns(sites.graph, sites.label, edges, rng.derive(key, -1))
+    for number, swaps in enumerate(sites.earliest(edges, turns, is_open, _WINDOW_TRIES)):
         is_wanted = pool.lacks(swaps)
         if pool.spare <= 0 or not is_wanted.any():
             continue

@@ -6,21 +6,30 @@ holds as far as the nearer boundary. The nodes within that reach are the mirror'
 A node's *view* of another is a hash of all the shortest paths between them, which do not feel a
 boundary that lies further out. A node is in the window if as many nodes have its two views of the
 edge's ends as have them the other way round. That is only a guess, for a search to confirm.
+
+A droplet in a corner can be cut only by a mirror that is over half of its width from the boundary,
+and less than all of it. Edges that are drawn at random would leave some widths without one. So they
+are drawn from *strata*: in each *band* of distance from the boundary, the edges that lead towards
+it, and the others.
 """
 
 import numpy as np
 
 from ..runtime import rng
-from ..runtime.jit import Array, kernel
-from .adjacency import Adjacency, neighbours
+from ..runtime.jit import Array, Word, kernel
+from .adjacency import Adjacency, neighbours, offsets, spans
 
 WINDOW_WORK = 40  # of finding windows, for each node and each edge
+_BANDS = 16  # in a component. They are narrowest near its boundary
 _ODD = np.uint64(0x9E3779B97F4A7C15)  # a factor that tells the first of two views from the second
 
 
 @kernel
-def _views(graph: Adjacency, colours: Array, sources: Array) -> Array:
-    """Return each node's view of the one of `sources` in its component, or 0 if there is none."""
+def _views(graph: Adjacency, colours: Array, sources: Array) -> tuple[Array, Array]:
+    """Return each node's view of the nearest `sources`, and its distance from them.
+
+    In a component without a source, those are 0 and -1.
+    """
     views = np.zeros(len(colours), np.uint64)
     distance = np.full(len(colours), -1, np.int32)
     queue = np.empty(len(colours), np.int32)
@@ -40,7 +49,35 @@ def _views(graph: Adjacency, colours: Array, sources: Array) -> Array:
                 tail += 1
             if distance[u] > distance[v]:
                 views[u] += views[v]
-    return views
+    return views, distance
+
+
+def _strata(graph: Adjacency, label: Array, edges: Array) -> Array:
+    """Return a number for each edge's component and band, and whether it leads to the boundary.
+
+    `label` is each node's component, in increasing order. The boundary is the nodes that have fewer
+    neighbours than some other in their component.
+    """
+    starts = offsets(np.bincount(label))[:-1]
+    is_boundary = graph.degrees < np.maximum.reduceat(graph.degrees, starts)[label]
+    boundary = np.flatnonzero(is_boundary).astype(np.int32)
+    distance = _views(graph, label, boundary)[1]
+    depth = (distance + 1) / (np.maximum.reduceat(distance, starts)[label] + 2)  # under 1
+    band = _BANDS * label + (_BANDS * np.sqrt(depth)).astype(np.int64)
+    first, second = edges.T
+    return 2 * np.maximum(band[first], band[second]) + (distance[first] != distance[second])
+
+
+def spread_turns(graph: Adjacency, label: Array, edges: Array, key: Word) -> Array:
+    """Return a random turn for each of the `edges`, so that their strata come round in rotation.
+
+    `label` is each node's component, in increasing order.
+    """
+    strata = _strata(graph, label, edges)
+    turns = rng.generator(key).random(len(edges))
+    sizes = np.bincount(strata)
+    turns[np.lexsort((turns, strata))] += spans(np.zeros_like(sizes), sizes)
+    return turns
 
 
 def window_of(graph: Adjacency, colours: Array, edges: Array) -> Array:
@@ -48,7 +85,7 @@ def window_of(graph: Adjacency, colours: Array, edges: Array) -> Array:
 
     Nodes of different `colours` never match, and no colour may be in two components.
     """
-    first, second = (_views(graph, colours, ends.copy()) for ends in edges.T)
+    first, second = (_views(graph, colours, ends.copy())[0] for ends in edges.T)
     codes = np.concatenate([_ODD * first + second, _ODD * second + first])
     view, exchanged = np.unique(codes, return_inverse=True)[1].reshape(2, -1)
     counts = np.bincount(view, minlength=exchanged.max() + 1)

@@ -87,6 +87,17 @@ def test_an_open_grid_has_its_five_and_then_windows(side):
         assert max(len({x for x, _ in moved}), len({y for _, y in moved})) == side
 
 
+def test_a_droplet_of_any_width_in_a_corner_has_a_window_that_cuts_it():
+    """Such a window is wider than the droplet, and under twice as wide."""
+    side = 100
+    for seed in range(5):
+        G = shuffled(grid(side), seed)
+        found = search(G)
+        widths = (found.images[found.whole :] != np.arange(side**2)).sum(axis=1) / side
+        for droplet in range(6, side // 2):
+            assert ((droplet < widths) & (widths <= 2 * droplet)).any()
+
+
 @pytest.mark.parametrize(("G", "phases"), [(torus(12), 2), (hard_hexagons(12), 3)])
 def test_the_reflections_lead_from_each_crystal_to_each_other(G, phases):
     wholes, windows = check(G)

@@ -104,7 +104,7 @@ def _reflect(G: nx.Graph, watch: Watch) -> None:
     fugacity = np.ones(len(G))
     diagnoser = Diagnoser(graph, fugacity, Policy(), _KEY, watch)
     mirrors = Mirrors(graph, fugacity, diagnoser.schedule, _KEY, watch)
-    dynamics = Dynamics(diagnoser.schedule, fugacity, [mirrors.move])
+    dynamics = Dynamics(diagnoser.schedule, fugacity, mirrors.moves)
     near = vicinities(graph, diagnoser.schedule.order, watch)
     comparison = Comparison(dynamics, diagnoser.starts, _KEY, near, None, mirrors.invariants)
     comparison.extend(watch)

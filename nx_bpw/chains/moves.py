@@ -1,6 +1,6 @@
 """The one interface to the chains, whichever moves they make.
 
-A pass makes each extra move once, and then a sweep. Every move leaves the law unchanged on its own,
+A pass makes the extra moves in turn, and then a sweep. Each leaves the law unchanged on its own,
 so any mixture does. The sweep costs little beside the others, reaches every node, and notes which
 nodes were free. Under replica exchange, a chain sweeps a set on each rung, and its own is the
 top one. That needs no other move: blocks were no faster there.
@@ -177,7 +177,7 @@ class Walkers:
         return self._sets.stranded if isinstance(self._sets, Replicas) else 0.0
 
     def _move(self, time: int, watch: Watch) -> None:
-        """Make each extra move once, and add up their work."""
+        """Make the extra moves in turn, and add up their work."""
         words = self._sets.get()
         for mover, keys in self._movers:
             self.move_work += mover.apply(words, keys, time, self._chains, watch)

@@ -39,7 +39,7 @@ from ..structure.symmetries import JUNCTION, Symmetries
 _FEWEST_SEEDS = 2
 _SEED_DOUBLINGS = 4  # at most
 
-_WHOLE_SHARE = 0.25  # of the passes, which are kept for reflections of whole components
+_WHOLE_SHARE = 0.25  # of the moves, which are kept for reflections of whole components
 _PAIR_WORK = 10  # of comparing a pair, and of changing it
 _SCAN_WORK = 0.6  # of passing a pair in a scan
 _VISIT_WORK = 2  # of spreading a flood from a pair
@@ -50,7 +50,7 @@ _FLOOD_BYTES = 24  # for each site
 _PAIR_BYTES = 24  # for each site and each reflection, while the pairs are listed
 _ENTRY_BYTES = 4  # the same for each entry of the graph
 
-# Labels of the streams under the key of a group's pass.
+# Labels of the streams under the key of a group's move.
 _CHOICE_STREAM = 0
 _SEED_STREAM = 1
 _COIN_STREAM = 2
@@ -195,7 +195,7 @@ def _exchange(
 
 @helper
 def _chosen(pairs: _Pairs, key: Word) -> int:
-    """Return the number of the random reflection of a pass that has this `key`."""
+    """Return the number of the random reflection of a move that has this `key`."""
     own = rng.subkey(key, _CHOICE_STREAM)
     is_whole = rng.uniform(own, 0) < _WHOLE_SHARE
     return rng.below(own, 1, pairs.whole if is_whole else len(pairs.starts))

@@ -193,7 +193,7 @@ class Diagnoser:
             moves.append(recipe.places)
         invariants = None
         if recipe.reflections:
-            moves.append(self._mirrors.move)
+            moves += self._mirrors.moves
             invariants = self._mirrors.invariants
         rungs = self._rungs(task.scale, rng.derive(own, 2)) if recipe.exchange else ONE_RUNG
         dynamics = Dynamics(self.schedule, scaled_by(task.scale, self.fugacity), moves, rungs)

@@ -17,6 +17,7 @@ from .invariants import Invariants, invariants_of
 _FRUITLESS_SWEEPS = 80  # that it may spend without finding a reflection
 _SEARCH_SWEEPS = 800  # that it takes if it finds many
 
+_MOVES_WITH_WINDOWS = 4  # in a pass, since most windows cost far less than a sweep
 _INVARIANT_BYTES = 2500  # for each node: a comparison, with its classes, maps and patterns
 
 
@@ -51,9 +52,11 @@ class Mirrors:
         return self._found is not None
 
     @cached_property
-    def move(self) -> Reflections:
-        """Return the move that applies the reflections to clusters."""
-        return Reflections(cast(Symmetries, self._found), self._watch)
+    def moves(self) -> list[Reflections]:
+        """Return the move that applies a reflection to clusters, as often as a pass makes it."""
+        found = cast(Symmetries, self._found)
+        has_windows = len(found.images) > found.whole
+        return [Reflections(found, self._watch)] * (_MOVES_WITH_WINDOWS if has_windows else 1)
 
     @cached_property
     def invariants(self) -> Invariants:

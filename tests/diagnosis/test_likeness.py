@@ -50,7 +50,7 @@ def test_a_move_that_refuses_to_turn_is_its_own_inverse_and_leaves_a_crystal():
     graph = nx_bpw.from_networkx(G)._adjacency
     chains = diagnoser.Diagnoser(graph, np.ones(64), Policy(), KEY, Watch())
     whole = likeness._Places(np.array([0, 64]), np.arange(64, dtype=np.int32), np.array([0]))
-    move = likeness._Unturning(chains._mirrors.move, whole)
+    move = likeness._Unturning(chains._mirrors.moves[0], whole)
     flags = nx_bpw.hardcore_samples(G, 1, 64, seed=1).to_numpy().copy()
     flags[0] = [sum(v) % 2 for v in G]
     before = to_words(flags)

@@ -99,7 +99,7 @@ def verdicts(G, lam, sets):
     fugacity = np.resize(np.array(lam, float), graph.n)
     watch = Watch()
     chains = diagnoser.Diagnoser(graph, fugacity, Policy(), KEY, watch)
-    dynamics = Dynamics(chains.schedule, fugacity, [chains._mirrors.move])
+    dynamics = Dynamics(chains.schedule, fugacity, chains._mirrors.moves)
     starts = to_words(np.array([[v in sets[c % len(sets)] for v in G] for c in range(64)]))
     for each in (None, chains._mirrors.invariants):
         trial = Comparison(dynamics, starts, KEY, chains._near, None, each)
@@ -229,7 +229,7 @@ def test_windows_rid_an_open_grid_of_its_droplets(hasty_scouts):
     G = placed(grid(70))
     samples = nx_bpw.hardcore_samples(G, 20, 64, method="mcmc", seed=1)
     shares = sublattice_shares(G, samples, 2)
-    assert samples.diagnostics.moves == WITH_REFLECTIONS and samples.diagnostics.sweeps <= 2048
+    assert samples.diagnostics.moves == WITH_REFLECTIONS and samples.diagnostics.sweeps <= 1024
     assert np.ptp(shares, axis=1).min() > 0.9 and set(shares.argmax(axis=1)) == {0, 1}
 
 

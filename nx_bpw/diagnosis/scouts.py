@@ -31,6 +31,7 @@ _HIGHEST = 256.0  # the most that this is
 _OCTAVES = 6  # from the first scout to the last
 _LEVELS = 24  # octaves of the nodes' fugacities that are told apart, around the typical one
 _PLACES = 16  # binary digits of a chance
+_PLACES_AT_ONCE = 8  # that are compared with no branch between them, for speed
 
 # Crowded cores.
 _MOST = 1e9  # a fugacity, beyond which all are alike
@@ -48,18 +49,19 @@ _NODE_WORK = 20  # of a sweep, for each node
 
 
 @helper
-def _toss(digits: Array, chains: Word, random: Word) -> Word:
-    """Return those of the `chains` whose coin comes up, with random words that follow `random`.
+def _toss(digits: Array, chains: Word, key: Word) -> Word:
+    """Return those of the `chains` whose coin comes up, with the first random words of `key`.
 
     `digits` are the binary digits of the chances, leading digit first, with a bit for each chain.
     """
     heads = ZERO
-    for digit in digits:
+    for first in range(0, _PLACES, _PLACES_AT_ONCE):
         if not chains:
             break
-        random = rng.mix(random)
-        heads |= chains & digit & ~random
-        chains &= ~(digit ^ random)  # a coin is decided at the first digit that differs
+        for place in range(first, first + _PLACES_AT_ONCE):
+            random = rng.word(key, place)
+            heads |= chains & digits[place] & ~random
+            chains &= ~(digits[place] ^ random)  # a coin is decided at the first digit that differs
     return heads
 
 
@@ -91,14 +93,14 @@ def _roam(
             if time == sweeps - 1:
                 words[v] = ~once
                 continue
-            stream = rng.subkey(key, time * len(words) + v)
+            stream = rng.subkey(key, time * len(words) + v)  # whose first words are for the toss
             # With chance 3/4, v takes the place of its only occupied neighbour.
-            sliding = once & ~twice & (rng.word(stream, 1) | rng.word(stream, 2))
+            sliding = once & ~twice & (rng.word(stream, _PLACES) | rng.word(stream, _PLACES + 1))
             if len(digits) > 1:
                 for u in neighbours(graph, v):
                     if words[u] & sliding:
                         for i in range(level[u] - level[v]):
-                            sliding &= ~words[u] | rng.word(stream, 3 + i)
+                            sliding &= ~words[u] | rng.word(stream, _PLACES + 2 + i)
             words[v] = sliding | _toss(digits[level[v]], ~once, stream)
             if sliding:
                 for u in neighbours(graph, v):

@@ -17,7 +17,7 @@ _CRITICAL_SQUARES = 3.7962
 _CRITICAL_CUBES = 1.0559
 _BINDER = 0.6107  # its limit at that point
 _HEXAGONS_AT_20 = 0.313132698785  # the density, from Baxter's solution
-_PEER_SECONDS = 40  # for each lattice
+_PEER_SECONDS = {32: 15, 64: 60, 128: 300}  # for each side: hundreds of autocorrelation times
 _WINDOW = 6  # autocorrelation times, over which the correlations are summed
 
 
@@ -163,7 +163,7 @@ def _peer_rate(side):
     _sweep_one_chain(occupied, _CRITICAL_SQUARES, 4 * stretch)  # which compiles, and burns in
     stretches = []
     start = time.perf_counter()
-    while time.perf_counter() - start < _PEER_SECONDS:
+    while time.perf_counter() - start < _PEER_SECONDS[side]:
         stretches.append(_sweep_one_chain(occupied, _CRITICAL_SQUARES, stretch))
     elapsed = time.perf_counter() - start
     series = np.concatenate(stretches) ** 2
@@ -177,7 +177,7 @@ def single_chain():
     header(
         "Side", "Its autocorrelation time", "One chain", "Samples", "Ratio", "Mean of m^2", "Ratio"
     )
-    for side in (32, 64, 128):
+    for side in _PEER_SECONDS:
         theirs, sweeps = _peer_rate(side)
         G, sublattice = _placed(graphs.torus(side))
         moments = _order_moments(sublattice)

@@ -204,6 +204,15 @@ def test_the_last_defect_does_not_outlast_the_run(only_reflections):
     assert set(map(len, samples)) == {15}
 
 
+def test_each_star_of_a_kneser_graph_gets_its_share(only_reflections, hasty_scouts):
+    """Nearly all the weight is on the subsets of 14 stars, each with 78 nodes."""
+    samples = nx_bpw.hardcore_samples(nx.kneser_graph(14, 3), 2, 640, method="mcmc", seed=1)
+    centres = [frozenset.intersection(*map(frozenset, S)) for S in samples]
+    assert ref.p_value(centres, {frozenset([i]): 1 / 14 for i in range(14)}) > PASS
+    sizes = dict(enumerate(stats.binom.pmf(range(79), 78, 2 / 3)))
+    assert ref.p_value(list(map(len, samples)), sizes) > PASS
+
+
 def test_plain_chains_stay_plain_and_easy_graphs_get_no_search(monkeypatch, soon):
     monkeypatch.setattr(mirrors, "find_symmetries", None)
     samples = nx_bpw.hardcore_samples(torus(40), 1.5, method="mcmc", seed=1)

@@ -206,6 +206,7 @@ def test_auto_turns_to_larger_tables_where_chains_are_slow(solvers):
     assert found.guarantee == "exact" and found == pytest.approx(exact)
     assert nx_bpw.log_partition_function(G, 2, eps=1e-5, seed=1).guarantee == "exact"
     assert nx_bpw.log_independent_set_count(G, 50, eps=1e-5, seed=1).guarantee == "exact"
-    assert nx_bpw.hardcore_samples(G, 50, 10**5, seed=1).method == "table"
+    odd = nx.grid_2d_graph(13, 13)  # whose phases no reflection exchanges
+    assert nx_bpw.hardcore_samples(odd, 50, 10**5, seed=1).method == "table"
     solvers(instead_of(Tables, NoTables))
     assert nx_bpw.hardcore_samples(grid_lines(14, 14), 50, seed=1).guarantee == "diagnosed"

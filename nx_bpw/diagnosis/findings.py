@@ -27,6 +27,7 @@ import numpy as np
 
 from ..chains.words import Tally, chain_sums
 from ..runtime import bits
+from ..runtime.blas import blas_turn
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
 from .invariants import Invariants, class_shares, squared_overlaps
@@ -89,11 +90,13 @@ def _mode_share(counts: Array, snapshots: Array) -> tuple[float, Array]:
     gram = np.zeros((64, 64))
     for low in range(0, len(counts), 64):
         rows = counts[low : low + 64].astype(float)
-        gram += rows.T @ rows
+        with blas_turn:
+            gram += rows.T @ rows
     centre = np.eye(32) - 1 / 32  # subtracts the mean over half of the chains
     shares = []
     for fit, test in ((slice(32), slice(32, 64)), (slice(32, 64), slice(32))):
-        mixture = centre @ _leading_vector(centre @ gram[fit, fit] @ centre)
+        with blas_turn:
+            mixture = centre @ _leading_vector(centre @ gram[fit, fit] @ centre)
         direction = np.einsum("ij,j->i", counts[:, fit], mixture)
         series = chain_sums(snapshots, direction).reshape(-1, 64).T
         shares.append(_share(series[test]))

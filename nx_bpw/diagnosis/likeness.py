@@ -24,6 +24,7 @@ from ..chains.reflections import Reflections
 from ..chains.words import Tally, chain_counts
 from ..runtime import rng
 from ..runtime.bits import ZERO
+from ..runtime.blas import blas_turn
 from ..runtime.jit import Array, Word, kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import offsets
@@ -149,7 +150,8 @@ def _products(first: Array, second: Array) -> Array:
         padded[0, :count] = first[rows]
         padded[1, :count] = second[rows]
         left, right = padded.reshape(2, -1, _BLOCK, chains)
-        total += (left.transpose(0, 2, 1) @ right).sum(axis=0)
+        with blas_turn:
+            total += (left.transpose(0, 2, 1) @ right).sum(axis=0)
     return total
 
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime import rng
+from ..runtime.blas import blas_turn
 from ..runtime.jit import Array, Word, kernel, stopped, summing_kernel
 from ..runtime.limits import Watch
 from .adjacency import Adjacency, Components, components, neighbours, offsets
@@ -145,7 +146,8 @@ def walk_spectrum(graph: Adjacency, mass: Array, key: Word, watch: Watch) -> Wal
         previous = vector
         vector = remainder
     # The matrix is tridiagonal, and NumPy reads only its lower half.
-    eigenvalues = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(norms[1:], -1))
+    with blas_turn:
+        eigenvalues = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(norms[1:], -1))
     return WalkSpectrum(float(eigenvalues[0]), float(eigenvalues[-1]))
 
 

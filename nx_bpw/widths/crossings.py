@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ..runtime import rng
+from ..runtime.blas import blas_turn
 from ..runtime.jit import Array, kernel, stopped
 from ..runtime.limits import Watch
 from ..structure.adjacency import Adjacency, inverse, neighbours
@@ -84,11 +85,15 @@ def _low_modes(graph: Adjacency, watch: Watch) -> Array:
         _filter(graph, old, new, 2 / (top - cut), (top + cut) / (top - cut))
         old, new = new, old
     new -= new.mean(axis=0)
-    values, vectors = np.linalg.eigh(np.einsum("vi,vj->ij", new, new))
+    gram = np.einsum("vi,vj->ij", new, new)
+    with blas_turn:
+        values, vectors = np.linalg.eigh(gram)
     kept = values > _NEGLIGIBLE * values[-1]
     basis = np.einsum("vi,ij->vj", new, vectors[:, kept] / np.sqrt(values[kept]))  # orthonormal
     differences = basis[graph.sources] - basis[graph.indices]
-    modes = np.linalg.eigh(np.einsum("ei,ej->ij", differences, differences))[1]
+    energies = np.einsum("ei,ej->ij", differences, differences)
+    with blas_turn:
+        modes = np.linalg.eigh(energies)[1]
     return np.einsum("vi,ij->jv", basis, modes)
 
 

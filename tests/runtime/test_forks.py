@@ -42,6 +42,25 @@ def test_forks_while_another_thread_imports_loads_kernels_and_samples():
     assert run_python(FORKS) == "done"
 
 
+def test_a_fork_waits_for_a_product_of_matrices():
+    code = """
+    import os, signal, threading, time, networkx as nx
+    from nx_bpw.runtime.blas import blas_turn
+    has_begun = threading.Event()
+    def multiply():
+        with blas_turn:
+            has_begun.set()
+            time.sleep(0.2)
+    threading.Thread(target=multiply).start()
+    has_begun.wait()
+    if not os.fork():
+        signal.alarm(60)
+        os._exit(not nx.hardcore_sample(nx.grid_2d_graph(10, 10), 1, method="glauber"))
+    print(os.wait()[1])
+    """
+    assert run_python(code) == "0"
+
+
 def test_our_idle_threads_do_not_make_a_fork_warn():
     """Python warns from 3.12 on. The threads are counted here, so any version can fail."""
     code = """

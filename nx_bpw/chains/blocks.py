@@ -26,7 +26,7 @@ from ..runtime import rng
 from ..runtime.bits import ONE, ZERO
 from ..runtime.jit import Array, Word, kernel
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, components, neighbours, offsets, spans
+from ..structure.adjacency import Adjacency, components, neighbours, offsets, ranks, spans
 from ..structure.elimination import eliminate
 from ..structure.orders import sweep_order
 from .products import PRODUCT_WORK, Operands, Panels, Products, multiply, panel_bounds, sums_at
@@ -181,7 +181,7 @@ def _outside(graph: Adjacency, packings: list[_Packing]) -> tuple[Panels, Array]
         lengths.append(np.diff(kept_before[offsets(graph.degrees[nodes])]))
     degrees = np.concatenate(lengths)
     rows = -(-degrees // FIELD_MOST)
-    depths = spans(np.zeros_like(rows), rows)
+    depths = ranks(rows)
     row_lengths = np.minimum(np.repeat(degrees, rows) - FIELD_MOST * depths, FIELD_MOST)
     first_row = offsets(rows)
 

@@ -26,7 +26,7 @@ from ..runtime import rng
 from ..runtime.bits import ONE, ZERO
 from ..runtime.jit import Array
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, components, inverse, offsets, spans
+from ..structure.adjacency import Adjacency, components, inverse, offsets, ranks, spans
 from ..structure.cliques import EdgeCover
 from ..structure.lines import Lines, Structure
 from .products import PRODUCT_WORK, Panels, colour_sets, panel_bounds
@@ -139,7 +139,7 @@ def _panels_of(runs: _Runs, rows: Array, order: Array, colours: Array) -> Panels
 
     # Each row has a node that owns it, a depth among that node's rows, and a panel.
     owner = np.repeat(order, rows[order])
-    depth = spans(np.zeros(n, np.int64), rows[order])
+    depth = ranks(rows[order])
     panel = np.repeat(np.arange(len(bounds) - 1), np.diff(first_row[bounds]))
     by_depth = np.argsort(panel * rows.max() + depth, kind="stable")
     first_run = (runs.starts[owner] + FIELD_MOST * depth)[by_depth]

@@ -33,7 +33,7 @@ from ..chains.words import to_sets
 from ..runtime import bits, rng
 from ..runtime.jit import Array, Word, helper, kernel, wide
 from ..runtime.limits import Watch
-from ..structure.adjacency import Adjacency, offsets, spans
+from ..structure.adjacency import Adjacency, offsets, ranks, spans
 from ..structure.lines import Structure, cover_of, explicit
 
 _CLOCK_WORK = 8  # for one member of one clique, in one chain
@@ -160,7 +160,7 @@ def _cliques(graph: Structure, watch: Watch) -> tuple[Array, Array]:
     by_node = np.argsort(cover.members, kind="stable")
     counts = np.bincount(cover.members, minlength=graph.n)
     keep = np.empty(len(by_node), bool)
-    keep[by_node] = spans(np.zeros(graph.n, np.int64), counts) < _OVERLAP
+    keep[by_node] = ranks(counts) < _OVERLAP
     sizes = np.bincount(cover.owners[keep], minlength=cover.total)
     alone = np.flatnonzero(counts == 0).astype(np.int32)
     sizes = np.concatenate([sizes[sizes > 0], np.ones(len(alone), np.int64)])

@@ -98,6 +98,11 @@ def spans(starts: Array, sizes: Array) -> Array:
     return np.repeat(starts - ends[:-1], sizes) + np.arange(ends[-1])
 
 
+def ranks(sizes: Array) -> Array:
+    """Return each item's place within its own run, for consecutive runs of these `sizes`."""
+    return spans(np.zeros(len(sizes), np.int64), sizes)
+
+
 def caro_wei_bound(graph: Adjacency) -> float:
     """Return a lower bound on the mean size of a greedy set that is grown in a random order."""
     return float((1 / (graph.degrees + 1)).sum())

@@ -21,7 +21,7 @@ import numpy as np
 from ..runtime import rng
 from ..runtime.jit import Array, Word, kernel
 from ..runtime.limits import Watch
-from .adjacency import Adjacency, components, from_edges, neighbours, offsets
+from .adjacency import Adjacency, components, from_edges, neighbours, offsets, ranks
 from .lines import Lines, Structure
 from .partitions import Pairing, equitable_classes
 from .twins import fingerprints
@@ -123,7 +123,7 @@ class _Sites(NamedTuple):
         swaps = swaps[is_useful]
         label = self.label[swaps[:, 0]]
         order = np.lexsort((turns[is_useful], label))
-        rank = np.arange(len(label)) - offsets(np.bincount(label))[label]
+        rank = ranks(np.bincount(label))
         is_taken = rank < tries
         taken = np.zeros((tries, len(is_open), 2), np.int32)
         taken[rank[is_taken], label[is_taken]] = swaps[order[is_taken]]

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..runtime import rng
 from ..runtime.jit import Array, Word, kernel
-from .adjacency import Adjacency, neighbours, offsets, spans
+from .adjacency import Adjacency, neighbours, offsets, ranks
 
 WINDOW_WORK = 40  # of finding windows, for each node and each edge
 _BANDS = 16  # in a component. They are narrowest near its boundary
@@ -75,8 +75,7 @@ def spread_turns(graph: Adjacency, label: Array, edges: Array, key: Word) -> Arr
     """
     strata = _strata(graph, label, edges)
     turns = rng.generator(key).random(len(edges))
-    sizes = np.bincount(strata)
-    turns[np.lexsort((turns, strata))] += spans(np.zeros_like(sizes), sizes)
+    turns[np.lexsort((turns, strata))] += ranks(np.bincount(strata))
     return turns
 
 

@@ -54,7 +54,7 @@ class _Places(NamedTuple):
         return np.diff(self.starts)
 
     def renamed(self, names: Array) -> "_Places":
-        """Return the places with these `names` for their nodes, which increase in each."""
+        """Return the places with node v called ``names[v]``, and each place sorted for speed."""
         members = names[self.members]
         place = np.arange(len(self.component)).repeat(self.sizes)
         return self._replace(members=members[np.lexsort((members, place))])
@@ -89,19 +89,19 @@ def _undo_turns(places: _Places, differences: Array, before: Array, words: Array
     That is more than half of its nodes that have `differences` from their images.
     """
     refused = np.zeros(len(places.component), np.uint64)  # for each component
-    changed = np.empty(len(words), np.uint64)
-    kept = np.empty(len(words), np.uint64)
+    changed = np.empty(len(words), np.uint64)  # for a place's differing nodes, where they changed
+    kept = np.empty(len(words), np.uint64)  # and where they differ but did not change
     for i in range(len(places.component)):
         count = 0  # of the place's nodes that differ in any chain
         for member in places.members[places.starts[i] : places.starts[i + 1]]:
             v = np.uint32(member)
             changed[count] = before[v] ^ words[v]
             kept[count] = differences[v] ^ changed[count]
-            count += differences[v] != ZERO
-        changes = chain_counts(changed[:count].reshape(1, count))
-        others = chain_counts(kept[:count].reshape(1, count))
+            count += differences[v] != ZERO  # or else the next node overwrites this one
+        changed_counts = chain_counts(changed[:count].reshape(1, count))
+        kept_counts = chain_counts(kept[:count].reshape(1, count))
         for chain in range(64):
-            is_turned = changes[chain] > others[chain]
+            is_turned = changed_counts[chain] > kept_counts[chain]
             refused[places.component[i]] |= np.uint64(is_turned) << np.uint64(chain)
     for c in range(len(refused)):  # which is also the number of its place
         if refused[c]:
@@ -222,7 +222,7 @@ def _worst_distances(
     for nodes in invariants.components:
         local[nodes] = np.arange(len(nodes))
         by_component.append(_links(early[nodes], late[nodes], local[maps[:, nodes]], watch))
-    links = _Links(*map(np.array, zip(*by_component)))
+    links = _Links(*map(np.array, zip(*by_component)))  # with a row for each component
     distances = np.zeros((len(places.component), _STEADY - 1))
     work = _LINK_WORK * (_STEADY - 1) * len(places.members)
     watch.run(work, _add_distances, places, links, maps, early, late, distances)
@@ -259,9 +259,9 @@ def unlikeness(
     """
     dynamics = walkers.dynamics
     places = _places_of(invariants)
-    unsorted = places.renamed(dynamics.schedule.order)
+    in_graph = places.renamed(dynamics.schedule.order)  # since moves number nodes as the graph does
     moves = [
-        _Unturning(move, unsorted) if isinstance(move, Reflections) else move
+        _Unturning(move, in_graph) if isinstance(move, Reflections) else move
         for move in dynamics.moves
     ]
     unturned = Dynamics(dynamics.schedule, dynamics.fugacity, moves)

@@ -33,6 +33,10 @@ _LEVELS = 24  # octaves of the nodes' fugacities that are told apart, around the
 _PLACES = 16  # binary digits of a chance
 _PLACES_AT_ONCE = 8  # that are compared with no branch between them, for speed
 
+# The random words of a node's turn. Its toss takes the first ones.
+_SLIDE_WORD = _PLACES  # this one and the next decide whether it takes a neighbour's place
+_YIELD_WORD = _PLACES + 2  # those from here on decide whether a heavier neighbour gives way
+
 # Crowded cores.
 _MOST = 1e9  # a fugacity, beyond which all are alike
 _SMALLEST_CORE = 32  # nodes
@@ -93,14 +97,15 @@ def _roam(
             if time == sweeps - 1:
                 words[v] = ~once
                 continue
-            stream = rng.subkey(key, time * len(words) + v)  # whose first words are for the toss
+            stream = rng.subkey(key, time * len(words) + v)
             # With chance 3/4, v takes the place of its only occupied neighbour.
-            sliding = once & ~twice & (rng.word(stream, _PLACES) | rng.word(stream, _PLACES + 1))
+            is_willing = rng.word(stream, _SLIDE_WORD) | rng.word(stream, _SLIDE_WORD + 1)
+            sliding = once & ~twice & is_willing
             if len(digits) > 1:
                 for u in neighbours(graph, v):
                     if words[u] & sliding:
                         for i in range(level[u] - level[v]):
-                            sliding &= ~words[u] | rng.word(stream, _PLACES + 2 + i)
+                            sliding &= ~words[u] | rng.word(stream, _YIELD_WORD + i)
             words[v] = sliding | _toss(digits[level[v]], ~once, stream)
             if sliding:
                 for u in neighbours(graph, v):

@@ -61,7 +61,7 @@ def _strata(graph: Adjacency, label: Array, edges: Array) -> Array:
     starts = offsets(np.bincount(label))[:-1]
     is_boundary = graph.degrees < np.maximum.reduceat(graph.degrees, starts)[label]
     boundary = np.flatnonzero(is_boundary).astype(np.int32)
-    distance = _views(graph, label, boundary)[1]
+    distance = _views(graph, label, boundary)[1]  # which any colours would give
     depth = (distance + 1) / (np.maximum.reduceat(distance, starts)[label] + 2)  # under 1
     band = _BANDS * label + (_BANDS * np.sqrt(depth)).astype(np.int64)
     first, second = edges.T
